@@ -7,7 +7,7 @@ from . import datasets, kernels
 from ._constraints import L1, Connected, Groups, Path, Segments, Sparse, project
 from ._fit import fit, fit_path, solve
 from ._result import Certificate, Result
-from ._sampling import rounds_needed
+from ._search.algorithm1 import rounds_needed
 from ._statistics import (
     CrossValidation,
     PermutationTest,

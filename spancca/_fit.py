@@ -4,14 +4,14 @@ from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any, Literal
 
-from ._components import extract
 from ._constraints import resolve_grid, resolve_level
-from ._matrix import read_matrix
-from ._options import check_options
+from ._data.preprocess import read_data
+from ._linalg.matrix import read_matrix
 from ._pipeline import fit_levels, summarise
-from ._preprocess import read_data
-from ._progress import Deadline
 from ._result import Result
+from ._runtime.options import check_options
+from ._runtime.progress import Deadline
+from ._search.components import extract
 
 
 def fit(

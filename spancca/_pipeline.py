@@ -5,14 +5,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from ._components import Component, extract
 from ._constraints import Level
-from ._operator import Problem, cross_covariance
-from ._options import Options
-from ._preprocess import Data, Prepared, prepare
-from ._progress import Deadline
+from ._data.preprocess import Data, Prepared, prepare
+from ._data.scoring import Transformer, correlations, make_scorer
+from ._linalg.operator import Problem, cross_covariance
 from ._result import Result, make_certificate
-from ._scoring import Transformer, correlations, make_scorer
+from ._runtime.options import Options
+from ._runtime.progress import Deadline
+from ._search.components import Component, extract
 
 
 def fit_levels(data: Data, levels: Sequence[Level], options: Options) -> list[Result]:

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ._scoring import Transformer
+from ._data.scoring import Transformer
 
 OPTIMAL_GAP = 1e-8
 

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from ._checks import check_between, check_count, check_rng, is_number, require_memory
 from ._constraints._base import count_of
+from ._runtime.checks import check_between, check_count, check_rng, is_number, require_memory
 
 __all__ = ["Simulated", "simulate"]
 

@@ -8,8 +8,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import LogLocator, NullFormatter
 
-from ._checks import check_choice, check_count
 from ._result import Result
+from ._runtime.checks import check_choice, check_count
 from ._statistics import CrossValidation, PermutationTest, Stability
 from ._statistics._resampling import describe
 

@@ -7,11 +7,11 @@ from sklearn.base import BaseEstimator, ClassNamePrefixFeaturesOutMixin, Transfo
 from sklearn.utils import check_array
 from sklearn.utils.validation import check_is_fitted, validate_data
 
+from ._data.preprocess import Prepared, prepare, read_data
+from ._data.scoring import Scorer, correlations
+from ._data.tables import MIN_SAMPLES, is_instance
 from ._fit import fit
-from ._inputs import MIN_SAMPLES, is_instance
-from ._options import check_options
-from ._preprocess import Prepared, prepare, read_data
-from ._scoring import Scorer, correlations
+from ._runtime.options import check_options
 
 __all__ = ["SpanCCA"]
 

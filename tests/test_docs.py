@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 import spancca
-from spancca._options import Options
+from spancca._runtime.options import Options
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]

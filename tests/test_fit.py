@@ -11,8 +11,8 @@ from scipy.sparse.linalg import aslinearoperator
 
 import spancca
 from spancca import fit, fit_path, rounds_needed, solve
-from spancca._matrix import read_matrix
-from spancca._span import leading_span
+from spancca._linalg.matrix import read_matrix
+from spancca._linalg.span import leading_span
 from spancca.datasets import simulate
 
 SHAPES = [(60, 900, 700), (3000, 40, 30), (80, 9000, 12), (80, 12, 9000), (30, 1, 50)]

@@ -2,7 +2,6 @@
 
 import numpy as np
 import pytest
-
 from studies import certificates, quality
 from studies.real_data import cases, data_folder
 

@@ -5,12 +5,12 @@ from dataclasses import replace
 import numpy as np
 
 from spancca._constraints import resolve
-from spancca._operator import cross_covariance
-from spancca._options import check_options
-from spancca._preprocess import prepare, read_data
-from spancca._progress import Deadline
-from spancca._sampling import sample
-from spancca._span import Basis, Span, leading_span
+from spancca._data.preprocess import prepare, read_data
+from spancca._linalg.operator import cross_covariance
+from spancca._linalg.span import Basis, Span, leading_span
+from spancca._runtime.options import check_options
+from spancca._runtime.progress import Deadline
+from spancca._search.algorithm1 import sample
 
 from .common import KINDS, PAPER_SHAPES, SHAPES, Shape, best_times, ratio_of_times, views
 

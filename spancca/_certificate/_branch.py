@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._progress import stage
+from .._runtime.progress import stage
 from ..kernels._select import top_energies
 from ._budget import TOLERANCE, Budget, OutOfBudget
 from ._screening import contenders

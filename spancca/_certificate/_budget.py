@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from .._progress import Deadline
+from .._runtime.progress import Deadline
 
 TOLERANCE = 2e-9  # a branch must promise this relative gain to be explored
 _STEP_WORK = 10_000  # the interpreter's share of a step, in array entries

@@ -5,11 +5,11 @@ import math
 import numpy as np
 
 from .._constraints import Projector
-from .._operator import Operator
-from .._progress import Deadline
-from .._refine import Solution, polish, race
-from .._scan import row_blocks
-from .._span import Span
+from .._linalg.operator import Operator
+from .._linalg.scan import row_blocks
+from .._linalg.span import Span
+from .._runtime.progress import Deadline
+from .._search.refinement import Solution, polish, race
 from ._branch import branch_and_bound
 from ._budget import TOLERANCE, Budget
 from ._screening import Survivors, screen

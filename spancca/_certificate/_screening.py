@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._constraints import Projector
-from .._operator import Operator
-from .._progress import Deadline
-from .._scan import row_energies
+from .._linalg.operator import Operator
+from .._linalg.scan import row_energies
+from .._runtime.progress import Deadline
 
 _WORTH_ANOTHER_PASS = 0.5  # the share of the entries left by the last one
 

@@ -5,10 +5,10 @@ import math
 import numpy as np
 
 from .._constraints import Projector
-from .._operator import Operator
-from .._scan import row_energies
-from .._span import DEFAULT_RANK, Span
-from .._spectrum import direct_spectrum
+from .._linalg.operator import Operator
+from .._linalg.scan import row_energies
+from .._linalg.span import DEFAULT_RANK, Span
+from .._linalg.spectrum import direct_spectrum
 from ..kernels._select import top_energies
 from ._sparse_norm import by_directions
 

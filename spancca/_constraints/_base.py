@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import is_integer, is_number
-from .._progress import slices
-from .._span import Basis
-from .._views import BLOCK_ELEMENTS
+from .._data.views import BLOCK_ELEMENTS
+from .._linalg.span import Basis
+from .._runtime.checks import is_integer, is_number
+from .._runtime.progress import slices
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import check_count
+from .._runtime.checks import check_count
 from ..kernels._compile import allocating_helper, helper
 from ..kernels._parallel import ParallelKernel, tasks
 from ..kernels._select import keep_only, select_top, workspace

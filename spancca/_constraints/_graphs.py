@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from .._inputs import is_sparse
+from .._data.tables import is_sparse
 
 
 def read_graph(matrix: Any, name: str) -> Any:

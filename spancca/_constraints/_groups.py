@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import check_count, check_flag
-from .._labels import label_codes
+from .._data.labels import label_codes
+from .._runtime.checks import check_count, check_flag
 from ..kernels._parallel import ParallelKernel, tasks
 from ..kernels._select import keep_only, select_top, workspace
 from ._base import Constraint, Projector, check_size

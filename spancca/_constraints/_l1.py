@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._checks import check_between
+from .._runtime.checks import check_between
 from ..kernels._compile import helper
 from ..kernels._parallel import ParallelKernel, tasks
 from ..kernels._select import keep_only, select_top, sum_of_squares, workspace

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import some
+from .._runtime.checks import some
 from ..kernels._parallel import ParallelKernel, tasks
 from ..kernels._select import keep_only
 from ._base import Constraint, Projector, check_size

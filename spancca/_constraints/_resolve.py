@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import is_number, require_memory
-from .._inputs import as_table
-from ..kernels._threads import thread_budget
+from .._data.tables import as_table
+from .._runtime.checks import is_number, require_memory
+from .._runtime.threads import thread_budget
 from ._base import Constraint, Projector, check_sparsity
 from ._custom import bind_callable
 from ._sparse import Sparse

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import check_count, require_memory, some
+from .._runtime.checks import check_count, require_memory, some
 from ..kernels._compile import helper
 from ..kernels._parallel import ParallelKernel, tasks
 from ._base import Constraint, Projector

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._checks import check_flag
-from .._span import Basis
+from .._linalg.span import Basis
+from .._runtime.checks import check_flag
 from ..kernels._parallel import ParallelKernel, tasks
 from ..kernels._rounds import sparse_sweep
 from ..kernels._select import project_top, workspace

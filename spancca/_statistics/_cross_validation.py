@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 
 from .._constraints import Level, resolve_grid
-from .._labels import sample_labels
-from .._options import Options, check_options
+from .._data.labels import sample_labels
+from .._data.preprocess import ConstantViewError, Data, prepare, read_data
+from .._data.scoring import correlations
 from .._pipeline import fit_levels
-from .._preprocess import ConstantViewError, Data, prepare, read_data
 from .._result import Result, data_frame
-from .._scoring import correlations
+from .._runtime.options import Options, check_options
 from ._resampling import (
     describe,
     fit_all_samples,

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from .._views import SampleMap, unit_vectors
+from .._data.views import SampleMap, unit_vectors
 from ._resampling import resample_rng
 from ._residuals import BlockCentring, orthonormal, pivots, theil_map
 

@@ -7,19 +7,19 @@ from typing import Any, Literal
 
 import numpy as np
 
-from .._checks import check_choice, check_count, require_memory
-from .._components import exhausted, rounding_floor
 from .._constraints import Level, Projector, resolve_grid
-from .._labels import sample_labels
-from .._operator import cross_covariance, product_of
-from .._options import Options, check_options
-from .._preprocess import Data, prepare, read_data
-from .._progress import Deadline
-from .._refine import Solution
+from .._data.labels import sample_labels
+from .._data.preprocess import Data, prepare, read_data
+from .._data.views import MappedView, SampleMap, View
+from .._linalg.operator import cross_covariance, product_of
+from .._linalg.span import leading_span
 from .._result import Result, data_frame
-from .._search import search
-from .._span import leading_span
-from .._views import MappedView, SampleMap, View
+from .._runtime.checks import check_choice, check_count, require_memory
+from .._runtime.options import Options, check_options
+from .._runtime.progress import Deadline
+from .._search.components import exhausted, rounding_floor
+from .._search.refinement import Solution
+from .._search.search import search
 from ._exchange import Exchange, GivenOrders, WholeBlocks, WithinBlocks
 from ._resampling import describe, fit_all_samples, for_resamples, grid_columns, run_resamples
 from ._residuals import BlockCentring

@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 
 from .._constraints import Constraint, Level
-from .._executor import spread
-from .._options import Options
+from .._data.preprocess import Data
 from .._pipeline import fit_levels
-from .._preprocess import Data
-from .._progress import slices, track
 from .._result import Result
-from ..kernels._threads import thread_map
+from .._runtime.executors import spread
+from .._runtime.options import Options
+from .._runtime.progress import slices, track
+from .._runtime.threads import thread_map
 
 _MOST_TASKS = 128  # a process pool gets the data again with every task
 _RESAMPLING_STREAM = 2**32  # beyond the searches' streams, which count components

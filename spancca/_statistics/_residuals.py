@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.linalg
 
-from .._views import SampleMap
+from .._data.views import SampleMap
 
 
 @dataclass(frozen=True)

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import check_count, is_integer
-from .._inputs import MIN_SAMPLES
+from .._data.tables import MIN_SAMPLES
+from .._runtime.checks import check_count, is_integer
 
 Split = tuple[np.ndarray, np.ndarray]
 

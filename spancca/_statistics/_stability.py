@@ -6,17 +6,17 @@ from typing import Any, Literal
 
 import numpy as np
 
-from .._checks import check_between, check_choice, check_count, require_memory
 from .._constraints import Level, resolve_level
-from .._inputs import MIN_SAMPLES
-from .._labels import sample_labels
-from .._options import Options, check_options
+from .._data.labels import sample_labels
+from .._data.preprocess import ConstantViewError, Data, read_data
+from .._data.scoring import unit_columns
+from .._data.tables import MIN_SAMPLES
+from .._data.views import BLOCK_ELEMENTS
 from .._pipeline import fit_levels
-from .._preprocess import ConstantViewError, Data, read_data
-from .._progress import slices
 from .._result import Result, variable_frame
-from .._scoring import unit_columns
-from .._views import BLOCK_ELEMENTS
+from .._runtime.checks import check_between, check_choice, check_count, require_memory
+from .._runtime.options import Options, check_options
+from .._runtime.progress import slices
 from ._resampling import fit_all_samples, for_resamples, resample_rng, run_resamples
 
 _OFTEN = 0.8

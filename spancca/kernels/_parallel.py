@@ -9,9 +9,9 @@ from numba import prange, typeof, types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
+from .._runtime.threads import launch
 from ._compile import allocating_helper, kernel
 from ._simd import claim
-from ._threads import launch
 
 
 @allocating_helper

@@ -1,0 +1,1 @@
+"""From the caller's inputs to centred views: reading, aligning, preprocessing and scoring."""

@@ -1,0 +1,78 @@
+"""Launch the table kernels in pieces, so that a long pass shows progress and can be interrupted."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from .._runtime.progress import slices, track
+from ..kernels._simd import DOUBLE_LANES
+from ..kernels._tables import project_columns, score_rows, sum_offsets
+from .tables import Table
+
+_LAUNCH_WORK = 2**27
+_TILE_HEIGHT = 48
+
+
+def _arrays(table: Table) -> tuple[np.ndarray, np.ndarray]:
+    values = table.values.view()
+    values.flags.writeable = False  # unpickling drops the flag, and Numba would compile again
+    rows = np.arange(len(values)) if table.rows is None else table.rows
+    return values, rows.astype(np.uint64)
+
+
+def _launches(
+    columns: range, widest: int, column_work: float, label: str
+) -> Iterator[tuple[np.ndarray, float]]:
+    """The edges of the column blocks that threads share in each launch, and its work."""
+    width = min(max(-(-len(columns) // 4), 32), widest)
+    parts = slices(len(columns), width * max(4, int(_LAUNCH_WORK / (width * column_work))))
+    for part in track(parts, label, len(parts)):
+        own = columns[part]
+        yield np.array([*own[::width], own.stop]), len(own) * column_work
+
+
+def offset_sums(table: Table, origin: np.ndarray) -> np.ndarray:
+    """Each column's sum of offsets from its origin, and their sum of squares."""
+    (k, m), arrays = table.shape, _arrays(table)
+    sums = np.zeros((2, m))
+    by_row = abs(arrays[0].strides[1]) <= abs(arrays[0].strides[0])
+    height, widest = (2, 2048) if by_row else (128, 32)
+    for edges, work in _launches(range(m), widest, k, "scaling"):
+        sum_offsets(*arrays, edges, height, origin, sums, work=work)
+    return sums
+
+
+def columns_times(
+    table: Table,
+    centre: np.ndarray,
+    scale: np.ndarray,
+    has_gaps: bool,
+    vectors: np.ndarray | None,
+    index: slice = slice(None),
+) -> np.ndarray:
+    """One row for each scaled column: its products with the vectors, or if None, the column."""
+    (k, m), (values, rows) = table.shape, _arrays(table)
+    columns = range(m)[index]
+    out = np.empty((len(columns), k if vectors is None else len(vectors)))
+    stacked = np.empty((0, 0))
+    if vectors is not None:
+        stacked = np.zeros((k, len(vectors) + -len(vectors) % DOUBLE_LANES))
+        stacked[:, : len(vectors)] = vectors.T
+    label, widest = ("scaling", 248) if vectors is None else ("cross-products", 504)
+    for edges, work in _launches(columns, widest, k * (1 + stacked.shape[1] / 16), label):
+        arguments = centre, scale, has_gaps, stacked, columns.start, out
+        project_columns(values, rows, edges, _TILE_HEIGHT, *arguments, work=work)
+    return out
+
+
+def rows_times(
+    table: Table, columns: np.ndarray, centre: np.ndarray, weights: np.ndarray
+) -> np.ndarray:
+    """Each sample's scores on these columns, samples by weight vectors."""
+    (values, rows), weights = _arrays(table), np.ascontiguousarray(weights)
+    out, row_work = np.empty((len(rows), len(weights))), 1 + len(columns) * (3 + len(weights) // 4)
+    parts = slices(len(rows), max(_LAUNCH_WORK // row_work, 64))
+    for part in track(parts, "scores", len(parts)):
+        arguments = rows[part], columns.astype(np.uint64), centre, weights, out[part]
+        score_rows(values, *arguments, work=len(rows[part]) * row_work)
+    return out

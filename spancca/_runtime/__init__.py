@@ -1,0 +1,1 @@
+"""How a call runs: its options, checks, memory, progress, threads and executors."""

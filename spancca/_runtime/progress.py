@@ -1,0 +1,121 @@
+"""Time: the deadline of a call and its progress bar."""
+
+import math
+import shutil
+import sys
+import time
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+from .threads import thread_map
+
+Item = TypeVar("Item")
+
+_DELAY = 2.0
+_REDRAW_INTERVAL = 0.1
+
+
+@dataclass(frozen=True)
+class Deadline:
+    at: float = math.inf
+
+    @classmethod
+    def after(cls, seconds: float | None) -> "Deadline":
+        return cls() if seconds is None else cls(time.monotonic() + seconds)
+
+    @property
+    def passed(self) -> bool:
+        return time.monotonic() > self.at
+
+    @property
+    def left(self) -> float:
+        return self.at - time.monotonic()
+
+    def share(self, fraction: float) -> "Deadline":
+        """An earlier deadline that gets this fraction of the time left."""
+        return Deadline.after(self.left * fraction)
+
+
+class _Display:
+    """One bar for a whole call, relabelled by each stage. It appears only after the delay."""
+
+    def __init__(self, delay: float) -> None:
+        self.next_draw = time.monotonic() + delay
+        self.busy = False
+        self.bar: Any = None
+        self.stage: object = None
+
+    def draw(self, stage: object, label: str, done: int, total: int | None) -> None:
+        if time.monotonic() < self.next_draw:
+            return
+        if self.bar is None:
+            from tqdm import tqdm
+
+            # Left to itself, tqdm draws nothing on a terminal that reports a size of zero.
+            columns, rows = shutil.get_terminal_size()
+            self.bar = tqdm(desc=label, total=total, leave=False, ncols=columns - 1, nrows=rows)
+        if stage is not self.stage:
+            self.stage, self.bar.total, self.bar.desc = stage, total, label
+            self.bar.reset()
+            self.bar.initial = done  # work before the bar appeared must not inflate its rate
+        self.bar.n = done
+        self.bar.refresh()
+        self.next_draw = time.monotonic() + _REDRAW_INTERVAL
+
+
+_display: ContextVar[_Display | None] = ContextVar("display", default=None)
+
+
+def _someone_is_watching() -> bool:
+    isatty = getattr(sys.stderr, "isatty", None)
+    return "ipykernel" in sys.modules or bool(isatty and isatty())
+
+
+@contextmanager
+def progress_scope(progress: bool | None) -> Iterator[None]:
+    shown = _someone_is_watching() if progress is None else progress
+    display = _Display(0.0 if progress else _DELAY) if shown else None
+    token = _display.set(display)
+    try:
+        yield
+    finally:
+        _display.reset(token)
+        if display is not None and display.bar is not None:
+            display.bar.close()
+
+
+@contextmanager
+def stage(label: str, total: int | None = None) -> Iterator[Callable[[int], None]]:
+    """Yield a function that takes the amount done so far. Stages inside another stay silent."""
+    display = _display.get()
+    if display is None or display.busy:
+        yield lambda done: None
+        return
+    identity = object()
+    display.busy = True
+    try:
+        yield lambda done: display.draw(identity, label, done, total)
+    finally:
+        display.busy = False
+
+
+def track(items: Iterable[Item], label: str, total: int) -> Iterator[Item]:
+    with stage(label, total) as report:
+        for done, item in enumerate(items, 1):
+            report(done)
+            yield item
+
+
+def map_blocks(
+    function: Callable[[Any], Item], blocks: Sequence[Any], label: str, *, work: float
+) -> Iterator[Item]:
+    """Apply the function to each block on the call's threads, in order, with progress."""
+    return track(thread_map(function, blocks, work=work), label, len(blocks))
+
+
+def slices(size: int, step: int) -> list[slice]:
+    step = max(1, step)
+    return [slice(start, min(start + step, size)) for start in range(0, size, step)]

@@ -1,0 +1,1 @@
+"""What is maximised (`objective`), and how. The paper's method is in `algorithm1`."""

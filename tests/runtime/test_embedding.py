@@ -1,0 +1,143 @@
+"""Behaviour inside someone else's process. Each case gets a fresh interpreter."""
+
+import io
+import os
+import shutil
+import sys
+from pathlib import Path
+
+import pytest
+
+import spancca
+from spancca._runtime import progress as _progress
+
+HOST = """
+import multiprocessing, random, sys, warnings
+from concurrent.futures import ThreadPoolExecutor
+import joblib, numba, numpy as np, threadpoolctl
+import spancca
+
+def work(seed):
+    data = spancca.datasets.simulate(40, 1500, 4000, signal=0.3)
+    return spancca.fit(data.X, data.Y, 0.1, 0.1, rng=seed).u.tobytes()
+
+def state():
+    pools = threadpoolctl.threadpool_info()
+    blas = [pool["num_threads"] for pool in pools if pool["user_api"] == "blas"]
+    legacy = np.random.get_state()[1].tobytes()
+    return blas, numba.get_num_threads(), legacy, random.getstate(), list(warnings.filters)
+
+if __name__ == "__main__":
+    before = state()
+    expected = [work(seed) for seed in range(8)]
+    with ThreadPoolExecutor(4) as pool:
+        assert list(pool.map(work, range(8))) == expected
+    assert state() == before
+    for method in {"fork", "spawn"} & set(multiprocessing.get_all_start_methods()):
+        with multiprocessing.get_context(method).Pool(2) as pool:
+            assert pool.map_async(work, range(2)).get(300) == expected[:2]
+    for backend in ("loky", "threading"):
+        jobs = (joblib.delayed(work)(seed) for seed in range(2))
+        assert joblib.Parallel(2, backend=backend)(jobs) == expected[:2]
+    print(numba.threading_layer())
+"""
+
+
+@pytest.mark.parametrize("layer", ["workqueue", "omp"])
+def test_threads_children_and_joblib(run_python, layer):
+    if layer == "omp":
+        pytest.importorskip("numba.np.ufunc.omppool", exc_type=ImportError)
+    assert (
+        run_python(HOST, env={"NUMBA_THREADING_LAYER": layer, "NUMBA_NUM_THREADS": "2"}).strip()
+        == layer
+    )
+
+
+def test_the_host_can_still_choose_its_start_method(run_python):
+    script = """
+        import multiprocessing, spancca
+        data = spancca.datasets.simulate(40, 1500, 4000)
+        spancca.fit(data.X, data.Y, 0.1, 0.1)
+        print(multiprocessing.get_start_method(allow_none=True))
+    """
+    assert run_python(script).strip() == "None"
+
+
+def test_import_loads_no_extra_and_compiles_nothing(run_python):
+    script = """
+        import gc, sys
+        import numba
+        import spancca
+        extras = {"pandas", "polars", "sklearn", "matplotlib", "dask", "distributed", "tqdm"}
+        compiled = [o for o in gc.get_objects() if numba.extending.is_jitted(o) and o.signatures]
+        print(sorted(extras & set(sys.modules)), compiled)
+    """
+    assert run_python(script).strip() == "[] []"
+
+
+def test_no_writable_cache_is_needed(run_python, tmp_path):
+    # A file where each cache folder would go stops even root from writing.
+    package = shutil.copytree(
+        Path(spancca.__file__).parent,
+        tmp_path / "spancca",
+        ignore=shutil.ignore_patterns("__pycache__"),
+    )
+    for marker in package.rglob("__init__.py"):
+        marker.with_name("__pycache__").touch()
+    blocked = str(package / "__pycache__")
+    script = """
+        import spancca
+        data = spancca.datasets.simulate(30, 20, 10)
+        print(spancca.__file__, (spancca.fit(data.X, data.Y, 3, 2).u != 0).sum())
+    """
+    env = dict.fromkeys(["HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"], blocked)
+    assert run_python(script, env=env).split() == [str(package / "__init__.py"), "3"]
+    assert not list(tmp_path.rglob("*.nbi"))
+
+
+@pytest.mark.skipif(os.name != "posix", reason="sends SIGINT")
+def test_ctrl_c_stops_a_search_that_would_not_end(run_python):
+    script = """
+        import os, signal, threading
+        import spancca
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+        data = spancca.datasets.simulate(40, 1500, 4000)
+        before = spancca.fit(data.X, data.Y, 0.1, 0.1).objective
+        threading.Timer(1, os.kill, (os.getpid(), signal.SIGINT)).start()
+        try:
+            spancca.fit(data.X, data.Y, 0.1, 0.1, n_rounds=10**11)
+        except KeyboardInterrupt:
+            print(spancca.fit(data.X, data.Y, 0.1, 0.1).objective == before)
+    """
+    assert run_python(script).strip() == "[ True]"
+
+
+@pytest.mark.skipif(os.name != "posix", reason="opens a pseudo-terminal")
+def test_the_bar_shows_on_a_terminal_of_unknown_size(monkeypatch, small):
+    screen, device = os.openpty()
+    with open(screen, "rb", buffering=0) as shown, open(device, "w") as terminal:
+        monkeypatch.setattr(sys, "stderr", terminal)
+        spancca.fit(small.X, small.Y, 3, 3, progress=True)
+        print(".", file=terminal, flush=True)  # so that there is something to read
+        assert b"%|" in shown.read(4096)
+
+
+@pytest.mark.parametrize(
+    "terminal, delay, progress, shown",
+    [
+        (True, 0, None, True),
+        (True, 1e9, None, False),
+        (False, 0, None, False),
+        (False, 1e9, True, True),
+        (True, 0, False, False),
+    ],
+)
+def test_when_the_progress_bar_shows(monkeypatch, small, terminal, delay, progress, shown):
+    stream = io.StringIO()
+    stream.isatty = lambda: terminal
+    monkeypatch.setattr(sys, "stderr", stream)
+    monkeypatch.setattr(_progress, "_DELAY", delay)
+    monkeypatch.setattr(_progress, "_REDRAW_INTERVAL", 0)
+    spancca.permutation_test(small.X, small.Y, [(3, 3)], n_permutations=3, progress=progress)
+    assert all(label in stream.getvalue() for label in ("rounds", "permutations")) == shown
+    assert bool(stream.getvalue()) == shown
