@@ -1,11 +1,12 @@
 """Sparse and structured canonical correlation analysis, with certificates of optimality."""
 
 from importlib import import_module
-from typing import Any
+from types import ModuleType
 
-from . import datasets, kernels
+from . import datasets, kernels, multiview, typing
 from ._constraints import L1, Connected, Groups, Path, Segments, Sparse, project
 from ._fit import fit, fit_path, solve
+from ._influence import InfluenceWarning
 from ._result import Certificate, Result
 from ._search.algorithm1 import rounds_needed
 from ._statistics import (
@@ -15,6 +16,7 @@ from ._statistics import (
     cross_validate,
     permutation_test,
     stability,
+    tune,
 )
 
 __version__ = "0.1.0"
@@ -24,6 +26,7 @@ __all__ = [
     "Connected",
     "CrossValidation",
     "Groups",
+    "InfluenceWarning",
     "Path",
     "PermutationTest",
     "Result",
@@ -35,15 +38,18 @@ __all__ = [
     "fit",
     "fit_path",
     "kernels",
+    "multiview",
     "permutation_test",
     "project",
     "rounds_needed",
     "solve",
     "stability",
+    "tune",
+    "typing",
 ]
 
 
-def __getattr__(name: str) -> Any:
+def __getattr__(name: str) -> ModuleType:
     if name in ("plot", "sklearn"):  # these import extras, so they load on first use
         return import_module(f"{__name__}.{name}")
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

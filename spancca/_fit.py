@@ -1,57 +1,111 @@
-"""The entry points: check the arguments, then run the pipeline."""
+"""The two-view entry points: check the arguments, then run the pipeline."""
 
-from collections.abc import Iterable
-from dataclasses import replace
-from typing import Any, Literal
+from collections.abc import Sequence
+from typing import Literal, Unpack
 
-from ._constraints import resolve_grid, resolve_level
-from ._data.preprocess import read_data
+from ._constraints import Plan, Variables, pair_variables, resolve_grid, resolve_plan
+from ._data.preprocess import Prepared
+from ._data.samples import read_pair
+from ._data.scoring import Transformer
+from ._influence import warn_of_influence
 from ._linalg.matrix import read_matrix
-from ._pipeline import fit_levels, summarise
+from ._pipeline import Fit, Problem, fit_plans
 from ._result import Result
-from ._runtime.options import check_options
+from ._runtime.options import DEFAULTS, Options, check_options
 from ._runtime.progress import Deadline
-from ._search.components import extract
+from ._search.components import Deflation, extract
+from ._search.objective import TWO_VIEWS, Objective
+from ._summary import chosen_sets, search_fields, summarise
+from ._types import (
+    Covariates,
+    Executor,
+    FitOptions,
+    Grid,
+    SearchOptions,
+    Seed,
+    Shrinkage,
+    Sparsity,
+    TableLike,
+)
+
+
+def pair_results(
+    problem: Problem, prepared: Sequence[Prepared], fits: Sequence[Fit], options: Options
+) -> list[Result]:
+    results = []
+    for summary in summarise(problem, prepared, fits, options):
+        x, y = summary.views
+        learned = x.scorer, y.scorer, problem.samples.encoding, options.join, options.n_jobs
+        sides = {
+            f"{side}_{name}": getattr(view, name)
+            for side, view in (("x", x), ("y", y))
+            for name in ("names", "scores", "correlations", "explained_variance", "sets")
+        }
+        results.append(
+            Result(
+                x.weights, y.weights, _transformer=Transformer(*learned), **summary.fields, **sides
+            )
+        )
+    return results
+
+
+def _fit_pair(problem: Problem, plans: Sequence[Plan], options: Options) -> list[Result]:
+    with options.running():
+        results = pair_results(problem, *fit_plans(problem, plans, options), options)
+    warn_of_influence(result.influential_samples for result in results)
+    return results
 
 
 def fit(
-    X: Any,
-    Y: Any,
-    sx: Any,
-    sy: Any,
+    X: TableLike,
+    Y: TableLike,
+    sx: Sparsity,
+    sy: Sparsity,
     *,
-    n_components: int = 1,
-    rank: int | None = None,
-    n_rounds: int | None = None,
-    refine: bool = True,
-    certify: bool | Literal["exact"] = False,
-    standardize: bool = True,
-    covariates: Any = None,
-    missing: Literal["raise", "mean"] = "raise",
-    deflation: Literal["scores", "projection", "hotelling"] = "scores",
-    time_limit: float | None = None,
-    rng: Any = 0,
-    n_jobs: int | None = None,
-    executor: Any = None,
-    progress: bool | None = None,
+    n_components: int = DEFAULTS.n_components,
+    shrinkage: Shrinkage = DEFAULTS.shrinkage,
+    clip: float | None = DEFAULTS.clip,
+    rank: int | None = DEFAULTS.rank,
+    n_rounds: int | None = DEFAULTS.n_rounds,
+    refine: bool = DEFAULTS.refine,
+    certify: bool | Literal["exact"] = DEFAULTS.certify,
+    standardize: bool = DEFAULTS.standardize,
+    covariates: Covariates | None = None,
+    missing: Literal["raise", "mean"] = DEFAULTS.missing,
+    join: Literal["exact", "inner", "outer"] = DEFAULTS.join,
+    deflation: Literal["scores", "projection", "hotelling"] = DEFAULTS.deflation,
+    time_limit: float | None = DEFAULTS.time_limit,
+    rng: Seed = DEFAULTS.rng,
+    n_jobs: int | None = DEFAULTS.n_jobs,
+    executor: Executor | None = DEFAULTS.executor,
+    progress: bool | None = DEFAULTS.progress,
 ) -> Result:
-    """Find the constrained unit weights whose scores Xu and Yv have the greatest covariance.
+    """Find the constrained unit weights whose scores Xu and Yv move together most.
 
-    This is diagonal CCA, also known as sparse PLS: it maximises u'Av for A = X'Y / (k - 1).
+    With A = X'Y / (k - 1), the default maximises the covariance u'Av: diagonal CCA, also known as
+    sparse PLS. `shrinkage` moves the objective toward the correlation.
 
     Parameters
     ----------
-    X, Y : array, pandas or polars frame, or scipy.sparse; shapes (k, m) and (k, n)
-        Two views of the same k samples, one sample to a row. pandas rows are aligned by label.
+    X, Y : table, shapes (k, m) and (k, n)
+        Two views of the same k samples, one sample to a row: arrays, pandas or polars frames,
+        scipy.sparse, xarray, AnnData, or HDF5, Zarr or Dask arrays. All inputs that carry labels
+        are aligned with each other.
     sx, sy : int, float, None, constraint object or callable
         A count of nonzeros; a share of the columns in (0, 1], rounded down to at least 1; None
         for no limit; `Sparse`, `L1`, `Groups`, `Segments`, `Connected` or `Path`; or a function
         that maps a to the feasible unit vector maximising a'u. A list gives one per component.
     n_components : int
         How many pairs of weights to find.
+    shrinkage : float in (0, 1], or a pair
+        t in B = (1 - t) cov(X) + t I, and likewise in C for Y. The objective is
+        u'Av / sqrt(u'Bu v'Cv): the covariance at 1, and toward 0 the correlation.
+    clip : float or None
+        Limit each centred cell to this many standard deviations of its column, after covariates.
+        The column is centred again but not rescaled, so one that is a single spike fades.
     rank, n_rounds : int or None
-        The rank of the span that is sampled and the number of samples. None picks 8 and up to
-        256, fewer for costly constraints. A rank above the matrix's is cut to it.
+        The rank of the truncated SVD that is sampled, and how many random directions in it are
+        tried. None picks 8 and up to 256. A rank above the matrix's is cut to it.
     refine : bool
         Improve several candidates on the full matrix. False is the published Algorithm 1.
     certify : bool or "exact"
@@ -59,10 +113,12 @@ def fit(
         optimality is proven or `time_limit` (60 s by default) ends it.
     standardize : bool
         Scale columns to unit variance. They are always centred.
-    covariates : array, frame or None
+    covariates : table, dict or None
         Numeric or categorical columns to regress out of both views before scaling.
     missing : "raise" or "mean"
-        Refuse missing cells, or impute the column means.
+        Refuse missing cells, or impute the column means; with covariates, what those predict.
+    join : "exact" or "inner"
+        Require the same sample labels in all inputs, or use the samples that all share.
     deflation : "scores", "projection" or "hotelling"
         How a component is removed before the next. "scores" makes each view's scores uncorrelated.
     time_limit : float or None
@@ -77,6 +133,27 @@ def fit(
     progress : bool or None
         None shows a bar after two seconds, on a terminal or in a notebook.
 
+    Returns
+    -------
+    Result
+
+    Raises
+    ------
+    ValueError, TypeError
+        If an input or an option is not valid. The message names it, and the remedy.
+    MemoryError
+        If the search cannot fit in the memory that the process may use.
+
+    Warns
+    -----
+    InfluenceWarning
+        If a handful of samples carries a component.
+
+    References
+    ----------
+    Asteris, Kyrillidis, Koyejo and Poldrack (2016), "A Simple and Provable Algorithm for Sparse
+    Diagonal CCA", ICML.
+
     Examples
     --------
     >>> import numpy as np, spancca
@@ -85,38 +162,46 @@ def fit(
     >>> np.array_equal(result.u != 0, data.u != 0)
     True
     """
-    options = check_options(
-        n_components=n_components,
-        rank=rank,
-        n_rounds=n_rounds,
-        refine=refine,
-        certify=certify,
-        standardize=standardize,
-        missing=missing,
-        deflation=deflation,
-        time_limit=time_limit,
-        rng=rng,
-        n_jobs=n_jobs,
-        executor=executor,
-        progress=progress,
-    )
-    data = read_data(X, Y, covariates)
-    level = resolve_level(sx, sy, data.widths, options.n_components)
-    with options.running():
-        return fit_levels(data, [level], options)[0]
+    given = locals()
+    options = check_options({name: given[name] for name in FitOptions.__annotations__})
+    samples = read_pair(X, Y, covariates, options.join)
+    plan = resolve_plan((sx, sy), pair_variables(samples.tables), options.n_components)
+    return _fit_pair(Problem.of_pair(samples), [plan], options)[0]
 
 
 def fit_path(
-    X: Any, Y: Any, grid: Iterable[Any], *, covariates: Any = None, **options: Any
+    X: TableLike,
+    Y: TableLike,
+    grid: Grid,
+    *,
+    covariates: Covariates | None = None,
+    **options: Unpack[FitOptions],
 ) -> list[Result]:
     """`fit` at several sparsities, sharing the SVD and the directions, with warm starts.
 
     Parameters
     ----------
-    X, Y, covariates, **options
-        As in `fit`. `time_limit` covers the whole path.
+    X, Y, covariates
+        As in `fit`.
     grid : sequence of (sx, sy)
-        The results come in this order.
+    **options
+        As in `fit`: n_components, rank, n_rounds, refine, certify, time_limit, rng, n_jobs,
+        executor, progress, shrinkage, clip, standardize, missing, join, deflation. `time_limit`
+        covers the whole path.
+
+    Returns
+    -------
+    list of Result
+        In the order of the grid.
+
+    Raises
+    ------
+    ValueError, TypeError
+        As in `fit`, or if the grid is not a list of pairs.
+
+    References
+    ----------
+    See `fit`.
 
     Examples
     --------
@@ -126,29 +211,45 @@ def fit_path(
     >>> [int((result.u != 0).sum()) for result in path]
     [5, 10, 50]
     """
-    checked = check_options(**options)
-    data = read_data(X, Y, covariates)
-    _, levels = resolve_grid(grid, data.widths, checked.n_components)
-    with checked.running():
-        return fit_levels(data, levels, checked)
+    checked = check_options(options)
+    samples = read_pair(X, Y, covariates, checked.join)
+    _, plans = resolve_grid(grid, pair_variables(samples.tables), checked.n_components)
+    return _fit_pair(Problem.of_pair(samples), plans, checked)
 
 
 def solve(
-    A: Any,
-    sx: Any,
-    sy: Any,
+    A: TableLike,
+    sx: Sparsity,
+    sy: Sparsity,
     *,
     deflation: Literal["projection", "hotelling"] = "projection",
-    **options: Any,
+    **options: Unpack[SearchOptions],
 ) -> Result:
-    """Maximise u'Av for a given matrix. The result has no scores and no correlation.
+    """Maximise u'Av for a given matrix.
 
     Parameters
     ----------
-    A : array, frame, scipy.sparse or scipy.sparse.linalg.LinearOperator, shape (m, n)
-    sx, sy, **options
-        As in `fit`, less the options about samples: `standardize`, `covariates` and `missing`.
+    A : table or scipy.sparse.linalg.LinearOperator, shape (m, n)
+    sx, sy
+        As in `fit`.
     deflation : "projection" or "hotelling"
+    **options
+        As in `fit`: n_components, rank, n_rounds, refine, certify, time_limit, rng, n_jobs,
+        executor, progress.
+
+    Returns
+    -------
+    Result
+        Without scores or anything else that needs samples.
+
+    Raises
+    ------
+    ValueError, TypeError
+        If A is zero or not finite, or an option is not valid or is about samples.
+
+    References
+    ----------
+    See `fit`.
 
     Examples
     --------
@@ -156,9 +257,10 @@ def solve(
     >>> spancca.solve([[3, 0], [4, 0], [0, 4.5]], 2, 1).u.ravel()
     array([0.6, 0.8, 0. ])
     """
-    for name in options.keys() & {"standardize", "covariates", "missing"}:
+    about_samples = FitOptions.__annotations__.keys() - SearchOptions.__annotations__.keys()
+    for name in options.keys() & {*about_samples, "covariates"}:
         raise TypeError(f"{name} is about samples, and solve has only A: leave it out, or use fit")
-    checked = check_options(deflation=deflation, **options)
+    checked = check_options({"deflation": deflation, **options})
     if checked.deflation == "scores":
         raise ValueError(
             'deflation="scores" needs samples, and solve has only A: pass "projection" or '
@@ -166,7 +268,18 @@ def solve(
         )
     deadline = Deadline.after(checked.time_limit)
     with checked.running():
-        problem, x_names, y_names = read_matrix(A)
-        level = resolve_level(sx, sy, problem.operator.shape, checked.n_components)
-        (components,) = extract(problem, [level], checked, deadline)
-    return replace(summarise(components, problem), x_names=x_names, y_names=y_names)
+        operator, unit, x_names, y_names = read_matrix(A)
+        sides = list(map(Variables, ("sx", "sy"), operator.shape, (x_names, y_names)))
+        plan = resolve_plan((sx, sy), sides, checked.n_components)
+        objective = Objective(operator.shape, {(0, 1): operator}, TWO_VIEWS)
+        (components,) = extract([objective], [plan], Deflation(deflation), checked, deadline)
+    found = Fit(components, plan, unit)
+    return Result(
+        found.weights(0).T.copy(),
+        found.weights(1).T.copy(),
+        x_names=x_names,
+        y_names=y_names,
+        x_sets=chosen_sets(found, 0),
+        y_sets=chosen_sets(found, 1),
+        **search_fields(found),
+    )

@@ -1,68 +1,79 @@
-"""The stages in order, from checked inputs to results."""
+"""The stages in order, from aligned samples to components, for any number of views."""
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from ._constraints import Level
-from ._data.preprocess import Data, Prepared, prepare
-from ._data.scoring import Transformer, correlations, make_scorer
-from ._linalg.operator import Problem, cross_covariance
-from ._result import Result, make_certificate
+from ._constraints import Plan
+from ._data.preprocess import Prepared, prepare
+from ._data.samples import Samples
+from ._linalg.metric import Covariance
 from ._runtime.options import Options
 from ._runtime.progress import Deadline
-from ._search.components import Component, extract
+from ._search.components import Component, Deflation, extract
+from ._search.objective import TWO_VIEWS, Design, linked, ready_for_search, shrunk
 
 
-def fit_levels(data: Data, levels: Sequence[Level], options: Options) -> list[Result]:
-    deadline = Deadline.after(options.time_limit)
-    x, y = prepare(data, options)
-    problem = cross_covariance(x, y)
-    return [
-        _with_scores(summarise(components, problem), components, problem, (x, y), data, options)
-        for components in extract(problem, levels, options, deadline)
-    ]
+@dataclass(frozen=True)
+class Problem:
+    """What is fitted, apart from the constraints and the options."""
+
+    samples: Samples
+    names: tuple[Any, ...]  # of the views, less the outcome
+    design: Design
+    outcome: int | None = None  # if there is one, it is the last table
+
+    @classmethod
+    def of_pair(cls, samples: Samples) -> "Problem":
+        return cls(samples, ("X", "Y"), TWO_VIEWS)
+
+    def take(self, rows: np.ndarray) -> "Problem":
+        return Problem(self.samples.take(rows), self.names, self.design, self.outcome)
+
+    def shrinkages(self, options: Options) -> list[float]:
+        return options.shrinkages(self.names) + [1.0] * (self.outcome is not None)
+
+    def prepare(self, options: Options, *, hold: bool) -> list[Prepared]:
+        return ready_for_search(prepare(self.samples, options, self.outcome), self.design, hold)
 
 
-def summarise(components: Sequence[Component], problem: Problem) -> Result:
-    solutions = [component.found.solution for component in components]
-    objective = np.array([solution.value * problem.unit for solution in solutions])
-    bounds = [c.upper_bound * problem.unit for c in components if c.upper_bound is not None]
-    if not np.isfinite([*objective, *bounds]).all():
-        raise ValueError("the objective is beyond the range of float64: rescale the input")
-    return Result(
-        u=np.column_stack([solution.u for solution in solutions]),
-        v=np.column_stack([solution.v for solution in solutions]),
-        objective=objective,
-        rank=components[0].found.rank,
-        n_rounds=components[0].found.n_rounds,
-        n_iterations=np.array([solution.n_iterations for solution in solutions]),
-        converged=np.array([solution.converged for solution in solutions]),
-        certificate=make_certificate(np.array(bounds), objective) if bounds else None,
-    )
+@dataclass(frozen=True)
+class Fit:
+    components: Sequence[Component]
+    plan: Plan
+    unit: float  # values and bounds are this much larger in the caller's terms
+
+    def weights(self, view: int) -> np.ndarray:
+        """Components by variables."""
+        return np.array([each.found.solution.weights[view] for each in self.components])
 
 
-def _with_scores(
-    result: Result,
-    components: Sequence[Component],
+def rotations(fits: Sequence[Fit], view: int) -> np.ndarray:
+    """A row for each fit and component, so that one pass scores all. A missing one gets zeros."""
+    out = np.zeros((len(fits), len(fits[0].plan), fits[0].plan[0][view].size))
+    for rows, fit in zip(out, fits, strict=True):
+        rows[: len(fit.components)] = [each.rotations[view] for each in fit.components]
+    return out.reshape(-1, out.shape[2])
+
+
+def fit_plans(
     problem: Problem,
-    prepared: tuple[Prepared, Prepared],
-    data: Data,
+    plans: Sequence[Plan],
     options: Options,
-) -> Result:
-    assert problem.views is not None
-    scores, scorers = [], []
-    for side, view in enumerate(problem.views):
-        rotations = np.array([component.rotations[side] for component in components])
-        scores.append(np.ascontiguousarray(view.scores(rotations).T) * prepared[side].unit)
-        scorers.append(make_scorer(prepared[side], rotations, options.missing))
-    return replace(
-        result,
-        x_names=data.x.columns,
-        y_names=data.y.columns,
-        correlation=correlations(*scores),
-        x_scores=scores[0],
-        y_scores=scores[1],
-        _transformer=Transformer(scorers[0], scorers[1], data.encoding),
+    shrinkages: Sequence[Sequence[float]] = (),
+) -> tuple[list[Prepared], list[Fit]]:
+    """A fit for each of the `shrinkages`, greatest first, and each plan. The default is one."""
+    deadline, shrinkages = (
+        Deadline.after(options.time_limit),
+        shrinkages or [problem.shrinkages(options)],
     )
+    prepared = problem.prepare(options, hold=min(map(min, shrinkages)) < 1)
+    views = [each.view for each in prepared]
+    covariance = linked(prepared, views, problem.design, options.block_scaling)
+    covariances = list(map(Covariance, views))
+    objectives = [shrunk(covariance, prepared, covariances, each) for each in shrinkages]
+    deflation = Deflation(options.deflation, views, problem.outcome)
+    found = extract(objectives, plans, deflation, options, deadline)
+    return prepared, [Fit(next(found), plan, each.unit) for each in objectives for plan in plans]

@@ -4,9 +4,12 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ._constraints._base import count_of
-from ._runtime.checks import check_between, check_count, check_rng, is_number, require_memory
+from ._runtime.checks import check_between, check_count, check_rng, is_number
+from ._runtime.memory import require_memory
+from ._types import Seed
 
 __all__ = ["Simulated", "simulate"]
 
@@ -51,12 +54,12 @@ def simulate(
     n_x: int,
     n_y: int,
     *,
-    sx: Any = 0.1,
-    sy: Any = 0.1,
+    sx: int | float | ArrayLike = 0.1,
+    sy: int | float | ArrayLike = 0.1,
     n_components: int = 1,
     signal: float = 1.5,
     decay: float = 0.75,
-    rng: Any = 0,
+    rng: Seed = 0,
 ) -> Simulated:
     """Two views that share Gaussian factors through sparse loadings, plus unit Gaussian noise.
 
@@ -74,6 +77,15 @@ def simulate(
     decay : float
         Each factor's strength relative to the one before.
     rng : seed or numpy.random.Generator
+
+    Returns
+    -------
+    Simulated
+
+    Raises
+    ------
+    ValueError
+        If a size, a count or the loadings are out of range.
 
     Examples
     --------

@@ -38,6 +38,7 @@ def test_links_lead_somewhere(page):
 
 def test_the_reference_names_everything_public():
     modules = spancca, spancca.datasets, spancca.kernels, spancca.plot, spancca.sklearn
+    modules += spancca.multiview, spancca.typing
     public = {name: getattr(module, name) for module in modules for name in module.__all__}
     classes = [Options, *filter(is_dataclass, public.values())]
     names = {*public, *(f.name for each in classes for f in fields(each) if f.name[0] != "_")}

@@ -156,19 +156,17 @@ def test_solve_takes_any_kind_of_matrix(rng, wrap, shape):
 
 def test_lanczos_matches_a_full_svd(rng):
     A = rng.standard_normal((2600, 5)) * [5, 4, 3, 2, 1] @ rng.standard_normal((5, 2550))
-    problem = read_matrix(aslinearoperator(A))[0]
-    span = leading_span(problem.operator, 8)
+    operator, unit, *_ = read_matrix(aslinearoperator(A))
+    span = leading_span(operator, 8)
     assert span.rank == 5
-    assert_allclose(
-        span.left.vectors.T * span.values * problem.unit @ span.right.vectors, A, atol=1e-7
-    )
+    assert_allclose(span.left.vectors.T * span.values * unit @ span.right.vectors, A, atol=1e-7)
 
 
 def test_a_rough_span_seeds_the_same_fit_as_an_exact_one():
     data = spancca.datasets.simulate(400, 1500, 1200, n_components=3, signal=0.5)
     A = naive.cross_correlation(data.X, data.Y)
-    problem = read_matrix(A)[0]
-    values = leading_span(problem.operator, 8, rough=True).values * problem.unit
+    operator, unit, *_ = read_matrix(A)
+    values = leading_span(operator, 8, rough=True).values * unit
     exact_values = np.linalg.svd(A, compute_uv=False)
     assert_allclose(values[:3], exact_values[:3], rtol=0.01)
     assert not np.allclose(values, exact_values[:8], rtol=1e-6)  # the rough route was taken

@@ -1,68 +1,87 @@
-"""Cross-validation: the sparsity it picks on simulated data, and held-out correlation on TCGA."""
+"""Correlation on unseen samples: `tune` on real data, and support recovery on simulated data."""
 
-from itertools import product
+import warnings
 
 import numpy as np
-from cca_zoo.sparse import PMDCCA, SpanCCA
-from sklearn.model_selection import KFold
 
 import spancca
 
-from .real_data import table
+from .real_data import cases, table
 
-SHARES = (0.02, 0.05, 0.1, 0.2, 0.5, 1.0)
-PENALTIES = (0.1, 0.2, 0.3, 0.4, 0.6, 0.9)
-
-
-def peer_correlation(model, train: list, test: list) -> float:
-    scales = [(view.mean(axis=0), view.std(axis=0, ddof=1)) for view in train]
-    train, test = (
-        [(v - m) / s for v, (m, s) in zip(views, scales, strict=True)] for views in (train, test)
-    )
-    x, y = model.fit(train).transform(test)
-    return np.corrcoef(x.T, y.T)[0, 1]
+N_SPLITS = 6
+# Real tables that `reference_heldout.csv` does not use; a lone table is cut into two halves.
+OTHER_PAIRS = [
+    ("tcga_mirna", "tcga_protein"),
+    ("srbct_gene",),
+    ("vac18_gene",),
+    ("stemcells_gene",),
+]
 
 
-def tuned_peer(models: list, splits: list, train: list, test: list) -> float:
-    def validated(model) -> float:
-        folds = (([v[a] for v in train], [v[b] for v in train]) for a, b in splits)
-        return np.mean([peer_correlation(model, *fold) for fold in folds])
-
-    return peer_correlation(max(models, key=validated), train, test)
+def views_of(*names: str) -> list[np.ndarray]:
+    tables = [table(name).to_numpy(float) for name in names]
+    return tables if len(tables) == 2 else np.array_split(tables[0], 2, axis=1)
 
 
-def tcga() -> None:
-    train = [table(name).to_numpy(float) for name in ("tcga_mirna", "tcga_mrna")]
-    test = [table(name).to_numpy(float) for name in ("tcga_mirna_test", "tcga_mrna_test")]
-    counts = list(product(*([int(share * view.shape[1]) for share in SHARES] for view in train)))
+def held_out(choose, X: np.ndarray, Y: np.ndarray) -> np.ndarray:
+    """The mean correlation on the unseen 30%, and the mean number of variables."""
     rows = []
-    for seed in range(5):
-        splits = list(KFold(5, shuffle=True, random_state=seed).split(train[0]))
-        x, y = spancca.cross_validate(*train, counts, cv=splits).result.transform(*test)
-        spans = [SpanCCA(span=list(entry), random_state=0) for entry in counts]
-        pmds = [
-            PMDCCA(l1_bound=list(entry), random_state=0) for entry in product(PENALTIES, repeat=2)
-        ]
+    for seed in range(N_SPLITS):
+        train, test = np.split(np.random.default_rng(seed).permutation(len(X)), [int(0.7 * len(X))])
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", spancca.InfluenceWarning)
+            result = choose(X[train], Y[train], missing="mean").result
+        x, y = result.transform(X[test], Y[test])
         rows.append(
-            [
-                np.corrcoef(x.T, y.T)[0, 1],
-                *(tuned_peer(m, splits, train, test) for m in (spans, pmds)),
-            ]
+            [np.corrcoef(x.T, y.T)[0, 1], np.count_nonzero(result.u) + np.count_nonzero(result.v)]
         )
-    for name, column in zip(
-        ("spancca", "cca-zoo SpanCCA", "cca-zoo PMDCCA"), np.transpose(rows), strict=True
-    ):
-        print(f"TCGA {name}: mean {column.mean():.3f}, {column.min():.3f} to {column.max():.3f}")
+    return np.mean(rows, axis=0)
 
 
-def planted() -> None:
-    grid, picks = [(s, s) for s in (2, 5, 10, 20, 40, 80, 160, 320)], []
-    for seed in range(50):
-        data = spancca.datasets.simulate(100, 1000, 500, sx=20, sy=20, signal=0.8, rng=seed)
-        picks.append(spancca.cross_validate(data.X, data.Y, grid).best[0])
-    print("20 planted; times picked:", {s: picks.count(s) for s in sorted(set(picks))})
+def recovery(kind: str, shrinkage: float, seed: int) -> tuple[float, float]:
+    """Support F1 and held-out correlation, with noise that correlates at 0.8 between neighbours.
+
+    Under "loadings" a shared factor is added to five variables a view. Under "weights" the views
+    are linked through a sum of five variables each, so their neighbours correlate too.
+    """
+    rng, k, width, support = np.random.default_rng(seed), 200, 100, np.arange(10, 100, 20)
+    covariance = 0.8 ** np.abs(np.subtract.outer(np.arange(width), np.arange(width)))
+    if kind == "weights":
+        support = np.array([10, 12, 50, 52, 90])
+    planted = np.zeros(width)
+    planted[support] = [1, -1, 1, -1, 1]
+    planted /= np.sqrt(planted @ covariance @ planted)
+    factor, views = rng.standard_normal((2 * k, 1)), []
+    for _ in range(2):
+        noise = rng.multivariate_normal(np.zeros(width), covariance, 2 * k, method="cholesky")
+        if kind == "loadings":
+            views.append(noise + 0.7 * factor * np.sign(planted))
+        else:
+            score = 0.9**0.5 * factor + 0.1**0.5 * rng.standard_normal((2 * k, 1))
+            views.append(noise + (score - noise @ planted[:, None]) * (covariance @ planted))
+    result = spancca.fit(views[0][:k], views[1][:k], 5, 5, shrinkage=shrinkage)
+    x, y = result.transform(views[0][k:], views[1][k:])
+    found = np.count_nonzero(result.u[support]) + np.count_nonzero(result.v[support])
+    return found / 10, np.corrcoef(x.T, y.T)[0, 1]
 
 
 if __name__ == "__main__":
-    planted()
-    tcga()
+    print("pair: tune, its variables; recorded: default cross_validate, PMDCCA, RidgeCCA")
+    means = []
+    for case in cases("reference_heldout"):
+        correlation, count = held_out(spancca.tune, *views_of(case.x, case.y))
+        means.append([correlation, count, case.spancca_0_1, case.pmd, case.ridge])
+        print(case.x, case.y, *(f"{value:.3f}" for value in means[-1]), flush=True)
+    print("mean", *(f"{value:.3f}" for value in np.mean(means, axis=0)))
+    print("pair: tune, its variables, default cross_validate, its variables")
+    for names in OTHER_PAIRS:
+        figures = np.r_[
+            tuple(held_out(f, *views_of(*names)) for f in (spancca.tune, spancca.cross_validate))
+        ]
+        print(*names, *(f"{value:.3f}" for value in figures), flush=True)
+    for planted_as in ("loadings", "weights"):
+        for t in (1.0, 0.5, 0.1):
+            f1, correlation = np.mean([recovery(planted_as, t, seed) for seed in range(50)], axis=0)
+            print(
+                f"{planted_as}, shrinkage {t}: F1 {f1:.2f}, held-out correlation {correlation:.2f}"
+            )

@@ -12,9 +12,9 @@ from ._budget import TOLERANCE, Budget, OutOfBudget
 from ._screening import contenders
 from ._sparse_norm import Outcome, by_columns, by_directions
 
-_MOST_DIRECTIONS = 6
-_FEW_COLUMN_STEPS = 2e5
-_LARGEST_STEP = 2e7
+_MOST_CONE_ROWS = 6  # the cone search is exponential in the rows
+_FEW_COLUMN_STEPS = 2e5  # array entries; past this, the cone search is quicker than enumeration
+_LARGEST_STEP = 2e7  # array entries, which bounds a leaf's memory
 
 
 @dataclass(frozen=True)
@@ -66,9 +66,9 @@ class _Tree:
             return Outcome(norm)
         if n <= self.sy:
             return Outcome(norm, norm, vectors[:, -1])
-        limit = _FEW_COLUMN_STEPS if d <= _MOST_DIRECTIONS else _LARGEST_STEP
+        limit = _FEW_COLUMN_STEPS if d <= _MOST_CONE_ROWS else _LARGEST_STEP
         outcome = by_columns(block, self.sy, self.floor, limit, self.budget.spend)
-        if outcome.bound > max(self.floor, outcome.value) and d <= _MOST_DIRECTIONS:
+        if outcome.bound > max(self.floor, outcome.value) and d <= _MOST_CONE_ROWS:
             outcome = by_directions(
                 block, self.sy, self.floor, TOLERANCE, _LARGEST_STEP, self.budget.spend
             )
@@ -104,9 +104,9 @@ class _Tree:
 
 def _difficulty(size: int, s: int) -> tuple[bool, float]:
     """Of branching on this side: whether its leaves are costly, then the log of their number."""
-    if s <= _MOST_DIRECTIONS or s < size:
+    if s <= _MOST_CONE_ROWS or s < size:
         log_count = math.lgamma(size + 1) - math.lgamma(s + 1) - math.lgamma(size - s + 1)
-        return s > _MOST_DIRECTIONS, log_count
+        return s > _MOST_CONE_ROWS, log_count
     return True, math.inf  # with no choice on this side, the other side's leaves are plain SVDs
 
 

@@ -15,7 +15,7 @@ _WORTH_ANOTHER_PASS = 0.5  # the share of the entries left by the last one
 
 @dataclass(frozen=True)
 class Survivors:
-    """Any pair better than the one in hand uses only these variables, and is within `bound`."""
+    """The pair in hand, and any better one, uses only these variables, and is within `bound`."""
 
     rows: np.ndarray
     columns: np.ndarray
@@ -33,7 +33,7 @@ def screen(
     operator: Operator, x: Projector, y: Projector, lower: float, positive: bool, deadline: Deadline
 ) -> Survivors:
     rows, columns = np.arange(x.size), np.arange(y.size)
-    bound, floor = math.inf, lower**2 * (1 - 1e-12)
+    bound, floor = math.inf, lower**2 * (1 - 1e-10)
     while True:
         n_before = len(rows) * len(columns)
         for _ in range(2):  # rows, then columns by symmetry
@@ -46,7 +46,7 @@ def screen(
                 lengths[0, rows] = np.sqrt(energies)
                 bound = min(bound, float(x.project(lengths)[0]))
             if not kept.any():
-                return Survivors(rows[:0], columns[:0], lower)
+                return Survivors(rows[:0], columns[:0], bound)
             operator, x, y, rows, columns = operator.T, y, x, columns, rows[kept]
         if len(rows) * len(columns) > _WORTH_ANOTHER_PASS * n_before or deadline.passed:
-            return Survivors(rows, columns, max(bound, lower))
+            return Survivors(rows, columns, bound)

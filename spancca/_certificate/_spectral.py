@@ -7,18 +7,21 @@ import numpy as np
 from .._constraints import Projector
 from .._linalg.operator import Operator
 from .._linalg.scan import row_energies
-from .._linalg.span import DEFAULT_RANK, Span
+from .._linalg.span import Span
 from .._linalg.spectrum import direct_spectrum
+from .._search.effort import RANK
 from ..kernels._select import top_energies
 from ._sparse_norm import by_directions
 
-_LARGEST_GRAM = 5000
-_GRAM_BUDGET = 2e12
-_MOST_DIRECTIONS = 4
-_DIRECTIONS_WORK = 4e6
+_LARGEST_GRAM = 5000  # its decomposition takes about ten seconds
+_GRAM_BUDGET = 2e12  # multiply-adds; a minute or two
+_MOST_DIRECTIONS = 4  # the cone search is exponential in them
+_DIRECTIONS_WORK = 4e6  # array entries for one step of it: milliseconds
 
 
-def _reach(vectors: np.ndarray, weights: np.ndarray, projector: Projector, thorough: bool) -> float:
+def _most_captured(
+    vectors: np.ndarray, weights: np.ndarray, projector: Projector, thorough: bool
+) -> float:
     """A bound on sum(weights * (vectors @ u)**2) over feasible u."""
     s, scaled = projector.max_nonzeros, vectors * np.sqrt(weights)[:, None]
     if projector.exact:
@@ -47,8 +50,8 @@ def _bound(
     for count in range(1, min(len(values), _MOST_DIRECTIONS) + 1):
         floor = max(tail, values[count:].max(initial=0))
         weights = np.maximum(values[:count] - floor, 0)
-        alpha = _reach(left[:count], weights, x, thorough)
-        beta = _reach(right[:count], weights, y, thorough)
+        alpha = _most_captured(left[:count], weights, x, thorough)
+        beta = _most_captured(right[:count], weights, y, thorough)
         bounds.append(math.sqrt((floor + alpha) * (floor + beta)))
     return min(bounds)
 
@@ -81,7 +84,7 @@ def spectral_bound(
     if hoped > 1.25 * to_beat:
         return math.inf
     # The span only suggests a subspace. What A does on it is measured, and what leaks out is added.
-    basis = np.linalg.qr(span.right.vectors[:DEFAULT_RANK].T)[0].T
+    basis = np.linalg.qr(span.right.vectors[:RANK].T)[0].T
     left, values, rotation = np.linalg.svd(operator.times(basis).T, full_matrices=False)
     left, right = np.ascontiguousarray(left.T), rotation @ basis
     leak = np.linalg.norm(operator.T.times(left) - values[:, None] * right)

@@ -2,33 +2,40 @@
 
 import math
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
+from functools import cache
 from typing import Any
 
 import numpy as np
 
-from .._data.views import BLOCK_ELEMENTS
 from .._linalg.span import Basis
 from .._runtime.checks import is_integer, is_number
+from .._runtime.memory import BLOCK_ELEMENTS
 from .._runtime.progress import slices
+from ..kernels._calls import address_of
+from ..kernels._parallel import ParallelKernel
+
+
+@cache
+def _kernel_address(kernel: ParallelKernel) -> int:
+    integers, reals = np.empty(1, np.int64), np.empty(1)
+    return kernel.address(integers, np.empty((1, 1)), reals, integers, reals)
 
 
 @dataclass(frozen=True, eq=False)
 class Projector:
-    """A constraint, bound to vectors of one size.
-
-    `kernel(queue, rows, values, *parameters)` is a `ParallelKernel` that overwrites each row a
-    with the feasible unit vector u that maximises a'u, and stores a'u. It may leave a row of zeros
-    as it is.
-    """
+    """A constraint, bound to vectors of one size. `kernels._projections` describes the kernel."""
 
     size: int
     kernel: Any
-    parameters: tuple[Any, ...]
+    integers: np.ndarray
     max_nonzeros: int
     cost: float  # rough nanoseconds for one projection; it sets the default effort
+    reals: np.ndarray = field(default_factory=lambda: np.empty(0))
     symmetric: bool = True  # -u is feasible whenever u is
     exact: bool = True  # the kernel finds the true maximum
+    support_only: bool = False  # any weights on a feasible support are feasible
+    size_corrected: bool = False  # solutions compare by value over the root of their nonzeros
     nonnegative: bool = False
     l1_radius: float = math.inf
 
@@ -38,12 +45,25 @@ class Projector:
         return int(min(self.max_nonzeros, self.l1_radius**2))
 
     @property
-    def is_free(self) -> bool:
+    def is_plain_count(self) -> bool:
         return False
+
+    @property
+    def is_free(self) -> bool:
+        return self.is_plain_count and self.max_nonzeros == self.size
+
+    def addresses(self) -> tuple[int, ...]:
+        """Of the kernel and, with their lengths, its parameters. Zeros if Python must call it."""
+        parameters = address_of(self.integers), len(self.integers), address_of(self.reals)
+        return _kernel_address(self.kernel), *parameters, len(self.reals)
+
+    def chosen_sets(self, weights: np.ndarray) -> list[Any] | None:
+        """The names of the sets that hold these weights, if the constraint has named sets."""
+        return None
 
     def _project(self, rows: np.ndarray) -> np.ndarray:
         values = np.empty(len(rows))
-        self.kernel(rows, values, *self.parameters, work=len(rows) * self.cost)
+        self.kernel(rows, values, self.integers, self.reals, work=len(rows) * self.cost)
         return values
 
     def project(self, rows: np.ndarray) -> np.ndarray:
@@ -55,10 +75,6 @@ class Projector:
             self._project(anything)
             rows[blank] = anything
         return values
-
-    def discount(self, rows: np.ndarray) -> np.ndarray | float:
-        """A factor on the objective when solutions are compared."""
-        return 1.0
 
     def sweep(
         self, basis: Basis, directions: np.ndarray, *, want_images: bool
@@ -73,12 +89,19 @@ class Projector:
         return images, values
 
 
+Level = tuple[Projector, ...]  # one for each view
+Plan = list[Level]  # one for each component
+
+
 class Constraint(ABC):
-    """A set of unit vectors. Subclasses are frozen dataclasses."""
+    """A set of unit vectors: the base of `Sparse`, `L1` and the others, which are frozen dataclasses."""
 
     @abstractmethod
-    def _bind(self, size: int, name: str) -> Projector:
-        """Check the constraint against vectors of this size; `name` is the argument it came in."""
+    def _bind(self, size: int, name: str, variables: np.ndarray | None) -> Projector:
+        """Check the constraint against a view of this size, with these variable names if any.
+
+        `name` is the argument that the constraint came in.
+        """
 
     def __getstate__(self) -> dict[str, Any]:
         """Only the arguments, so that stored results do not depend on what is derived from them."""
@@ -100,11 +123,18 @@ class Constraint(ABC):
         return f"{type(self).__name__}({', '.join(shown)})"
 
 
+def is_count(s: Any) -> bool:
+    """An integer, or a whole float above 1, as `np.linspace` and `np.geomspace` give."""
+    return is_integer(s) or (
+        is_number(s) and 1.5 < s < math.inf and math.isclose(s, round(s), rel_tol=1e-9)
+    )
+
+
 def check_sparsity(name: str, s: Any) -> None:
-    remedy = "pass a count of at least 1, a share in (0, 1] or None"
+    remedy = "pass a whole count of at least 1, a share in (0, 1] or None"
     if s is not None and not is_number(s):
         raise TypeError(f"{name}={s!r} is not a sparsity: {remedy}")
-    if s is not None and not (s >= 1 if is_integer(s) else 0 < s <= 1):
+    if s is not None and not (s >= 1 if is_count(s) else 0 < s <= 1):
         raise ValueError(f"{name}={s} is out of range: {remedy}")
 
 
@@ -113,17 +143,17 @@ def count_of(s: Any, size: int, name: str) -> int:
     check_sparsity(name, s)
     if s is None:
         return size
-    if not is_integer(s):
+    if not is_count(s):
         # The share as it was typed: 0.29 * 100 is just under 29 in binary.
         return max(
             1, math.floor(float(str(s) if isinstance(s, np.floating) else s) * size * (1 + 1e-12))
         )
-    if s > size:
+    if round(s) > size:
         raise ValueError(
             f"{name} asks for {s} nonzeros, but there are only {size} variables: pass at most "
             f"{size}, and check that samples are in rows"
         )
-    return int(s)
+    return round(float(s))
 
 
 def check_size(constraint: Constraint, described: int, size: int, name: str, what: str) -> None:

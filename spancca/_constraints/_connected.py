@@ -6,24 +6,25 @@ kept is joined to a seed, so the result is always feasible. Small graphs try man
 """
 
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 
 from .._runtime.checks import check_count
+from .._types import TableLike
 from ..kernels._compile import allocating_helper, helper
 from ..kernels._parallel import ParallelKernel, tasks
+from ..kernels._projections import join_parts, part
 from ..kernels._select import keep_only, select_top, workspace
 from ._base import Constraint, Projector, check_size, check_sparsity, count_of
-from ._graphs import neighbour_lists, read_graph
+from ._graphs import Graph, neighbour_lists, read_graph
 
 Pair = tuple[np.ndarray, np.ndarray]
 
 _FOREST_FACTOR = 4  # the forest grows to this many times s, plus a margin for small s
 _FOREST_MARGIN = 48
 _TRIAL_BUDGET = 1500  # forest vertices over all trials
-_MAX_TRIALS = 12
-_LARGEST_TABLE = 20_000
+_MAX_TRIALS = 12  # later seeds are too light to win
+_LARGEST_TABLE = 20_000  # entries of the exact cut's table; beyond, a price is as good and quicker
 
 
 @helper
@@ -226,15 +227,10 @@ def _best_regions(
 
 @ParallelKernel
 def _project_connected(
-    queue: np.ndarray,
-    rows: np.ndarray,
-    values: np.ndarray,
-    neighbours: np.ndarray,
-    edges: np.ndarray,
-    s: int,
-    n_regions: int,
-    n_trials: int,
+    queue: np.ndarray, rows: np.ndarray, values: np.ndarray, integers: np.ndarray, reals: np.ndarray
 ) -> None:
+    neighbours, edges, counts = part(integers, 0), part(integers, 1), part(integers, 2)
+    s, n_regions, n_trials = counts[0], counts[1], counts[2]
     size = rows.shape[1]
     space, weights = workspace(size, s), np.empty(size, np.float64)
     for task in tasks(queue, len(rows)):
@@ -256,7 +252,8 @@ class Connected(Constraint):
     Parameters
     ----------
     adjacency : scipy.sparse or dense square matrix
-        A nonzero at ``[i, j]`` or ``[j, i]`` makes variables i and j neighbours.
+        A nonzero at ``[i, j]`` or ``[j, i]`` makes variables i and j neighbours. A frame is
+        matched to the view's variables by name.
     s : int, float or None
         A count or a share of the variables.
     n_regions : int
@@ -271,23 +268,25 @@ class Connected(Constraint):
     array([0.6, 0.8, 0. , 0. ])
     """
 
-    adjacency: Any
+    adjacency: TableLike
     s: int | float | None
     n_regions: int = 1
-    _graph: Pair = field(init=False, repr=False)
+    _graph: Graph = field(init=False, repr=False)
 
     def __post_init__(self) -> None:
         check_sparsity("s", self.s)
         check_count("n_regions", self.n_regions)
-        graph = read_graph(self.adjacency, "adjacency")
-        object.__setattr__(self, "_graph", neighbour_lists(graph + graph.T))
+        object.__setattr__(self, "_graph", read_graph(self.adjacency, "adjacency"))
 
-    def _bind(self, size: int, name: str) -> Projector:
-        neighbours, edges = self._graph
+    def _bind(self, size: int, name: str, variables: np.ndarray | None) -> Projector:
+        matrix = self._graph.on(variables, name)
+        neighbours, edges = neighbour_lists(matrix + matrix.T)
         check_size(self, len(edges) - 1, size, name, "vertices")
         s = count_of(self.s, size, name)
         forest = min(size, _FOREST_FACTOR * s + _FOREST_MARGIN)
         n_trials = min(max(_TRIAL_BUDGET // forest, 1), _MAX_TRIALS)
         cost = 5 * size + n_trials * forest * (150 + 10 * len(neighbours) / size)
-        parameters = (neighbours, edges, s, int(self.n_regions), n_trials)
-        return Projector(size, _project_connected, parameters, s, cost, exact=False)
+        parameters = join_parts(neighbours, edges, [s, self.n_regions, n_trials])
+        return Projector(
+            size, _project_connected, parameters, s, cost, exact=False, support_only=True
+        )

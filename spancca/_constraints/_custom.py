@@ -1,6 +1,7 @@
 """The caller's own projection: compiled if it is an `@njit` function, else called from Python."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
 
@@ -9,10 +10,11 @@ from numba import types
 from numba.core.errors import NumbaError
 from numba.extending import is_jitted
 
+from .._runtime.threads import foreign_code, launches_may_overlap
 from ..kernels._parallel import ParallelKernel, tasks
 from ._base import Projector
 
-_UNIT_TOLERANCE = 1e-6
+_UNIT_TOLERANCE = 1e-6  # admits a result in float32
 
 
 @lru_cache(maxsize=32)
@@ -30,8 +32,14 @@ def _compiled_loop(function: Any) -> ParallelKernel:
     return ParallelKernel(project_rows, cached=False)
 
 
+@dataclass(frozen=True, eq=False)
 class CustomProjector(Projector):
-    """`kernel` is the caller's function, and `parameters` holds the argument's name."""
+    """`kernel` is the caller's function, which came in the argument `name`."""
+
+    name: str = ""
+
+    def addresses(self) -> tuple[int, ...]:
+        return 0, 0, 0, 0, 0
 
     def _call(self, a: np.ndarray) -> np.ndarray:
         u = np.asarray(self.kernel(a.copy()))
@@ -44,7 +52,7 @@ class CustomProjector(Projector):
         else:
             return u
         raise ValueError(
-            f"the projection passed as {self.parameters[0]} returned {problem}: it must return a "
+            f"the projection passed as {self.name} returned {problem}: it must return a "
             f"finite unit vector of length {self.size}"
         )
 
@@ -52,7 +60,9 @@ class CustomProjector(Projector):
         unchecked = np.arange(len(rows))
         inputs = rows.copy()
         if _can_compile(self.kernel):
-            _compiled_loop(self.kernel)(rows, work=len(rows) * self.cost)
+            # It may call a parallel function, which the workqueue layer cannot nest in our loop.
+            work = len(rows) * self.cost * launches_may_overlap()
+            _compiled_loop(self.kernel)(rows, work=work)
             unchecked = np.flatnonzero(
                 ~(np.abs(np.linalg.norm(rows, axis=1) - 1) <= _UNIT_TOLERANCE)
             )
@@ -64,7 +74,8 @@ class CustomProjector(Projector):
     def project(self, rows: np.ndarray) -> np.ndarray:
         blank = ~rows.any(axis=1)
         rows[blank] = 1  # few projections expect a zero vector, for which all answers tie
-        return np.where(blank, 0, self._project(rows))
+        with foreign_code():
+            return np.where(blank, 0, self._project(rows))
 
 
 @lru_cache(maxsize=32)
@@ -95,4 +106,6 @@ def _can_compile(function: Any) -> bool:
 def bind_callable(function: Callable[[np.ndarray], Any], size: int, name: str) -> Projector:
     # The cost is a fixed guess, since timing the function would make results depend on the machine.
     cost = 40 * size + 20_000
-    return CustomProjector(size, function, (name,), size, cost, symmetric=False, exact=False)
+    return CustomProjector(
+        size, function, np.empty(0), size, cost, symmetric=False, exact=False, name=name
+    )

@@ -1,28 +1,29 @@
 """Whole groups of variables."""
 
 import math
+from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from .._data.labels import label_codes
+from .._data.labels import label_cells, label_codes, variable_order
+from .._data.reading import names_of, object_array, sample_index
 from .._runtime.checks import check_count, check_flag
+from .._types import Labels
 from ..kernels._parallel import ParallelKernel, tasks
+from ..kernels._projections import join_parts, part
 from ..kernels._select import keep_only, select_top, workspace
 from ._base import Constraint, Projector, check_size
+from ._sets import Sets
 
 
 @ParallelKernel
 def _project_groups(
-    queue: np.ndarray,
-    rows: np.ndarray,
-    values: np.ndarray,
-    members: np.ndarray,
-    edges: np.ndarray,
-    weights: np.ndarray,
-    n_groups: int,
+    queue: np.ndarray, rows: np.ndarray, values: np.ndarray, integers: np.ndarray, reals: np.ndarray
 ) -> None:
+    members, edges, n_groups = part(integers, 0), part(integers, 1), part(integers, 2)[0]
+    weights = reals
     space = workspace(len(weights), n_groups)
     strengths, support = np.empty(len(weights), np.float64), np.empty(len(members), np.int64)
     for task in tasks(queue, len(rows)):
@@ -40,20 +41,15 @@ def _project_groups(
         values[task] = keep_only(row, support[:count])
 
 
-class _SizeCorrected(Projector):
-    def discount(self, rows: np.ndarray) -> np.ndarray:
-        # Or else the search would favour the large groups that the projection does not.
-        return 1 / np.sqrt(np.count_nonzero(rows, axis=1))
-
-
 @dataclass(frozen=True, repr=False, eq=False)
 class Groups(Constraint):
     """Unit vectors that are zero outside `n_groups` whole groups, such as pathways or parcels.
 
     Parameters
     ----------
-    labels : sequence
-        Each variable's group, in column order: numbers or strings, in any arrangement.
+    labels : sequence, Series or dict
+        Each variable's group: numbers or strings, in any arrangement. A Series or a dict is
+        matched to the view's variables by name; anything else is in column order.
     n_groups : int
         How many groups to keep.
     size_correction : bool
@@ -69,30 +65,84 @@ class Groups(Constraint):
     array([0., 1., 0.])
     """
 
-    labels: Any
+    labels: Labels | Mapping[Hashable, Hashable]
     n_groups: int
     size_correction: bool = field(default=False, kw_only=True)
     _codes: np.ndarray = field(init=False, repr=False)
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "_codes", label_codes(self.labels, "labels"))
+        labels = self.labels
+        cells = (
+            list(labels.values()) if isinstance(labels, Mapping) else label_cells(labels, "labels")
+        )
+        object.__setattr__(self, "_codes", label_codes(cells, "labels"))
         check_flag("size_correction", self.size_correction)
-        if check_count("n_groups", self.n_groups) > (available := self._codes.max() + 1):
+        self._check_enough(self._codes)
+
+    def _check_enough(self, codes: np.ndarray) -> None:
+        if check_count("n_groups", self.n_groups) > (available := codes.max() + 1):
             raise ValueError(
                 f"n_groups={self.n_groups}, but labels names only {available} groups: pass at "
                 "most that"
             )
 
-    def _bind(self, size: int, name: str) -> Projector:
-        check_size(self, len(self._codes), size, name, "labels")
-        sizes = np.bincount(self._codes)
-        members, edges = np.argsort(self._codes, kind="stable"), np.r_[0, np.cumsum(sizes)]
-        weights = 1 / sizes if self.size_correction else np.ones(len(sizes))
-        return (_SizeCorrected if self.size_correction else Projector)(
+    @staticmethod
+    def from_sets(
+        sets: Mapping[Any, Iterable[Hashable]], n_groups: int, *, size_correction: bool = False
+    ) -> Constraint:
+        """Unit vectors that are zero outside `n_groups` of these sets, which may overlap.
+
+        The projection is exact if the sets are disjoint or `n_groups` is 1. Otherwise it is greedy,
+        with exchanges, and reaches at least 79% of the best value.
+
+        Parameters
+        ----------
+        sets : dict
+            Each set's name, and its variables: by name, or by position if the view has no names.
+            Members that the view lacks are ignored, and a variable in no set is never selected.
+        n_groups, size_correction
+            As in `Groups`.
+
+        Returns
+        -------
+        Constraint
+            A fit reports the chosen sets in `Result.x_sets` or `Result.y_sets`.
+
+        Raises
+        ------
+        ValueError
+            If fewer than `n_groups` sets have a member in the view.
+
+        Examples
+        --------
+        >>> from spancca import Groups, project
+        >>> project([3, 4, 1], Groups.from_sets({"a": [0, 1, 99], "b": [1, 2]}, 1))
+        array([0.6, 0.8, 0. ])
+        """
+        return Sets(sets, n_groups, size_correction)
+
+    def _bind(self, size: int, name: str, variables: np.ndarray | None) -> Projector:
+        codes, labels = self._codes, self.labels
+        names = (
+            object_array(list(labels))
+            if isinstance(labels, Mapping)
+            else names_of(sample_index(labels))
+        )
+        if (order := variable_order(names, variables, f"the labels of {name}")) is not None:
+            codes = label_codes(codes[order].tolist(), "labels")
+            self._check_enough(codes)
+        check_size(self, len(codes), size, name, "labels")
+        sizes = np.bincount(codes)
+        members, edges = np.argsort(codes, kind="stable"), np.r_[0, np.cumsum(sizes)]
+        return Projector(
             size,
             _project_groups,
-            (members, edges, weights, int(self.n_groups)),
+            join_parts(members, edges, [self.n_groups]),
             max_nonzeros=int(np.sort(sizes)[-self.n_groups :].sum()),
             cost=5 * size + 200,
+            reals=1 / sizes if self.size_correction else np.ones(len(sizes)),
             exact=not self.size_correction,
+            support_only=True,
+            # Or else the search would favour the large groups that the projection does not.
+            size_corrected=bool(self.size_correction),
         )

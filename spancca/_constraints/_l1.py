@@ -99,8 +99,9 @@ def _shrink(row: np.ndarray, radius: float, gaps: np.ndarray) -> float:
 
 @ParallelKernel
 def _project_l1(
-    queue: np.ndarray, rows: np.ndarray, values: np.ndarray, radius: float, s: int
+    queue: np.ndarray, rows: np.ndarray, values: np.ndarray, integers: np.ndarray, reals: np.ndarray
 ) -> None:
+    s, radius = integers[0], reals[0]
     size = rows.shape[1]
     space, gaps = workspace(size, s), np.empty(size, np.float64)
     for task in tasks(queue, len(rows)):
@@ -140,6 +141,14 @@ class L1(Constraint):
             )
         check_sparsity("s", self.s)
 
-    def _bind(self, size: int, name: str) -> Projector:
+    def _bind(self, size: int, name: str, variables: np.ndarray | None) -> Projector:
         s, radius = count_of(self.s, size, name), min(float(self.radius), size + 1.0)
-        return Projector(size, _project_l1, (radius, s), s, cost=8 * size + 200, l1_radius=radius)
+        return Projector(
+            size,
+            _project_l1,
+            np.array([s], np.int64),
+            s,
+            8 * size + 200,
+            np.array([radius]),
+            l1_radius=radius,
+        )

@@ -7,21 +7,19 @@ from typing import Any
 import numpy as np
 
 from .._runtime.checks import some
+from .._types import TableLike
 from ..kernels._parallel import ParallelKernel, tasks
+from ..kernels._projections import join_parts, part
 from ..kernels._select import keep_only
 from ._base import Constraint, Projector, check_size
-from ._graphs import neighbour_lists, read_graph
+from ._graphs import Graph, neighbour_lists, read_graph
 
 
 @ParallelKernel
 def _project_path(
-    queue: np.ndarray,
-    rows: np.ndarray,
-    values: np.ndarray,
-    parents: np.ndarray,
-    edges: np.ndarray,
-    order: np.ndarray,
+    queue: np.ndarray, rows: np.ndarray, values: np.ndarray, integers: np.ndarray, reals: np.ndarray
 ) -> None:
+    parents, edges, order = part(integers, 0), part(integers, 1), part(integers, 2)
     size = rows.shape[1]
     energy = np.empty(size, np.float64)  # of the best path that ends at each vertex
     previous, path = np.empty(size, np.int64), np.empty(size, np.int64)
@@ -50,7 +48,7 @@ class Path(Constraint):
     ----------
     dag : scipy.sparse or dense square matrix
         A nonzero at ``[i, j]`` is an edge from variable i to variable j. A path may start and end
-        anywhere.
+        anywhere. A frame is matched to the view's variables by name.
 
     Examples
     --------
@@ -59,27 +57,32 @@ class Path(Constraint):
     array([0.6, 0. , 0.8])
     """
 
-    dag: Any
+    dag: TableLike
+    _graph: Graph = field(init=False, repr=False)
     _projector: Projector = field(init=False, repr=False)
 
     def __post_init__(self) -> None:
-        parents, edges = neighbour_lists(read_graph(self.dag, "dag").T)
-        parent_lists = [part.tolist() for part in np.split(parents, edges[1:-1])]
-        try:
-            order = list(TopologicalSorter(dict(enumerate(parent_lists))).static_order())
-        except CycleError as error:
-            raise ValueError(
-                f"dag has a cycle, through variables {some(error.args[1])}: remove an edge of it, "
-                "so that the graph is acyclic"
-            ) from None
-        longest = [0] * len(order)
-        for vertex in order:
-            longest[vertex] = 1 + max((longest[p] for p in parent_lists[vertex]), default=0)
-        parameters = (parents, edges, np.array(order, np.int64))
-        cost = 10 * len(order) + 4 * len(parents) + 200
-        projector = Projector(len(order), _project_path, parameters, max(longest), cost)
-        object.__setattr__(self, "_projector", projector)
+        object.__setattr__(self, "_graph", read_graph(self.dag, "dag"))
+        object.__setattr__(self, "_projector", _path_projector(self._graph.matrix))
 
-    def _bind(self, size: int, name: str) -> Projector:
-        check_size(self, self._projector.size, size, name, "vertices")
-        return self._projector
+    def _bind(self, size: int, name: str, variables: np.ndarray | None) -> Projector:
+        matrix = self._graph.on(variables, name)
+        check_size(self, matrix.shape[0], size, name, "vertices")
+        return self._projector if matrix is self._graph.matrix else _path_projector(matrix)
+
+
+def _path_projector(matrix: Any) -> Projector:
+    parents, edges = neighbour_lists(matrix.T)
+    parent_lists = [each.tolist() for each in np.split(parents, edges[1:-1])]
+    try:
+        order = list(TopologicalSorter(dict(enumerate(parent_lists))).static_order())
+    except CycleError as error:
+        raise ValueError(
+            f"dag has a cycle, through variables {some(error.args[1])}: remove an edge of it, so "
+            "that the graph is acyclic"
+        ) from None
+    longest = [0] * len(order)
+    for vertex in order:
+        longest[vertex] = 1 + max((longest[p] for p in parent_lists[vertex]), default=0)
+    integers, cost = join_parts(parents, edges, order), 10 * len(order) + 4 * len(parents) + 200
+    return Projector(len(order), _project_path, integers, max(longest), cost, support_only=True)

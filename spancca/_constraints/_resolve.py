@@ -1,26 +1,43 @@
-"""From the caller's `sx`, `sy` and grids to projectors."""
+"""From the caller's sparsities and grids to projectors."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from .._data.tables import as_table
-from .._runtime.checks import is_number, require_memory
+from .._data.reading import as_table, names_of
+from .._data.tables import Table
+from .._runtime.checks import is_integer, is_number, warn
+from .._runtime.memory import require_memory
 from .._runtime.threads import thread_budget
-from ._base import Constraint, Projector, check_sparsity
+from .._types import ConstraintLike, FloatArray
+from ._base import Constraint, Plan, Projector, count_of, is_count
 from ._custom import bind_callable
-from ._sparse import Sparse
-
-Level = list[tuple[Projector, Projector]]  # one pair for each component
+from ._sparse import sparse_projector
 
 
-def resolve(given: Any, size: int, name: str) -> Projector:
+@dataclass(frozen=True)
+class Variables:
+    """What a constraint is bound to, and the argument that it comes in."""
+
+    argument: str
+    size: int
+    names: np.ndarray | None = None
+
+
+def pair_variables(tables: Sequence[Table]) -> list[Variables]:
+    return [
+        Variables(name, t.shape[1], t.columns) for name, t in zip(("sx", "sy"), tables, strict=True)
+    ]
+
+
+def resolve(given: Any, size: int, name: str, variables: np.ndarray | None = None) -> Projector:
     if given is None or is_number(given):
-        check_sparsity(name, given)
-        given = Sparse(given)
+        return sparse_projector(size, count_of(given, size, name))
     if isinstance(given, Constraint):
-        return given._bind(size, name)
+        return given._bind(size, name, variables)
     if callable(given) and not isinstance(given, type):
         return bind_callable(given, size, name)
     raise TypeError(
@@ -29,64 +46,118 @@ def resolve(given: Any, size: int, name: str) -> Projector:
     )
 
 
-def _is_sequence(given: Any) -> bool:
+def is_sequence(given: Any) -> bool:
     return isinstance(given, list | tuple | range) or (
         isinstance(given, np.ndarray) and given.ndim > 0
     )
 
 
-def _per_component(given: Any, size: int, name: str, n_components: int) -> list[Projector]:
-    if not _is_sequence(given):
-        return [resolve(given, size, name)] * n_components
+def _is_float_one(given: Any) -> bool:
+    return is_number(given) and not is_integer(given) and given == 1
+
+
+def with_ones_as_counts(rows: Sequence[Sequence[Any]]) -> list[tuple[Any, ...]]:
+    """Whole floats as integers. Among those, 1.0 is the count too, and not the share."""
+    cells = [cell for row in rows for cell in row]
+    if not any(is_count(cell) and not is_integer(cell) for cell in cells):
+        return [tuple(row) for row in rows]
+    has_shares = [
+        any(is_number(c) and 0 < c < 1 for c in column) for column in zip(*rows, strict=True)
+    ]
+    if ones := [
+        has
+        for row in rows
+        for cell, has in zip(row, has_shares, strict=True)
+        if _is_float_one(cell)
+    ]:
+        meaning = (
+            "all variables, as there are shares" if ones[0] else "one variable, as there are counts"
+        )
+        warn(f"the sparsity 1.0 is taken as {meaning} beside it: pass 1 for one, or None for all")
+    return [
+        tuple(
+            round(cell) if is_count(cell) or (_is_float_one(cell) and not has) else cell
+            for cell, has in zip(row, has_shares, strict=True)
+        )
+        for row in rows
+    ]
+
+
+def _per_component(given: Any, view: Variables, where: str, n_components: int) -> list[Projector]:
+    name = view.argument + where
+    if not is_sequence(given):
+        return [resolve(given, view.size, name, view.names)] * n_components
     if len(given) != n_components:
         raise ValueError(
             f"{name} lists {len(given)} constraints for n_components={n_components}: pass one for "
             "each component, or use fit_path for several sparsities"
         )
-    return [resolve(each, size, name) for each in given]
+    listed = with_ones_as_counts([[each] for each in given])
+    return [resolve(each, view.size, name, view.names) for (each,) in listed]
 
 
-def resolve_level(
-    sx: Any, sy: Any, shape: tuple[int, int], n_components: int, where: str = ""
-) -> Level:
-    if n_components > min(shape):
+def resolve_plan(
+    sparsities: Sequence[Any],
+    views: Sequence[Variables],
+    n_components: int,
+    where: str = "",
+    outcome: int | None = None,
+) -> Plan:
+    """An outcome is not deflated, so its width does not limit the components."""
+    sizes = [view.size for view in views[:outcome]]
+    if n_components > min(sizes):
         raise ValueError(
-            f"n_components={n_components} is more than the data hold, with {shape[0]} and "
-            f"{shape[1]} variables: pass at most {min(shape)}"
+            f"n_components={n_components} is more than the data hold, with "
+            f"{' and '.join(map(str, sizes))} variables: pass at most {min(sizes)}"
         )
     cause = f"n_components={n_components}"
-    require_memory(48.0 * n_components * sum(shape), cause, "ask for fewer components")
-    xs = _per_component(sx, shape[0], f"sx{where}", n_components)
-    ys = _per_component(sy, shape[1], f"sy{where}", n_components)
-    return list(zip(xs, ys, strict=True))
+    require_memory(48.0 * n_components * sum(sizes), cause, "ask for fewer components")
+    by_view = [
+        _per_component(s, view, where, n_components)
+        for s, view in zip(sparsities, views, strict=True)
+    ]
+    return list(zip(*by_view, strict=True))
 
 
 def resolve_grid(
-    grid: Any, shape: tuple[int, int], n_components: int
-) -> tuple[list[tuple[Any, Any]], list[Level]]:
-    """The grid's entries as pairs, and their projectors."""
+    grid: Any, views: Sequence[Variables], n_components: int
+) -> tuple[list[Any], list[Plan]]:
+    """A two-view grid's entries as pairs, and their projectors."""
     entries = list(grid) if isinstance(grid, Iterable) else []
-    if not entries or not all(_is_sequence(entry) and len(entry) == 2 for entry in entries):
+    if not entries or not all(is_sequence(entry) and len(entry) == 2 for entry in entries):
         raise ValueError(
             "grid is empty or not a list of (sx, sy) pairs: pass, say, [(10, 5), (20, 10)]"
         )
-    pairs = [tuple(e.tolist() if isinstance(e, np.ndarray) else e) for e in entries]
-    levels = [
-        resolve_level(sx, sy, shape, n_components, f" of grid[{position}]")
-        for position, (sx, sy) in enumerate(pairs)
+    pairs = with_ones_as_counts([e.tolist() if isinstance(e, np.ndarray) else e for e in entries])
+    return pairs, [
+        resolve_plan(pair, views, n_components, f" of grid[{n}]") for n, pair in enumerate(pairs)
     ]
-    return pairs, levels
 
 
-def project(a: Any, constraint: Any) -> np.ndarray:
+def project(a: ArrayLike, constraint: ConstraintLike) -> FloatArray:
     """The feasible unit vector u that maximises a'u.
 
     Parameters
     ----------
     a : array_like, shape (n,)
-        Finite numbers. If all are zero, any feasible vector is returned.
+        Finite numbers. If all are zero, any feasible vector is returned. The index of a Series
+        names the variables.
     constraint : int, float, None, constraint object or callable
         As `sx` in `fit`.
+
+    Returns
+    -------
+    ndarray, shape (n,)
+
+    Raises
+    ------
+    ValueError
+        If `a` is not a finite vector, or the constraint does not fit its length.
+
+    References
+    ----------
+    Asteris, Kyrillidis, Koyejo and Poldrack (2016), "A Simple and Provable Algorithm for Sparse
+    Diagonal CCA", ICML: Algorithm 2, for a count.
 
     Examples
     --------
@@ -97,12 +168,12 @@ def project(a: Any, constraint: Any) -> np.ndarray:
     if np.ndim(a) != 1:
         raise ValueError(f"a has {np.ndim(a)} dimensions: pass a 1-D vector")
     table = as_table(a, "a")
-    row = np.array((table.values.toarray() if table.is_sparse else table.values).T, np.float64)
+    row = table.cells().reshape(1, -1)
     if not np.isfinite(row).all():
         raise ValueError("a holds NaN or infinity: pass finite numbers")
     exponent = np.frexp(np.abs(row).max())[1]
     if abs(exponent) > 100:  # the squares could leave float64's range
         row = np.ldexp(row, -exponent)
     with thread_budget(1):
-        resolve(constraint, row.size, "constraint").project(row)
+        resolve(constraint, row.size, "constraint", names_of(table.index)).project(row)
     return row[0]

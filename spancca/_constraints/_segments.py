@@ -2,16 +2,17 @@
 
 import math
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from .._runtime.checks import check_count, require_memory, some
+from .._runtime.checks import check_count, some
+from .._runtime.memory import require_memory
 from ..kernels._compile import helper
 from ..kernels._parallel import ParallelKernel, tasks
 from ._base import Constraint, Projector
 
-_STRIDE = 32
+_STRIDE = 32  # starts that share one bound: few enough to be tight, and enough to save time
 
 
 @helper
@@ -34,8 +35,8 @@ def _fill_layer(
         first = earliest[stop - 1]
         for block in range(first // _STRIDE, (stop - 1) // _STRIDE + 1):
             low, high = max(first, block * _STRIDE), min(stop, (block + 1) * _STRIDE)
-            reach = max(here - extremes[block, 0], extremes[block, 1] - here)
-            if reach * reach <= (gain - before[high - 1]) * (stop - high + 1):
+            rise = max(here - extremes[block, 0], extremes[block, 1] - here)
+            if rise * rise <= (gain - before[high - 1]) * (stop - high + 1):
                 continue
             for start in range(low, high):
                 square = (here - sums[start]) ** 2
@@ -46,8 +47,9 @@ def _fill_layer(
 
 @ParallelKernel
 def _project_segments(
-    queue: np.ndarray, rows: np.ndarray, values: np.ndarray, earliest: np.ndarray, n_segments: int
+    queue: np.ndarray, rows: np.ndarray, values: np.ndarray, integers: np.ndarray, reals: np.ndarray
 ) -> None:
+    earliest, n_segments = integers[1:], integers[0]
     size = rows.shape[1]
     sums, gains = np.empty(size + 1, np.float64), np.empty((2, size + 1), np.float64)
     extremes = np.empty((size // _STRIDE + 1, 2), np.float64)
@@ -105,7 +107,7 @@ class Segments(Constraint):
 
     n_segments: int
     max_length: int | None = None
-    breaks: Any = None
+    breaks: ArrayLike | None = None
     _breaks: np.ndarray = field(init=False, repr=False)
 
     def __post_init__(self) -> None:
@@ -119,7 +121,7 @@ class Segments(Constraint):
             )
         object.__setattr__(self, "_breaks", breaks.astype(np.int64))
 
-    def _bind(self, size: int, name: str) -> Projector:
+    def _bind(self, size: int, name: str, variables: np.ndarray | None) -> Projector:
         if len(outside := self._breaks[(self._breaks < 0) | (self._breaks > size)]):
             raise ValueError(
                 f"{name} has breaks outside its {size} variables: {some(outside)}. Pass column "
@@ -131,11 +133,12 @@ class Segments(Constraint):
         stretch_start[self._breaks] = self._breaks
         positions = np.arange(size)
         earliest = np.maximum(np.maximum.accumulate(stretch_start[:size]), positions - longest + 1)
-        reach = positions - earliest + 1
+        lengths = positions - earliest + 1
         return Projector(
             size,
             _project_segments,
-            (earliest, n_segments),
-            max_nonzeros=min(size, n_segments * int(reach.max())),
-            cost=n_segments * float((10 + np.minimum(reach, _STRIDE) + 3 * reach / _STRIDE).sum()),
+            np.r_[n_segments, earliest].astype(np.int64),
+            max_nonzeros=min(size, n_segments * int(lengths.max())),
+            cost=n_segments
+            * float((10 + np.minimum(lengths, _STRIDE) + 3 * lengths / _STRIDE).sum()),
         )

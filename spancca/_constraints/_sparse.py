@@ -6,29 +6,23 @@ import numpy as np
 
 from .._linalg.span import Basis
 from .._runtime.checks import check_flag
-from ..kernels._parallel import ParallelKernel, tasks
+from ..kernels._projections import project_sparse_rows
 from ..kernels._rounds import sparse_sweep
-from ..kernels._select import project_top, workspace
 from ._base import Constraint, Projector, check_sparsity, count_of
 
-
-@ParallelKernel
-def _project_sparse(
-    queue: np.ndarray, rows: np.ndarray, values: np.ndarray, s: int, nonnegative: bool
-) -> None:
-    space = workspace(rows.shape[1], s)
-    for task in tasks(queue, len(rows)):
-        values[task] = project_top(rows[task], s, nonnegative, space)
+_TINY_VIEW = 64  # variables; NumPy samples so few as fast as the tuned kernel, without compiling it
 
 
 class SparseProjector(Projector):
     @property
-    def is_free(self) -> bool:
-        return self.max_nonzeros == self.size and not self.nonnegative
+    def is_plain_count(self) -> bool:
+        return not self.nonnegative
 
     def sweep(
         self, basis: Basis, directions: np.ndarray, *, want_images: bool
     ) -> tuple[np.ndarray, np.ndarray]:
+        if self.size <= _TINY_VIEW and len(directions) <= 1024:
+            return super().sweep(basis, directions, want_images=want_images)
         images, values = sparse_sweep(
             basis.panels,
             self.size,
@@ -69,14 +63,22 @@ class Sparse(Constraint):
         check_sparsity("s", self.s)
         check_flag("nonnegative", self.nonnegative)
 
-    def _bind(self, size: int, name: str) -> Projector:
-        s, nonnegative = count_of(self.s, size, name), bool(self.nonnegative)
-        return SparseProjector(
-            size,
-            _project_sparse,
-            (s, nonnegative),
-            max_nonzeros=s,
-            cost=size + 200,
-            symmetric=not nonnegative,
-            nonnegative=nonnegative,
-        )
+    def _bind(self, size: int, name: str, variables: np.ndarray | None) -> Projector:
+        return sparse_projector(size, count_of(self.s, size, name), bool(self.nonnegative))
+
+
+def sparse_projector(size: int, s: int, nonnegative: bool = False) -> Projector:
+    return SparseProjector(
+        size,
+        project_sparse_rows,
+        np.array([s, nonnegative], np.int64),
+        max_nonzeros=s,
+        cost=size + 200,
+        symmetric=not nonnegative,
+        support_only=not nonnegative,
+        nonnegative=nonnegative,
+    )
+
+
+def free_projector(size: int) -> Projector:
+    return sparse_projector(size, size)

@@ -1,14 +1,16 @@
 """Encode covariates, numeric or categorical, as a design matrix."""
 
-from dataclasses import dataclass
-from numbers import Real
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from .._runtime.checks import require_memory, some
-from .labels import is_missing, matching_rows, sample_index
-from .tables import Table, is_instance, is_sparse
+from .._runtime.checks import is_instance, some
+from .._runtime.memory import require_memory
+from .labels import Rows, cells_of, is_missing
+from .quantities import as_number, is_quantity
+from .reading import is_sparse, sample_index
 
 
 @dataclass(frozen=True)
@@ -18,50 +20,67 @@ class Encoding:
     names: tuple[Any, ...] | None
     levels: tuple[tuple[Any, ...] | None, ...]
 
+    def parts(self) -> list[slice]:
+        """Each covariate's columns in the design matrix."""
+        widths = [1 if levels is None else len(levels) - 1 for levels in self.levels]
+        return [slice(stop - w, stop) for w, stop in zip(widths, np.cumsum(widths), strict=True)]
+
 
 @dataclass(frozen=True)
-class _Column:
+class Covariate:
     name: Any
     cells: list[Any]
-    categorical: bool
+    index: Any
+    is_named: bool
+    is_declared: bool  # as categorical, by its dtype
+    was_stacked: bool
+
+    @property
+    def rows(self) -> Rows:
+        return Rows("covariates", len(self.cells), self.index)
+
+    def take(self, rows: np.ndarray | None) -> "Covariate":
+        return self if rows is None else replace(self, cells=[self.cells[row] for row in rows])
 
 
-def _read_columns(covariates: Any) -> tuple[list[_Column], bool]:
-    """The columns, and whether the caller named them."""
+def read_covariates(covariates: Any) -> list[Covariate]:
+    index, named, stacked = sample_index(covariates), False, False
+    if is_instance(covariates, "xarray", "DataArray") and covariates.ndim == 2:
+        covariates = covariates.to_pandas()
     if is_instance(covariates, "pandas", "Series") or is_instance(covariates, "polars", "Series"):
-        named, series = False, [(covariates.name or 0, covariates)]
-    elif is_instance(covariates, "pandas", "DataFrame") or isinstance(covariates, dict):
+        series = [(covariates.name or 0, covariates)]
+    elif is_instance(covariates, "pandas", "DataFrame") or isinstance(covariates, Mapping):
         named, series = True, list(covariates.items())
     elif is_instance(covariates, "polars", "DataFrame"):
         named, series = True, list(covariates.to_dict().items())
-    elif is_instance(covariates, "pandas", "Categorical"):
-        named, series = False, [(0, covariates)]
+    elif is_instance(covariates, "pandas", "Categorical", "Index"):
+        series = [(0, covariates)]
     else:
         array = covariates.toarray() if is_sparse(covariates) else covariates
-        array = array if isinstance(array, np.ndarray) else np.asarray(array, object)
+        array = np.asanyarray(array, None if hasattr(array, "dtype") else object)
         if array.ndim not in (1, 2):
             raise ValueError(
                 f"covariates has {array.ndim} dimensions: pass one row for each sample"
             )
-        named, series = False, list(enumerate(array.reshape(len(array), -1).T))
-    columns = []
-    for name, values in series:
-        cells = values.tolist() if hasattr(values, "tolist") else list(values)
-        if n_missing := sum(map(is_missing, cells)):
-            raise ValueError(
-                f"covariates column {name!r} has {n_missing} missing values: fill them in or drop "
-                "those samples"
-            )
-        numeric = all(isinstance(cell, Real | np.bool_) for cell in cells)
-        declared = str(getattr(values, "dtype", "")) == "category"
-        columns.append(_Column(name, cells, declared or not numeric))
-    return columns, named
+        series = list(enumerate(array.reshape(len(array), -1).T))
+        stacked = array.dtype.kind in "US" and len(series) > 1
+    return [
+        Covariate(
+            name,
+            cells_of(values) if np.iterable(values) and not isinstance(values, str) else [values],
+            sample_index(values) if isinstance(covariates, Mapping) else index,
+            named,
+            str(getattr(values, "dtype", "")).lower().startswith(("categor", "enum")),
+            stacked,
+        )
+        for name, values in series
+    ]
 
 
-def _encode(column: _Column, levels: tuple[Any, ...] | None) -> np.ndarray:
+def _encode(column: Covariate, levels: tuple[Any, ...] | None) -> np.ndarray:
     if levels is None:
-        values = None if column.categorical else np.array(column.cells, np.float64)
-        if values is None or not np.isfinite(values).all():
+        values = np.array([as_number(cell) for cell in column.cells], np.float64)
+        if not np.isfinite(values).all():
             raise ValueError(
                 f"covariates column {column.name!r} has infinite or non-numeric values: pass "
                 "finite numbers"
@@ -82,8 +101,8 @@ def _encode(column: _Column, levels: tuple[Any, ...] | None) -> np.ndarray:
     return (codes[:, None] == np.arange(1, len(levels))).astype(np.float64)
 
 
-def _match_columns(columns: list[_Column], named: bool, encoding: Encoding) -> list[_Column]:
-    if named and encoding.names is not None:
+def _match_columns(columns: list[Covariate], encoding: Encoding) -> list[Covariate]:
+    if encoding.names is not None and all(column.is_named for column in columns):
         by_name = {column.name: column for column in columns}
         if absent := [name for name in encoding.names if name not in by_name]:
             raise ValueError(
@@ -98,28 +117,28 @@ def _match_columns(columns: list[_Column], named: bool, encoding: Encoding) -> l
     return columns
 
 
+def _levels(column: Covariate) -> tuple[Any, ...] | None:
+    if not column.is_declared and is_quantity(column.name, column.cells, column.was_stacked):
+        return None
+    return tuple(dict.fromkeys(column.cells))
+
+
 def design_matrix(
-    covariates: Any, reference: Table, encoding: Encoding | None = None
+    columns: list[Covariate], n_samples: int, encoding: Encoding | None
 ) -> tuple[np.ndarray, Encoding]:
-    """The covariates as numbers, in the reference's row order. Learns an encoding if given none."""
-    order = matching_rows(reference, sample_index(covariates), "covariates")
-    columns, named = _read_columns(covariates)
-    if encoding is None:
-        levels = tuple(tuple(dict.fromkeys(c.cells)) if c.categorical else None for c in columns)
-        encoding = Encoding(tuple(c.name for c in columns) if named else None, levels)
-    else:
-        columns = _match_columns(columns, named, encoding)
-    n_samples = reference.shape[0]
-    blocks = [np.empty((n_samples, 0))]
-    for column, column_levels in zip(columns, encoding.levels, strict=True):
-        if len(column.cells) != n_samples:
+    """The aligned covariates as numbers. Learns an encoding if given none."""
+    columns = columns if encoding is None else _match_columns(columns, encoding)
+    for column in columns:
+        if n_missing := sum(map(is_missing, column.cells)):
             raise ValueError(
-                f"covariates has {len(column.cells)} rows for {n_samples} samples: pass one row "
-                "for each"
+                f"covariates column {column.name!r} has {n_missing} missing values: fill them in "
+                "or drop those samples"
             )
-        blocks.append(_encode(column, column_levels))
-    design = np.hstack(blocks)
-    return design if order is None else design[order], encoding
+    if encoding is None:
+        names = tuple(c.name for c in columns) if all(c.is_named for c in columns) else None
+        encoding = Encoding(names, tuple(map(_levels, columns)))
+    blocks = map(_encode, columns, encoding.levels)
+    return np.hstack([np.empty((n_samples, 0)), *blocks]), encoding
 
 
 @dataclass(frozen=True)

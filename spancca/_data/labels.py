@@ -1,90 +1,200 @@
-"""Line up the samples of several inputs by their labels, and turn labels into codes."""
+"""Line up inputs by their labels, and turn labels into codes.
 
-from dataclasses import replace
+One rule holds everywhere: all inputs that carry labels are aligned with each other, in the order of
+the first. An input without labels is taken to be in that order already.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from .._runtime.checks import some
-from .tables import Table, as_table, is_instance
+from .._runtime.checks import is_instance, some, warn
+
+ABSENT = -1
+_SPARSEST_ROW_NUMBERS = 4  # leftover row numbers reach at most about this many times their count
 
 
-def sample_index(data: Any) -> Any:
-    return data.index if is_instance(data, "pandas", "DataFrame", "Series") else None
+@dataclass(frozen=True)
+class Rows:
+    """The samples of one input."""
+
+    name: str
+    count: int
+    index: Any  # a pandas Index, or None
+    is_view: bool = False
+    unit: str = "rows"
 
 
-def matching_rows(reference: Table, index: Any, name: str) -> np.ndarray | None:
-    """Where each of the reference's samples stands in `index`; None if no reordering is needed."""
-    if reference.index is None or index is None or reference.index.equals(index):
-        return None
-    remedy = "Give both the same sample labels, or pass arrays to pair rows by position"
-    only_here = reference.index[~reference.index.isin(index)]
-    only_there = index[~index.isin(reference.index)]
-    if len(only_here) or len(only_there):
+def is_default_index(index: Any) -> bool:
+    """0, 1, 2, ...: what pandas gives data that came without labels."""
+    return (
+        is_instance(index, "pandas", "Index")
+        and index.dtype.kind in "iu"
+        and index.name is None
+        and np.array_equal(index, np.arange(len(index)))
+    )
+
+
+def _are_row_numbers(index: Any) -> bool:
+    return bool(
+        index.dtype.kind in "iu"
+        and index.name is None
+        and 0 <= index.min() <= index.max() < _SPARSEST_ROW_NUMBERS * len(index)
+    )
+
+
+def _mismatch(reference: Rows, other: Rows, join: str) -> ValueError:
+    only_here = reference.index[~reference.index.isin(other.index)]
+    only_there = other.index[~other.index.isin(reference.index)]
+    joins = (
+        'pass join="inner" to use the samples that all inputs share, ' if join != "inner" else ""
+    )
+    return ValueError(
+        f"the sample labels of {reference.name} and {other.name} do not match: only in "
+        f"{reference.name}: [{some(only_here)}]; only in {other.name}: [{some(only_there)}]. Give "
+        f"both the same labels, {joins}or pass arrays to pair rows by position"
+    )
+
+
+def positions_in(rows: Rows, wanted: Any) -> np.ndarray:
+    """Where each wanted label stands among these rows, or ABSENT."""
+    if not rows.index.is_unique:
         raise ValueError(
-            f"the sample labels of {reference.name} and {name} do not match: only in "
-            f"{reference.name}: [{some(only_here)}]; only in {name}: [{some(only_there)}]. {remedy}"
+            f"{rows.name} has duplicate sample labels ({some(rows.index[rows.index.duplicated()])}"
+            "), so its rows cannot be aligned. Make them unique, or pass arrays to pair rows by "
+            "position"
         )
-    for labels, owner in ((reference.index, reference.name), (index, name)):
-        if not labels.is_unique:
-            raise ValueError(
-                f"{owner} has duplicate sample labels ({some(labels[labels.duplicated()])}), so "
-                f"its rows cannot be aligned. {remedy}"
-            )
-    return index.get_indexer(reference.index)
+    return np.asarray(rows.index.get_indexer(wanted))
 
 
-def _unequal_rows(x: Table, y: Table) -> ValueError:
-    hint = "Both need one row for each sample"
-    for suspects, shared in (
-        ("Y looks", x.shape[0] == y.shape[1]),
-        ("X looks", x.shape[1] == y.shape[0]),
-        ("X and Y look", x.shape[1] == y.shape[1]),
+def _takes_part(rows: Rows, reference: Rows, is_lenient: bool) -> bool:
+    """Whether to align by these labels. Default row numbers need not match real labels."""
+    if rows.index is None:
+        return False
+    if (
+        is_lenient
+        and rows.count == reference.count
+        and is_default_index(rows.index) != is_default_index(reference.index)
+        and not reference.index.isin(rows.index).all()
     ):
-        if shared:
-            hint += f". {suspects} transposed: try .T"
-            break
-    return ValueError(f"X has {x.shape[0]} rows and Y has {y.shape[0]}. {hint}")
-
-
-def paired_tables(
-    X: Any, Y: Any, x_wanted: Any = None, y_wanted: Any = None
-) -> tuple[Table, Table]:
-    """Both views, with Y's rows in the order of X's."""
-    x, y = as_table(X, "X", x_wanted), as_table(Y, "Y", y_wanted)
-    share_labels = x.index is not None and y.index is not None and x.index.isin(y.index).any()
-    if x.shape[0] != y.shape[0] and not (share_labels and _is_labelled(x.index)):
-        raise _unequal_rows(x, y)
-    if (order := matching_rows(x, y.index, "Y")) is not None:
-        y = replace(y.take(order), index=x.index)
-    return x, y
-
-
-def _is_labelled(index: Any) -> bool:
-    return not is_instance(index, "pandas", "RangeIndex")
-
-
-def sample_labels(labels: Any, reference: Table, name: str) -> np.ndarray:
-    """One label for each sample, as integer codes in the reference's row order."""
-    order = matching_rows(reference, sample_index(labels), name)
-    codes = label_codes(labels if order is None else labels.iloc[order], name)
-    if len(codes) != reference.shape[0]:
-        raise ValueError(
-            f"{name} has {len(codes)} labels for {reference.shape[0]} samples: pass one for each"
+        warn(
+            f"{reference.name} and {rows.name} are paired by position, since one has only default "
+            "row numbers: give both the same sample labels, or pass an array"
         )
-    return codes
+        return False
+    return True
+
+
+def _joined_index(labelled: Sequence[Rows], join: str) -> Any:
+    reference = labelled[0]
+    index = reference.index
+    for other in labelled[1:]:
+        if other.index.equals(index):
+            continue
+        positions_in(reference, index)  # refuses duplicates
+        found = positions_in(other, index) != ABSENT
+        if join == "outer" and other.is_view:
+            index = index.append(other.index[~other.index.isin(index)])
+        elif join == "inner" and found.any():
+            index = index[found]
+        elif not found.all() or (join == "exact" and other.count != len(index)):
+            raise _mismatch(Rows(reference.name, len(index), index), other, join)
+    return index
+
+
+def align(inputs: Sequence[Rows], join: str) -> tuple[Any, list[np.ndarray | None]]:
+    """The samples' labels, and each input's rows for them; None where it stays as it is.
+
+    Views come first. Under `join="outer"` a view's rows may be ABSENT.
+    """
+    reference = next((rows for rows in inputs if rows.index is not None), inputs[0])
+    is_labelled = [_takes_part(rows, reference, reference is not inputs[0]) for rows in inputs]
+    for rows, labelled in zip(inputs, is_labelled, strict=True):
+        if not labelled and rows.count != reference.count:
+            raise ValueError(
+                f"{rows.name} has {rows.count} {rows.unit} for {reference.count} samples: pass one "
+                "for each"
+            )
+    if reference.index is None:
+        return None, [None] * len(inputs)
+    index = _joined_index([r for r, takes in zip(inputs, is_labelled, strict=True) if takes], join)
+    orders: list[np.ndarray | None] = []
+    for rows, labelled in zip(inputs, is_labelled, strict=True):
+        source = rows if labelled else reference
+        order = None if source.index.equals(index) else positions_in(source, index)
+        orders.append(order)
+        if order is None:
+            continue
+        if not rows.is_view and (order == ABSENT).any():
+            raise ValueError(
+                f"{rows.name} has no labels for the samples that {reference.name} lacks: pass it "
+                "as a pandas object that is indexed by sample"
+            )
+        if labelled:
+            warn_of_row_numbers(reference, rows, order)
+    return index, orders
+
+
+def warn_of_row_numbers(reference: Rows, rows: Rows, order: np.ndarray) -> None:
+    moved = (np.diff(order[order != ABSENT]) < 0).any()
+    if moved and _are_row_numbers(rows.index) and _are_row_numbers(reference.index):
+        warn(
+            f"the rows of {rows.name} were reordered to match {reference.name} on nothing but "
+            "unnamed row numbers. If those are left over from sorting, call "
+            "reset_index(drop=True) on both; if they identify the samples, name the index"
+        )
+
+
+def variable_order(
+    described: np.ndarray | None, variables: np.ndarray | None, what: str
+) -> np.ndarray | None:
+    """Where each of a view's variables stands among those that a constraint describes by name.
+
+    None means in place. Default numbers on either side are no names, unless they match.
+    """
+    if described is None or variables is None or described.tolist() == variables.tolist():
+        return None
+    position = {name: number for number, name in enumerate(described.tolist())}
+    order = np.array([position.get(name, ABSENT) for name in variables.tolist()])
+    if (order != ABSENT).all() and len(position) == len(described):
+        return order
+    if any(names.tolist() == list(range(len(names))) for names in (described, variables)):
+        return None
+    if len(position) < len(described):
+        raise ValueError(
+            f"{what} name some variables twice: keep one of each, or use Groups.from_sets for "
+            "sets that overlap"
+        )
+    raise ValueError(
+        f"{what} lack {np.count_nonzero(order == ABSENT)} of the view's variables: "
+        f"{some(variables[order == ABSENT])}. Add them, or pass an array to match by position"
+    )
 
 
 def is_missing(cell: Any) -> bool:
     return cell is None or ((cell == cell) is not True and (cell == cell) is not np.True_)
 
 
-def label_codes(labels: Any, name: str) -> np.ndarray:
-    """Number any hashable labels from zero, in order of first appearance."""
+def cells_of(values: Any) -> list[Any]:
+    """As Python objects, except NumPy's times, which `tolist` would turn into bare integers."""
+    if is_instance(values, "xarray", "DataArray"):
+        values = values.to_numpy()
+    if isinstance(values, np.ndarray) and values.dtype.kind in "mM":
+        return list(values)
+    return values.tolist() if hasattr(values, "tolist") else list(values)
+
+
+def label_cells(labels: Any, name: str) -> list[Any]:
     if np.ndim(labels) != 1 or not len(labels):
         raise ValueError(f"{name} is not a flat, non-empty sequence: pass one label for each item")
+    return cells_of(labels)
+
+
+def label_codes(cells: Sequence[Any], name: str) -> np.ndarray:
+    """Number any hashable labels from zero, in order of first appearance."""
     seen: dict[Any, int] = {}
-    cells = labels.tolist() if hasattr(labels, "tolist") else list(labels)
     codes = np.array([seen.setdefault(cell, len(seen)) for cell in cells], np.int64)
     if any(map(is_missing, seen)):
         raise ValueError(f"{name} has missing values: give every item a label")

@@ -2,12 +2,16 @@
 
 import numpy as np
 
+from .._runtime.checks import EPSILON, TINY
+from .._runtime.memory import BLOCK_ELEMENTS
 from .._runtime.progress import slices
+from .blocks import by_columns
 from .passes import offset_sums
 from .tables import Table
-from .views import BLOCK_ELEMENTS
 
-_EPSILON = np.finfo(np.float64).eps
+# An array of moments has a column for each variable, and these rows.
+_MEAN, _LENGTH, _N_MISSING, _N_INFINITE, _N_ROWS = range(5)  # the length of the centred column
+_SAFE_RANGE = 1e140  # lengths within this factor of one can be squared
 
 
 def _refuse_bad_cells(
@@ -33,11 +37,11 @@ def _quick_moments(table: Table) -> tuple[np.ndarray, np.ndarray]:
     origin = table.values[0 if table.rows is None else table.rows[0]].astype(np.float64)
     total, squares = offset_sums(table, origin)
     with np.errstate(all="ignore"):
-        return origin + total / k, np.sqrt((squares - total**2 / k) / (k - 1))
+        return origin + total / k, np.sqrt(squares - total**2 / k)
 
 
 def _careful_moments(block: np.ndarray) -> np.ndarray:
-    """Mean, spread, missing and infinite counts, for columns with gaps or of extreme scale."""
+    """For columns with gaps or of extreme scale."""
     n_missing, n_infinite = np.isnan(block).sum(axis=0), np.isinf(block).sum(axis=0)
     absent = ~np.isfinite(block)
     block[absent] = 0
@@ -46,22 +50,23 @@ def _careful_moments(block: np.ndarray) -> np.ndarray:
     origin = block[absent.argmin(axis=0), np.arange(block.shape[1])]
     block = np.where(absent, 0, block - origin)
     shift = block.sum(axis=0) / np.maximum(len(block) - n_missing, 1)
-    spread = np.linalg.norm(np.where(absent, 0, block - shift), axis=0) / np.sqrt(len(block) - 1)
-    return np.array([*np.ldexp([origin + shift, spread], exponent), n_missing, n_infinite])
+    length = np.linalg.norm(np.where(absent, 0, block - shift), axis=0)
+    return np.array([*np.ldexp([origin + shift, length], exponent), n_missing, n_infinite])
 
 
 def _dense_moments(table: Table) -> np.ndarray:
     k, m = table.shape
-    moments = np.array([*_quick_moments(table), np.zeros(m), np.zeros(m)])
-    suspect = np.flatnonzero(~((moments[1] > 1e-140) & (moments[1] < 1e140)))
+    moments = np.zeros((_N_ROWS, m))
+    moments[_MEAN], moments[_LENGTH] = _, length = _quick_moments(table)
+    (suspect,) = (~((length > 1 / _SAFE_RANGE) & (length < _SAFE_RANGE))).nonzero()
     for part in slices(len(suspect), BLOCK_ELEMENTS // k):
-        moments[:, suspect[part]] = _careful_moments(table.columns_at(suspect[part]))
+        moments[:, suspect[part]] = _careful_moments(table.cells(suspect[part]))
     return moments
 
 
 def _sparse_moments(table: Table) -> np.ndarray:
     k, m = table.shape
-    moments = np.empty((4, m))
+    moments = np.empty((_N_ROWS, m))
     pointers = table.values.indptr
     for part in slices(m, BLOCK_ELEMENTS * m // (table.values.nnz + 1)):
         width, counts = part.stop - part.start, np.diff(pointers[part.start : part.stop + 1])
@@ -79,27 +84,47 @@ def _sparse_moments(table: Table) -> np.ndarray:
         mean += (np.bincount(column, cells - mean[column], width) - n_zeros * mean) / n_present
         squares = np.bincount(column, (cells - mean[column]) ** 2, width) + n_zeros * mean**2
         moments[:, part] = (
-            *np.ldexp([mean, np.sqrt(squares / (k - 1))], exponent),
+            *np.ldexp([mean, np.sqrt(squares)], exponent),
             n_missing,
             n_infinite,
         )
     return moments
 
 
+def _block_moments(block: Table, rows: np.ndarray, columns: slice) -> np.ndarray:
+    return np.vstack([_moments(block), np.full(block.shape[1], len(rows))]).T
+
+
+def _merge_moments(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """Of two blocks of rows, by Chan's update. Variables are rows here."""
+    a, b, merged = first.T, second.T, (first + second).T
+    n_a, n_b = (each[_N_ROWS] - each[_N_MISSING] for each in (a, b))
+    step, share = b[_MEAN] - a[_MEAN], n_b / np.maximum(n_a + n_b, 1)
+    merged[_MEAN] = a[_MEAN] + step * share
+    merged[_LENGTH] = np.hypot(np.hypot(a[_LENGTH], b[_LENGTH]), step * np.sqrt(n_a * share))
+    return merged.T
+
+
+def _moments(table: Table) -> np.ndarray:
+    if table.is_stored:
+        return by_columns(table, _block_moments, "scaling", _merge_moments).T[:_N_ROWS]
+    return _sparse_moments(table) if table.is_sparse else _dense_moments(table)
+
+
 def column_moments(table: Table, missing: str) -> tuple[np.ndarray, np.ndarray, bool]:
     """Means, standard deviations (zero for constant columns), and whether cells are missing."""
-    moments = _sparse_moments(table) if table.is_sparse else _dense_moments(table)
-    mean, spread, n_missing, n_infinite = moments
-    _refuse_bad_cells(table, n_missing, n_infinite, missing)
-    spread[spread <= np.maximum(2 * _EPSILON * np.abs(mean), 1e-305)] = 0  # rounding, not variation
-    return mean.copy(), spread, bool(n_missing.any())
+    moments = _moments(table)
+    if has_gaps := bool(moments[_N_MISSING:].any()):
+        _refuse_bad_cells(table, moments[_N_MISSING], moments[_N_INFINITE], missing)
+    mean, spread = moments[_MEAN].copy(), moments[_LENGTH] / (table.shape[0] - 1) ** 0.5
+    spread[spread <= np.maximum(2 * EPSILON * np.abs(mean), TINY)] = 0  # rounding, not variation
+    return mean, spread, has_gaps
 
 
 def check_cells(table: Table, columns: np.ndarray, missing: str) -> bool:
     """Refuse bad cells in these columns, and say whether any cell is missing."""
-    with np.errstate(all="ignore"):  # a single row has no spread, which is not needed here
-        moments = _sparse_moments(table) if table.is_sparse else _dense_moments(table)
-    counts = np.zeros_like(moments[2:])
-    counts[:, columns] = moments[2:, columns]
+    moments = _moments(table)
+    counts = np.zeros_like(moments[_N_MISSING:])
+    counts[:, columns] = moments[_N_MISSING:, columns]
     _refuse_bad_cells(table, counts[0], counts[1], missing)
-    return bool(moments[2].any())
+    return bool(moments[_N_MISSING].any())

@@ -7,10 +7,10 @@ import numpy as np
 from .._runtime.progress import slices, track
 from ..kernels._simd import DOUBLE_LANES
 from ..kernels._tables import project_columns, score_rows, sum_offsets
-from .tables import Table
+from .tables import TINY_TABLE, Table
 
-_LAUNCH_WORK = 2**27
-_TILE_HEIGHT = 48
+_LAUNCH_WORK = 2**27  # cells; about a tenth of a second
+_TILE_HEIGHT = 48  # rows; with some hundreds of columns, a tile stays in the second-level cache
 
 
 def _arrays(table: Table) -> tuple[np.ndarray, np.ndarray]:
@@ -18,6 +18,16 @@ def _arrays(table: Table) -> tuple[np.ndarray, np.ndarray]:
     values.flags.writeable = False  # unpickling drops the flag, and Numba would compile again
     rows = np.arange(len(values)) if table.rows is None else table.rows
     return values, rows.astype(np.uint64)
+
+
+def _offsets(
+    table: Table, columns: slice | np.ndarray, centre: np.ndarray, gaps: bool
+) -> np.ndarray:
+    offsets = table.cells(columns)
+    offsets -= centre
+    if gaps:
+        offsets[np.isnan(offsets)] = 0
+    return offsets
 
 
 def _launches(
@@ -33,6 +43,10 @@ def _launches(
 
 def offset_sums(table: Table, origin: np.ndarray) -> np.ndarray:
     """Each column's sum of offsets from its origin, and their sum of squares."""
+    if table.size <= TINY_TABLE:
+        with np.errstate(all="ignore"):
+            offsets = _offsets(table, slice(None), origin, False)
+            return np.array([offsets.sum(axis=0), np.einsum("ij,ij->j", offsets, offsets)])
     (k, m), arrays = table.shape, _arrays(table)
     sums = np.zeros((2, m))
     by_row = abs(arrays[0].strides[1]) <= abs(arrays[0].strides[0])
@@ -51,6 +65,10 @@ def columns_times(
     index: slice = slice(None),
 ) -> np.ndarray:
     """One row for each scaled column: its products with the vectors, or if None, the column."""
+    if table.size <= TINY_TABLE:
+        offsets = _offsets(table, index, centre[index], has_gaps).T
+        products = offsets if vectors is None else offsets @ vectors.T
+        return np.multiply(products, scale[index, None], order="C")
     (k, m), (values, rows) = table.shape, _arrays(table)
     columns = range(m)[index]
     out = np.empty((len(columns), k if vectors is None else len(vectors)))
@@ -69,6 +87,8 @@ def rows_times(
     table: Table, columns: np.ndarray, centre: np.ndarray, weights: np.ndarray
 ) -> np.ndarray:
     """Each sample's scores on these columns, samples by weight vectors."""
+    if table.shape[0] * len(columns) <= TINY_TABLE:
+        return _offsets(table, columns, centre, True) @ weights.T
     (values, rows), weights = _arrays(table), np.ascontiguousarray(weights)
     out, row_work = np.empty((len(rows), len(weights))), 1 + len(columns) * (3 + len(weights) // 4)
     parts = slices(len(rows), max(_LAUNCH_WORK // row_work, 64))

@@ -1,145 +1,179 @@
-"""Learn the centring, covariate adjustment and scaling of both views."""
+"""Learn each view's centring, covariate adjustment, clipping and scaling."""
 
 import math
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
-from .._runtime.checks import machine_memory, require_memory
+from .._runtime.checks import DegenerateError
+from .._runtime.memory import BLOCK_ELEMENTS, can_afford
 from .._runtime.options import Options
 from .._runtime.progress import slices
-from .covariates import Encoding, Regression, design_matrix, regression
-from .labels import paired_tables
+from .cleaning import Cleaning, gap_filling
+from .covariates import Regression, regression
+from .lazy_views import lazy_view
 from .moments import column_moments
-from .tables import MIN_SAMPLES, Table
-from .views import BLOCK_ELEMENTS, MappedView, SampleMap, View, lazy_view
+from .samples import Samples
+from .tables import MIN_SAMPLES, SMALL_TABLE, Table
+from .views import MappedView, Placement, View, residuals
 
-_LARGEST_MAPPED_COPY = 2**25  # bytes; a larger memory map stays on disk
-
-
-class ConstantViewError(ValueError):
-    """No column of a view varies. In a resample that is bad luck, not bad input."""
-
-
-@dataclass(frozen=True)
-class Data:
-    """The caller's inputs, checked and aligned, with nothing learned from them yet."""
-
-    x: Table
-    y: Table
-    design: np.ndarray | None = None
-    encoding: Encoding | None = None
-
-    @property
-    def n_samples(self) -> int:
-        return self.x.shape[0]
-
-    @property
-    def widths(self) -> tuple[int, int]:
-        return self.x.shape[1], self.y.shape[1]
-
-    def take(self, rows: np.ndarray) -> "Data":
-        design = None if self.design is None else self.design[rows]
-        return replace(self, x=self.x.take(rows), y=self.y.take(rows), design=design)
-
-
-def read_data(X: Any, Y: Any, covariates: Any) -> Data:
-    x, y = paired_tables(X, Y)
-    if x.shape[0] < MIN_SAMPLES:
-        raise ValueError(
-            f"X and Y have {x.shape[0]} sample(s), too few: pass at least {MIN_SAMPLES}, "
-            "one to a row"
-        )
-    for table in (x, y):
-        cause = f"{table.name}, of shape {table.shape},"
-        require_memory(200.0 * max(table.shape), cause, "use fewer rows or columns")
-    return Data(x, y) if covariates is None else Data(x, y, *design_matrix(covariates, x))
+_LARGEST_MAPPED_COPY = 2**25  # bytes; a larger table that the caller keeps on disk stays there
+_FEW_DIGITS_LEFT = 1e-4  # a smaller share of the variance is measured, not found by subtraction
+_NOTHING_LEFT = 1e-13  # a smaller share is rounding error
 
 
 @dataclass(frozen=True)
 class Prepared:
     """One view, ready for the search, and what was learned on the way.
 
-    `view` is (table - centre) * scale, less the covariates' share. Its columns are of order one:
-    times `unit` they are in the caller's terms. `reach` bounds the length of a column at any step
-    of that, which sets the size of rounding errors.
+    `view` is (cleaned table - centre) * scale, less the covariates' share. Its columns are of order
+    one: times `unit` they are in the caller's terms.
     """
 
-    table: Table
+    table: Table  # before cleaning
     view: View
     centre: np.ndarray
     scale: np.ndarray
     unit: float
-    reach: float
+    lengths: np.ndarray  # of the view's columns
+    longest: float  # bounds a column's length at any step, which sets the size of rounding errors
     nuisance: Regression | None
     coefficients: np.ndarray | None  # of the unscaled columns on the nuisance basis
+    cleaning: Cleaning | None
+    has_gaps: bool
+    present: np.ndarray | None = None  # the view is zero on the other samples
 
     @property
     def can_hold(self) -> bool:
-        """Whether a dense float64 copy is affordable."""
-        n_bytes = 8 * self.view.n_samples * self.view.n_variables
-        limit = _LARGEST_MAPPED_COPY if self.table.is_memory_mapped else machine_memory() / 4
-        return not self.table.is_sparse and n_bytes <= limit
+        """Whether a dense float64 copy is affordable, and in the spirit of the input."""
+        table = self.table
+        if table.is_sparse or (table.is_stored and table.values.is_on_cluster):
+            return table.size <= SMALL_TABLE
+        on_disk = table.is_stored or table.is_memory_mapped
+        return (not on_disk or 8 * table.size <= _LARGEST_MAPPED_COPY) and can_afford(
+            8 * table.size
+        )
+
+    def held(self) -> "Prepared":
+        """With a dense copy, if it can have one."""
+        return replace(self, view=self.view.held()) if self.can_hold else self
 
 
-def _reciprocal(spread: np.ndarray) -> np.ndarray:
-    return np.divide(1, spread, out=np.zeros_like(spread), where=spread > 0)
+def reciprocal(values: np.ndarray) -> np.ndarray:
+    """Zero where the value is not positive."""
+    return 1 / np.where(values > 0, values, np.inf)
 
 
-def _share_left(standard: View, coefficients: np.ndarray, residual: SampleMap) -> np.ndarray:
-    """The share of each standardised column's variance that the covariates leave."""
-    degrees = standard.n_samples - 1
+def power_of_two(value: float) -> float:
+    """The nearest below. Dividing by it rounds nothing."""
+    return math.ldexp(0.5, math.frexp(value)[1])
+
+
+@dataclass(frozen=True)
+class _Columns:
+    centre: np.ndarray
+    raw_spread: np.ndarray
+    spread: np.ndarray  # that the covariates leave
+    coefficients: np.ndarray | None
+
+
+def _measure(
+    table: Table, moments: tuple[np.ndarray, np.ndarray, bool], nuisance: Regression | None
+) -> _Columns:
+    centre, spread, has_gaps = moments
+    if nuisance is None:
+        return _Columns(centre, spread, spread, None)
+    standard = lazy_view(table, centre, reciprocal(spread), has_gaps)
+    coefficients, degrees = standard.loadings(nuisance.basis), standard.n_samples - 1
     share = 1 - np.einsum("ij,ij->j", coefficients, coefficients) / degrees
-    cancelled = np.flatnonzero(share < 1e-4)
+    cancelled = np.flatnonzero(share < _FEW_DIGITS_LEFT)
     for part in slices(len(cancelled), BLOCK_ELEMENTS // standard.n_samples):
-        block = residual.forward(standard.variables(cancelled[part]))
+        block = residuals(nuisance.basis).forward(standard.variables(cancelled[part]))
         share[cancelled[part]] = np.einsum("ij,ij->i", block, block) / degrees
-    return np.where(share > 1e-13, share, 0)
+    left = spread * np.sqrt(np.where(share > _NOTHING_LEFT, share, 0))
+    return _Columns(centre, spread, left, coefficients * spread)
 
 
-def _prepare_view(table: Table, nuisance: Regression | None, options: Options) -> Prepared:
-    centre, raw_spread, has_gaps = column_moments(table, options.missing)
-    spread, coefficients = raw_spread, None
-    if nuisance is not None:
-        residual = SampleMap(nuisance.basis, nuisance.basis, slice(None))
-        standard = lazy_view(table, centre, _reciprocal(raw_spread), has_gaps)
-        coefficients = standard.loadings(nuisance.basis)
-        spread = raw_spread * np.sqrt(_share_left(standard, coefficients, residual))
-        coefficients = coefficients * raw_spread
+def _clipping(columns: _Columns, nuisance: Regression | None, clip: float) -> Cleaning:
+    limit = min(clip, 1e100) * columns.spread  # an infinite clip would give NaN for no spread
+    if nuisance is None:
+        return Cleaning(columns.centre, limit)
+    return Cleaning(columns.centre, limit, nuisance.mean, nuisance.weights.T @ columns.coefficients)
+
+
+def _prepare_view(
+    raw: Table, design: np.ndarray | None, nuisance: Regression | None, options: Options
+) -> Prepared:
+    table, cleaning = raw, None
+    moments = column_moments(raw, options.missing)
+    has_gaps = moments[2]
+    if has_gaps and nuisance is not None:
+        cleaning = gap_filling(raw, moments[0], nuisance)
+        table = cleaning.apply(raw, design)
+        moments = column_moments(table, options.missing)
+    columns = _measure(table, moments, nuisance)
+    spread = columns.spread
     if not spread.any():
         cause = "" if nuisance is None else " once the covariates are removed"
-        raise ConstantViewError(
-            f"every column of {table.name} is constant{cause}, so the cross-covariance is a zero "
+        raise DegenerateError(
+            f"every column of {raw.name} is constant{cause}, so the cross-covariance is a zero "
             "matrix: pass columns that vary"
         )
-    if options.standardize:
-        unit, scale = 1.0, _reciprocal(spread)
-    else:
-        unit = math.ldexp(0.5, math.frexp(spread.max())[1])
-        scale = (spread > 0) / unit
-    view = lazy_view(table, centre, scale, has_gaps)
+    unit = 1.0 if options.standardize else power_of_two(spread.max())
+    scale = reciprocal(spread) if options.standardize else (spread > 0) / unit
+    if options.clip is not None:  # the scale stays, so a column that is one spike fades
+        cleaning = _clipping(columns, nuisance, options.clip)
+        table = cleaning.apply(raw, design)
+        moments = column_moments(table, options.missing)
+        columns = _measure(table, moments, nuisance)
+    view = lazy_view(table, columns.centre, scale, moments[2])
     if nuisance is not None:
-        view = MappedView(view, residual)
-    magnitude = raw_spread
+        view = MappedView(view, residuals(nuisance.basis))
+    k, magnitude = view.n_samples, columns.raw_spread
     if table.is_sparse:  # centred only after its products are taken
-        offset = np.minimum(np.abs(centre), raw_spread * view.n_samples**0.5)
-        magnitude = np.hypot(raw_spread, offset)
-    reach = (magnitude * scale).max() * view.n_samples**0.5
-    return Prepared(table, view, centre, scale, unit, float(reach), nuisance, coefficients)
+        magnitude = np.hypot(magnitude, np.minimum(np.abs(columns.centre), magnitude * k**0.5))
+    return Prepared(
+        raw,
+        view,
+        columns.centre,
+        scale,
+        unit,
+        lengths=columns.spread * scale * (k - 1) ** 0.5,
+        longest=float((magnitude * scale).max() * k**0.5),
+        nuisance=nuisance,
+        coefficients=columns.coefficients,
+        cleaning=cleaning,
+        has_gaps=has_gaps,
+    )
 
 
-def prepare(data: Data, options: Options) -> tuple[Prepared, Prepared]:
-    nuisance = None if data.design is None else regression(data.design)
-    if nuisance is not None and data.n_samples - len(nuisance.basis) < MIN_SAMPLES:
-        raise ValueError(
-            f"covariates take {len(nuisance.basis)} degrees of freedom from {data.n_samples} "
-            "samples and leave too few: drop some, such as a sample ID, or add samples"
+def _nuisance(design: np.ndarray | None, k: int, options: Options) -> Regression | None:
+    if k < MIN_SAMPLES:
+        raise DegenerateError(f"a view has only {k} sample(s): pass at least {MIN_SAMPLES}")
+    nuisance = None if design is None else regression(design)
+    n_taken = 0 if nuisance is None else len(nuisance.basis)
+    if k - n_taken < MIN_SAMPLES:
+        raise DegenerateError(
+            f"covariates take {n_taken} degrees of freedom from {k} samples and leave too few: "
+            "drop some, such as a sample ID, or add samples"
         )
-    degrees = data.n_samples - 1 - (0 if nuisance is None else len(nuisance.basis))
-    if options.n_components > degrees:
-        raise ValueError(
-            f"n_components={options.n_components} is more than the data hold, with "
-            f"{data.n_samples} samples: pass at most {degrees}"
+    if options.n_components > k - 1 - n_taken and not options.is_resample:
+        raise DegenerateError(
+            f"n_components={options.n_components} is more than the data hold, with {k} samples: "
+            f"pass at most {k - 1 - n_taken}"
         )
-    return _prepare_view(data.x, nuisance, options), _prepare_view(data.y, nuisance, options)
+    return nuisance if n_taken else None
+
+
+def prepare(samples: Samples, options: Options, n_clipped: int | None = None) -> list[Prepared]:
+    """Only the first `n_clipped` views are clipped: an outcome's rare class is no outlier."""
+    shared, prepared = _nuisance(samples.design, samples.count, options), []
+    for i, (table, present) in enumerate(zip(samples.tables, samples.present, strict=True)):
+        design = samples.design_of(i)
+        nuisance = shared if present is None else _nuisance(design, table.shape[0], options)
+        own = replace(options, clip=None, standardize=True) if i == n_clipped else options
+        each = _prepare_view(table, design, nuisance, own)
+        if present is not None:
+            each = replace(each, view=MappedView(each.view, Placement(present)), present=present)
+        prepared.append(each)
+    return prepared

@@ -1,18 +1,21 @@
 """Score new samples with what a fit learned."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from .._runtime.checks import some
+from .._runtime.checks import TINY, is_instance, some
 from .._runtime.threads import thread_budget
-from .covariates import Encoding, design_matrix
-from .labels import paired_tables
+from .cleaning import Cleaning
+from .covariates import Encoding
+from .lazy_views import lazy_view
 from .moments import check_cells
 from .preprocess import Prepared
-from .tables import Table, as_table
-from .views import lazy_view
+from .reading import as_table
+from .samples import Samples, aligned
+from .tables import Table
 
 
 @dataclass(frozen=True)
@@ -25,8 +28,25 @@ class Scorer:
     missing: str
     design_mean: np.ndarray | None = None
     design_weights: np.ndarray | None = None
+    cleaning: Cleaning | None = None  # applied to the table first
 
-    def _positions(self, table: Table) -> np.ndarray:
+    def is_one_sample(self, data: Any) -> bool:
+        """Whether this is a vector over the variables, and not one variable over samples."""
+        if len(getattr(data, "shape", ())) != 1:
+            return False
+        if self.names is not None and is_instance(data, "pandas", "Series"):
+            return len(self.names) > 1 or (
+                self.names[0] in data.index and data.name != self.names[0]
+            )
+        return len(self.centre) > 1
+
+    def read(self, data: Any, name: str) -> Table:
+        if self.is_one_sample(data):
+            is_series = is_instance(data, "pandas", "Series")
+            data = data.to_frame().T if is_series else np.asanyarray(data)[None]
+        return as_table(data, name, self.names)
+
+    def positions(self, table: Table) -> np.ndarray:
         """Where each training column stands in the table."""
         width = len(self.centre)
         if self.names is None or table.columns is None or list(self.names) == list(table.columns):
@@ -50,8 +70,10 @@ class Scorer:
         return np.array([position[name] for name in self.names])
 
     def scores(self, table: Table, design: np.ndarray | None) -> np.ndarray:
-        positions, width = self._positions(table), table.shape[1]
+        positions, width = self.positions(table), table.shape[1]
         has_gaps = check_cells(table, positions, self.missing)
+        if self.cleaning is not None:
+            table = self.cleaning.placed(positions, width).apply(table, design)
         centre, weights = np.zeros(width), np.zeros((len(self.weights), width))
         centre[positions], weights[:, positions] = self.centre, self.weights
         scores = lazy_view(table, centre, np.ones(width), has_gaps).scores(weights).T
@@ -64,44 +86,77 @@ def make_scorer(prepared: Prepared, rotations: np.ndarray, missing: str) -> Scor
     weights = rotations * (prepared.scale * prepared.unit)
     learned = prepared.table.columns, prepared.centre, weights, missing
     if prepared.nuisance is None or prepared.coefficients is None:
-        return Scorer(*learned)
+        return Scorer(*learned, cleaning=prepared.cleaning)
     design_weights = prepared.nuisance.weights.T @ (prepared.coefficients @ weights.T)
-    return Scorer(*learned, prepared.nuisance.mean, design_weights)
+    return Scorer(*learned, prepared.nuisance.mean, design_weights, prepared.cleaning)
+
+
+def new_samples(
+    inputs: Sequence[tuple[Scorer, Any, str]], covariates: Any, encoding: Encoding | None, join: str
+) -> Samples:
+    """Each input is a view's scorer, its new data and its name."""
+    if covariates is None and encoding is not None:
+        raise ValueError("the fit used covariates: pass covariates= for the new samples too")
+    if covariates is not None and encoding is None:
+        raise ValueError("the fit used no covariates: leave covariates out, or refit with them")
+    tables = [scorer.read(data, name) for scorer, data, name in inputs]
+    scorer, first, _ = inputs[0]
+    if scorer.is_one_sample(first) and encoding is not None:
+        is_row = is_instance(covariates, "pandas", "Series") and encoding.names is not None
+        if is_row and covariates.name not in (encoding.names or ()):
+            covariates = covariates.to_dict()
+        elif np.ndim(covariates) < 2 and not isinstance(covariates, dict):
+            covariates = np.array(covariates, object).reshape(1, -1)
+    return aligned(tables, covariates, join, {}, encoding)
+
+
+def view_scores(scorers: Sequence[Scorer], samples: Samples) -> list[np.ndarray]:
+    """For each view, samples by components. A sample that lacks the view gets NaN."""
+    found = []
+    for i, scorer in enumerate(scorers):
+        table, present = samples.tables[i], samples.present[i]
+        scores = np.full((samples.count, len(scorer.weights)), np.nan)
+        if table.shape[0]:
+            scores[slice(None) if present is None else present] = scorer.scores(
+                table, samples.design_of(i)
+            )
+        found.append(scores)
+    return found
 
 
 @dataclass(frozen=True)
 class Transformer:
+    """Scores the two views of a `Result`."""
+
     x: Scorer
     y: Scorer
     encoding: Encoding | None
+    join: str = "exact"
+    n_jobs: int | None = None
 
-    def __call__(self, X: Any, Y: Any, covariates: Any) -> tuple[Any, Any]:
-        if X is None and Y is None:
+    def __call__(self, X: Any, Y: Any, covariates: Any, n_jobs: int | None) -> tuple[Any, Any]:
+        inputs = [each for each in ((self.x, X, "X"), (self.y, Y, "Y")) if each[1] is not None]
+        if not inputs:
             raise ValueError("X and Y are both None: pass at least one")
-        if covariates is None and self.encoding is not None:
-            raise ValueError("the fit used covariates: pass covariates= for the new samples too")
-        if covariates is not None and self.encoding is None:
-            raise ValueError("the fit used no covariates: leave covariates out, or refit with them")
-        x: Table | None
-        y: Table | None
-        if X is not None and Y is not None:
-            x, y = paired_tables(X, Y, self.x.names, self.y.names)
-        else:
-            x = None if X is None else as_table(X, "X", self.x.names)
-            y = None if Y is None else as_table(Y, "Y", self.y.names)
-        first: Any = x or y
-        design = None if covariates is None else design_matrix(covariates, first, self.encoding)[0]
-        with thread_budget(None):
-            return x and self.x.scores(x, design), y and self.y.scores(y, design)
+        samples = new_samples(inputs, covariates, self.encoding, self.join)
+        with thread_budget(n_jobs or self.n_jobs):
+            scores = view_scores([scorer for scorer, _, _ in inputs], samples)
+        return None if X is None else scores[0], None if Y is None else scores[-1]
 
 
-def unit_columns(scores: Any) -> np.ndarray:
+def unit_columns(scores: np.ndarray) -> np.ndarray:
     """Centred and of unit length, so that products are correlations; zero where constant."""
-    scores = scores / np.maximum(np.abs(scores).max(axis=0), 1e-305)
-    scores = scores - scores.mean(axis=0)
+    scores = scores / np.maximum(np.abs(scores).max(axis=0), TINY)
+    scores -= scores.sum(axis=0) / len(scores)
     lengths = np.sqrt(np.einsum("ij,ij->j", scores, scores))
     return scores / np.where(lengths > 1e-12, lengths, np.inf)
 
 
 def correlations(x_scores: np.ndarray, y_scores: np.ndarray) -> np.ndarray:
+    """Column by column, over the samples that have both scores; zero if those are too few."""
+    shared = ~np.isnan(x_scores[:, 0] + y_scores[:, 0])
+    if not shared.all():
+        x_scores, y_scores = x_scores[shared], y_scores[shared]
+    if len(x_scores) < 2:
+        return np.zeros(x_scores.shape[1])
     return np.einsum("ij,ij->j", unit_columns(x_scores), unit_columns(y_scores)).clip(-1, 1)

@@ -9,20 +9,18 @@ from typing import Any, Protocol
 
 import numpy as np
 
+from .._runtime.memory import BLOCK_ELEMENTS
 from .._runtime.progress import map_blocks, slices
 from ..kernels._products import combine_rows, dot_rows, narrow_gram
-from .passes import columns_times, rows_times
-from .tables import Table
 
-BLOCK_ELEMENTS = 2**20
-_TILE_ELEMENTS = 2**16
+_TILE_ELEMENTS = 2**16  # stays in the second-level cache between two steps
 _NARROW = 160  # beyond this many samples, the half that a symmetric product saves matters more
 
 Index = slice | np.ndarray
 
 
 def unit_vectors(index: Index, size: int) -> np.ndarray:
-    positions = np.arange(size)[index]
+    positions = np.arange(size)[index] if isinstance(index, slice) else index
     vectors = np.zeros((len(positions), size))
     vectors[np.arange(len(positions)), positions] = 1
     return vectors
@@ -30,6 +28,8 @@ def unit_vectors(index: Index, size: int) -> np.ndarray:
 
 class View(ABC):
     """A matrix of samples by variables. `n_stored` is the cost of one pass over it."""
+
+    is_in_memory = True
 
     def __init__(self, n_samples: int, n_variables: int, n_stored: int) -> None:
         self.n_samples, self.n_variables, self.n_stored = n_samples, n_variables, n_stored
@@ -51,18 +51,34 @@ class View(ABC):
         """Some rows of X, dense."""
         return self.loadings(unit_vectors(index, self.n_samples))
 
+    def strips(self) -> list[slice]:
+        """Runs of variables that are quick to read one at a time."""
+        return slices(self.n_variables, max(BLOCK_ELEMENTS // 4 // self.n_samples, 64))
+
+    def on_cluster(self) -> Any:
+        """X as a Dask array, if that is where its table is; else None."""
+        return None
+
+    def lengths(self) -> np.ndarray:
+        """Of the columns."""
+        if (remote := self.on_cluster()) is not None:
+            return np.sqrt((remote**2).sum(axis=0).compute())
+        return np.concatenate([np.linalg.norm(self.variables(p), axis=1) for p in self.strips()])
+
     def gram(self) -> np.ndarray:
         """X X', kept for reuse."""
 
-        def block_gram(part: slice) -> np.ndarray:
+        def strip_gram(part: slice) -> np.ndarray:
             block = self.variables(part)
             return block.T @ block
 
+        if self._gram is None and (remote := self.on_cluster()) is not None:
+            self._gram = cluster_product(remote.T, remote.T)
         if self._gram is None:
             k, m = self.n_samples, self.n_variables
-            parts = slices(m, max(BLOCK_ELEMENTS // 4 // k, 1024))
             gram = np.zeros((k, k))
-            for block in map_blocks(block_gram, parts, "Gram matrix", work=k * k * m / 16):
+            work = k * k * m / 8 * self.is_in_memory
+            for block in map_blocks(strip_gram, self.strips(), "Gram matrix", work=work):
                 gram += block
             self._gram = gram
         return self._gram
@@ -75,12 +91,31 @@ class View(ABC):
             values[part] = self.variables(part)
 
         parts = slices(self.n_variables, max(_TILE_ELEMENTS // self.n_samples, 16))
-        list(map_blocks(copy, parts, "scaling", work=values.size))
+        parts = parts if self.is_in_memory else self.strips()
+        list(map_blocks(copy, parts, "scaling", work=values.size * self.is_in_memory))
         return HeldView(values)
+
+    def within(self, columns: np.ndarray) -> "HeldView":
+        """A dense copy of some variables."""
+        return HeldView(np.ascontiguousarray(self.variables(columns)))
+
+    def mapped(self, mapping: "LinearMap") -> "View":
+        return MappedView(self, mapping)
 
     def permuted(self, order: np.ndarray) -> "View":
         nothing = np.empty((0, self.n_samples))
         return MappedView(self, SampleMap(nothing, nothing, order))
+
+    def scaled(self, factors: np.ndarray) -> "View":
+        """With each variable multiplied by its factor."""
+        return _ScaledView(self, factors)
+
+
+def cluster_product(x: Any, y: Any) -> np.ndarray:
+    """x'y for two Dask arrays, summed a few blocks at a time."""
+    from dask import array
+
+    return np.asarray(array.tensordot(x, y, axes=(0, 0)).compute())
 
 
 class HeldView(View):
@@ -110,88 +145,17 @@ class HeldView(View):
     def held(self) -> "HeldView":
         return self
 
+    def mapped(self, mapping: "LinearMap") -> "HeldView":
+        return MappedView(self, mapping).held()
+
+    def scaled(self, factors: np.ndarray) -> "HeldView":
+        return HeldView(self.values * factors[:, None])
+
     def permuted(self, order: np.ndarray) -> "HeldView":
         view = HeldView(self.values.take(order, axis=1))
         if self._gram is not None:
-            view._gram = self._gram[np.ix_(order, order)]
+            view._gram = self._gram.take(order, axis=0).take(order, axis=1)
         return view
-
-
-class StreamedView(View):
-    """The caller's dense array, centred a tile at a time and never copied whole."""
-
-    def __init__(self, table: Table, centre: np.ndarray, scale: np.ndarray, has_gaps: bool) -> None:
-        k, m = table.shape
-        super().__init__(k, m, k * m)
-        self.table, self.centre, self.scale, self.has_gaps = table, centre, scale, has_gaps
-
-    def scores(self, weights: np.ndarray) -> np.ndarray:
-        used = np.flatnonzero(weights.any(axis=0))
-        return rows_times(
-            self.table, used, self.centre[used], weights[:, used] * self.scale[used]
-        ).T
-
-    def loadings(self, scores: np.ndarray) -> np.ndarray:
-        return columns_times(self.table, self.centre, self.scale, self.has_gaps, scores).T
-
-    def variables(self, index: Index) -> np.ndarray:
-        if isinstance(index, slice):
-            return columns_times(self.table, self.centre, self.scale, self.has_gaps, None, index)
-        block = (self.table.columns_at(index) - self.centre[index]) * self.scale[index]
-        return np.where(np.isnan(block), 0, block).T
-
-    def held(self) -> HeldView:
-        return HeldView(self.variables(slice(None)))
-
-
-class SparseView(View):
-    """A CSC array, centred implicitly."""
-
-    def __init__(self, matrix: Any, centre: np.ndarray, scale: np.ndarray, has_gaps: bool) -> None:
-        k, m = matrix.shape
-        super().__init__(k, m, matrix.nnz)
-        counts = np.diff(matrix.indptr)
-        # Only a column without zeros can have a mean that dwarfs its spread: centre it outright.
-        outright = np.where(counts == k, centre, 0)
-        if has_gaps or outright.any():
-            cells = np.where(np.isnan(matrix.data), np.repeat(centre, counts), matrix.data)
-            cells -= np.repeat(outright, counts)
-            matrix = type(matrix)((cells, matrix.indices, matrix.indptr), shape=matrix.shape)
-        self.matrix, self.centre, self.scale = matrix, centre - outright, scale
-
-    def scores(self, weights: np.ndarray) -> np.ndarray:
-        scaled = weights * self.scale
-        used = np.flatnonzero(scaled.any(axis=0))
-        if 4 * len(used) < self.n_variables:
-            product = self.matrix[:, used] @ scaled[:, used].T
-        else:
-            product = self.matrix @ scaled.T
-        return product.T - (scaled @ self.centre)[:, None]
-
-    def loadings(self, scores: np.ndarray) -> np.ndarray:
-        out = np.empty((self.n_variables, len(scores)))
-
-        def load(part: slice) -> None:
-            product = self.matrix.T @ scores[part].T
-            product -= np.outer(self.centre, scores[part].sum(axis=1))
-            np.multiply(product, self.scale[:, None], out=out[:, part])
-
-        work = self.n_stored * len(scores)
-        list(map_blocks(load, slices(len(scores), 16), "cross-products", work=work))
-        return out.T
-
-    def variables(self, index: Index) -> np.ndarray:
-        cells = self.matrix[:, index].tocoo()
-        block = np.repeat(-self.centre[index, None], self.n_samples, axis=1)
-        block[cells.col, cells.row] += cells.data
-        block *= self.scale[index, None]
-        return block
-
-
-def lazy_view(table: Table, centre: np.ndarray, scale: np.ndarray, has_gaps: bool) -> View:
-    if table.is_sparse:
-        return SparseView(table.values, centre, scale, has_gaps)
-    return StreamedView(table, centre, scale, has_gaps)
 
 
 class LinearMap(Protocol):
@@ -226,12 +190,36 @@ class SampleMap:
         return out
 
 
+def residuals(basis: np.ndarray) -> SampleMap:
+    """The map that removes the span of these orthonormal rows."""
+    return SampleMap(basis, basis, slice(None))
+
+
+@dataclass(frozen=True)
+class Placement:
+    """Puts the rows that a view has among all samples, with zeros for the absent ones."""
+
+    present: np.ndarray
+
+    @property
+    def n_outputs(self) -> int:
+        return len(self.present)
+
+    def forward(self, vectors: np.ndarray) -> np.ndarray:
+        out = np.zeros((len(vectors), len(self.present)))
+        out[:, self.present] = vectors
+        return out
+
+    def backward(self, vectors: np.ndarray) -> np.ndarray:
+        return vectors[:, self.present]
+
+
 class MappedView(View):
     """Another view with a linear map applied to its samples."""
 
     def __init__(self, base: View, mapping: LinearMap) -> None:
         super().__init__(mapping.n_outputs, base.n_variables, base.n_stored)
-        self.base, self.mapping = base, mapping
+        self.base, self.mapping, self.is_in_memory = base, mapping, base.is_in_memory
 
     def scores(self, weights: np.ndarray) -> np.ndarray:
         return self.mapping.forward(self.base.scores(weights))
@@ -241,3 +229,47 @@ class MappedView(View):
 
     def variables(self, index: Index) -> np.ndarray:
         return self.mapping.forward(self.base.variables(index))
+
+    def strips(self) -> list[slice]:
+        return self.base.strips()
+
+    def gram(self) -> np.ndarray:
+        if self._gram is None and not self.is_in_memory:  # loses some digits, and saves a pass
+            self._gram = self.mapping.forward(self.mapping.forward(self.base.gram()).T)
+        return super().gram()
+
+    def on_cluster(self) -> Any:
+        mapping, remote = self.mapping, self.base.on_cluster()
+        if remote is None or not isinstance(mapping, SampleMap):
+            return None
+        from dask import array
+
+        remote = remote[mapping.rows]
+        if not len(mapping.measure):
+            return remote
+        left = array.from_array(mapping.subtract.T, (remote.chunks[0], -1))
+        return remote - left @ array.from_array(
+            self.base.loadings(mapping.measure), (-1, remote.chunks[1])
+        )
+
+
+class _ScaledView(View):
+    def __init__(self, base: View, factors: np.ndarray) -> None:
+        super().__init__(base.n_samples, base.n_variables, base.n_stored)
+        self.base, self.factors, self.is_in_memory = base, factors, base.is_in_memory
+
+    def scores(self, weights: np.ndarray) -> np.ndarray:
+        return self.base.scores(weights * self.factors)
+
+    def loadings(self, scores: np.ndarray) -> np.ndarray:
+        return self.base.loadings(scores) * self.factors
+
+    def variables(self, index: Index) -> np.ndarray:
+        return self.base.variables(index) * self.factors[index, None]
+
+    def strips(self) -> list[slice]:
+        return self.base.strips()
+
+    def on_cluster(self) -> Any:
+        remote = self.base.on_cluster()
+        return None if remote is None else remote * self.factors

@@ -1,16 +1,21 @@
 """Turn the matrix that `solve` is given into an operator."""
 
-import math
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from .._data.tables import Table, as_table, is_instance, object_array
-from .._data.views import BLOCK_ELEMENTS, HeldView, Index, SparseView, View, lazy_view
-from .._runtime.checks import require_memory
+from .._data.blocks import by_columns
+from .._data.lazy_views import SparseView, lazy_view
+from .._data.preprocess import power_of_two
+from .._data.reading import as_table, object_array
+from .._data.samples import BYTES_PER_VARIABLE
+from .._data.tables import Table
+from .._data.views import Index, View
+from .._runtime.checks import EPSILON, TINY, is_instance
+from .._runtime.memory import BLOCK_ELEMENTS, require_memory
 from .._runtime.progress import slices
-from .operator import EPSILON, Direct, Problem
+from .operator import Direct, Operator, formed
 
 
 class _ProductView(View):
@@ -39,28 +44,34 @@ class _SparseMatrixView(SparseView):
         return self.matrix[index].toarray() * self.scale
 
 
-def _power_of_two(largest: float) -> float:
-    if largest < 1e-305:
+def _unit_for(largest: float) -> float:
+    if largest < TINY:
         raise ValueError("A is a zero matrix, so no weights beat any others: pass a nonzero matrix")
-    return math.ldexp(0.5, math.frexp(largest)[1])
+    return power_of_two(largest)
 
 
-def _from_operator(A: Any) -> Problem:
+def _from_operator(A: Any) -> tuple[Operator, float]:
     probe, generator = _ProductView(A, 1.0), np.random.default_rng(0)
     largest = np.abs(probe.scores(generator.standard_normal((2, A.shape[1])))).max()
     try:
         probe.loadings(generator.standard_normal((1, A.shape[0])))
     except (NotImplementedError, TypeError) as error:
         raise TypeError("A cannot multiply by its transpose: give it rmatvec or rmatmat") from error
-    unit = _power_of_two(largest)
+    unit = _unit_for(largest)
     epsilon = float(np.finfo(A.dtype).eps) if A.dtype == np.float32 else EPSILON
-    return Problem(Direct(_ProductView(A, 1 / unit), 64 * epsilon).T, unit)
+    return Direct(_ProductView(A, 1 / unit), 64 * epsilon).T, unit
+
+
+def _largest_by_column(block: Table, rows: np.ndarray, columns: slice) -> np.ndarray:
+    return np.abs(block.cells()).max(axis=0)[:, None]
 
 
 def _largest_entry(table: Table) -> float:
     m, n = table.shape
     parts = slices(m, BLOCK_ELEMENTS // n)
     blocks = [table.values.data] if table.is_sparse else (table.values[part] for part in parts)
+    if table.is_stored:
+        blocks = [by_columns(table, _largest_by_column, "scaling", np.maximum)]
     largest = np.max([np.abs(block, dtype=np.float64).max(initial=0) for block in blocks])
     if not np.isfinite(largest):
         cause = "missing (NaN)" if np.isnan(largest) else "infinite"
@@ -68,29 +79,30 @@ def _largest_entry(table: Table) -> float:
     return float(largest)
 
 
-def read_matrix(A: Any) -> tuple[Problem, np.ndarray | None, np.ndarray | None]:
-    """The problem, and the names of A's rows and columns."""
+def read_matrix(A: Any) -> tuple[Operator, float, np.ndarray | None, np.ndarray | None]:
+    """The operator, the factor by which A is larger, and the names of A's rows and columns."""
     if hasattr(A, "shape"):
         cause = f"A, of shape {A.shape},"
-        require_memory(200.0 * max(A.shape, default=0), cause, "use fewer rows or columns")
+        require_memory(
+            BYTES_PER_VARIABLE * max(A.shape, default=0), cause, "use fewer rows or columns"
+        )
     if is_instance(A, "scipy.sparse.linalg", "LinearOperator"):
-        return _from_operator(A), None, None
+        return *_from_operator(A), None, None
     if np.ndim(A) == 1:
         raise ValueError("A has 1 dimension: pass a 2-D matrix, or use project for a vector")
     table = as_table(A, "A")
     row_names = None if table.index is None else object_array(table.index)
-    if not table.is_sparse:
-        require_memory(8.0 * math.prod(table.shape), "A as float64", "pass a LinearOperator")
-    unit = _power_of_two(_largest_entry(table))
-    flipped = not table.is_sparse and table.shape[0] >= table.shape[1]
-    stored = replace(table, values=table.values.T) if flipped else table
-    centre, scale = np.zeros(stored.shape[1]), np.full(stored.shape[1], 1 / unit)
-    view: View
-    if table.is_sparse:
-        view = _SparseMatrixView(table.values, centre, scale, False)
-    elif table.is_memory_mapped and table.values.size > 4 * BLOCK_ELEMENTS:
-        view = lazy_view(stored, centre, scale, False)
-    else:
-        view = HeldView(np.multiply(stored.values.T, 1 / unit, dtype=np.float64, order="C"))
-    operator = Direct(view, 4 * EPSILON, transposed=not flipped)
-    return Problem(operator, unit), row_names, table.columns
+    unit, names = _unit_for(_largest_entry(table)), (row_names, table.columns)
+    is_dense = not (table.is_sparse or table.is_stored)
+    if is_dense and not (table.is_memory_mapped and table.size > 4 * BLOCK_ELEMENTS):
+        require_memory(8.0 * table.size, "A as float64", "pass a LinearOperator")
+        layout: Any = "C" if table.shape[0] >= table.shape[1] else "F"
+        scaled = np.multiply(table.values, 1 / unit, dtype=np.float64, order=layout)
+        return formed(scaled, 4 * EPSILON), unit, *names
+    flipped = is_dense and table.shape[0] >= table.shape[1]
+    table = replace(table, values=table.values.T) if flipped else table
+    scaling = np.zeros(table.shape[1]), np.full(table.shape[1], 1 / unit), False
+    view = (
+        _SparseMatrixView(table.values, *scaling) if table.is_sparse else lazy_view(table, *scaling)
+    )
+    return Direct(view, 4 * EPSILON, transposed=not flipped), unit, *names

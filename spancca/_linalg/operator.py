@@ -1,18 +1,19 @@
-"""The matrix A that the search works on, seen only through block products."""
+"""The matrix A of a pair of views, seen only through block products."""
 
-import math
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from .._data.preprocess import Prepared
-from .._data.views import HeldView, Index, View
-from .._runtime.checks import machine_memory
+from .._data.views import HeldView, Index, View, cluster_product
+from .._runtime.checks import EPSILON
+from .._runtime.memory import BLOCK_ELEMENTS, can_afford
 from .._runtime.progress import slices
+from ..kernels._products import combine_rows, dot_rows
 
-EPSILON = float(np.finfo(np.float64).eps)
-_FORMING_ELEMENTS = 2**24
+_FORMING_ELEMENTS = 16 * BLOCK_ELEMENTS  # of the narrow view, for each pass over the wide one
+_ALWAYS_FORMED = 2**17  # entries; A then stays in the cache, where sparse products are quickest
+_LARGEST_TWIN = 8 * BLOCK_ELEMENTS  # entries of a formed A that is also kept transposed
 
 
 class Operator(ABC):
@@ -21,6 +22,7 @@ class Operator(ABC):
     shape: tuple[int, int]
     noise: float
     cost: float
+    is_in_memory: bool
 
     @property
     @abstractmethod
@@ -34,15 +36,32 @@ class Operator(ABC):
     def rows(self, index: Index) -> np.ndarray:
         """Some rows of A. The caller must not write to them."""
 
-    @property
-    def scan_cost(self) -> float:
-        """Multiply-adds to produce every entry."""
-        return self.cost * self.shape[0]
+    @abstractmethod
+    def within(self, rows: np.ndarray, columns: np.ndarray) -> "Operator":
+        """A submatrix, held in memory."""
 
     @property
     @abstractmethod
     def inner_size(self) -> int:
         """The length of the working vector behind each of `rows`."""
+
+    @property
+    def factors(self) -> tuple[np.ndarray, np.ndarray | None] | None:
+        """Held arrays with A v = (v @ source) @ target.T, or v @ source if there is no target."""
+        return None
+
+    def times_into(self, vectors: np.ndarray, out: np.ndarray) -> None:
+        if (factors := self.factors) is None:
+            out[:] = self.times(vectors)
+        elif factors[1] is None:
+            combine_rows(factors[0], vectors, out)
+        else:
+            dot_rows(factors[1], combine_rows(factors[0], vectors), out)
+
+    @property
+    def scan_cost(self) -> float:
+        """Multiply-adds to produce every entry."""
+        return self.cost * self.shape[0]
 
     def minus(self, left: np.ndarray, right: np.ndarray) -> "Operator":
         """A - left' right."""
@@ -59,6 +78,7 @@ class Factored(Operator):
     def __init__(self, x: View, y: View, noise: float) -> None:
         self.x, self.y, self.noise = x, y, noise
         self.shape, self.cost = (x.n_variables, y.n_variables), x.n_stored + y.n_stored
+        self.is_in_memory = x.is_in_memory and y.is_in_memory
 
     @property
     def T(self) -> "Factored":
@@ -68,9 +88,19 @@ class Factored(Operator):
         return np.ascontiguousarray(self.x.loadings(self.y.scores(vectors)))
 
     def rows(self, index: Index) -> np.ndarray:
-        if isinstance(self.y, HeldView):
-            return self.x.variables(index) @ self.y.values.T
-        return self.y.loadings(self.x.variables(index))
+        chosen = self.x.variables(index)
+        if isinstance(self.y, HeldView) and len(chosen) > 32:  # enough to repay BLAS's packing
+            return chosen @ self.y.values.T
+        return self.y.loadings(chosen)
+
+    def within(self, rows: np.ndarray, columns: np.ndarray) -> Operator:
+        return product_of(self.x.within(rows), self.y.within(columns), self.noise)
+
+    @property
+    def factors(self) -> tuple[np.ndarray, np.ndarray] | None:
+        if isinstance(self.x, HeldView) and isinstance(self.y, HeldView):
+            return self.y.values, self.x.values
+        return None
 
     @property
     def scan_cost(self) -> float:
@@ -97,7 +127,7 @@ class Direct(Operator):
     def __init__(self, view: View, noise: float, transposed: bool = False) -> None:
         self.view, self.noise, self.transposed, self.cost = view, noise, transposed, view.n_stored
         shape = view.n_variables, view.n_samples
-        self.shape = shape[::-1] if transposed else shape
+        self.shape, self.is_in_memory = shape[::-1] if transposed else shape, view.is_in_memory
 
     @property
     def T(self) -> "Direct":
@@ -110,6 +140,11 @@ class Direct(Operator):
     def rows(self, index: Index) -> np.ndarray:
         return self.view.samples(index) if self.transposed else self.view.variables(index)
 
+    def within(self, rows: np.ndarray, columns: np.ndarray) -> Operator:
+        if self.transposed:
+            return self.T.within(columns, rows).T
+        return formed(self.rows(rows).take(columns, axis=1), self.noise)
+
     @property
     def scan_cost(self) -> float:
         return self.cost if isinstance(self.view, HeldView) else super().scan_cost
@@ -119,14 +154,53 @@ class Direct(Operator):
         return 1 if isinstance(self.view, HeldView) else self.shape[0]
 
 
+class _Twinned(Operator):
+    """A held by rows and by columns, so that a sparse vector on either side reads little."""
+
+    is_in_memory, inner_size = True, 1
+
+    def __init__(self, by_row: np.ndarray, by_column: np.ndarray, noise: float) -> None:
+        self.by_row, self.by_column, self.noise = by_row, by_column, noise
+        self.shape, self.cost = (len(by_row), len(by_column)), by_row.size
+
+    @property
+    def T(self) -> "_Twinned":
+        return _Twinned(self.by_column, self.by_row, self.noise)
+
+    def times(self, vectors: np.ndarray) -> np.ndarray:
+        if self.cost <= _ALWAYS_FORMED:
+            return vectors @ self.by_column
+        return combine_rows(self.by_column, vectors)
+
+    def rows(self, index: Index) -> np.ndarray:
+        return self.by_row[index]
+
+    def within(self, rows: np.ndarray, columns: np.ndarray) -> Operator:
+        if len(rows) * self.shape[1] > len(columns) * self.shape[0]:
+            return self.T.within(columns, rows).T
+        return formed(self.by_row[rows].take(columns, axis=1), self.noise)
+
+    @property
+    def factors(self) -> tuple[np.ndarray, None]:
+        return self.by_column, None
+
+    @property
+    def scan_cost(self) -> float:
+        return self.cost
+
+    def minus(self, left: np.ndarray, right: np.ndarray) -> Operator:
+        return formed(self.by_row - left.T @ right, self._noise_after(left, right))
+
+
 class Deflated(Operator):
     """Another operator less a matrix of low rank."""
 
     def __init__(self, base: Operator, left: np.ndarray, right: np.ndarray) -> None:
         self.base, self.left, self.right = base, left, right
         self.shape, self.cost, self.noise = base.shape, base.cost, base._noise_after(left, right)
+        self.is_in_memory = base.is_in_memory
 
-    @property
+    @cached_property
     def T(self) -> "Deflated":
         return Deflated(self.base.T, self.right, self.left)
 
@@ -138,6 +212,9 @@ class Deflated(Operator):
     def rows(self, index: Index) -> np.ndarray:
         return self.base.rows(index) - self.left[:, index].T @ self.right
 
+    def within(self, rows: np.ndarray, columns: np.ndarray) -> Operator:
+        return self.base.within(rows, columns).minus(self.left[:, rows], self.right[:, columns])
+
     @property
     def scan_cost(self) -> float:
         return self.base.scan_cost
@@ -147,46 +224,38 @@ class Deflated(Operator):
         return self.base.inner_size
 
 
+def formed(matrix: np.ndarray, noise: float) -> Operator:
+    """The operator of an array that nobody writes to."""
+    if matrix.size <= _LARGEST_TWIN:
+        return _Twinned(np.ascontiguousarray(matrix), np.ascontiguousarray(matrix.T), noise)
+    if matrix.shape[0] < matrix.shape[1]:
+        return formed(matrix.T, noise).T
+    return Direct(HeldView(np.ascontiguousarray(matrix)), noise)
+
+
 def is_worth_forming(x: View, y: View) -> bool:
     entries = x.n_variables * y.n_variables
-    return entries <= x.n_stored + y.n_stored and 8 * entries < machine_memory() / 4
+    if entries <= _ALWAYS_FORMED:
+        return True
+    # Data that are not in memory would be read again for every product.
+    bytes_needed = 8 * entries * (1 if x.is_in_memory and y.is_in_memory else 0.5)
+    return entries <= x.n_stored + y.n_stored and can_afford(bytes_needed)
 
 
-def _form(wide: View, narrow: View) -> HeldView:
-    parts = slices(narrow.n_variables, _FORMING_ELEMENTS // narrow.n_samples)
-    blocks = [wide.loadings(narrow.variables(part)).T for part in parts]
-    return HeldView(np.ascontiguousarray(blocks[0] if len(blocks) == 1 else np.hstack(blocks)))
+def cross_products(x: View, y: View) -> np.ndarray:
+    """X'Y. One view is read into memory a part at a time, unless both are on a cluster."""
+    if isinstance(x, HeldView) and isinstance(y, HeldView):
+        return x.values @ y.values.T if x.n_stored < BLOCK_ELEMENTS else x.loadings(y.values).T
+    x_remote, y_remote = x.on_cluster(), y.on_cluster()
+    if x_remote is not None and y_remote is not None:
+        return cluster_product(x_remote, y_remote)
+    if y_remote is not None or (x_remote is None and x.n_variables < y.n_variables):
+        return cross_products(y, x).T
+    parts = slices(y.n_variables, _FORMING_ELEMENTS // y.n_samples)
+    blocks = [x.loadings(y.variables(part)).T for part in parts]
+    return blocks[0] if len(blocks) == 1 else np.hstack(blocks)
 
 
 def product_of(x: View, y: View, noise: float) -> Operator:
-    """X'Y: formed when it is no larger than the data, factored otherwise."""
-    if not is_worth_forming(x, y):
-        return Factored(x, y, noise)
-    if x.n_variables >= y.n_variables:
-        return Direct(_form(x, y), noise)
-    return Direct(_form(y, x), noise).T
-
-
-@dataclass(frozen=True)
-class Problem:
-    """The caller's matrix is `unit` times the operator, whose entries are safe to square."""
-
-    operator: Operator
-    unit: float
-    views: tuple[View, View] | None = None
-
-
-def product_noise(x: Prepared, y: Prepared) -> float:
-    return (x.view.n_samples + 32) * EPSILON * x.reach * y.reach
-
-
-def cross_covariance(x: Prepared, y: Prepared) -> Problem:
-    unit = x.unit * y.unit / (x.view.n_samples - 1)
-    if not 1e-305 < unit < math.inf or unit * x.reach * y.reach > 1e300:
-        raise ValueError(
-            "the covariances of X and Y are beyond the range of float64: rescale the data, or "
-            "pass standardize=True"
-        )
-    formed = is_worth_forming(x.view, y.view)
-    x_view, y_view = (p.view.held() if p.can_hold and not formed else p.view for p in (x, y))
-    return Problem(product_of(x_view, y_view, product_noise(x, y)), unit, (x_view, y_view))
+    """X'Y: formed when it is small or no larger than the data, factored otherwise."""
+    return formed(cross_products(x, y), noise) if is_worth_forming(x, y) else Factored(x, y, noise)

@@ -2,17 +2,19 @@
 
 import numpy as np
 
+from .._runtime.memory import BLOCK_ELEMENTS
 from .._runtime.progress import map_blocks, slices
 from .._runtime.threads import thread_count
-from ..kernels._select import top_energies
+from ..kernels._select import add_powers, top_energies
 from .operator import Operator
 
-_BLOCK_ELEMENTS = 2**21
-_ELEMENTS_IN_FLIGHT = 2**23
+_ELEMENTS_IN_FLIGHT = 8 * BLOCK_ELEMENTS  # over all threads
+_CACHED_ELEMENTS = 2**17  # float32; a block stays in the second-level cache until it is summed
+_HEADROOM = 100.0  # entries are far below the norm, and their eighth powers must not underflow
 
 
 def row_blocks(operator: Operator, n_rows: int) -> list[slice]:
-    elements = min(_BLOCK_ELEMENTS, _ELEMENTS_IN_FLIGHT // thread_count())
+    elements = min(2 * BLOCK_ELEMENTS, _ELEMENTS_IN_FLIGHT // thread_count())
     height = min(elements // max(operator.shape[1], operator.inner_size), -(-n_rows // 4))
     return slices(n_rows, max(height, 2**14 // operator.shape[1]))
 
@@ -40,3 +42,40 @@ def row_energies(
     return np.concatenate(
         list(map_blocks(measure, row_blocks(operator, n_rows), "scan", work=work))
     )
+
+
+def power_sums(operator: Operator, rows: np.ndarray | None, largest: float) -> list[np.ndarray]:
+    """The fourth and eighth powers of A's entries, summed by row and by column: (2, m), (2, n).
+
+    They rank variables by their strongest entries for any count, in one float32 pass over the
+    given `rows`, or all. No entry exceeds `largest`.
+    """
+    (m, n), factors = operator.shape, operator.factors
+    n_rows = m if rows is None else len(rows)
+    height = max(_CACHED_ELEMENTS // n, 64 if operator.is_in_memory else 1)
+    source = target = None
+    if factors is not None and factors[1] is not None:
+        source, target = factors[0].astype(np.float32), factors[1]
+
+    def measure(stretch: slice) -> tuple[np.ndarray, np.ndarray]:
+        by_row, by_column = [], np.zeros((2, n), np.float32)
+        for start in range(stretch.start, stretch.stop, height):
+            part = slice(start, min(start + height, stretch.stop))
+            index = part if rows is None else rows[part]
+            if source is None or target is None:
+                block = np.array(operator.rows(index), np.float32, order="C")
+            else:
+                block = target[index].astype(np.float32) @ source.T
+            by_row.append(np.zeros((2, len(block)), np.float32))
+            add_powers(block, _HEADROOM / largest, by_row[-1], by_column)
+        return np.hstack(by_row), by_column
+
+    stretches = slices(n_rows, height * max(4, n_rows // height // 64))
+    if len(stretches) == 1 and rows is None:
+        return list(measure(stretches[0]))
+    by_row, by_column = np.zeros((2, m), np.float32), np.zeros((2, n), np.float32)
+    sums = map_blocks(measure, stretches, "scan", work=n_rows * n * 2)
+    for stretch, (own, shared) in zip(stretches, sums, strict=True):
+        by_row[:, stretch if rows is None else rows[stretch]] = own
+        by_column += shared
+    return [by_row, by_column]

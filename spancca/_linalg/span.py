@@ -4,13 +4,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._runtime.checks import require_memory
+from .._runtime.memory import require_memory
 from ..kernels._panels import pack
 from .operator import Factored, Operator
-from .spectrum import leading_spectrum, unit_rows
+from .spectrum import leading_spectrum, orthonormal_rows, unit_rows
 
-DEFAULT_RANK = 8
-_MANY_ROUNDS = 1500
+
+def irregular(count: int) -> np.ndarray:
+    """Numbers in (0, 1) that are evenly spread and follow no pattern of the data."""
+    return np.arange(1, count + 1) * 0.6180339887 % 1
 
 
 class Basis:
@@ -29,6 +31,8 @@ class Basis:
 
 @dataclass(frozen=True)
 class Span:
+    """B = left' diag(values) right, the best approximation to A of its rank."""
+
     left: Basis
     values: np.ndarray
     right: Basis
@@ -41,27 +45,37 @@ class Span:
     def T(self) -> "Span":
         return Span(self.right, self.values, self.left)
 
-    def for_rounds(self, n_rounds: int) -> "Span":
-        """With sorted panels if they will pay. They cost about as much as 500 rounds to make."""
-        if n_rounds < _MANY_ROUNDS or self.rank <= 3:  # at lower ranks, sharing does better
+    def with_sorted_panels(self) -> "Span":
+        """For a long search, in which whole panels of similar rows can be skipped."""
+        if self.rank <= 3:  # at lower ranks, sharing between directions does better
             return self
         left, right = (Basis(side.vectors, self.values) for side in (self.left, self.right))
         return Span(left, self.values, right)
 
 
-def leading_span(operator: Operator, rank: int | None, *, rough: bool = False) -> Span:
+def leading_span(operator: Operator, rank: int, *, rough: bool = False) -> Span:
     """The leading singular triplets, cut to the numerical rank but never empty."""
     m, n = operator.shape
     if m < n:
         return leading_span(operator.T, rank, rough=rough).T
     most = min(n, operator.x.n_samples) if isinstance(operator, Factored) else n
-    rank = min(rank or DEFAULT_RANK, most)
+    rank = min(rank, most)
     require_memory(48.0 * rank * (m + n + 4 * rank), f"rank={rank}", "pass a smaller rank")
     spectrum = leading_spectrum(operator, rank, rough=rough)
     n_kept = max(1, np.count_nonzero(spectrum.squares > 32 * spectrum.error))
     right, _ = unit_rows(spectrum.vectors[:n_kept])
-    # Fixed signs make the same directions give the same rounds on every route. The reference is
-    # irregular, so that no symmetry of the data leaves a sign to rounding.
-    right[right @ (np.arange(1, n + 1) * 0.6180339887 % 1) < 0] *= -1
+    # Fixed signs make the same directions give the same rounds on every route.
+    right[right @ irregular(n) < 0] *= -1
     left, values = unit_rows(operator.times(right))
+    values = np.maximum(values, 1e-300)  # one pair of several may have nothing in common
     return Span(Basis(left), values, Basis(right))
+
+
+def span_of(left: np.ndarray, values: np.ndarray, right: np.ndarray) -> Span:
+    """The SVD of left' diag(values) right, whose rows need not be orthonormal."""
+    bases = [orthonormal_rows(side)[1] for side in (left, right)]
+    core = (bases[0] @ left.T * values) @ (right @ bases[1].T)
+    turn_left, values, turn_right = np.linalg.svd(core, full_matrices=False)
+    kept = slice(max(1, np.count_nonzero(values > 1e-9 * values[0])))
+    values = np.maximum(values[kept], 1e-300)
+    return Span(Basis(turn_left.T[kept] @ bases[0]), values, Basis(turn_right[kept] @ bases[1]))

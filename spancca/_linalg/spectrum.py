@@ -1,19 +1,26 @@
 """The leading eigenpairs of A'A, by whichever route suits the operator's shape."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 import scipy.linalg
 
-from .._data.views import BLOCK_ELEMENTS, HeldView, unit_vectors
+from .._data.views import HeldView, unit_vectors
+from .._runtime.checks import EPSILON, TINY, warn
+from .._runtime.memory import BLOCK_ELEMENTS
 from .._runtime.progress import slices, stage, track
-from .operator import EPSILON, Direct, Factored, Operator
+from .operator import Deflated, Direct, Factored, Operator
 
-_LARGEST_GRAM = 2500
-_LARGEST_CASUAL_GRAM = 320
-_MAX_POWER_STEPS = 8
-_ENOUGH_GROWTH = 1.03
-_CHEAP_GRAM = 2e10  # multiply-adds
+_LARGEST_GRAM = 2500  # its decomposition takes about a second; beyond that Lanczos is quicker
+_LARGEST_CASUAL_GRAM = 320  # the same against the rough route
+_CHEAP_GRAM = 2e10  # multiply-adds; about a second
+_MAX_POWER_STEPS = 8  # a spectrum that needs more is so flat that any subspace will do
+_ENOUGH_GROWTH = 1.03  # of the captured energy in one step
+_SPARE_VECTORS = 4  # beyond the rank, which speeds up the last wanted ones
+_KRYLOV_TOLERANCE = 1e-9  # of a residual, relative to the largest eigenvalue
+_MAX_KRYLOV_STEPS = 500  # a guard; pure noise takes about fifty
+_BLOCKS_KEPT = 8  # before a restart; more converge sooner, and take more memory
 
 
 @dataclass(frozen=True)
@@ -25,13 +32,14 @@ class Spectrum:
     error: float
 
 
-def _leading_eigenpairs(gram: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
-    size = len(gram)
-    values = np.empty(0)
+def leading_eigenpairs(gram: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
+    """The largest eigenvalues first, with their vectors as rows."""
+    size, n_found = len(gram), 0
     if size > 4 * count:
-        wanted = (size - count, size - 1)
-        values, vectors = scipy.linalg.eigh(gram, subset_by_index=wanted, check_finite=False)
-    if len(values) < count:  # also where LAPACK's subset driver missed a repeated eigenvalue
+        subset = {"range": "I", "il": size - count + 1, "iu": size}
+        values, vectors, n_found, _, failed = scipy.linalg.lapack.dsyevr(gram, **subset)
+        n_found, values = 0 if failed else n_found, values[:count]
+    if n_found < count:  # also where LAPACK's subset driver missed a repeated eigenvalue
         values, vectors = np.linalg.eigh(gram)
     return values[::-1][:count], np.ascontiguousarray(vectors.T[::-1][:count])
 
@@ -42,7 +50,7 @@ def _sample_spectrum(operator: Factored, rank: int) -> Spectrum:
     factor, pivots, n_kept, _ = scipy.linalg.lapack.dpstrf(x_gram, lower=True)
     root = np.zeros((len(x_gram), max(n_kept, 1)))
     root[pivots - 1, :n_kept] = np.tril(factor)[:, :n_kept]
-    squares, vectors = _leading_eigenpairs(root.T @ y_gram @ root, rank)
+    squares, vectors = leading_eigenpairs(root.T @ y_gram @ root, rank)
     error = EPSILON * np.trace(x_gram) * np.trace(y_gram)
     return Spectrum(squares, operator.y.loadings(vectors @ root.T), float(error))
 
@@ -51,10 +59,12 @@ def _variable_spectrum(operator: Operator, rank: int) -> Spectrum:
     m, n = operator.shape
     if isinstance(operator, Direct) and not operator.transposed:
         gram = operator.view.gram()
+    elif operator.factors is not None and operator.inner_size == 1:
+        gram = HeldView(np.ascontiguousarray(operator.rows(slice(None)))).gram()
     else:
         parts = slices(n, min(4 * BLOCK_ELEMENTS // m, 128))
         gram = np.vstack([operator.T.times(operator.times(unit_vectors(p, n))) for p in parts])
-    return Spectrum(*_leading_eigenpairs(gram, rank), EPSILON * float(np.trace(gram)))
+    return Spectrum(*leading_eigenpairs(gram, rank), EPSILON * float(np.trace(gram)))
 
 
 def direct_spectrum(
@@ -62,7 +72,7 @@ def direct_spectrum(
 ) -> Spectrum | None:
     """The spectrum from a small Gram matrix, if one can be had; A has no more columns than rows.
 
-    `largest` limits its size and `budget` the multiply-adds, except on stored arrays, where
+    `largest` limits its size and `budget` the multiply-adds, except on held arrays, where
     Gram products are quick.
     """
     m, n = operator.shape
@@ -70,49 +80,70 @@ def direct_spectrum(
         dense = operator.cost >= k * (m + n)
         if dense or k * k * (m + n) <= budget:
             return _sample_spectrum(operator, rank)
-    stored = isinstance(operator, Direct) and isinstance(operator.view, HeldView)
-    if n <= 2 * rank + 16 or (n <= largest and (stored or 20 * n * operator.cost <= budget)):
+    held = operator.inner_size == 1 and not isinstance(operator, Deflated)
+    if n <= 2 * rank + 16 or (n <= largest and (held or 20 * n * operator.cost <= budget)):
         return _variable_spectrum(operator, rank)
     return None
 
 
-def _lanczos_spectrum(operator: Operator, rank: int) -> Spectrum:
-    from scipy.sparse.linalg import LinearOperator, eigsh
+@lru_cache(maxsize=8)
+def _few_random_vectors(count: int, size: int) -> np.ndarray:
+    return np.random.default_rng(0).standard_normal((count, size))
 
-    n, transposed, n_products = operator.shape[1], operator.T, 0
-    start = np.random.default_rng(0).standard_normal(n)
-    if not transposed.times(operator.times(start[None])).any():
-        return Spectrum(np.zeros(1), start[None], 0.0)
+
+def _random_vectors(count: int, size: int) -> np.ndarray:
+    """Always the same ones. The caller must not write to them."""
+    is_small = count * size <= BLOCK_ELEMENTS // 16
+    return (_few_random_vectors if is_small else _few_random_vectors.__wrapped__)(count, size)
+
+
+def _krylov_spectrum(operator: Operator, rank: int) -> Spectrum:
+    """Block Lanczos with thick restarts.
+
+    SciPy's `eigsh` restarts from entropy that older versions cannot seed, so tied singular values
+    would give other variables on each run. Blocks also take far fewer passes over the data.
+    """
+    n, width = operator.shape[1], rank + _SPARE_VECTORS
+    basis, images, block = np.empty((0, n)), np.empty((0, n)), _random_vectors(width, n)
     with stage("SVD") as report:
+        for step in range(1, _MAX_KRYLOV_STEPS + 1):
+            for _ in range(2):  # the second time removes what rounding left
+                block = orthonormal_rows(block - (block @ basis.T) @ basis)[1]
+            basis = np.vstack([basis, block])
+            images = np.vstack([images, operator.T.times(operator.times(block))])
+            squares, rotation = leading_eigenpairs(basis @ images.T, min(len(basis), 2 * width))
+            vectors = rotation[:width] @ basis
+            block = rotation[:width] @ images - squares[:width, None] * vectors
+            errors = np.linalg.norm(block, axis=1) / max(squares[0], TINY)
+            if errors[:rank].max() <= _KRYLOV_TOLERANCE or len(basis) >= n:
+                break
+            block = unit_rows(block[errors > _KRYLOV_TOLERANCE])[0][: n - len(basis)]
+            if len(basis) > _BLOCKS_KEPT * width:
+                basis, images = rotation @ basis, rotation @ images
+            report(step)
+        else:
+            warn(
+                f"the SVD did not converge in {_MAX_KRYLOV_STEPS} steps, so the span is "
+                "approximate. Solutions and certificates stay valid; the paper's theorems may not"
+            )
+    return Spectrum(squares[:rank], vectors[:rank], EPSILON * float(np.abs(squares).sum()))
 
-        def gram_times(vector: np.ndarray) -> np.ndarray:
-            nonlocal n_products
-            report(n_products := n_products + 1)
-            return transposed.times(operator.times(vector.reshape(1, n).copy()))[0]
 
-        gram = LinearOperator((n, n), gram_times, dtype=np.float64)
-        squares, vectors = eigsh(gram, rank, which="LA", v0=start, tol=1e-8)
-    order = np.argsort(-squares)
-    return Spectrum(squares[order], vectors.T[order], EPSILON * float(squares.sum()))
-
-
-def _rough_spectrum(operator: Operator, rank: int) -> Spectrum:
+def _rough_spectrum(operator: Operator, rank: int, most_steps: int) -> Spectrum:
     """Subspace iteration, for a span that only seeds a search."""
-    vectors = np.random.default_rng(0).standard_normal((rank + 4, operator.shape[1]))
-    captured = 0.0
-    for _ in track(range(_MAX_POWER_STEPS), "SVD", _MAX_POWER_STEPS):
-        images = operator.times(vectors)
-        vectors = operator.T.times(_orthonormal_rows(images)[1])
-        squares, vectors = _orthonormal_rows(vectors)
+    vectors, captured = _random_vectors(rank + _SPARE_VECTORS, operator.shape[1]), 0.0
+    for _ in track(range(most_steps), "SVD", most_steps):
+        vectors = operator.T.times(orthonormal_rows(operator.times(vectors))[1])
+        squares, vectors = orthonormal_rows(vectors)
         before, captured = captured, squares[:rank].sum()
         if captured <= before * _ENOUGH_GROWTH:
             break
     return Spectrum(squares[:rank], vectors[:rank], EPSILON * float(squares[0]))
 
 
-def _orthonormal_rows(vectors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def orthonormal_rows(vectors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Squared singular values and right singular vectors, less those lost in rounding."""
-    squares, rotation = _leading_eigenpairs(vectors @ vectors.T, len(vectors))
+    squares, rotation = leading_eigenpairs(vectors @ vectors.T, len(vectors))
     n_kept = max(1, np.count_nonzero(squares > 1e-13 * squares[0]))
     return squares[:n_kept], unit_rows(rotation[:n_kept] @ vectors)[0]
 
@@ -124,5 +155,9 @@ def unit_rows(vectors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 def leading_spectrum(operator: Operator, rank: int, *, rough: bool) -> Spectrum:
     """With `rough`, an approximation will do where the exact spectrum would be costly."""
-    spectrum = direct_spectrum(operator, rank, _LARGEST_CASUAL_GRAM if rough else _LARGEST_GRAM)
-    return spectrum or (_rough_spectrum if rough else _lanczos_spectrum)(operator, rank)
+    if not rough:
+        return direct_spectrum(operator, rank, _LARGEST_GRAM) or _krylov_spectrum(operator, rank)
+    # Decomposing costs the cube of the Gram matrix's order, and a step a few products.
+    largest = min(_LARGEST_CASUAL_GRAM, int((2 * operator.cost) ** (1 / 3)))
+    spectrum = direct_spectrum(operator, rank, largest)
+    return spectrum or _rough_spectrum(operator, rank, _MAX_POWER_STEPS)

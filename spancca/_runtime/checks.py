@@ -1,7 +1,8 @@
 """Checks on plain arguments, with errors that name the argument, the cause and the remedy."""
 
 import math
-import os
+import sys
+import warnings
 from collections.abc import Iterable, Sequence
 from itertools import islice
 from numbers import Integral, Real
@@ -9,9 +10,12 @@ from typing import Any
 
 import numpy as np
 
+EPSILON = float(np.finfo(np.float64).eps)
+TINY = 1e-305  # near the least float64 whose reciprocal is finite
+
 
 def is_integer(value: Any) -> bool:
-    return isinstance(value, Integral) and not isinstance(value, bool)
+    return type(value) is int or (isinstance(value, Integral) and not isinstance(value, bool))
 
 
 def is_number(value: Any) -> bool:
@@ -65,17 +69,20 @@ def some(items: Iterable[Any], limit: int = 5) -> str:
     return ", ".join(map(repr, first[:limit])) + (", ..." if len(first) > limit else "")
 
 
-def machine_memory() -> float:
-    """Physical memory in bytes, or infinity where the system does not say."""
-    try:
-        return float(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
-    except (AttributeError, ValueError, OSError):
-        return math.inf
+def warn(message: str, category: type[Warning] = UserWarning) -> None:
+    """Attribute the warning to the first line outside the package."""
+    frame: Any = sys._getframe()
+    depth = 1
+    while frame.f_back and frame.f_globals.get("__name__", "").partition(".")[0] == "spancca":
+        frame, depth = frame.f_back, depth + 1
+    warnings.warn(message, category, stacklevel=depth)
 
 
-def require_memory(n_bytes: float, cause: str, remedy: str) -> None:
-    if n_bytes > machine_memory():
-        raise MemoryError(
-            f"{cause} needs about {n_bytes / 1e9:,.0f} GB of memory, and this machine has "
-            f"{machine_memory() / 1e9:,.0f} GB: {remedy}"
-        )
+class DegenerateError(ValueError):
+    """The samples do not hold what was asked for. In a resample that is bad luck, not bad input."""
+
+
+def is_instance(data: Any, module: str, *classes: str) -> bool:
+    """`isinstance` without an import: a library that is not loaded made none of the inputs."""
+    library = sys.modules.get(module)
+    return library is not None and isinstance(data, tuple(getattr(library, c, ()) for c in classes))

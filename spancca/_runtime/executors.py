@@ -9,8 +9,8 @@ from typing import Any
 
 from .threads import thread_budget
 
-_MIN_IN_FLIGHT = 64
-_MAX_RESENDS = 3
+_MIN_IN_FLIGHT = 64  # tasks submitted ahead, so that no worker waits for the caller
+_MAX_RESENDS = 3  # a job that kills its workers must not be sent for ever
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +38,10 @@ class _Pool:
         return False
 
 
+def _identity(job: _Job) -> _Job:
+    return job
+
+
 class _Cluster:
     """Sends the job to each Dask worker once; tasks then refer to it."""
 
@@ -54,7 +58,10 @@ class _Cluster:
         """Dask cannot recompute scattered data, and cancels the tasks if the last copy is lost."""
         if self.n_sent > _MAX_RESENDS or (self.n_sent and self.remote_job.status == "finished"):
             return False
-        (self.remote_job,) = self.client.scatter([self.job], broadcast=True, hash=False)
+        if self.client.nthreads():
+            (self.remote_job,) = self.client.scatter([self.job], broadcast=True, hash=False)
+        else:  # `scatter` needs a worker, and only a waiting task makes an adaptive cluster add one
+            self.remote_job = self.client.submit(_identity, self.job, pure=False)
         self.n_sent += 1
         return True
 

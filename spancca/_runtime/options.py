@@ -1,40 +1,76 @@
-"""The options that every entry point shares, checked once."""
+"""The options that every entry point shares: their defaults, and their checks."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from difflib import get_close_matches
-from typing import Any
+from functools import lru_cache, partial
+from typing import Any, Literal
 
-from .checks import check_between, check_choice, check_count, check_flag, check_rng, is_integer
+import numpy as np
+
+from .._types import Executor, FitOptions, Shrinkage
+from .checks import (
+    check_between,
+    check_choice,
+    check_count,
+    check_flag,
+    check_rng,
+    is_integer,
+    is_number,
+    some,
+)
 from .progress import progress_scope
 from .threads import thread_budget
 
-_ENDLESS_ROUNDS = 10**11
+_ENDLESS_ROUNDS = 10**11  # a day's work at the least
+_LEAST_SHRINKAGE = 1e-12  # less would drown in the rounding of the covariances
 
 
 @dataclass(frozen=True)
 class Options:
-    """`fit`'s keyword options and their defaults. `rng` is the integer drawn from the caller's."""
+    """The keyword options and their defaults. `rng` is the integer drawn from the caller's."""
 
     n_components: int = 1
+    shrinkage: Shrinkage = 1.0
+    clip: float | None = None
     rank: int | None = None
     n_rounds: int | None = None
     refine: bool = True
-    certify: bool | str = False
+    certify: bool | Literal["exact"] = False
     standardize: bool = True
-    missing: str = "raise"
-    deflation: str = "scores"
+    missing: Literal["raise", "mean"] = "raise"
+    join: Literal["exact", "inner", "outer"] = "exact"
+    deflation: Literal["scores", "projection", "hotelling"] = "scores"
+    block_scaling: bool = False
     time_limit: float | None = None
-    rng: Any = 0
+    rng: int = 0
     n_jobs: int | None = None
-    executor: Any = None
+    executor: Executor | None = None
     progress: bool | None = None
+    # Not the caller's to set: one of many fits, whose weights nobody sees.
+    is_resample: bool = False
 
     @property
     def rough_span(self) -> bool:
         """Whether the span only seeds the refinement, with no rank asked for."""
         return self.refine and self.rank is None
+
+    def shrinkages(self, names: Sequence[Any]) -> list[float]:
+        """One for each of the named views."""
+        given = self.shrinkage
+        if isinstance(given, Mapping):
+            if unknown := [name for name in given if name not in names]:
+                raise ValueError(f"shrinkage names no view in {some(unknown)}: use {some(names)}")
+            return [given.get(name, 1.0) for name in names]
+        if not isinstance(given, Sequence):
+            return [given] * len(names)
+        if len(given) != len(names):
+            raise ValueError(
+                f"shrinkage has {len(given)} values for {len(names)} views: pass one number, or "
+                "one for each view"
+            )
+        return list(given)
 
     @contextmanager
     def running(self) -> Iterator[None]:
@@ -42,7 +78,10 @@ class Options:
             yield
 
 
-def _check_n_jobs(name: str, value: Any) -> int:
+DEFAULTS = Options()
+
+
+def check_n_jobs(name: str, value: Any) -> int:
     if not is_integer(value) or value == 0:
         raise ValueError(f"{name}={value!r} is not a thread count: pass a positive integer or -1")
     return int(value)
@@ -57,37 +96,71 @@ def _check_executor(name: str, value: Any) -> Any:
     return value
 
 
-_CHECKS: dict[str, Any] = {
+def _check_shrinkage(name: str, given: Any) -> Shrinkage:
+    def one(value: Any) -> float:
+        remedy = "pass a number in (0, 1], where 1 is the covariance, or one for each view"
+        if not is_number(value):
+            raise TypeError(f"{name}={given!r} is not a number: {remedy}")
+        if not 0 < value <= 1:
+            raise ValueError(f"{name}={given} is out of range: {remedy}")
+        return max(float(value), _LEAST_SHRINKAGE)
+
+    if isinstance(given, Mapping):
+        return {view: one(value) for view, value in given.items()}
+    is_list = isinstance(given, list | tuple) or (isinstance(given, np.ndarray) and given.ndim)
+    return tuple(map(one, given)) if is_list else one(given)
+
+
+def _draw_seed(rng: Any) -> int:
+    return int(check_rng(rng).integers(2**63))
+
+
+_seed_of_integer = lru_cache(maxsize=64)(_draw_seed)  # a generator costs 2% of a small fit
+
+_CHECKS: dict[str, Callable[[str, Any], Any]] = {
     "n_components": check_count,
+    "shrinkage": _check_shrinkage,
+    "clip": partial(check_between, low=0),
     "rank": check_count,
     "n_rounds": check_count,
     "refine": check_flag,
-    "certify": lambda name, value: check_choice(name, value, (False, True, "exact")),
+    "certify": partial(check_choice, choices=(False, True, "exact")),
     "standardize": check_flag,
-    "missing": lambda name, value: check_choice(name, value, ("raise", "mean")),
-    "deflation": lambda name, value: check_choice(
-        name, value, ("scores", "projection", "hotelling")
-    ),
-    "time_limit": lambda name, value: check_between(name, value, 0),
-    "rng": lambda name, value: int(check_rng(value).integers(2**63)),
-    "n_jobs": _check_n_jobs,
+    "missing": partial(check_choice, choices=("raise", "mean")),
+    "join": partial(check_choice, choices=("exact", "inner", "outer")),
+    "deflation": partial(check_choice, choices=("scores", "projection", "hotelling")),
+    "block_scaling": check_flag,
+    "time_limit": partial(check_between, low=0),
+    "rng": lambda _, rng: _seed_of_integer(rng) if type(rng) is int else _draw_seed(rng),
+    "n_jobs": check_n_jobs,
     "executor": _check_executor,
     "progress": check_flag,
 }
 
 
-def check_options(**given: Any) -> Options:
-    for name in given.keys() - _CHECKS.keys():
-        (nearest,) = get_close_matches(name, _CHECKS, n=1, cutoff=0)
+def checked_values(given: Mapping[str, Any], kind: type) -> dict[str, Any]:
+    """`kind` is the TypedDict of the options that the entry point takes."""
+    known = kind.__annotations__
+    for name in given.keys() - known.keys():
+        (nearest,) = get_close_matches(name, known, n=1, cutoff=0)
         raise TypeError(f"unexpected keyword argument {name!r}: did you mean {nearest!r}?")
-    checked = {}
-    for field in fields(Options):
-        value = given.get(field.name, field.default)
-        if value is not None or field.default is not None:
-            checked[field.name] = _CHECKS[field.name](field.name, value)
-    options = Options(**checked)
+    return {
+        name: value
+        if value is getattr(DEFAULTS, name) and name != "rng"
+        else _CHECKS[name](name, value)
+        for name, value in given.items()
+    }
+
+
+def check_options(given: Mapping[str, Any], kind: type = FitOptions) -> Options:
+    options = Options(**checked_values({"rng": DEFAULTS.rng, **given}, kind))
     if (options.n_rounds or 0) > _ENDLESS_ROUNDS and options.time_limit is None:
         raise ValueError(
             f"n_rounds={options.n_rounds:,} is too large to finish: pass fewer, or a time_limit"
+        )
+    if options.join == "outer" and kind is FitOptions:
+        raise ValueError(
+            'join="outer" needs a third view for the samples that lack one: pass join="inner", or '
+            "use spancca.multiview"
         )
     return options

@@ -8,14 +8,15 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
+from functools import cache
 from typing import Any, TypeVar
 
 from .threads import thread_map
 
 Item = TypeVar("Item")
 
-_DELAY = 2.0
-_REDRAW_INTERVAL = 0.1
+_DELAY = 2.0  # seconds; nobody needs a bar for a shorter wait
+_REDRAW_INTERVAL = 0.1  # seconds; looks smooth, and costs nothing
 
 
 @dataclass(frozen=True)
@@ -85,6 +86,16 @@ def progress_scope(progress: bool | None) -> Iterator[None]:
         _display.reset(token)
         if display is not None and display.bar is not None:
             display.bar.close()
+
+
+@cache
+def _say_once(message: str) -> None:
+    print(message, file=sys.stderr, flush=True)
+
+
+def announce_compilation() -> None:
+    if _display.get() is not None:
+        _say_once("spancca is compiling its kernels. Later runs load them from a cache.")
 
 
 @contextmanager

@@ -1,43 +1,34 @@
-"""Who may use how many threads, safely under every threading layer and after a fork.
-
-While a call runs, BLAS is held to one thread and the library splits the work itself: BLAS's and
-Numba's idle threads both spin, and alternating between the two pools starves each in turn.
-"""
+"""Who may use how many threads, safely under every threading layer and after a fork."""
 
 import os
 import sys
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from contextvars import ContextVar
 from functools import cache
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import numba
-import scipy.linalg  # noqa: F401  (its BLAS must be loaded before the thread pools are listed)
-from threadpoolctl import ThreadpoolController
+
+from .blas import single_threaded_blas
 
 Item = TypeVar("Item")
 Output = TypeVar("Output")
 
-# Work is counted in array elements touched. Below these, starting threads costs more than it saves.
-_WORK_FOR_PRANGE = 100_000
-_WORK_FOR_POOL = 1_000_000
+# Work is counted in array elements touched. Below these, waking threads costs more than it saves.
+_WORK_FOR_PRANGE = 400_000
+_WORK_FOR_POOL = 4_000_000
 
 _n_jobs: ContextVar[int | None] = ContextVar("n_jobs", default=None)
 
 
-def _openmp_started() -> bool:
+def _layer() -> str | None:
     try:
-        return bool(numba.threading_layer() == "omp")
-    except ValueError:
-        return False
-
-
-@cache
-def _blas() -> Any:
-    return ThreadpoolController().select(user_api="blas")
+        return str(numba.threading_layer())
+    except ValueError:  # not started yet
+        return None
 
 
 @cache
@@ -56,17 +47,13 @@ class _Process:
 
     def __init__(self, *, forked: bool) -> None:
         # GNU OpenMP kills a forked child that uses a pool its parent started.
-        self.prange_is_fatal = forked and _openmp_started()
-        self.launch_lock = threading.Lock()
-        self.blas_lock = threading.Lock()
-        self.blas_holders = 0
-        self.blas_limit: Any = None
+        self.prange_is_fatal = forked and _layer() == "omp"
+        # The workqueue layer aborts the interpreter on concurrent launches.
+        self.launch_lock = threading.RLock()
 
 
 def _reset_after_fork() -> None:
     global _process
-    if _process.blas_holders:
-        _process.blas_limit.restore_original_limits()
     _process = _Process(forked=True)
 
 
@@ -78,21 +65,13 @@ if hasattr(os, "register_at_fork"):
 
 @contextmanager
 def thread_budget(n_jobs: int | None) -> Iterator[None]:
-    """Let the enclosed work use `n_jobs` threads. The last caller to leave restores BLAS."""
-    process = _process
-    with process.blas_lock:
-        if not process.blas_holders:
-            process.blas_limit = _blas().limit(limits=1)
-        process.blas_holders += 1
+    """Let the enclosed work use `n_jobs` threads."""
     token = _n_jobs.set(n_jobs or _n_jobs.get())
     try:
-        yield
+        with single_threaded_blas():
+            yield
     finally:
         _n_jobs.reset(token)
-        with process.blas_lock:
-            process.blas_holders -= 1
-            if not process.blas_holders:
-                process.blas_limit.restore_original_limits()
 
 
 def thread_count() -> int:
@@ -127,11 +106,19 @@ def launch(work: float, serial: Callable[[], None], parallel: Callable[[int], No
     """Call `parallel` with a number of threads if that is worthwhile and safe, else `serial`."""
     n_threads = thread_count() if work >= _WORK_FOR_PRANGE else 1
     lock = _process.launch_lock
-    # The workqueue layer aborts on concurrent launches, so a second caller runs serially.
-    if n_threads > 1 and lock.acquire(blocking=False):
+    if n_threads > 1 and lock.acquire(blocking=False):  # a second caller runs serially
         try:
             parallel(n_threads)
         finally:
             lock.release()
     else:
         serial()
+
+
+def launches_may_overlap() -> bool:
+    return _layer() in ("omp", "tbb")
+
+
+def foreign_code() -> AbstractContextManager[object]:
+    """Around the caller's functions, which may launch parallel loops of their own."""
+    return nullcontext() if launches_may_overlap() else _process.launch_lock

@@ -1,50 +1,39 @@
-"""Algorithm 1: independent rounds on the rank-r span."""
+"""Algorithm 1 (SpanCCA) of Asteris, Kyrillidis, Koyejo and Poldrack, "A Simple and Provable
+Algorithm for Sparse Diagonal CCA", ICML 2016.
+
+The span is step 1, B = U Sigma V', the rank-r SVD of A: see `_linalg.span`. A round is one pass of
+the loop. `Projector.sweep` runs half a round for many directions at once: for plain sparsity in
+`kernels._rounds`, under the `prange` loop of `kernels._parallel`, and with the argpartition of
+`kernels._select` as the projection (the paper's Algorithm 2).
+"""
 
 import math
 from collections.abc import Iterator
 from contextlib import closing
 from dataclasses import dataclass
 from fractions import Fraction
-from functools import partial
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
 
 from .._constraints import Projector
-from .._linalg.span import Span
+from .._linalg.span import Span, irregular
 from .._runtime.checks import check_between, check_count
 from .._runtime.executors import spread
+from .._runtime.memory import BLOCK_ELEMENTS
 from .._runtime.options import Options
 from .._runtime.progress import Deadline, stage
 from ..kernels._clusters import cluster, pick_distinct
+from .effort import DIFFERENT_COSINE, ROUNDS, Effort
 
 _LAUNCH_NANOSECONDS = 4e8  # by the projectors' costs; Python regains control this often
-_BATCH_ELEMENTS = 2**22
 _NEAR_TIES = 4  # rounds whose float32 values are compared again in float64
-_DIFFERENT_COSINE = 0.9
-
-
-def rounds_needed(rank: int, epsilon: float, delta: float) -> int:
-    """The number of rounds for which the paper's theorems hold with probability ``1 - delta``.
-
-    This is Lemma 2 with its constant taken as one:
-    ``rank * (4 / epsilon)**rank * ln(4 / (epsilon * delta))``, rounded up. It is a worst case.
-
-    Examples
-    --------
-    >>> from spancca import rounds_needed
-    >>> rounds_needed(3, 0.5, 0.05)
-    7796
-    """
-    rank = check_count("rank", rank)
-    epsilon, delta = check_between("epsilon", epsilon, 0, 1), check_between("delta", delta, 0, 1)
-    logarithm = Fraction(math.log(4) - math.log(epsilon) - math.log(delta))
-    return math.ceil(rank * (4 / Fraction(epsilon)) ** rank * logarithm)
 
 
 @dataclass(frozen=True)
 class Rounds:
-    """Some rounds, best first. `left` and `right` are what each projected, in the two bases."""
+    """Some rounds: obj, and the coordinates of a in U and of b in V, with a row for each."""
 
     values: np.ndarray
     left: np.ndarray
@@ -58,44 +47,69 @@ class Rounds:
         return Rounds(self.values, self.right, self.left)
 
 
+def algorithm_1(span: Span, x: Projector, y: Projector, c: np.ndarray) -> Rounds:
+    """Steps 3 to 9, for each row c_i ~ N(0, I). `winner` does the last two steps.
+
+    Step 4, which scales c_i to unit length, would change no projection. Only r-vectors are kept.
+    """
+    U, Sigma, V = span.left, span.values, span.right
+    a = c * Sigma  # step 5: a_i = U Sigma c_i
+    Ut_u, _ = x.sweep(U, a, want_images=True)  # step 6: u_i = argmax of a_i'u over feasible u
+    b = Ut_u * Sigma  # step 7: b_i = V Sigma U'u_i
+    _, obj = y.sweep(V, b, want_images=False)  # steps 8 and 9: v_i likewise, and obj_i = b_i'v_i
+    return Rounds(obj, a, b)
+
+
+def winner(
+    span: Span, x: Projector, y: Projector, leaders: Rounds
+) -> tuple[np.ndarray, np.ndarray]:
+    """Steps 11 and 12: repeat the leading rounds in float64, and return the best one's u and v."""
+    u = leaders.left @ span.left.vectors
+    x.project(u)
+    v = ((u @ span.left.vectors.T) * span.values) @ span.right.vectors
+    best = y.project(v).argmax()
+    return u[best], v[best]
+
+
 @dataclass(frozen=True)
-class Sample:
+class Shortlist:
     leaders: Rounds  # the winner is among these
-    candidates: Rounds  # good rounds that differ, to refine
+    candidates: Rounds  # good rounds that differ, best first, to refine
     n_rounds: int
 
 
 def _shortlist(
     leaders: Rounds, candidates: Rounds, n_rounds: int, span: Span, n_candidates: int, fold: bool
-) -> Sample:
+) -> Shortlist:
     best = leaders.values.max()
-    near = np.flatnonzero(leaders.values >= best - 1e-5 * abs(best))
-    near = near[np.argsort(-leaders.values[near], kind="stable")[:_NEAR_TIES]]
+    (near,) = (leaders.values >= best - 1e-5 * abs(best)).nonzero()
+    near = near[(-leaders.values[near]).argsort(kind="stable")[:_NEAR_TIES]]
     directions = candidates.left / span.values
     chosen = pick_distinct(
-        directions, candidates.values, n_candidates, _DIFFERENT_COSINE, fold_signs=fold
+        directions, candidates.values, n_candidates, DIFFERENT_COSINE, fold_signs=fold
     )
-    return Sample(leaders.take(near), candidates.take(chosen), n_rounds)
+    return Shortlist(leaders.take(near), candidates.take(chosen), n_rounds)
 
 
-def run_rounds(
-    span: Span, x: Projector, y: Projector, n_candidates: int, directions: Any
-) -> Sample:
-    left = directions * span.values
-    right = x.sweep(span.left, left, want_images=True)[0]
-    right *= span.values
-    rounds = Rounds(y.sweep(span.right, right, want_images=False)[1], left, right)
-    return _shortlist(rounds, rounds, len(left), span, n_candidates, x.symmetric and y.symmetric)
+def _run_launch(span: Span, x: Projector, y: Projector, n_candidates: int, c: Any) -> Shortlist:
+    rounds = algorithm_1(span, x, y, c)
+    return _shortlist(rounds, rounds, len(c), span, n_candidates, x.symmetric and y.symmetric)
+
+
+@lru_cache(maxsize=32)  # every level and every resample asks for the same ones
+def _few_directions(seed: tuple[int, ...], n_rounds: int, rank: int) -> np.ndarray:
+    return np.random.default_rng(seed).standard_normal((n_rounds, rank))
 
 
 def _launches(
-    span: Span, n_rounds: int, largest: int, fold: bool, rng: np.random.Generator
+    span: Span, n_rounds: int, largest: int, fold: bool, seed: tuple[int, ...]
 ) -> Iterator[np.ndarray]:
     """The directions, in launches of neighbours that can share work.
 
     The launches depend on the shape alone, so threads and executors do not change the result.
     """
-    batch_size = max(largest, min(_BATCH_ELEMENTS // span.rank, 256 * largest))
+    rng = np.random.default_rng(seed)
+    batch_size = max(largest, min(4 * BLOCK_ELEMENTS // span.rank, 256 * largest))
     for start in range(0, n_rounds, batch_size):
         batch = rng.standard_normal((min(batch_size, n_rounds - start), span.rank))
         if len(batch) <= largest:
@@ -103,7 +117,7 @@ def _launches(
             continue
         _, order, edges = cluster(batch * span.values, largest, fold_signs=fold)
         # Spread over the sphere, in case a time limit ends the search early.
-        for launch in np.argsort(np.arange(len(edges) - 1) * 0.6180339887 % 1):
+        for launch in np.argsort(irregular(len(edges) - 1)):
             yield batch[order[edges[launch] : edges[launch + 1]]]
 
 
@@ -116,42 +130,68 @@ def sample(
     span: Span,
     x: Projector,
     y: Projector,
-    n_rounds: int,
-    n_candidates: int,
-    rng: np.random.Generator,
+    effort: Effort,
+    seed: tuple[int, ...],
     options: Options,
     deadline: Deadline,
-) -> Sample:
+) -> Shortlist:
     """Run the rounds, or as many as the deadline allows, but at least one launch."""
+    n_rounds, fold = effort.n_rounds, x.symmetric and y.symmetric
     largest = max(4, int(_LAUNCH_NANOSECONDS / ((x.cost + y.cost) * max(1, span.rank / 8) + 2000)))
-    launches = _launches(span, n_rounds, largest, x.symmetric, rng)
-    run = partial(run_rounds, span, x, y, n_candidates)
-    if options.executor is None:
-        samples: Any = (run(launch) for launch in launches)
-    else:
-        samples = spread(run, launches, options.executor, options.n_jobs)
-    with closing(samples), stage("rounds", n_rounds) as report:
-        total: Sample = next(samples)
-        report(total.n_rounds)
-        while not deadline.passed and (more := next(samples, None)):
-            total = _shortlist(
-                _joined(total.leaders, more.leaders),
-                _joined(total.candidates, more.candidates),
-                total.n_rounds + more.n_rounds,
-                span,
-                n_candidates,
-                x.symmetric and y.symmetric,
-            )
+    run = partial(_run_launch, span, x, y, effort.n_candidates)
+    with stage("rounds", n_rounds) as report:
+        if n_rounds <= min(largest, ROUNDS):
+            report(n_rounds)
+            return run(_few_directions(seed, n_rounds, span.rank))
+        launches = _launches(span, n_rounds, largest, x.symmetric, seed)
+        shortlists: Any = (run(launch) for launch in launches)
+        if options.executor is not None:
+            shortlists = spread(run, launches, options.executor, options.n_jobs)
+        with closing(shortlists):
+            total: Shortlist = next(shortlists)
             report(total.n_rounds)
+            while not deadline.passed and (more := next(shortlists, None)):
+                leaders = _joined(total.leaders, more.leaders)
+                candidates = _joined(total.candidates, more.candidates)
+                n_done = total.n_rounds + more.n_rounds
+                total = _shortlist(leaders, candidates, n_done, span, effort.n_candidates, fold)
+                report(n_done)
     return total
 
 
-def winner(
-    span: Span, x: Projector, y: Projector, leaders: Rounds
-) -> tuple[np.ndarray, np.ndarray]:
-    """Repeat the leading rounds in float64, and return the best one's vectors."""
-    u = leaders.left @ span.left.vectors
-    x.project(u)
-    v = ((u @ span.left.vectors.T) * span.values) @ span.right.vectors
-    best = y.project(v).argmax()
-    return u[best], v[best]
+def rounds_needed(rank: int, epsilon: float, delta: float) -> int:
+    """The number of rounds for which the paper's theorems hold with probability ``1 - delta``.
+
+    Parameters
+    ----------
+    rank : int
+        The rank of the span.
+    epsilon, delta : float
+        The theorems' accuracy and their chance of failing, each in (0, 1).
+
+    Returns
+    -------
+    int
+        ``rank * (4 / epsilon)**rank * ln(4 / (epsilon * delta))``, rounded up: Lemma 2 with its
+        constant taken as one. It is a worst case.
+
+    Raises
+    ------
+    ValueError
+        If an argument is out of range.
+
+    References
+    ----------
+    Asteris, Kyrillidis, Koyejo and Poldrack (2016), "A Simple and Provable Algorithm for Sparse
+    Diagonal CCA", ICML.
+
+    Examples
+    --------
+    >>> from spancca import rounds_needed
+    >>> rounds_needed(3, 0.5, 0.05)
+    7796
+    """
+    rank = check_count("rank", rank)
+    epsilon, delta = check_between("epsilon", epsilon, 0, 1), check_between("delta", delta, 0, 1)
+    logarithm = Fraction(math.log(4) - math.log(epsilon) - math.log(delta))
+    return math.ceil(rank * (4 / Fraction(epsilon)) ** rank * logarithm)

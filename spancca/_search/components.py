@@ -1,18 +1,22 @@
 """Several components: search, certify, deflate, and search again."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from .._certificate import EXACT_TIME_LIMIT, certify
-from .._constraints import Level, Projector
-from .._linalg.operator import Operator, Problem
-from .._linalg.span import Span, leading_span
+from .._constraints import Level, Plan
+from .._data.views import View, residuals
+from .._linalg.metric import Covariance
+from .._runtime.checks import DegenerateError
 from .._runtime.options import Options
 from .._runtime.progress import Deadline
-from .refinement import Solution
-from .search import Found, search
+from .objective import Objective, Solution
+from .search import Found, Search
+
+_NOTHING_LEFT = 1e-7  # of the first matrix's norm: its square is lost in a Gram matrix's rounding
 
 
 @dataclass(frozen=True)
@@ -20,111 +24,153 @@ class Component:
     found: Found
     upper_bound: float | None
     # Applied to the undeflated views, these weights give the component's scores.
-    rotations: tuple[np.ndarray, np.ndarray]
-    loadings: tuple[np.ndarray, np.ndarray] | None  # of the views on the scores
+    rotations: tuple[np.ndarray, ...]
+    # Deflation took scores times these from the views. None if it left the views alone.
+    loadings: tuple[np.ndarray, ...] | None = None
 
 
-def rounding_floor(operator: Operator) -> float:
-    """A matrix of smaller norm is nothing but rounding error."""
-    return operator.noise * float(np.sqrt(operator.shape[0] * operator.shape[1]))
+def strength(search: Search) -> float:
+    """The greatest norm of a pair's matrix, or zero if all are nothing but rounding error."""
+    norms = [
+        guide.span.values[0]
+        for guide in search.guides.values()
+        if guide.span.values[0] > guide.operator.noise * math.sqrt(math.prod(guide.operator.shape))
+    ]
+    return float(max(norms, default=0))
 
 
-def _checked_span(operator: Operator, options: Options, n_earlier: int, first: Span | None) -> Span:
-    span = leading_span(operator, options.rank, rough=options.rough_span)
-    floor = rounding_floor(operator)
-    if first is None and span.values[0] <= floor:
-        raise ValueError(
+def exhausted(options: Options, n_earlier: int) -> DegenerateError:
+    if not n_earlier:
+        return DegenerateError(
             "the cross-covariance is a zero matrix, so no weights beat any others: pass views that "
             "are not orthogonal"
         )
-    if first is not None and span.values[0] <= max(floor, 1e-7 * first.values[0]):
-        raise exhausted(options, n_earlier)
-    return span
-
-
-def exhausted(options: Options, n_earlier: int) -> ValueError:
-    return ValueError(
+    return DegenerateError(
         f"n_components={options.n_components} is more than the data hold: no association is left "
         f"after {n_earlier} component(s). Pass n_components={n_earlier}"
     )
 
 
-def _with_fixed_sign(solution: Solution, x: Projector, y: Projector) -> Solution:
-    magnitudes = np.abs(solution.u)
+def _with_fixed_sign(solution: Solution, level: Level) -> Solution:
+    magnitudes = np.abs(solution.weights[0])
     largest = (magnitudes >= magnitudes.max() * (1 - 1e-8)).argmax()  # the first, among ties
-    if x.symmetric and y.symmetric and solution.u[largest] < 0:
-        return replace(solution, u=0 - solution.u, v=0 - solution.v)  # plain negation gives -0.0
+    if solution.weights[0][largest] < 0 and all(projector.symmetric for projector in level):
+        return replace(solution, weights=tuple(0 - u for u in solution.weights))  # -u gives -0.0
     return solution
 
 
-def _rotations(solution: Solution, earlier: Sequence[Component]) -> tuple[np.ndarray, np.ndarray]:
-    u, v = solution.u, solution.v
-    for component in earlier:
-        if component.loadings is not None:
-            u = u - component.rotations[0] * (component.loadings[0] @ solution.u)
-            v = v - component.rotations[1] * (component.loadings[1] @ solution.v)
-    return u, v
+def make_component(
+    found: Found, level: Level, upper_bound: float | None, earlier: Sequence[Component]
+) -> Component:
+    solution = _with_fixed_sign(found.solution, level)
+    rotations = solution.weights
+    for each in earlier:
+        if each.loadings is not None:
+            parts = zip(rotations, each.rotations, each.loadings, solution.weights, strict=True)
+            rotations = tuple(own - other * (p @ u) for own, other, p, u in parts)
+    return Component(replace(found, solution=solution), upper_bound, rotations)
 
 
-def _deflate(
-    problem: Problem, operator: Operator, component: Component, options: Options, n_found: int
-) -> tuple[Operator, Component]:
-    u, v, value = (
-        component.found.solution.u,
-        component.found.solution.v,
-        component.found.solution.value,
-    )
-    if options.deflation == "hotelling":
-        return operator.minus(value * u[None], v[None]), component
-    p, q = u, v
-    if options.deflation == "scores" and problem.views is not None:
+@dataclass(frozen=True)
+class Deflation:
+    """How components are removed. The `outcome` view stays whole, as in PLS regression."""
+
+    kind: str
+    views: Sequence[View] = ()
+    outcome: int | None = None
+
+    def _by_scores(
+        self, objective: Objective, component: Component
+    ) -> tuple[Objective, Component] | None:
         scores = [
-            view.scores(w[None]) for view, w in zip(problem.views, component.rotations, strict=True)
+            view.scores(w[None]) for view, w in zip(self.views, component.rotations, strict=True)
         ]
         if not all(z.any() for z in scores):
-            raise exhausted(options, n_found)
-        p, q = (
-            view.loadings(z / (z**2).sum())[0]
-            for view, z in zip(problem.views, scores, strict=True)
+            return None
+        scores = [z * (i != self.outcome) / np.linalg.norm(z) ** 2 for i, z in enumerate(scores)]
+        loadings = tuple(view.loadings(z)[0] for view, z in zip(self.views, scores, strict=True))
+        metrics = objective.metrics and tuple(
+            replace(
+                m, covariance=Covariance(m.covariance.view.mapped(residuals(z / np.linalg.norm(z))))
+            )
+            if z.any()
+            else m
+            for m, z in zip(objective.metrics, scores, strict=True)
         )
-        component = replace(component, loadings=(p, q))
-    # Both kinds leave (I - p u') A (I - v q').
-    left = np.array([p, operator.times(v[None])[0] - value * p])
-    return operator.minus(left, np.array([operator.T.times(u[None])[0], q])), component
+        return replace(objective, metrics=metrics), replace(component, loadings=loadings)
+
+    def after(
+        self, objective: Objective, component: Component
+    ) -> tuple[Objective, Component] | None:
+        """What is left, and the component with its loadings. None if nothing can be."""
+        weights = component.found.solution.weights
+        if self.kind == "scores":
+            if (deflated := self._by_scores(objective, component)) is None:
+                return None
+            objective, component = deflated
+            loadings = list(component.loadings or ())
+        else:
+            objective, loadings = replace(objective, is_plain=False), list(weights)
+            for i, metric in enumerate(objective.metrics or ()):
+                loadings[i] = metric.times(weights[i][None])[0] / metric.length(weights[i]) ** 2
+            if self.outcome is not None and self.kind == "projection":
+                loadings[self.outcome] = 0 * loadings[self.outcome]
+        operators = {}
+        for (i, j), value in objective.pair_values(weights).items():
+            a, (u, v), (p, q) = (
+                objective.operators[i, j],
+                (weights[i], weights[j]),
+                (loadings[i], loadings[j]),
+            )
+            if self.kind == "hotelling":
+                operators[i, j] = a.minus(value * p[None], q[None])
+            else:  # (I - p u') A (I - v q')
+                left, right = [p, a.times(v[None])[0] - value * p], [a.T.times(u[None])[0], q]
+                operators[i, j] = a.minus(np.array(left), np.array(right))
+        return replace(objective, operators=operators), component
 
 
 def extract(
-    problem: Problem, levels: Sequence[Level], options: Options, deadline: Deadline
-) -> list[list[Component]]:
-    """The components of each level. The levels share the search for the first."""
+    objectives: Sequence[Objective],
+    plans: Sequence[Plan],
+    deflation: Deflation,
+    options: Options,
+    deadline: Deadline,
+) -> Iterator[list[Component]]:
+    """The components of each objective under each plan. All share the search for the first.
+
+    The objectives are as in `Search.paths`. A resample ends with fewer components if it runs out.
+    """
+    proof_deadline = deadline
     if options.certify == "exact" and options.time_limit is None:
         proof_deadline = Deadline.after(EXACT_TIME_LIMIT)
-    else:
-        proof_deadline = deadline
-    first_span = _checked_span(problem.operator, options, 0, None)
-    first_pairs, turn = [level[0] for level in levels], deadline.share(1 / options.n_components)
-    firsts = search(problem.operator, first_span, first_pairs, options, [options.rng, 0], turn)
-    n_left = len(levels) * options.n_components
-    results = []
-    for level, found in zip(levels, firsts, strict=True):
-        operator, span = problem.operator, first_span
-        components: list[Component] = []
-        for index, (x, y) in enumerate(level):
-            if index:
-                operator, components[-1] = _deflate(
-                    problem, operator, components[-1], options, index
-                )
-                span = _checked_span(operator, options, index, first_span)
-                turn = deadline.share(1 / n_left)
-                (found,) = search(operator, span, [(x, y)], options, [options.rng, index], turn)
-            solution, bound = found.solution, None
-            if options.certify:
-                turn = proof_deadline.share(1 / n_left)
-                solution, bound = certify(
-                    operator, span, x, y, solution, options.certify == "exact", turn
-                )
-            found = replace(found, solution=_with_fixed_sign(solution, x, y))
-            components.append(Component(found, bound, _rotations(found.solution, components), None))
-            n_left -= 1
-        results.append(components)
-    return results
+    first_search = Search(objectives[0], options, 0)
+    if not (first_strength := strength(first_search)):
+        raise exhausted(options, 0)
+    turn = deadline.share(1 / options.n_components)
+    paths = first_search.paths(objectives, [plan[0] for plan in plans], turn)
+    n_left = len(objectives) * len(plans) * options.n_components
+    for first_objective, path in zip(objectives, paths, strict=True):
+        for plan, found in zip(plans, path, strict=True):
+            objective, search = first_objective, first_search
+            components: list[Component] = []
+            for index, level in enumerate(plan):
+                if index:
+                    if deflated := deflation.after(objective, components[-1]):
+                        objective, components[-1] = deflated
+                        search = Search(objective, options, index)
+                    if not deflated or strength(search) <= _NOTHING_LEFT * first_strength:
+                        if options.is_resample:
+                            break
+                        raise exhausted(options, index)
+                    ((found,),) = search.paths([objective], [level], deadline.share(1 / n_left))
+                bound = None
+                if options.certify:
+                    exact, turn = options.certify == "exact", proof_deadline.share(1 / n_left)
+                    solution, bound = certify(
+                        objective, search.spans, level, found.solution, exact, turn
+                    )
+                    found = replace(found, solution=solution)
+                components.append(make_component(found, level, bound, components))
+                n_left -= 1
+            yield components

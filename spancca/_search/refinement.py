@@ -1,133 +1,129 @@
-"""Alternating projections on the full matrix, for many candidates at once.
+"""From starts to a local optimum on the full matrix: race them, then polish the winner."""
 
-A candidate is stored as its v alone, so the caller puts the shorter side there.
-"""
-
-import math
-from dataclasses import dataclass, replace
-from functools import partial
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
 
 import numpy as np
 
-from .._constraints import Projector
-from .._linalg.operator import Operator
-from .._runtime.progress import Deadline, slices, stage
-from ..kernels._clusters import pick_distinct
+from .._constraints import Projector, free_projector
+from .._linalg.metric import LARGEST_WHITENING, ridge_directions, whitened
+from .._linalg.operator import formed
+from .._linalg.span import leading_span
+from .._runtime.memory import BLOCK_ELEMENTS
+from .._runtime.progress import Deadline, slices
+from . import effort
+from .landscape import Landscape, Starts
+from .objective import Objective, Solution
 
-_MAX_ITERATIONS = 1000
-_CHUNK_ELEMENTS = 2**21
-_CHUNK_NANOSECONDS = 2e8
-_STALLED = 1e-6  # relative gain of one iteration
-_PATIENCE = 20  # a candidate stays while this many more gains like its last could make it the best
-_SAME_COSINE = 0.999
-_N_CARRIED = 2  # optima passed on to the next level of a path
-_TOLERANCE = 1e-8  # on the weights of the winner
+_STEPS_BETWEEN_SOLVES = 3  # enough for a support to settle; solving on it does the slow part
 
 
-@dataclass(frozen=True)
-class Solution:
-    """A feasible pair. `merit` is its value, discounted where a constraint asks for that."""
-
-    u: np.ndarray
-    v: np.ndarray
-    value: float
-    merit: float
-    n_iterations: int = 0
-    converged: bool = False
-
-    @property
-    def T(self) -> "Solution":
-        return Solution(self.v, self.u, self.value, self.merit, self.n_iterations, self.converged)
+def as_start(solution: Solution) -> Starts:
+    return {view: weights[None] for view, weights in enumerate(solution.weights)}
 
 
-def evaluate(
-    operator: Operator, x: Projector, y: Projector, u: np.ndarray, v: np.ndarray
-) -> Solution:
-    value = operator.T.times(u[None]) @ v
-    merit = value * x.discount(u[None]) * y.discount(v[None])
-    return Solution(u, v, float(value[0]), float(merit[0]))
-
-
-def _step(
-    operator: Operator, x: Projector, y: Projector, starts: np.ndarray, deadline: Deadline
-) -> tuple[np.ndarray, np.ndarray, Solution]:
-    """One iteration from each start: the new vectors v, their merits, and the best pair.
-
-    Starts that the deadline cuts off are left out.
-    """
-    chunk = max(
-        4, int(min(_CHUNK_ELEMENTS / x.size, _CHUNK_NANOSECONDS / (x.cost + y.cost))) // 4 * 4
-    )
-    if len(starts) > chunk:
-        steps = []
-        for part in slices(len(starts), chunk):
-            steps.append(_step(operator, x, y, starts[part], deadline))
-            if deadline.passed:
-                break
-        vectors, merits, leaders = zip(*steps, strict=True)
-        return np.vstack(vectors), np.concatenate(merits), max(leaders, key=lambda s: s.merit)
-    u = operator.times(starts)
-    x.project(u)
-    v = operator.T.times(u)
-    values = y.project(v)
-    merit = values * (x.discount(u) * y.discount(v))
-    top = merit.argmax()
-    return v, merit, Solution(u[top].copy(), v[top], float(values[top]), float(merit[top]))
+def _stacked(groups: Iterable[Starts], landscape: Landscape) -> Starts:
+    counted = [(group, len(next(iter(group.values())))) for group in groups if group]
+    sizes = landscape.objective.sizes
+    return {
+        i: np.concatenate([g[i] if i in g else np.zeros((n, sizes[i])) for g, n in counted])
+        for i in landscape.kept
+    }
 
 
 def race(
-    operator: Operator,
-    x: Projector,
-    y: Projector,
-    starts: np.ndarray,
-    best: Solution,
-    deadline: Deadline,
-) -> tuple[Solution, np.ndarray]:
-    """Iterate from all starts, dropping the converged, the duplicates and the hopeless.
+    landscape: Landscape, groups: Iterable[Starts], best: Solution | None, deadline: Deadline
+) -> tuple[Solution, Starts]:
+    """Climb from all starts, dropping the converged, the duplicates and the hopeless.
 
-    Returns the best pair seen, `best` included, and a few different vectors v at which candidates
-    ended, best first.
+    Returns the best solution seen, `best` included, and the runner-up, if there is one.
     """
-    distinct = partial(pick_distinct, cosine=_SAME_COSINE, fold_signs=x.symmetric and y.symmetric)
-    vectors, before = starts, [-math.inf] * len(starts)
-    found_at = 0
-    ends: list[tuple[np.ndarray, float]] = []
-    with stage("refining") as report:
-        for iteration in range(1, _MAX_ITERATIONS + 1):
-            vectors, merits, leader = _step(operator, x, y, vectors, deadline)
-            if leader.merit > best.merit:
-                best, found_at = leader, iteration
-            may_go_on = iteration < _MAX_ITERATIONS and not deadline.passed
-            alive, now = [], merits.tolist()
-            for i in distinct(vectors, merits, len(now)).tolist():
-                gain = now[i] - before[i]
-                if (
-                    may_go_on
-                    and gain > _STALLED * abs(now[i])
-                    and now[i] + _PATIENCE * gain >= best.merit
-                ):
-                    alive.append(i)
-                else:
-                    ends.append((vectors[i], now[i]))
-            if not alive:
-                break
-            vectors, before = vectors.take(alive, axis=0), [now[i] for i in alive]
-            report(iteration)
-    vectors, merits = map(np.array, zip(*ends, strict=True))
-    best = replace(best, n_iterations=found_at) if found_at else best
-    return best, vectors[distinct(vectors, merits, _N_CARRIED)]
+    starts = _stacked(groups, landscape)
+    runner_up: Starts = {}
+    for part in slices(len(starts[landscape.kept[0]]), landscape.heat_size):
+        best, ends, merits = landscape.climb(
+            {i: s[part] for i, s in starts.items()}, best, deadline
+        )
+        if not runner_up:
+            merits[merits > best.merit - 100 * effort.STALLED * abs(best.merit)] = -np.inf
+            if merits[second := merits.argmax()] > -np.inf:
+                runner_up = {i: own[second : second + 1].copy() for i, own in ends.items()}
+        if deadline.passed:
+            break
+    assert best is not None
+    return best, runner_up
 
 
-def polish(
-    operator: Operator, x: Projector, y: Projector, best: Solution, deadline: Deadline
+def dense_optimum(objective: Objective, start: Sequence[np.ndarray]) -> list[np.ndarray]:
+    """The best unit weights with no constraint. With more than two views, the best near `start`."""
+    metrics, n_views = objective.metrics, len(objective.sizes)
+    if metrics is None:
+        span = leading_span(objective.operators[0, 1], 1)
+        return [span.left.vectors[0], span.right.vectors[0]]
+    matrices = {
+        (i, j): whitened(operator, metrics[i], metrics[j], objective.is_plain)
+        for (i, j), operator in objective.operators.items()
+    }
+    if n_views == 2:
+        weights = ridge_directions(matrices[0, 1], metrics[0], metrics[1], 1)[::2]
+    else:
+        sizes = tuple(metric.whitened_size for metric in metrics)
+        plain = Objective(
+            sizes, {p: formed(m, 0.0) for p, m in matrices.items()}, objective.weights
+        )
+        starts = {i: m.to_whitened(m.times(start[i][None])) for i, m in enumerate(metrics)}
+        landscape = Landscape(plain, list(map(free_projector, sizes)))
+        found = landscape.climb(starts, None, Deadline(), effort.TOLERANCE)[0].weights
+        weights = tuple(m.from_whitened(c[None]) for m, c in zip(metrics, found, strict=True))
+    return [u[0] / max(np.linalg.norm(u), 1e-300) for u in weights]
+
+
+def _can_solve_on_supports(landscape: Landscape, best: Solution) -> bool:
+    """Whether one decomposition would replace many iterations."""
+    objective, projectors = landscape.objective, landscape.projectors
+    if not all(projector.support_only for projector in projectors):
+        return False
+    counts = [np.count_nonzero(u) for u in best.weights]
+    if objective.metrics is None:
+        is_sparse = 8 * sum(counts) < sum(objective.sizes)
+        return len(counts) == 2 and effort.is_large(objective) and is_sparse and min(counts) < 200
+    heights = [metric.covariance.root.n_samples for metric in objective.metrics]
+    return all(
+        min(k, s) <= LARGEST_WHITENING and k * s <= 32 * BLOCK_ELEMENTS
+        for k, s in zip(heights, counts, strict=True)
+    )
+
+
+def _solved_on_supports(
+    objective: Objective, projectors: Sequence[Projector], best: Solution
 ) -> Solution:
+    supports = [np.flatnonzero(u) for u in best.weights]
+    small = objective.within(supports, projectors)
+    solved = dense_optimum(small, [u[own] for u, own in zip(best.weights, supports, strict=True)])
+    if not all(u.any() for u in solved):
+        return best
+    found = small.evaluate(projectors, solved)
+    if not found.merit >= best.merit - 1e-14 * abs(best.merit):
+        return best
+    weights = tuple(np.zeros(size) for size in objective.sizes)
+    for u, own, values in zip(weights, supports, solved, strict=True):
+        u[own] = values
+    return replace(found, weights=weights, n_iterations=best.n_iterations)
+
+
+def polish(landscape: Landscape, best: Solution, tolerance: float, deadline: Deadline) -> Solution:
     """Iterate on the winner until its weights stop moving, or an iteration would lose."""
-    n_iterations, converged = best.n_iterations, False
-    with stage("refining") as report:
-        while not (converged or deadline.passed or n_iterations >= 2 * _MAX_ITERATIONS):
-            moved = _step(operator, x, y, best.v[None], deadline)[2]
-            converged = moved.merit < best.merit - 1e-13 * abs(best.merit)
-            if not converged:
-                converged, best = np.abs(moved.v - best.v).max() < _TOLERANCE, moved
-                report(n_iterations := n_iterations + 1)
-    return replace(best, n_iterations=n_iterations, converged=bool(converged))
+    if deadline.passed:
+        return best
+    if not _can_solve_on_supports(landscape, best):
+        return landscape.climb(as_start(best), best, deadline, tolerance)[0]
+    for _ in range(effort.MAX_ITERATIONS // _STEPS_BETWEEN_SOLVES):
+        solved = _solved_on_supports(landscape.objective, landscape.projectors, best)
+        best = landscape.climb(
+            as_start(solved), solved, deadline, tolerance, _STEPS_BETWEEN_SOLVES
+        )[0]
+        if best.merit <= solved.merit + tolerance**1.5 * abs(solved.merit):
+            return replace(solved, converged=True)
+        if deadline.passed:
+            break
+    return best

@@ -1,22 +1,25 @@
-"""One component: sample on the span, then refine on the full matrix, at one level or many."""
+"""One component: sample on the spans, then refine on the full matrices, at one level or many.
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+A level is one constraint for each view, and a path is a sequence of levels.
+"""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._constraints import Projector
-from .._linalg.operator import Operator
-from .._linalg.span import Span
+from .._constraints import Level
+from .._linalg.metric import LARGEST_WHITENING, ridge_directions, whitened
+from .._linalg.span import Span, leading_span, span_of
 from .._runtime.options import Options
 from .._runtime.progress import Deadline
-from .algorithm1 import Rounds, sample, winner
-from .refinement import Solution, evaluate, polish, race
-from .starts import is_very_sparse, shaken_starts, single_variable_starts
-
-_SAMPLING_SHARE = 0.75  # of a time limit
-_MAX_SHAKES = 8
-_COSTLY = 2e6  # nanoseconds for a pair of projections
+from . import effort as rules
+from .effort import Effort
+from .landscape import Landscape, Starts
+from .objective import Objective, Pair, Solution
+from .refinement import as_start, dense_optimum, polish, race
+from .starts import Guide, projected, sampled_starts, shaken_starts, single_variable_starts
 
 
 @dataclass(frozen=True)
@@ -24,111 +27,156 @@ class Found:
     solution: Solution
     rank: int
     n_rounds: int
+    runner_up: Starts
 
 
-@dataclass(frozen=True)
-class _Effort:
-    n_rounds: int
-    n_candidates: int
-    n_singles: int
+def _can_whiten(objective: Objective, largest: int) -> bool:
+    return all(metric.covariance.order <= largest for metric in objective.metrics or ())
 
 
-def _effort(span: Span, x: Projector, y: Projector, options: Options, warm: bool) -> _Effort:
-    """Less for costly projections, and for a level that starts from its neighbour's optima."""
-    cost = x.cost + y.cost
-    n_rounds = options.n_rounds or min(max(int(4e7 / cost), 32), 64 if warm else 256)
-    n_candidates, n_singles = 4 if cost > _COSTLY else 16, 24
-    # Under a flat spectrum, a tighter level has optima that owe nothing to the looser one's.
-    rugged = 3 * span.values[-1] > 2 * span.values[0] or is_very_sparse(x) or is_very_sparse(y)
-    if warm:
-        n_candidates, n_singles = (min(n_candidates, 6), 24) if rugged else (2, 4)
-    return _Effort(n_rounds, n_candidates if options.refine else 0, n_singles)
+class Search:
+    """The searches on one set of matrices. They share the spans and the scans."""
 
+    def __init__(self, objective: Objective, options: Options, component: int) -> None:
+        self.covariance = replace(objective, metrics=None)
+        self.options, self.seed = options, (options.rng, component)
+        self.guides = {
+            pair: Guide(
+                a,
+                self._sorted(leading_span(a, options.rank or rules.RANK, rough=options.rough_span)),
+            )
+            for pair, a in objective.operators.items()
+        }
+        self.spans = {pair: guide.span for pair, guide in self.guides.items()}
 
-@dataclass(frozen=True)
-class _Search:
-    """One pair of constraints on one matrix."""
+    def _sorted(self, span: Span) -> Span:
+        is_long = (self.options.n_rounds or 0) >= rules.ROUNDS_FOR_SORTING
+        return span.with_sorted_panels() if is_long else span
 
-    operator: Operator
-    span: Span
-    x: Projector
-    y: Projector
-    effort: _Effort
-    seed: Sequence[int]
+    def _sample(
+        self, landscape: Landscape, spans: Mapping[Pair, Span], effort: Effort, deadline: Deadline
+    ) -> tuple[list[Starts], Solution | None, int]:
+        """The sampler's starts; its winner, if refinement could lose that; and the rounds that ran."""
+        projectors, options, groups = landscape.projectors, self.options, []
+        best, n_rounds = None, 0
+        for number, (pair, span) in enumerate(spans.items()):
+            turn = deadline.share(
+                (rules.SAMPLING_SHARE if options.refine else 1) / (len(spans) - number)
+            )
+            x, y, wanted = *(projectors[i] for i in pair), [i in landscape.kept for i in pair]
+            sides, n_done = sampled_starts(span, x, y, effort, self.seed, options, turn, wanted)
+            groups.append(
+                {i: rows for i, rows, kept in zip(pair, sides, wanted, strict=True) if kept}
+            )
+            n_rounds += n_done
+            if len(projectors) == 2 and not (options.refine and x.exact and y.exact):
+                best = landscape.objective.evaluate(projectors, [rows[0] for rows in sides])
+        return groups, best, n_rounds
 
-    @property
-    def T(self) -> "_Search":
-        return _Search(self.operator.T, self.span.T, self.y, self.x, self.effort, self.seed)
-
-    def sample(self, options: Options, deadline: Deadline) -> tuple[Solution, Rounds, int]:
-        """Algorithm 1's winner, the rounds worth refining, and how many rounds ran."""
-        span, x, y, effort = self.span, self.x, self.y, self.effort
-        if x.is_free and not y.is_free:  # Theorem 2 needs the unconstrained side to come second
-            best, rounds, n_done = self.T.sample(options, deadline)
-            return best.T, rounds.T, n_done
-        rng = np.random.default_rng(self.seed)
-        drawn = sample(span, x, y, effort.n_rounds, effort.n_candidates, rng, options, deadline)
-        best = evaluate(self.operator, x, y, *winner(span, x, y, drawn.leaders))
-        return best, drawn.candidates, drawn.n_rounds
-
-    def refine(
-        self, best: Solution, rounds: Rounds, carried: np.ndarray, deadline: Deadline
-    ) -> tuple[Solution, np.ndarray]:
-        """The best local optimum found, and a few for the next level to start from."""
-        operator, x, y = self.operator, self.x, self.y
-        if x.size < y.size:  # candidates are stored by their shorter side
-            best, carried = self.T.refine(best.T, rounds.T, carried, deadline)
-            return best.T, carried
-        sampled = rounds.right[1:] @ self.span.right.vectors  # the first is the winner's
-        y.project(sampled)
-        singles = single_variable_starts(operator, self.span, x, y, self.effort.n_singles, deadline)
-        starts = np.vstack([best.v, carried, sampled, singles])
-        best, ends = race(operator, x, y, starts, best, deadline)
-        if is_very_sparse(x) or is_very_sparse(y):
+    def _refine(
+        self,
+        landscape: Landscape,
+        groups: list[Starts],
+        best: Solution | None,
+        effort: Effort,
+        deadline: Deadline,
+    ) -> tuple[Solution, Starts]:
+        if not self.options.refine:
+            for group in groups if len(landscape.order) > 2 else ():  # the other views only answer
+                best = landscape.climb(group, best, deadline, max_iterations=1)[0]
+            assert best is not None
+            return best, {}
+        for pair, guide in self.guides.items():
+            groups += single_variable_starts(guide, pair, landscape, effort.n_singles, deadline)
+        best, runner_up = race(landscape, groups, best, deadline)
+        if effort.n_shaken:
             rng = np.random.default_rng([*self.seed, 1])
-            for _ in range(_MAX_SHAKES):
-                before, starts = best.merit, shaken_starts(operator, x, y, best, rng)
-                best, _ = race(operator, x, y, starts, best, deadline)
-                if best.merit <= before + 1e-5 * abs(before) or deadline.passed:
+            for _ in range(rules.MAX_SHAKES):
+                before, groups = best.merit, shaken_starts(landscape, best, effort.n_shaken, rng)
+                best, _ = race(landscape, groups, best, deadline)
+                if (
+                    best.merit <= before + rules.WORTH_ANOTHER_SHAKE * abs(before)
+                    or deadline.passed
+                ):
                     break
-        best = polish(operator, x, y, best, deadline)
-        return best, np.vstack([best.v, ends[1:]])
+        return polish(landscape, best, effort.tolerance, deadline), runner_up
 
+    def _whitened_spans(self, objective: Objective) -> dict[Pair, Span]:
+        """For each pair, the span of ridge CCA's leading weights."""
+        metrics, rank = objective.metrics, self.options.rank or rules.RANK
+        if metrics is None or not _can_whiten(objective, rules.WHITENED_STARTS_ORDER):
+            return self.spans
+        spans = {}
+        for (i, j), operator in objective.operators.items():
+            matrix = whitened(operator, metrics[i], metrics[j], objective.is_plain)
+            spans[i, j] = self._sorted(
+                span_of(*ridge_directions(matrix, metrics[i], metrics[j], rank))
+            )
+        return spans
 
-def search(
-    operator: Operator,
-    span: Span,
-    pairs: Sequence[tuple[Projector, Projector]],
-    options: Options,
-    seed: Sequence[int],
-    deadline: Deadline,
-) -> list[Found]:
-    """The best solution found for each pair of constraints. All see the same directions.
+    def path(
+        self,
+        objective: Objective,
+        levels: Sequence[Level],
+        deadline: Deadline,
+        earlier: Sequence[Sequence[Found]] = (),
+    ) -> list[Found]:
+        """The best solution found at each level. All see the same directions.
 
-    Levels run from loose to tight, since looser ones have fewer local optima to pass on.
-    """
-    span = span.for_rounds(options.n_rounds or 0)  # once, for all levels; defaults are short
-    order = sorted(range(len(pairs)), key=lambda i: -pairs[i][0].looseness * pairs[i][1].looseness)
-    found: dict[int, Found] = {}
-    carried, previous = np.empty((0, min(operator.shape))), None
-    for i in order:
-        (x, y), turn = pairs[i], deadline.share(1 / (len(pairs) - len(found)))
-        warm = options.refine and previous is not None and _are_neighbours(previous, pairs[i])
-        level = _Search(operator, span, x, y, _effort(span, x, y, options, warm), seed)
-        best, rounds, n_rounds = level.sample(
-            options, turn.share(_SAMPLING_SHARE if options.refine else 1)
+        Levels run from loose to tight, since looser ones have fewer local optima to pass on.
+        `earlier` holds the paths at greater shrinkages, whose solutions are starts.
+        """
+        spans, rank = self._whitened_spans(objective), max(s.rank for s in self.spans.values())
+        is_flat = any(guide.is_flat for guide in self.guides.values())
+        looseness = [math.prod(p.looseness for p in level) for level in levels]
+        found: dict[int, Found] = {}
+        for index in sorted(range(len(levels)), key=lambda i: -looseness[i]):
+            level, turn = levels[index], deadline.share(1 / (len(levels) - len(found)))
+            landscape = Landscape(objective, level)
+            near = [
+                i for i in found if self.options.refine and rules.are_neighbours(levels[i], level)
+            ]
+            if objective.metrics is None:
+                effort = rules.effort_for(
+                    objective, level, self.options, is_warm=bool(near), is_flat=is_flat
+                )
+            else:
+                is_warm = bool(near) or len(earlier) > 1
+                effort = rules.shrunk_effort(objective, level, self.options, is_warm=is_warm)
+            groups, best, n_rounds = self._sample(landscape, spans, effort, turn)
+            for start in _starts_of(found[near[-1]]) if near else ():
+                groups.append(
+                    {i: projected(start[i], level[i]) for i in landscape.kept if i in start}
+                )
+            for path in earlier[:1] + earlier[1:][-1:]:
+                groups += _starts_of(path[index])
+                kept = objective.evaluate(level, path[index].solution.weights)
+                best = kept if best is None or kept.merit > best.merit else best
+            if self._is_ridge_cca(objective, level):
+                best = objective.evaluate(level, dense_optimum(objective, ()))
+                found[index] = Found(replace(best, converged=True), rank, n_rounds, {})
+                continue
+            best, runner_up = self._refine(landscape, groups, best, effort, turn)
+            found[index] = Found(best, rank, n_rounds, runner_up)
+        return [found[index] for index in range(len(levels))]
+
+    def _is_ridge_cca(self, objective: Objective, level: Level) -> bool:
+        is_free = len(level) == 2 and all(projector.is_free for projector in level)
+        return (
+            is_free and objective.metrics is not None and _can_whiten(objective, LARGEST_WHITENING)
         )
-        if options.refine:
-            best, carried = level.refine(best, rounds, carried, turn)
-        found[i], previous = Found(best, span.rank, n_rounds), pairs[i]
-    return [found[i] for i in range(len(pairs))]
+
+    def paths(
+        self, objectives: Sequence[Objective], levels: Sequence[Level], deadline: Deadline
+    ) -> list[list[Found]]:
+        """A path for each objective. They differ in shrinkage alone, and the greatest comes first."""
+        plain = objectives[0].metrics is None
+        steps, found = list(objectives) if plain else [self.covariance, *objectives], []
+        for number, objective in enumerate(steps):
+            turn = deadline.share(1 / (len(steps) - number))
+            found.append(self.path(objective, levels, turn, found))
+        return found[not plain :]
 
 
-def _are_neighbours(first: Sequence[Projector], second: Sequence[Projector]) -> bool:
-    """Whether the optima under one pair of constraints are a guide to those under the other."""
-    return all(
-        a.kernel is b.kernel
-        and a.symmetric == b.symmetric
-        and 0.2 <= a.looseness / b.looseness <= 5
-        for a, b in zip(first, second, strict=True)
-    )
+def _starts_of(found: Found) -> list[Starts]:
+    return [as_start(found.solution), found.runner_up]

@@ -3,6 +3,7 @@
 from ._cross_validation import CrossValidation, cross_validate
 from ._permutation import PermutationTest, permutation_test
 from ._stability import Stability, stability
+from ._tuning import tune
 
 __all__ = [
     "CrossValidation",
@@ -11,4 +12,5 @@ __all__ = [
     "cross_validate",
     "permutation_test",
     "stability",
+    "tune",
 ]

@@ -1,4 +1,4 @@
-"""Turn `cv` and `groups` into training and test rows."""
+"""Turn `cv`, `groups` and `strata` into training and test rows."""
 
 from collections.abc import Iterable
 from typing import Any
@@ -9,63 +9,97 @@ from .._data.tables import MIN_SAMPLES
 from .._runtime.checks import check_count, is_integer
 
 Split = tuple[np.ndarray, np.ndarray]
+N_FOLDS = 5  # trains on most of the samples, at five times the cost of a fit
 
 
-def _shuffled_folds(groups: np.ndarray, n_folds: int, rng: np.random.Generator) -> list[Split]:
+def _shuffled_folds(
+    groups: np.ndarray, strata: np.ndarray | None, n_folds: int, rng: np.random.Generator, name: str
+) -> list[Split]:
     sizes = np.bincount(groups)
     if n_folds > len(sizes):
         raise ValueError(
-            f"cv={n_folds}, but there are only {len(sizes)} samples or groups: pass fewer folds"
+            f"{name}={n_folds}, but there are only {len(sizes)} samples or groups: pass fewer folds"
         )
+    strata = 0 * groups if strata is None else strata
+    counts = np.zeros((len(sizes), strata.max() + 1))
+    np.add.at(counts, (groups, strata), 1)
     shuffled = rng.permutation(len(sizes))
-    fold_of, filled = np.empty(len(sizes), np.intp), np.zeros(n_folds, np.intp)
-    largest_first = shuffled[np.argsort(-sizes[shuffled], kind="stable")]  # to balance the folds
-    for group in largest_first:
-        fold_of[group] = filled.argmin()
-        filled[fold_of[group]] += sizes[group]
+    fold_of, filled = np.empty(len(sizes), np.intp), np.zeros((n_folds, counts.shape[1]))
+    for group in shuffled[np.argsort(-sizes[shuffled], kind="stable")]:  # largest first, to balance
+        # To the fold with least of the group's strata, and among those to the smallest.
+        fold_of[group] = (filled @ counts[group] + filled.sum(axis=1) / (len(groups) + 1)).argmin()
+        filled[fold_of[group]] += counts[group]
     folds = fold_of[groups]
     return [(np.flatnonzero(folds != f), np.flatnonzero(folds == f)) for f in range(n_folds)]
 
 
-def _row_numbers(given: Any, n_samples: int) -> np.ndarray:
+def _row_numbers(given: Any, n_samples: int, fewest: int, name: str) -> np.ndarray:
     rows = np.asarray(given)
     if rows.dtype == bool and rows.shape == (n_samples,):
         rows = np.flatnonzero(rows)
-    if rows.size < MIN_SAMPLES:
+    if rows.size < fewest:
         raise ValueError(
-            f"cv leaves {rows.size} sample(s) on one side of a split, too few for a correlation: "
-            f"use fewer folds, so that each has at least {MIN_SAMPLES}"
+            f"{name} leaves {rows.size} sample(s) on one side of a split: each needs at least "
+            f"{MIN_SAMPLES} to train on and one to test"
         )
     if rows.ndim != 1 or rows.dtype.kind not in "iu" or rows.min() < 0 or rows.max() >= n_samples:
-        raise ValueError(f"cv has invalid rows: pass integers from 0 to {n_samples - 1}, or masks")
+        raise ValueError(
+            f"{name} has invalid rows: pass integers from 0 to {n_samples - 1}, or masks"
+        )
     return rows
 
 
+def _from_splitter(cv: Any, groups: Any, strata: Any, n_samples: int, name: str) -> list[Any]:
+    try:
+        return list(cv.split(np.zeros((n_samples, 1)), strata, groups))
+    except (TypeError, ValueError) as error:
+        kind = type(cv).__name__
+        for word, argument, given in (
+            ("Stratified", "strata", strata),
+            ("Group", "groups", groups),
+        ):
+            if word in kind and given is None:
+                raise ValueError(
+                    f"{name} is a {kind}, which needs a label for each sample: pass {argument}="
+                ) from error
+        raise ValueError(f"{name} cannot split these samples: {error}") from error
+
+
 def make_splits(
-    cv: Any, groups: np.ndarray | None, n_samples: int, rng: np.random.Generator
+    cv: Any,
+    groups: np.ndarray | None,
+    strata: np.ndarray | None,
+    n_samples: int,
+    rng: np.random.Generator,
+    name: str = "cv",
 ) -> list[Split]:
     given: list[Any] = []
     if is_integer(cv):
         units = np.arange(n_samples) if groups is None else groups
-        given = _shuffled_folds(units, check_count("cv", cv, 2), rng)
+        given = _shuffled_folds(units, strata, check_count(name, cv, 2), rng, name)
     elif hasattr(cv, "get_n_splits"):
-        given = list(cv.split(np.zeros((n_samples, 1)), None, groups))
+        given = _from_splitter(cv, groups, strata, n_samples, name)
     elif isinstance(cv, Iterable):
         given = list(cv)
     if not given or not all(hasattr(split, "__len__") and len(split) == 2 for split in given):
         raise ValueError(
-            "cv gives no splits: pass a number of folds, a scikit-learn splitter or a list of "
+            f"{name} gives no splits: pass a number of folds, a scikit-learn splitter or a list of "
             "(train, test) rows"
         )
     splits = [
-        (_row_numbers(train, n_samples), _row_numbers(test, n_samples)) for train, test in given
+        (_row_numbers(train, n_samples, MIN_SAMPLES, name), _row_numbers(test, n_samples, 1, name))
+        for train, test in given
     ]
     for train, test in splits:
         if np.isin(test, train).any():
-            raise ValueError("cv has a split whose training and test rows overlap: keep them apart")
+            raise ValueError(
+                f"{name} has a split whose training and test rows overlap: keep them apart"
+            )
         if groups is not None and np.isin(groups[test], groups[train]).any():
             raise ValueError(
-                "cv puts one of the groups on both sides of a split: pass a number of folds, or a "
-                "splitter that respects groups, such as GroupKFold"
+                f"{name} puts one of the groups on both sides of a split: pass a number of folds, "
+                "or a splitter that respects groups, such as GroupKFold"
             )
+    if len(np.unique(np.concatenate([test for _, test in splits]))) < MIN_SAMPLES:
+        raise ValueError(f"{name} holds out too few samples: test at least {MIN_SAMPLES} in all")
     return splits

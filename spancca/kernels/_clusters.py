@@ -5,9 +5,9 @@ import math
 import numpy as np
 
 from ._compile import helper, kernel
-from ._select import sum_of_squares
+from ._products import dot
 
-MAX_DEPTH = 48
+MAX_DEPTH = 48  # of the splitting; even splits would need 2**48 directions to reach it
 
 
 @helper
@@ -127,7 +127,7 @@ def _pick_distinct(
 ) -> int:
     remaining, lengths = np.empty(len(values), np.float64), np.empty(len(values), np.float64)
     for t in range(len(values)):
-        remaining[t], lengths[t] = values[t], math.sqrt(sum_of_squares(vectors[t]))
+        remaining[t], lengths[t] = values[t], math.sqrt(dot(vectors[t], vectors[t]))
     for count in range(len(chosen)):
         best = 0
         for t in range(len(values)):
@@ -136,9 +136,7 @@ def _pick_distinct(
             return count
         chosen[count], remaining[best] = best, -np.inf
         for t in range(len(values)):
-            product = 0.0
-            for j in range(vectors.shape[1] if remaining[t] > -np.inf else 0):
-                product += vectors[t, j] * vectors[best, j]
+            product = dot(vectors[t], vectors[best])
             if (abs(product) if fold_signs else product) > cosine * lengths[t] * lengths[best]:
                 remaining[t] = -np.inf
     return len(chosen)

@@ -31,9 +31,9 @@ def _multiply(
 ) -> int:
     """Store F c for both directions, leaving out panels with no key above the cutoff.
 
-    Returns how many rows were stored. Each stored panel's offset goes in the third index vector.
+    Returns how many rows were stored. Each stored panel's offset goes in `scratch.offsets`.
     """
-    first, second, offsets, rank = scratch[0], scratch[1], scratch[2][2], len(pair[0])
+    first, second, offsets, rank = scratch.first, scratch.second, scratch.offsets, len(pair[0])
     n_stored = 0
     for start in range(0, size, LANES):
         a, b = splat(0.0), splat(0.0)
@@ -81,8 +81,8 @@ def round_pair(
 
     With one column, `sums` gets the squares only.
     """
-    first, second, indices, partial, hint = scratch
-    band_1, band_2, offsets, rank = indices[0], indices[1], indices[2], sums.shape[1] - 1
+    first, second, band_1, band_2, offsets, partial, hint = scratch
+    rank = sums.shape[1] - 1
     cutoff, slack = np.float32(_CUTOFF * hint[0]), slack_for(size)
     for _ in range(2):
         n_rows = _multiply(panels, size, order, pair, cutoff, scratch)

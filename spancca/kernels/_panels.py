@@ -1,13 +1,41 @@
 """The layout of a basis F for the sampling loop: float32 panels of LANES rows."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ._clusters import cluster
-from ._compile import helper
+from ._compile import allocating_helper, helper
+from ._select import padded
 from ._simd import FOLDED, LANES
 
-# Two float32 vectors over the rows, three index vectors, partial sums, and `bracket`'s hint.
-Scratch = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, np.ndarray]
+
+class Scratch(NamedTuple):
+    """One thread's room for the rounds on a basis of `size` rows."""
+
+    first: np.ndarray  # float32 (size,): F c for one direction, or each row's least key
+    second: np.ndarray  # the same for the other direction, or each row's greatest key
+    first_band: np.ndarray  # (size,): the rows near each direction's threshold
+    second_band: np.ndarray
+    offsets: np.ndarray  # (size,): where each stored panel starts
+    partial: np.ndarray  # float32 (2 * rank * rank * FOLDED,): partial sums, zero between uses
+    hint: np.ndarray  # (2,): for `bracket`
+
+
+@allocating_helper
+def new_scratch(size: int, rank: int) -> Scratch:
+    partial, length = np.empty(2 * rank * rank * FOLDED, np.float32), padded(size)
+    for i in range(len(partial)):
+        partial[i] = 0.0
+    return Scratch(
+        np.empty(length, np.float32),
+        np.empty(length, np.float32),
+        np.empty(size, np.int64),
+        np.empty(size, np.int64),
+        np.empty(size, np.int64),
+        partial,
+        np.empty(2, np.float64),
+    )
 
 
 def pack(basis: np.ndarray, importance: np.ndarray | None = None) -> np.ndarray:

@@ -1,15 +1,17 @@
-"""The `@njit(parallel=True)` `prange` loop that every parallel kernel runs in."""
+"""The `@njit(parallel=True)` `prange` loop that every parallel kernel runs in.
+
+The paper's "for i = 1, ..., T" is spread over threads here, with `_rounds` as the worker.
+"""
 
 from collections.abc import Iterator
 from types import FunctionType
 from typing import Any
 
 import numpy as np
-from numba import prange, typeof, types
-from numba.core import cgutils
-from numba.extending import intrinsic
+from numba import prange
 
 from .._runtime.threads import launch
+from ._calls import call_compiled, function_address
 from ._compile import allocating_helper, kernel
 from ._simd import claim
 
@@ -23,26 +25,9 @@ def tasks(queue: np.ndarray, count: int) -> Iterator[int]:
         task = claim(queue)
 
 
-@intrinsic
-def _call_compiled(typing_context: Any, address: Any, arguments: Any) -> Any:
-    """Call the Numba function at this address, which was compiled for these argument types."""
-
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        convention, kinds = context.call_conv, tuple(arguments)
-        pointer = convention.get_function_type(types.none, kinds).as_pointer()
-        function = builder.inttoptr(values[0], pointer)
-        unpacked = cgutils.unpack_tuple(builder, values[1])
-        status, _ = convention.call_function(builder, function, types.none, kinds, unpacked)
-        with cgutils.if_unlikely(builder, status.is_error):
-            convention.return_status_propagate(builder, status)
-        return context.get_dummy_value()
-
-    return types.none(address, arguments), generate
-
-
 def _prange_loop(n_threads: int, address: int, arguments: tuple[Any, ...]) -> None:
     for _ in prange(n_threads):
-        _call_compiled(address, arguments)
+        call_compiled(address, arguments)
 
 
 class ParallelKernel:
@@ -64,19 +49,15 @@ class ParallelKernel:
     def __reduce__(self) -> str:
         return self._name  # pickled by reference, so a worker process uses its own cache
 
-    def _address(self, arguments: tuple[Any, ...]) -> int:
+    def address(self, *arguments: Any) -> int:
+        """Of the worker, compiled for arguments like these."""
         # All that decides a Numba type, at a fraction of the cost of `typeof`.
         key = tuple(
             (a.dtype, a.ndim, a.flags.num) if isinstance(a, np.ndarray) else type(a)
             for a in arguments
         )
         if key not in self._addresses:
-            signature = tuple(map(typeof, arguments))
-            self._worker.compile(signature)
-            compiled = self._worker.overloads[signature]
-            self._addresses[key] = compiled.library.get_pointer_to_function(
-                compiled.fndesc.llvm_func_name
-            )
+            self._addresses[key] = function_address(self._worker, *arguments)
         return self._addresses[key]
 
     def __call__(self, *arguments: Any, work: float) -> None:
@@ -84,5 +65,5 @@ class ParallelKernel:
         launch(
             work,
             lambda: self._worker(*arguments),
-            lambda n_threads: self._loop(n_threads, self._address(arguments), arguments),
+            lambda n_threads: self._loop(n_threads, self.address(*arguments), arguments),
         )

@@ -4,13 +4,13 @@ import numpy as np
 
 from ._compile import allocating_helper, helper
 from ._parallel import ParallelKernel, tasks
-from ._simd import DOUBLE_LANES, add_scaled, load_doubles, store_doubles
+from ._simd import DOUBLE_LANES, add_scaled, any_nonzero, load_doubles, store_doubles
 
 STRIP = 6  # `add_products` keeps STRIP x DOUBLE_LANES sums in registers
 _TILE_ELEMENTS = 16_384  # stays in the second-level cache while every vector uses it
-_SMALL = 400_000  # multiply-adds; below this NumPy alone is quicker
-_MAX_PARTS = 16
-_GRAM_HEIGHT = 128
+_SMALL = 2**16  # entries of the matrix; below this NumPy is as quick, and needs no compiling
+_MAX_PARTS = 16  # partial sums, which is the most threads that one sum can use
+_GRAM_HEIGHT = 128  # rows; a padded copy of this many stays in the second-level cache
 
 
 @helper
@@ -43,92 +43,114 @@ def add_products(left: np.ndarray, right: np.ndarray, out: np.ndarray, lower: bo
 
 
 @helper
-def _dot_four(tile: np.ndarray, vectors: np.ndarray, out: np.ndarray, start: int) -> None:
-    """Four vectors against two rows at a time, so that each load serves several sums."""
-    a, b, c, d = vectors[0], vectors[1], vectors[2], vectors[3]
-    for i in range(0, len(tile), 2):
-        other = min(i + 1, len(tile) - 1)
-        p, q = tile[i], tile[other]
-        pa = pb = pc = pd = qa = qb = qc = qd = 0.0
-        for j in range(len(p)):
-            pa, pb, pc, pd = pa + p[j] * a[j], pb + p[j] * b[j], pc + p[j] * c[j], pd + p[j] * d[j]
-            qa, qb, qc, qd = qa + q[j] * a[j], qb + q[j] * b[j], qc + q[j] * c[j], qd + q[j] * d[j]
-        at, after = np.uint64(start + i), np.uint64(start + other)
-        out[0, at], out[1, at], out[2, at], out[3, at] = pa, pb, pc, pd
-        out[0, after], out[1, after], out[2, after], out[3, after] = qa, qb, qc, qd
+def dot(a: np.ndarray, b: np.ndarray) -> float:
+    """Over the length of `a`."""
+    total = 0.0
+    for j in range(len(a)):
+        total += a[j] * b[j]
+    return total
+
+
+@helper
+def dot_tile(tile: np.ndarray, vectors: np.ndarray, out: np.ndarray, start: int, add: bool) -> None:
+    """Store `vectors @ tile.T` in, or add it to, the columns of `out` from `start` on."""
+    n_blocked = len(vectors) - len(vectors) % 4
+    for first in range(0, n_blocked, 4):  # four vectors by two rows: each load serves several sums
+        a, b, c, d = vectors[first], vectors[first + 1], vectors[first + 2], vectors[first + 3]
+        for i in range(0, len(tile), 2):
+            other = min(i + 1, len(tile) - 1)
+            p, q = tile[i], tile[other]
+            at, after, four = np.uint64(start + i), np.uint64(start + other), out[first:]
+            pa = pb = pc = pd = qa = qb = qc = qd = 0.0
+            if add:
+                pa, pb, pc, pd = four[0, at], four[1, at], four[2, at], four[3, at]
+                qa, qb, qc, qd = four[0, after], four[1, after], four[2, after], four[3, after]
+            for j in range(len(p)):
+                pa, pb = pa + p[j] * a[j], pb + p[j] * b[j]
+                pc, pd = pc + p[j] * c[j], pd + p[j] * d[j]
+                qa, qb = qa + q[j] * a[j], qb + q[j] * b[j]
+                qc, qd = qc + q[j] * c[j], qd + q[j] * d[j]
+            four[0, at], four[1, at], four[2, at], four[3, at] = pa, pb, pc, pd
+            four[0, after], four[1, after], four[2, after], four[3, after] = qa, qb, qc, qd
+    for first in range(n_blocked, len(vectors)):
+        vector, target = vectors[first], out[first, start:]
+        for i in range(len(tile)):
+            target[i] = dot(vector, tile[i]) + (target[i] if add else 0.0)
 
 
 @ParallelKernel
 def _dot_rows(
     queue: np.ndarray, matrix: np.ndarray, vectors: np.ndarray, height: int, out: np.ndarray
 ) -> None:
-    n_blocked = len(vectors) - len(vectors) % 4
     for task in tasks(queue, -(-len(matrix) // height)):
         start = task * height
-        tile = matrix[start : start + height]
-        for c in range(0, n_blocked, 4):
-            _dot_four(tile, vectors[c:], out[c:], start)
-        for c in range(n_blocked, len(vectors)):
-            vector, target = vectors[c], out[c, start:]
-            for i in range(len(tile)):
-                total = 0.0
-                for j in range(len(vector)):
-                    total += tile[i, j] * vector[j]
-                target[i] = total
+        dot_tile(matrix[start : start + height], vectors, out, start, np.bool_(False))
 
 
-def dot_rows(matrix: np.ndarray, vectors: np.ndarray) -> np.ndarray:
+def dot_rows(matrix: np.ndarray, vectors: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
     """`vectors @ matrix.T`."""
     work = matrix.size * len(vectors)
-    if work < _SMALL:
-        return vectors @ matrix.T
-    out = np.empty((len(vectors), len(matrix)))
+    if matrix.size < _SMALL:
+        return np.matmul(vectors, matrix.T, out=out)
+    out = np.empty((len(vectors), len(matrix))) if out is None else out
     height = max(_TILE_ELEMENTS // matrix.shape[1] // 8 * 8, 16)
     _dot_rows(matrix, np.ascontiguousarray(vectors), height, out, work=work)
     return out
 
 
 @helper
-def _add_rows(tile: np.ndarray, weights: np.ndarray, used: np.ndarray, total: np.ndarray) -> None:
+def add_rows(
+    tile: np.ndarray, weights: np.ndarray, factor: float, used: np.ndarray, total: np.ndarray
+) -> None:
+    """`total += factor * weights @ tile`, skipping zero weights. `used` is room for their rows."""
     count = 0
-    for i in range(len(tile)):
-        used[np.uint64(count)] = i
-        count += weights[i] != 0
-    for position in range(0, count - 3, 4):  # four at a time, to load and store the total less
-        p, q, r, s = used[position], used[position + 1], used[position + 2], used[position + 3]
-        wp, wq, wr, ws = weights[p], weights[q], weights[r], weights[s]
+    for start in range(0, len(tile), DOUBLE_LANES):
+        if start + DOUBLE_LANES > len(tile) or any_nonzero(load_doubles(weights, start)):
+            for i in range(start, min(start + DOUBLE_LANES, len(tile))):
+                used[np.uint64(count)] = i
+                count += weights[np.uint64(i)] != 0
+    for position in range(0, count, 4):  # four at a time, to load and store the total less
+        p, q = used[position], used[min(position + 1, count - 1)]
+        r, s = used[min(position + 2, count - 1)], used[min(position + 3, count - 1)]
+        wp, wq = factor * weights[p], factor * weights[q] * (position + 1 < count)
+        wr = factor * weights[r] * (position + 2 < count)
+        ws = factor * weights[s] * (position + 3 < count)
+        a, b, c, d = tile[p], tile[q], tile[r], tile[s]
         for j in range(len(total)):
-            total[j] += wp * tile[p, j] + wq * tile[q, j] + wr * tile[r, j] + ws * tile[s, j]
-    for position in range(count - count % 4, count):
-        p = used[position]
-        wp = weights[p]
-        for j in range(len(total)):
-            total[j] += wp * tile[p, j]
+            total[j] += wp * a[j] + wq * b[j] + wr * c[j] + ws * d[j]
 
 
 @ParallelKernel
 def _combine_rows(
     queue: np.ndarray, matrix: np.ndarray, weights: np.ndarray, height: int, parts: np.ndarray
 ) -> None:
-    used = np.empty(height, np.uint64)
-    for part in tasks(queue, len(parts)):
+    """`parts` is (n_parts, n_vectors, n_columns). A task is one part, or with one, one vector."""
+    used, by_vector = np.empty(height, np.int64), len(parts) == 1
+    for task in tasks(queue, len(weights) if by_vector else len(parts)):
+        part, first, last = (0, task, task + 1) if by_vector else (task, 0, len(weights))
+        for c in range(first, last):
+            for j in range(parts.shape[2]):
+                parts[part, c, j] = 0.0
         for start in range(part * height, len(matrix), len(parts) * height):
             tile = matrix[start : start + height]
-            for c in range(len(weights)):
-                _add_rows(tile, weights[c, start:], used, parts[part, c])
+            for c in range(first, last):
+                add_rows(tile, weights[c, start:], 1.0, used, parts[part, c])
 
 
-def combine_rows(matrix: np.ndarray, weights: np.ndarray) -> np.ndarray:
+def combine_rows(
+    matrix: np.ndarray, weights: np.ndarray, out: np.ndarray | None = None
+) -> np.ndarray:
     """`weights @ matrix`, reading only the rows whose weight is not zero."""
-    work = matrix.size * len(weights)
-    if work < _SMALL:
-        return weights @ matrix
-    height = max(2 * _TILE_ELEMENTS // matrix.shape[1], 32)
+    if matrix.size < _SMALL:
+        return np.matmul(weights, matrix, out=out)
+    height = max(2 * _TILE_ELEMENTS // matrix.shape[1], 64)
     # The parts are fixed by the shape, so the sum rounds the same on any number of threads.
-    n_parts = min(_MAX_PARTS, max(2, len(matrix) // (8 * height)))
-    parts = np.zeros((n_parts, len(weights), matrix.shape[1]))
-    _combine_rows(matrix, np.ascontiguousarray(weights), height, parts, work=work // 4)
-    return parts.sum(axis=0)
+    n_parts = min(_MAX_PARTS, max(1, len(matrix) // (8 * height)))
+    out = np.empty((len(weights), matrix.shape[1])) if out is None else out
+    parts = out[None] if n_parts == 1 else np.empty((n_parts, *out.shape))
+    work = matrix.size * len(weights) // 8
+    _combine_rows(matrix, np.ascontiguousarray(weights), height, parts, work=work)
+    return out if n_parts == 1 else parts.sum(axis=0, out=out)
 
 
 @allocating_helper
@@ -155,7 +177,7 @@ def _partial_grams(queue: np.ndarray, matrix: np.ndarray, parts: np.ndarray) -> 
 def narrow_gram(matrix: np.ndarray) -> np.ndarray:
     """`matrix.T @ matrix`, for a matrix of few columns."""
     width = matrix.shape[1]
-    if matrix.size < _SMALL // 4:
+    if matrix.size < 2 * _SMALL:
         return matrix.T @ matrix
     size = width + -width % 24  # a multiple of STRIP and of DOUBLE_LANES
     parts = np.zeros((_MAX_PARTS // 2, size, size))

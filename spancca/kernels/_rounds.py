@@ -2,7 +2,7 @@
 
 For each direction c it finds u, the top-s projection of F c, and returns F'u and c'F'u without
 building u. Nearby directions share most of their support, so each thread takes a cluster of them,
-settles the rows it can, splits the cluster and tries again on the smaller level that is left.
+settles the rows it can, splits the cluster and tries again on the smaller layer that is left.
 """
 
 import math
@@ -12,20 +12,24 @@ import numpy as np
 from ._clusters import MAX_DEPTH, chain, cluster, enclose, split
 from ._compile import helper
 from ._pair import round_pair
-from ._panels import Scratch
+from ._panels import Scratch, new_scratch
 from ._parallel import ParallelKernel, tasks
-from ._select import padded, reset_hint
+from ._select import padded, reset_hint, sum_of_squares
 from ._settle import MOST_KEPT, bound_keys, settle
-from ._simd import BY_MAGNITUDE, BY_VALUE, FOLDED
+from ._simd import BY_MAGNITUDE, BY_VALUE
 
 # Settling rows costs about six rounds; these say when it is likely to pay.
 _FEWEST_DIRECTIONS = 24
 _FEWEST_ROWS = 256
-_FIRST_RADIUS = 0.5
-_RADIUS_STEP = 0.55
-_MAX_LEVELS = 12
-_ROWS_FOR_CHAINING = 2048
-_TASKS_PER_LAUNCH = 48
+_FIRST_RADIUS = 0.5  # over a wider cluster, too few rows are sure
+_RADIUS_STEP = 0.55  # a cluster must shrink about by half before more rows become sure
+_MAX_LAYERS = 12  # each keeps at most MOST_KEPT of the rows, so few are left by then
+_ROWS_FOR_CHAINING = 2048  # below this, a good first guess at the threshold saves too little
+_TASKS_PER_LAUNCH = 48  # enough to balance the threads
+_SHORT_TASK = 16  # directions
+
+# A layer: its start and end in the arena, its rows, and how many of them are still to choose.
+_START, _END, _N_ROWS, _N_WANTED = range(4)
 
 
 @helper
@@ -44,9 +48,7 @@ def _finish_rounds(
     values: np.ndarray,
 ) -> None:
     """Run each direction's round on the undecided rows, and add what the settled ones give."""
-    rank = len(settled)
-    if size >= _ROWS_FOR_CHAINING and len(members) < _FEWEST_DIRECTIONS:
-        chain(directions, members)
+    rank = directions.shape[1]
     for t in range(len(members)):
         c, image = directions[members[t]], images[members[t]]
         if t % 2 == 0:
@@ -55,7 +57,7 @@ def _finish_rounds(
         energy, stretch = sums[t % 2, len(image)], 0.0
         for j in range(rank):
             shared = 0.0
-            for i in range(rank):
+            for i in range(len(settled)):
                 shared += settled[j, i] * c[i]
             energy += shared * c[j]
             stretch += raw[members[t], j] * c[j]  # the length and sign that `cluster` removed
@@ -82,41 +84,46 @@ def _sweep(
     images: np.ndarray,
     values: np.ndarray,
 ) -> None:
+    """Rounds for clustered directions: cluster t is `members[edges[t] : edges[t + 1]]`.
+
+    `raw` and its unit float32 copy `directions` are (n_rounds, rank). The outputs are `images`
+    (n_rounds, rank or 0) and `values` (n_rounds,).
+    """
     rank = raw.shape[1]
-    partial, hint = np.empty(2 * rank * rank * FOLDED, np.float32), np.empty(2, np.float64)
-    for i in range(len(partial)):
-        partial[i] = 0.0
-    lower, upper = np.empty(padded(size), np.float32), np.empty(padded(size), np.float32)
-    scratch = (lower, upper, np.empty((3, size), np.int64), partial, hint)
-    sums = np.empty((2, images.shape[1] + 1), np.float64)
+    scratch, sums = new_scratch(size, rank), np.empty((2, images.shape[1] + 1), np.float64)
     centre = np.empty(rank, np.float32)
-    arena = np.empty(2 * len(panels), np.float32)  # the levels below the first, stacked
-    # A level: its start and end in the arena, its rows, and how many of them are still to choose.
-    levels = np.empty((_MAX_LEVELS, 4), np.int64)
-    settled = np.empty((_MAX_LEVELS, rank * rank), np.float64)
-    # A pending cluster: its end and its level, and the radius at which to try settling again.
-    pending, radii = np.empty((MAX_DEPTH, 2), np.int64), np.empty(MAX_DEPTH, np.float64)
-    levels[0, 0], levels[0, 1], levels[0, 2], levels[0, 3] = 0, 0, size, s
+    arena = np.empty(2 * len(panels), np.float32)  # the layers below the first, stacked
+    layers = np.empty((_MAX_LAYERS, 4), np.int64)
+    settled = np.empty((_MAX_LAYERS, rank * rank), np.float64)
+    # For each pending cluster: its end, its layer, and the radius at which to try settling again.
+    stops, layer_of = np.empty(MAX_DEPTH, np.int64), np.empty(MAX_DEPTH, np.int64)
+    radii = np.empty(MAX_DEPTH, np.float64)
+    layers[0, _START], layers[0, _END], layers[0, _N_ROWS], layers[0, _N_WANTED] = 0, 0, size, s
     for i in range(rank * rank):
         settled[0, i] = 0.0
 
     for task in tasks(queue, len(edges) - 1):
-        reset_hint(hint, size, s)  # so that rounding does not depend on a thread's earlier tasks
+        reset_hint(scratch.hint, size, s)  # so that rounding does not depend on earlier tasks
         start, depth = edges[task], 0
-        pending[0, 0], pending[0, 1], radii[0] = edges[task + 1], 0, _FIRST_RADIUS
+        stops[0], layer_of[0], radii[0] = edges[task + 1], 0, _FIRST_RADIUS
         while depth >= 0:
-            stop, level = pending[depth, 0], pending[depth, 1]
-            group = members[start:stop]
-            end, n_rows, wanted = levels[level, 1], levels[level, 2], levels[level, 3]
-            rows = arena[levels[level, 0] : end] if level else panels
+            group, layer = members[start : stops[depth]], layer_of[depth]
+            end, n_rows, wanted = (
+                layers[layer, _END],
+                layers[layer, _N_ROWS],
+                layers[layer, _N_WANTED],
+            )
+            rows = arena[layers[layer, _START] : end] if layer else panels
             if (
                 len(group) < _FEWEST_DIRECTIONS
                 or n_rows < _FEWEST_ROWS
                 or wanted == 0
-                or level + 1 == _MAX_LEVELS
+                or layer + 1 == _MAX_LAYERS
                 or depth + 1 == MAX_DEPTH
             ):
-                shared = settled[level].reshape(rank, rank)
+                shared = settled[layer].reshape(rank, rank)
+                if n_rows >= _ROWS_FOR_CHAINING and len(group) < _FEWEST_DIRECTIONS:
+                    chain(directions, group)
                 _finish_rounds(
                     rows,
                     n_rows,
@@ -131,24 +138,63 @@ def _sweep(
                     images,
                     values,
                 )
-                start, depth = stop, depth - 1
+                start, depth = stops[depth], depth - 1
                 continue
             radius = enclose(directions, group, centre)
             if radius < radii[depth]:
                 for i in range(rank * rank):
-                    settled[level + 1, i] = settled[level, i]
+                    settled[layer + 1, i] = settled[layer, i]
                 bound_keys(rows, n_rows, order, centre, radius, scratch)
-                shared = settled[level + 1].reshape(rank, rank)
+                shared = settled[layer + 1].reshape(rank, rank)
                 n_kept, n_sure = settle(rows, n_rows, wanted, scratch, arena[end:], shared)
                 radii[depth] = radius * (_RADIUS_STEP if n_kept < n_rows else MOST_KEPT)
                 if n_kept < n_rows:
-                    level += 1
-                    levels[level, 0], levels[level, 1] = end, end + padded(n_kept) * rank
-                    levels[level, 2], levels[level, 3] = n_kept, wanted - n_sure
-                    pending[depth, 1] = level
+                    layer += 1
+                    layers[layer, _START], layers[layer, _END] = end, end + padded(n_kept) * rank
+                    layers[layer, _N_ROWS], layers[layer, _N_WANTED] = n_kept, wanted - n_sure
+                    layer_of[depth] = layer
             depth += 1
-            pending[depth, 0], pending[depth, 1] = start + split(directions, group), level
+            stops[depth], layer_of[depth] = start + split(directions, group), layer
             radii[depth] = radii[depth - 1]
+
+
+@ParallelKernel
+def _short_sweep(
+    queue: np.ndarray,
+    panels: np.ndarray,
+    size: int,
+    s: int,
+    order: int,
+    raw: np.ndarray,
+    images: np.ndarray,
+    values: np.ndarray,
+) -> None:
+    """`_sweep` for directions too few to cluster, which saves most of the compilation."""
+    count, rank = raw.shape
+    scratch, sums = new_scratch(size, rank), np.empty((2, images.shape[1] + 1), np.float64)
+    directions, members = np.empty((count, rank), np.float32), np.empty(count, np.uint64)
+    nothing_settled = np.empty((0, 0), np.float64)
+    for task in tasks(queue, -(-count // _SHORT_TASK)):
+        reset_hint(scratch.hint, size, s)
+        start, stop = task * _SHORT_TASK, min((task + 1) * _SHORT_TASK, count)
+        for t in range(start, stop):
+            members[t], scale = t, 1.0 / math.sqrt(sum_of_squares(raw[t]) + 1e-300)
+            for j in range(rank):
+                directions[t, j] = raw[t, j] * scale
+        _finish_rounds(
+            panels,
+            size,
+            s,
+            order,
+            nothing_settled,
+            directions,
+            members[start:stop],
+            scratch,
+            sums,
+            raw,
+            images,
+            values,
+        )
 
 
 def sparse_sweep(
@@ -159,10 +205,12 @@ def sparse_sweep(
     A value of zero means that no entry of F c could be chosen.
     """
     count, rank = raw.shape
-    largest = max(8, count // _TASKS_PER_LAUNCH) if size >= _FEWEST_ROWS else max(64, count // 4)
-    raw = np.ascontiguousarray(raw)
-    clusters = cluster(raw, largest, fold_signs=not positive)
+    raw, order = np.ascontiguousarray(raw), BY_VALUE if positive else BY_MAGNITUDE
     images, values = np.empty((count, rank if want_images else 0)), np.empty(count)
-    order = BY_VALUE if positive else BY_MAGNITUDE
-    _sweep(panels, size, s, order, raw, *clusters, images, values, work=count * (size + 100))
+    largest, work = count // _TASKS_PER_LAUNCH, count * (size + 100)
+    if largest < _FEWEST_DIRECTIONS or size < _FEWEST_ROWS:
+        _short_sweep(panels, size, s, order, raw, images, values, work=work)
+    else:
+        clusters = cluster(raw, largest, fold_signs=not positive)
+        _sweep(panels, size, s, order, raw, *clusters, images, values, work=work)
     return images, values

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ._compile import allocating_helper, helper
+from ._compile import allocating_helper, helper, kernel
 from ._parallel import ParallelKernel, tasks
 from ._simd import (
     BY_MAGNITUDE,
@@ -23,7 +23,7 @@ Workspace = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]
 
 _KEY_CEILING = 4.0  # keys come from unit vectors
 _MAX_PROBES = 14  # only ties resist this many, and argpartition settles those
-_SMALLEST_KEY = 1e-37
+_SMALLEST_KEY = 1e-37  # so that no nonzero entry rounds to a float32 zero
 
 
 @helper
@@ -246,3 +246,22 @@ def top_energies(rows: np.ndarray, s: int) -> np.ndarray:
     energies = np.empty(len(rows))
     _top_energies(np.ascontiguousarray(rows), s, energies, work=rows.size)
     return energies
+
+
+@kernel
+def add_powers(block: np.ndarray, scale: float, by_row: np.ndarray, by_column: np.ndarray) -> None:
+    """Add the scaled entries' fourth and eighth powers along each row and each column.
+
+    All are float32. `block` is (m, n), `by_row` (2, m) and `by_column` (2, n).
+    """
+    factor, fourths, eighths = np.float32(scale), by_column[0], by_column[1]
+    for i in range(len(block)):
+        row, fourth_sum, eighth_sum = block[i], np.float32(0.0), np.float32(0.0)
+        for j in range(len(row)):
+            entry = max(abs(row[j]) * factor, np.float32(1e-4))  # subnormal numbers are slow
+            fourth = (entry * entry) * (entry * entry)
+            fourth_sum, eighth_sum = fourth_sum + fourth, eighth_sum + fourth * fourth
+            fourths[j] += fourth
+            eighths[j] += fourth * fourth
+        by_row[0, i] += fourth_sum
+        by_row[1, i] += eighth_sum

@@ -31,7 +31,7 @@ from ._simd import (
     where_above,
 )
 
-MOST_KEPT = 0.65
+MOST_KEPT = 0.65  # of the rows; with more undecided, copying them costs more than it saves
 
 
 @helper
@@ -39,7 +39,7 @@ def bound_keys(
     panels: np.ndarray, size: int, order: int, centre: np.ndarray, radius: float, scratch: Scratch
 ) -> None:
     """Each row's least and greatest key over the unit vectors within `radius` of `centre`."""
-    lower, upper = scratch[0], scratch[1]
+    lower, upper = scratch.first, scratch.second
     rank = len(centre)
     cosine = 1.0 - 0.5 * radius**2 - 1e-6
     sine = math.sqrt(1.0 - cosine**2)
@@ -65,7 +65,7 @@ def settle(
 
     Returns (size, 0) and changes nothing if too many rows are undecided.
     """
-    lower, upper, _, sums, hint = scratch
+    lower, upper, sums, hint = scratch.first, scratch.second, scratch.partial, scratch.hint
     rank, order = len(settled), np.int64(BY_VALUE)
     guess, slope, slack = hint[0], hint[1], 8 + size // 128
     floor = bracket(lower, size, order, s, slack, hint)[0]

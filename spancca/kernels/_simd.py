@@ -192,6 +192,13 @@ def add_scaled(builder: Any, total: Any, factor: Any, vector: Any) -> Any:
     return builder.fadd(total, product, flags=("contract",))
 
 
+@_operation(types.boolean, _doubles)
+def any_nonzero(builder: Any, vector: Any) -> Any:
+    differs = builder.fcmp_unordered("!=", vector, ir.Constant(_DOUBLES, None))
+    bits = builder.bitcast(differs, ir.IntType(DOUBLE_LANES))
+    return builder.icmp_unsigned("!=", bits, bits.type(0))
+
+
 @_operation(types.int64, types.int64)
 def lowest_bit(builder: Any, bits: Any) -> Any:
     return builder.cttz(bits, ir.IntType(1)(1))

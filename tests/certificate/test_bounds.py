@@ -84,11 +84,11 @@ def test_the_spectral_bound_survives_a_wrong_span(monkeypatch, rng, has_gram):
             A + rng.choice([0, 0.1, 10]) * rng.standard_normal(A.shape)
         )
         span = Span(Basis(left.T[:rank].copy()), values[:rank], Basis(right[:rank]))
-        problem = read_matrix(A)[0]
+        operator, unit, *_ = read_matrix(A)
         bound = _spectral.spectral_bound(
-            problem.operator, span, resolve(4, 7, "sx"), resolve(3, 6, "sy"), np.inf
+            operator, span, resolve(4, 7, "sx"), resolve(3, 6, "sy"), np.inf
         )
-        assert bound * problem.unit * (1 + 1e-12) >= naive.optimum(A, 4, 3)
+        assert bound * unit * (1 + 1e-12) >= naive.optimum(A, 4, 3)
 
 
 def test_structured_bounds_cover_the_best_found(rng):

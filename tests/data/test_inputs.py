@@ -10,7 +10,7 @@ from scipy import sparse
 
 import spancca
 from spancca import fit
-from spancca._data import preprocess, tables
+from spancca._data import passes, preprocess, reading
 from spancca.datasets import simulate
 
 
@@ -46,7 +46,8 @@ FORMS = {
 @pytest.mark.parametrize("form", FORMS)
 @pytest.mark.parametrize("n", [6, 90])
 def test_every_form_gives_the_result_of_a_clean_array(monkeypatch, form, n):
-    monkeypatch.setattr(tables, "_SMALL_TABLE", 0)  # or else all are copied to one type first
+    monkeypatch.setattr(passes, "TINY_TABLE", 0)
+    monkeypatch.setattr(reading, "SMALL_TABLE", 0)  # or else all are copied to one type first
     data = simulate(30, 70, n, sy=3)
     X, Y = data.X.round(), data.Y.round()
     result = fit(FORMS[form](X), FORMS[form](Y), 5, 3, n_components=2)

@@ -10,6 +10,7 @@ from spancca._linalg.span import Basis, Span
 from spancca._runtime.options import Options
 from spancca._runtime.progress import Deadline
 from spancca._search.algorithm1 import sample, winner
+from spancca._search.effort import Effort
 from spancca.kernels._products import combine_rows, dot_rows, narrow_gram
 from spancca.kernels._select import top_energies
 
@@ -31,9 +32,10 @@ def basis(rng, size, rank, kind):
 @pytest.mark.parametrize(
     "rank, nonnegative", [(1, True), (2, False), (3, True), (3, False), (6, False)]
 )
-def test_every_round_matches_the_naive_one(rng, kind, share, rank, nonnegative):
+@pytest.mark.parametrize("n_rounds", [301, 3001])
+def test_every_round_matches_the_naive_one(rng, kind, share, rank, nonnegative, n_rounds):
     size = 2101
-    F, directions = basis(rng, size, rank, kind), rng.standard_normal((3001, rank))
+    F, directions = basis(rng, size, rank, kind), rng.standard_normal((n_rounds, rank))
     projector = resolve(Sparse(share, nonnegative), size, "sx")
     images, values = projector.sweep(Basis(F.T.copy(), np.ones(rank)), directions, want_images=True)
     only_values = projector.sweep(Basis(F.T.copy()), directions, want_images=False)[1]
@@ -56,11 +58,11 @@ def test_the_winner_is_that_of_algorithm_1(seed, m, n, sx, sy, rank):
     left, right = basis(rng, m, rank, "normal"), basis(rng, n, rank, "heavy")
     values = np.sort(rng.random(rank) + 1)[::-1]
     span, x, y = (
-        Span(Basis(left.T), values, Basis(right.T)).for_rounds(1500),
+        Span(Basis(left.T), values, Basis(right.T)).with_sorted_panels(),
         resolve(sx, m, "sx"),
         resolve(sy, n, "sy"),
     )
-    drawn = sample(span, x, y, 1500, 0, np.random.default_rng(seed), Options(), Deadline())
+    drawn = sample(span, x, y, Effort(1500, 0, 0, 0, 0), (seed,), Options(), Deadline())
     directions = np.random.default_rng(seed).standard_normal((1500, rank))
     _, u, v = naive.algorithm_1(
         left, values, right, directions, lambda a: naive.top(a, sx), lambda b: naive.top(b, sy)

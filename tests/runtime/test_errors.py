@@ -26,7 +26,7 @@ BAD_CALLS = {
     "X .* has 3 dimensions": lambda X, Y: fit(X[None], Y, 2, 2),
     "X has dtype complex": lambda X, Y: fit(X * 1j, Y, 2, 2),
     "sx=0 is out of range": lambda X, Y: fit(X, Y, 0, 2),
-    "sx=2.0 is out of range": lambda X, Y: fit(X, Y, 2.0, 2),
+    "sx=2.5 is out of range": lambda X, Y: fit(X, Y, 2.5, 2),
     "sx=nan is out of range": lambda X, Y: fit(X, Y, np.nan, 2),
     "sy asks for 31 nonzeros": lambda X, Y: fit(X, Y, 2, 31),
     "sx=True is not a constraint": lambda X, Y: fit(X, Y, True, 2),
@@ -63,7 +63,7 @@ BAD_CALLS = {
     "breaks outside": lambda X, Y: fit(X, Y, Segments(1, breaks=[41]), 2),
     "adjacency is not a square": lambda X, Y: Connected(X, 2),
     "dag has a cycle": lambda X, Y: Path([[0, 1], [1, 0]]),
-    "cv leaves 1 sample": lambda X, Y: spancca.cross_validate(X, Y, [(2, 2)], cv=50),
+    "cv leaves 2 sample": lambda X, Y: spancca.cross_validate(X[:4], Y[:4], [(2, 2)], cv=2),
     "groups has 2 labels for 50": lambda X, Y: spancca.cross_validate(X, Y, groups=[0, 1]),
     "no samples to exchange": lambda X, Y: spancca.permutation_test(
         X, Y, [(2, 2)], blocks=range(50)

@@ -10,10 +10,10 @@ from sklearn.model_selection import GroupKFold, KFold
 from studies import calibration
 
 from spancca import Sparse, cross_validate, fit, permutation_test, stability
-from spancca._statistics._exchange import GivenOrders, WholeBlocks, WithinBlocks
-from spancca._statistics._residuals import BlockCentring
+from spancca._statistics._exchange import WholeBlocks, WithinStrata
+from spancca._statistics._refits import Drawing
+from spancca._statistics._residuals import BlockCentring, theil_map
 from spancca._statistics._splits import make_splits
-from spancca._statistics._stability import _draw_rows
 from spancca.datasets import simulate
 
 
@@ -46,7 +46,8 @@ def test_cross_validation_picks_a_sparsity_near_the_truth():
         >= validation.mean[best] - validation.standard_error[best]
     )
     assert_allclose(
-        validation.to_frame()["standard_error"], validation.scores.std(axis=1, ddof=1) / 5**0.5
+        validation.to_frame()["standard_error"],
+        validation.scores.std(axis=1, ddof=1) * (1 / 5 + 1 / 4) ** 0.5,
     )
 
 
@@ -64,13 +65,15 @@ def test_a_view_that_is_constant_in_one_fold_scores_zero(small):
 def test_groups_stay_together(rng):
     groups = rng.integers(12, size=60)
     for cv in (4, GroupKFold(4)):
-        splits = make_splits(cv, groups, 60, rng)
+        splits = make_splits(cv, groups, None, 60, rng)
         assert_array_equal(np.sort(np.concatenate([test for _, test in splits])), np.arange(60))
         assert not any(set(groups[train]) & set(groups[test]) for train, test in splits)
     with pytest.raises(ValueError, match="on both sides"):
-        make_splits(list(KFold(3).split(groups)), groups, 60, rng)
+        make_splits(list(KFold(3).split(groups)), groups, None, 60, rng)
     for method in ("bootstrap", "subsample"):
-        copies = np.bincount(_draw_rows(groups, method, rng), minlength=60)
+        copies = np.bincount(
+            Drawing(1, method, 0.9, groups, [np.arange(12)]).rows(rng), minlength=60
+        )
         assert all(len(set(copies[groups == group])) == 1 for group in set(groups))
 
 
@@ -103,44 +106,30 @@ def test_components_are_tested_in_turn():
     assert_array_equal(test.to_frame()["pvalue"], test.pvalue)
 
 
-def test_theils_residuals_match_their_definition(rng):
-    nuisance = np.vstack([rng.standard_normal((2, 15)), np.arange(15) < 2])
-    mapping, _ = GivenOrders(np.arange(15)[None]).adjusted(nuisance)
-    kept = mapping.rows
-    design = np.c_[np.ones(15), nuisance.T]
-    residual = np.eye(15) - design @ np.linalg.pinv(design)
-    values, vectors = np.linalg.eigh(residual[np.ix_(kept, kept)])
-    expected = residual[:, kept] @ (vectors / np.sqrt(values)) @ vectors.T
-    assert_allclose(mapping.forward(np.eye(15)), expected, atol=1e-12)
-    assert_allclose(mapping.backward(np.eye(11)), expected.T, atol=1e-12)
-
-
-def test_exchanges_respect_blocks(rng):
-    codes = rng.permutation(np.repeat(np.arange(7), [3, 3, 3, 2, 2, 2, 5]))
-    within, whole = WithinBlocks(codes, 0), WholeBlocks.from_codes(codes, 0)
-    given = GivenOrders(np.array([within.order(number) for number in range(20)]))
-    nuisance = rng.standard_normal((1, 20))
-    for exchange, number in product((within, whole, given), range(20)):
-        mapping, adjusted = exchange.adjusted(nuisance)
-        order, kept = adjusted.order(number), codes[mapping.rows]
-        assert_array_equal(np.sort(order), np.arange(len(kept)))
-        moves = set(zip(kept, kept[order], strict=True))
-        assert len(moves) == len(set(kept))
+def test_exchanges_respect_blocks_and_strata(rng):
+    blocks = rng.permutation(np.repeat(np.arange(9), [3, 3, 3, 3, 3, 2, 2, 2, 5]))
+    within, whole = WithinStrata(blocks, 0), WholeBlocks.from_codes(blocks, blocks % 2, 0)
+    for exchange, number in product((within, whole), range(20)):
+        order = exchange.order(number)
+        assert_array_equal(np.sort(order), np.arange(26))
+        assert_array_equal(blocks[order] % 2, blocks % 2)
+        moves = set(zip(blocks, blocks[order], strict=True))
+        assert len(moves) == 9
         assert exchange is whole or all(source == target for source, target in moves)
-    assert any((codes[whole.order(number)] != codes).any() for number in range(5))
+    assert any((blocks[whole.order(number)] != blocks).any() for number in range(5))
 
 
-@pytest.mark.parametrize("kind", ["free", "within", "whole"])
-def test_adjusted_family_data_are_exactly_exchangeable(rng, kind):
-    codes = np.zeros(36, int) if kind == "free" else rng.permutation(36) // 3
+@pytest.mark.parametrize("family_size", [36, 3])
+def test_theils_residuals_lose_nothing_and_are_exactly_exchangeable(rng, family_size):
+    codes = rng.permutation(36) // family_size
     nuisance = np.vstack([rng.standard_normal((2, 36)), rng.standard_normal(12)[codes]])
-    exchange = WholeBlocks.from_codes(codes, 0) if kind == "whole" else WithinBlocks(codes, 0)
-    mapping, adjusted = exchange.adjusted(nuisance)
-    centre = (lambda z: z) if kind == "whole" else BlockCentring(codes).forward
-    matrix = mapping.forward(centre(np.eye(36)))
-    assert_allclose(nuisance @ matrix, 0, atol=1e-12)
+    mapping = theil_map(nuisance, codes)
+    matrix = mapping.forward(BlockCentring(codes).forward(np.eye(36)))
+    design = np.c_[codes[:, None] == np.unique(codes), nuisance.T]
+    assert_allclose(matrix @ matrix.T, np.eye(36) - design @ np.linalg.pinv(design), atol=1e-12)
+    assert_allclose(mapping.backward(np.eye(34)), mapping.forward(np.eye(36)).T, atol=1e-12)
     covariance = matrix.T @ (np.eye(36) + 5 * (codes == codes[:, None])) @ matrix
-    order = adjusted.order(0)
+    order = WithinStrata(codes[mapping.rows], 0).order(0)
     assert (order != np.arange(len(order))).any()
     assert_allclose(covariance[np.ix_(order, order)], covariance, atol=1e-12)
 

@@ -1,0 +1,161 @@
+"""A few of many named sets of variables, which may overlap. This is maximum coverage: NP-hard."""
+
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._runtime.checks import check_count, check_flag, some
+from ..kernels._compile import allocating_helper
+from ..kernels._parallel import ParallelKernel, tasks
+from ..kernels._projections import join_parts, part
+from ..kernels._select import keep_only
+from ._base import Constraint, Projector
+
+_MAX_EXCHANGES = 4  # passes over the chosen sets; the second rarely changes one
+_TAKEN = -1e300  # the gain of a set that is already chosen
+
+
+@allocating_helper
+def _cover(
+    integers: np.ndarray,
+    chosen: int,
+    step: int,
+    row: np.ndarray,
+    depths: np.ndarray,
+    gains: np.ndarray,
+) -> None:
+    """Add a set (step 1) or remove it (-1). `gains` is each set's energy that is not yet covered."""
+    members, edges = part(integers, 0), part(integers, 1)
+    owners, owner_edges = part(integers, 2), part(integers, 3)
+    for member in members[edges[chosen] : edges[chosen + 1]]:
+        depths[member] += step
+        if depths[member] == (step > 0):
+            for owner in owners[owner_edges[member] : owner_edges[member + 1]]:
+                gains[owner] -= step * row[member] ** 2
+
+
+@ParallelKernel
+def _project_sets(
+    queue: np.ndarray, rows: np.ndarray, values: np.ndarray, integers: np.ndarray, reals: np.ndarray
+) -> None:
+    """Choose greedily, then choose each set again given the others. `reals` weighs the sets."""
+    members, edges, n_groups = part(integers, 0), part(integers, 1), part(integers, 4)[0]
+    size, n_sets = rows.shape[1], len(reals)
+    gains, penalties = np.empty(n_sets, np.float64), np.empty(n_sets, np.float64)
+    depths, chosen = np.empty(size, np.int64), np.empty(n_groups, np.int64)
+    for task in tasks(queue, len(rows)):
+        row = rows[task]
+        for i in range(size):
+            depths[i] = 0
+        for each in range(n_sets):
+            gains[each], penalties[each] = 0.0, 0.0
+            for member in members[edges[each] : edges[each + 1]]:
+                gains[each] += row[member] ** 2
+        for attempt in range(1 + _MAX_EXCHANGES):
+            n_changed = 0
+            for place in range(n_groups):
+                best, highest = -1, _TAKEN / 2
+                if attempt:
+                    best, penalties[chosen[place]] = chosen[place], 0.0
+                    _cover(integers, best, np.int64(-1), row, depths, gains)
+                    highest = gains[best] * reals[best] * (1 + 1e-9)
+                for each in range(n_sets):
+                    if gains[each] * reals[each] + penalties[each] > highest:
+                        best, highest = each, gains[each] * reals[each]
+                n_changed += attempt == 0 or best != chosen[place]
+                chosen[place], penalties[best] = best, _TAKEN
+                _cover(integers, best, np.int64(1), row, depths, gains)
+            if not n_changed:
+                break
+        count = 0
+        for i in range(size):
+            if depths[i]:
+                depths[count] = i
+                count += 1
+        values[task] = keep_only(row, depths[:count])
+
+
+def _smallest_cover(
+    left: frozenset[int], sets: Sequence[tuple[Any, frozenset[int]]], room: int
+) -> Any:
+    """The names of at most `room` sets that hold all that is left, or None."""
+    if not left:
+        return []
+    options = [each for each in sets if min(left) in each[1]] if room else []
+    for name, members in sorted(options, key=lambda each: len(left - each[1])):
+        if (rest := _smallest_cover(left - members, sets, room - 1)) is not None:
+            return [name, *rest]
+    return None
+
+
+@dataclass(frozen=True, eq=False)
+class _SetsProjector(Projector):
+    sets: tuple[tuple[Any, frozenset[int]], ...] = ()
+
+    def chosen_sets(self, weights: np.ndarray) -> list[Any]:
+        """Heaviest first. Constant variables get no weight, so a chosen set may have zeros."""
+        support = frozenset(np.flatnonzero(weights).tolist())
+        ranked = sorted(self.sets, key=lambda each: len(each[1] - support) / len(each[1]))
+        count, names = sum(members <= support for _, members in ranked), None
+        while names is None:
+            names = _smallest_cover(support, ranked[:count], int(self.integers[-1]))
+            count += 1 + count // 2
+        members = dict(self.sets)
+        return sorted(names, key=lambda name: -np.linalg.norm(weights[list(members[name])]))
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Sets(Constraint):
+    """What `Groups.from_sets` returns."""
+
+    sets: Mapping[Any, Iterable[Hashable]]
+    n_groups: int
+    size_correction: bool = False
+
+    def __post_init__(self) -> None:
+        sets = dict(self.sets.items()) if hasattr(self.sets, "items") else {}
+        if not sets or any(isinstance(s, str) or not np.iterable(s) for s in sets.values()):
+            raise TypeError(
+                'sets is not a dict of lists of variables: pass, say, {"glycolysis": ["HK1", "PKM"]}'
+            )
+        object.__setattr__(self, "sets", {name: tuple(members) for name, members in sets.items()})
+        check_count("n_groups", self.n_groups)
+        check_flag("size_correction", self.size_correction)
+
+    def __repr__(self) -> str:
+        correction = ", size_correction=True" if self.size_correction else ""
+        return f"Groups.from_sets(<{len(self.sets)}>, n_groups={self.n_groups}{correction})"
+
+    def _bind(self, size: int, name: str, variables: np.ndarray | None) -> Projector:
+        known = range(size) if variables is None else variables.tolist()
+        positions: dict[Any, list[int]] = {}
+        for position, variable in enumerate(known):
+            positions.setdefault(variable, []).append(position)  # probes may share a gene's name
+        found = (
+            (n, frozenset(j for m in s for j in positions.get(m, ()))) for n, s in self.sets.items()
+        )
+        sets = tuple(each for each in found if each[1])
+        if len(sets) < self.n_groups:
+            raise ValueError(
+                f"{name} asks for {self.n_groups} sets, and {len(sets)} have a member among the "
+                f"view's variables ({some(known)}): use those names, or pass a smaller n_groups"
+            )
+        sizes = np.array([len(members) for _, members in sets])
+        members = np.concatenate([sorted(members) for _, members in sets])
+        owners = np.repeat(np.arange(len(sets)), sizes)[np.argsort(members, kind="stable")]
+        depths = np.bincount(members, minlength=size)
+        edges, owner_edges = (np.r_[0, np.cumsum(counts)] for counts in (sizes, depths))
+        return _SetsProjector(
+            size,
+            _project_sets,
+            join_parts(members, edges, owners, owner_edges, [self.n_groups]),
+            max_nonzeros=int(min(np.sort(sizes)[-self.n_groups :].sum(), np.count_nonzero(depths))),
+            cost=3 * size + 2 * len(members) + 3 * self.n_groups * len(sets) + 200,
+            reals=1 / sizes if self.size_correction else np.ones(len(sets)),
+            exact=not self.size_correction and (self.n_groups == 1 or depths.max() == 1),
+            support_only=True,
+            size_corrected=bool(self.size_correction),
+            sets=sets,
+        )

@@ -1,0 +1,129 @@
+"""Fill gaps with what the covariates predict, and limit outlying cells."""
+
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from .._runtime.memory import can_afford
+from .blocks import as_stored, by_columns, by_rows
+from .covariates import Regression
+from .tables import SMALL_TABLE, Table, canonical_csc
+
+_UNDETERMINED = 1e-9  # an effect that the observed cells say this little about stays zero
+
+
+@dataclass(frozen=True)
+class Cleaning:
+    """A cell is expected at `centre + (design - design_mean) @ effects`.
+
+    A gap becomes that value, and any other cell moves to within `limit` of it.
+    """
+
+    centre: np.ndarray
+    limit: np.ndarray | None = None
+    design_mean: np.ndarray | None = None
+    effects: np.ndarray | None = None  # (design columns, variables)
+
+    def placed(self, positions: np.ndarray, width: int) -> "Cleaning":
+        """For a wider or reordered table, in which the variables stand at these positions."""
+
+        def spread(values: Any) -> Any:
+            if values is None:
+                return None
+            out = np.zeros((*values.shape[:-1], width))
+            out[..., positions] = values
+            return out
+
+        return Cleaning(
+            *map(spread, (self.centre, self.limit)), self.design_mean, spread(self.effects)
+        )
+
+    def _cells(self, cells: np.ndarray, expected: np.ndarray, columns: Any) -> np.ndarray:
+        cells = np.where(np.isnan(cells), expected, cells)
+        if self.limit is not None:
+            np.minimum(cells, expected + self.limit[columns], out=cells)
+            np.maximum(cells, expected - self.limit[columns], out=cells)
+        return cells
+
+    def _block(self, offsets: Any, block: Table, rows: Any, columns: slice) -> Table:
+        expected = self.centre[columns]
+        if self.effects is not None:
+            expected = expected + offsets[rows] @ self.effects[:, columns]
+        return replace(block, values=self._cells(block.cells(), expected, columns), rows=None)
+
+    def _sparse(self, matrix: Any, offsets: Any) -> Any:
+        columns = np.repeat(np.arange(matrix.shape[1]), np.diff(matrix.indptr))
+        expected = self.centre[columns]
+        if self.effects is not None:  # then only gaps change
+            gaps = np.flatnonzero(np.isnan(matrix.data))
+            shifts = offsets[matrix.indices[gaps]] * self.effects.T[columns[gaps]]
+            expected[gaps] += shifts.sum(axis=1)
+        # Zeros are outliers in a column that has few. Only those columns fill up.
+        zeros = self._cells(np.zeros(len(self.centre)), self.centre, slice(None))
+        cells = self._cells(matrix.data, expected, columns) - zeros[columns]
+        matrix = type(matrix)((cells, matrix.indices, matrix.indptr), shape=matrix.shape)
+        if zeros.any():
+            matrix = matrix + canonical_csc(np.ones((matrix.shape[0], 1))) @ canonical_csc([zeros])
+        return canonical_csc(matrix)
+
+    def apply(self, table: Table, design: np.ndarray | None) -> Table:
+        offsets = None if design is None or self.effects is None else design - self.design_mean
+        if table.is_sparse and (self.limit is None or self.effects is None):
+            return replace(table, values=self._sparse(table.values, offsets))
+        clean = partial(self._block, offsets)
+        in_memory = not (table.is_stored or table.is_sparse or table.is_memory_mapped)
+        is_small = table.size <= SMALL_TABLE and not table.is_stored
+        if is_small or (in_memory and can_afford(32 * table.size)):
+            return clean(table, slice(None), slice(None))
+        return replace(as_stored(table), clean=clean)
+
+
+def _normal_equations(
+    basis: np.ndarray, centre: np.ndarray, block: Table, rows: np.ndarray, columns: slice
+) -> np.ndarray:
+    """For each column: its observed cells' products with the basis, and what its gaps take from
+    the basis's Gram matrix."""
+    cells, own = block.cells() - centre[columns], basis[:, rows]
+    gaps = np.isnan(cells)
+    gappy = gaps.any(axis=1)
+    pairs = (own[:, None, gappy] * own[:, gappy]).reshape(len(own) ** 2, -1)
+    return np.hstack([np.where(gaps, 0, cells).T @ own.T, gaps[gappy].T @ pairs.T])
+
+
+def _solve_equations(size: int, sums: np.ndarray) -> np.ndarray:
+    coefficients, gappy = sums[:, :size].copy(), np.flatnonzero(sums[:, size])
+    values, vectors = np.linalg.eigh(np.eye(size) - sums[gappy, size:].reshape(-1, size, size))
+    along = np.einsum("cij,ci->cj", vectors, coefficients[gappy])
+    along /= np.where(values > _UNDETERMINED, values, np.inf)
+    coefficients[gappy] = np.einsum("cij,cj->ci", vectors, along)
+    return coefficients
+
+
+def gap_filling(table: Table, centre: np.ndarray, nuisance: Regression) -> Cleaning:
+    """Regress each column on the covariates over its observed cells, so a gap leaves no residual.
+
+    A gap filled with the mean would leave minus the covariates' effect, in every view alike.
+    """
+    k = table.shape[0]
+    basis = np.vstack([np.full(k, k**-0.5), nuisance.basis])
+    equations = partial(_normal_equations, basis, centre)
+    solve = partial(_solve_equations, len(basis))
+    solved = by_columns(table, equations, "imputing", finish=solve, width=len(basis) ** 2).T
+    return Cleaning(
+        centre + solved[0] * k**-0.5, None, nuisance.mean, nuisance.weights.T @ solved[1:]
+    )
+
+
+def _gap_products(vectors: np.ndarray, block: Table, rows: np.ndarray, columns: slice) -> Any:
+    if not block.is_sparse:
+        return np.isnan(block.cells()) @ vectors[columns]
+    mask = block.values.copy()
+    mask.data = np.isnan(mask.data).astype(np.float64)
+    return mask @ vectors[columns]
+
+
+def gaps_times(table: Table, vectors: np.ndarray) -> np.ndarray:
+    """The table's mask of missing cells, times an array of variables by vectors."""
+    return by_rows(table, partial(_gap_products, vectors), vectors.shape[1], "gaps")

@@ -1,0 +1,146 @@
+"""Views that read the caller's table each time, instead of holding a copy."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from .._runtime.memory import BLOCK_ELEMENTS
+from .._runtime.progress import map_blocks, slices
+from .blocks import by_columns, by_rows, gather, on_cluster
+from .passes import columns_times, rows_times
+from .stores import LARGEST_READ
+from .tables import Table
+from .views import HeldView, Index, View
+
+
+class StreamedView(View):
+    """The caller's dense array, centred a tile at a time and never copied whole."""
+
+    def __init__(self, table: Table, centre: np.ndarray, scale: np.ndarray, has_gaps: bool) -> None:
+        k, m = table.shape
+        super().__init__(k, m, k * m)
+        self.table, self.centre, self.scale, self.has_gaps = table, centre, scale, has_gaps
+
+    def scores(self, weights: np.ndarray) -> np.ndarray:
+        used = np.flatnonzero(weights.any(axis=0))
+        return rows_times(
+            self.table, used, self.centre[used], weights[:, used] * self.scale[used]
+        ).T
+
+    def loadings(self, scores: np.ndarray) -> np.ndarray:
+        return columns_times(self.table, self.centre, self.scale, self.has_gaps, scores).T
+
+    def variables(self, index: Index) -> np.ndarray:
+        if isinstance(index, slice):
+            return columns_times(self.table, self.centre, self.scale, self.has_gaps, None, index)
+        block = (self.table.cells(index) - self.centre[index]) * self.scale[index]
+        return np.where(np.isnan(block), 0, block).T
+
+    def held(self) -> HeldView:
+        return HeldView(self.variables(slice(None)))
+
+
+class SparseView(View):
+    """A CSC array, centred implicitly."""
+
+    def __init__(self, matrix: Any, centre: np.ndarray, scale: np.ndarray, has_gaps: bool) -> None:
+        k, m = matrix.shape
+        super().__init__(k, m, matrix.nnz)
+        counts = np.diff(matrix.indptr)
+        # Only a column without zeros can have a mean that dwarfs its spread: centre it outright.
+        outright = np.where(counts == k, centre, 0)
+        if has_gaps or outright.any():
+            cells = np.where(np.isnan(matrix.data), np.repeat(centre, counts), matrix.data)
+            cells -= np.repeat(outright, counts)
+            matrix = type(matrix)((cells, matrix.indices, matrix.indptr), shape=matrix.shape)
+        self.matrix, self.centre, self.scale = matrix, centre - outright, scale
+
+    def scores(self, weights: np.ndarray) -> np.ndarray:
+        scaled = weights * self.scale
+        used = np.flatnonzero(scaled.any(axis=0))
+        if 4 * len(used) < self.n_variables:
+            product = self.matrix[:, used] @ scaled[:, used].T
+        else:
+            product = self.matrix @ scaled.T
+        return product.T - (scaled @ self.centre)[:, None]
+
+    def loadings(self, scores: np.ndarray) -> np.ndarray:
+        out = np.empty((self.n_variables, len(scores)))
+
+        def load(part: slice) -> None:
+            product = self.matrix.T @ scores[part].T
+            product -= np.outer(self.centre, scores[part].sum(axis=1))
+            np.multiply(product, self.scale[:, None], out=out[:, part])
+
+        work = self.n_stored * len(scores)
+        list(map_blocks(load, slices(len(scores), 16), "cross-products", work=work))
+        return out.T
+
+    def variables(self, index: Index) -> np.ndarray:
+        cells = self.matrix[:, index].tocoo()
+        block = np.repeat(-self.centre[index, None], self.n_samples, axis=1)
+        block[cells.col, cells.row] += cells.data
+        block *= self.scale[index, None]
+        return block
+
+
+class _Scaling:
+    """A stored view's work on each block. It holds no table, so it is light to send."""
+
+    def __init__(self, centre: np.ndarray, scale: np.ndarray, has_gaps: bool) -> None:
+        self.centre, self.scale, self.has_gaps = centre, scale, has_gaps
+
+    def _view(self, block: Table, columns: slice) -> View:
+        return lazy_view(block, self.centre[columns], self.scale[columns], self.has_gaps)
+
+    def scores(self, weights: np.ndarray, block: Table, _: np.ndarray, columns: slice) -> Any:
+        return self._view(block, columns).scores(weights[:, columns]).T
+
+    def loadings(self, scores: np.ndarray, block: Table, rows: np.ndarray, columns: slice) -> Any:
+        return self._view(block, columns).loadings(scores[:, rows]).T
+
+    def cells(self, used: np.ndarray | None, block: Table, _: np.ndarray, columns: slice) -> Any:
+        own: Index = slice(None)
+        if used is not None:
+            own = used[slice(*np.searchsorted(used, [columns.start, columns.stop]))] - columns.start
+        return self._view(block, columns).variables(own).T
+
+
+class StoredView(View):
+    """A table on disk or on a cluster. Each product is a pass over it."""
+
+    is_in_memory = False
+
+    def __init__(self, table: Table, centre: np.ndarray, scale: np.ndarray, has_gaps: bool) -> None:
+        super().__init__(*table.shape, table.size)
+        self.table, self.scaling = table, _Scaling(centre, scale, has_gaps)
+
+    def scores(self, weights: np.ndarray) -> np.ndarray:
+        score, used = partial(self.scaling.scores, weights), np.flatnonzero(weights.any(axis=0))
+        return by_rows(self.table, score, len(weights), "scores", used).T
+
+    def loadings(self, scores: np.ndarray) -> np.ndarray:
+        load = partial(self.scaling.loadings, scores)
+        return by_columns(self.table, load, "cross-products", width=len(scores)).T
+
+    def variables(self, index: Index) -> np.ndarray:
+        used, order = np.unique(np.arange(self.n_variables)[index], return_inverse=True)
+        cells = gather(self.table, partial(self.scaling.cells, used), used, "reading").T
+        return cells if isinstance(index, slice) else cells[order]
+
+    def strips(self) -> list[slice]:
+        widest = max(part.stop - part.start for part in self.table.values.column_parts)
+        wanted = widest * max(BLOCK_ELEMENTS // self.n_samples // widest, 1)
+        return slices(self.n_variables, min(wanted, LARGEST_READ // 2 // self.n_samples))
+
+    def on_cluster(self) -> Any:
+        if not self.table.values.is_on_cluster:
+            return None
+        return on_cluster(self.table, partial(self.scaling.cells, None))
+
+
+def lazy_view(table: Table, centre: np.ndarray, scale: np.ndarray, has_gaps: bool) -> View:
+    if table.is_sparse:
+        return SparseView(table.values, centre, scale, has_gaps)
+    return (StoredView if table.is_stored else StreamedView)(table, centre, scale, has_gaps)

@@ -1,0 +1,70 @@
+"""Read several views by name, some of which a sample may lack."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from .._runtime.checks import is_instance, some
+from .cleaning import gaps_times
+from .samples import Samples
+from .tables import Table
+
+
+def named_views(views: Any) -> dict[Any, Any]:
+    """A list's views are named 0, 1, and so on, and a lone table is view 0."""
+    if is_instance(views, "mudata", "MuData"):
+        return dict(views.mod)
+    if isinstance(views, Mapping):
+        return dict(views)
+    if isinstance(views, list | tuple):
+        return dict(enumerate(views))
+    if hasattr(views, "shape"):
+        return {0: views}
+    raise TypeError(
+        f"views is a {type(views).__name__}: pass a dict or a list of tables, or a MuData"
+    )
+
+
+def known_views(views: Any, names: Sequence[Any]) -> dict[Any, Any]:
+    """The given ones among a fit's views, in its order. Lists and lone tables go by position."""
+    given = named_views(views)
+    if is_instance(views, "mudata", "MuData"):
+        given = {name: view for name, view in given.items() if name in names}
+    elif not isinstance(views, Mapping):
+        if len(given) != len(names):
+            raise ValueError(
+                f"views has {len(given)} tables and the fit used {len(names)}: pass a dict by name "
+                f"({some(names)}), or None in place of an absent view"
+            )
+        given = dict(zip(names, given.values(), strict=True))
+    if unknown := [name for name in given if name not in names]:
+        raise ValueError(f"the fit has no view {some(unknown)}: use {some(names)}")
+    if not (known := {name: given[name] for name in names if given.get(name) is not None}):
+        raise ValueError(f"views holds none of the fit's views: pass some of {some(names)}")
+    return known
+
+
+def view_title(name: Any) -> str:
+    return f"view {name!r}"
+
+
+def _empty_rows(table: Table) -> np.ndarray:
+    k, m = table.shape
+    if not table.is_stored and not np.isnan(table.cells(slice(1))).any():
+        return np.zeros(k, bool)
+    return np.asarray(gaps_times(table, np.ones((m, 1)))[:, 0] == m)
+
+
+def without_empty_rows(samples: Samples, n_views: int, missing: str) -> Samples:
+    """A row that is all NaN means that the sample lacks the view, unless it is one cell to impute."""
+    for i, table in enumerate(samples.tables[:n_views]):
+        if (table.shape[1] > 1 or missing == "raise") and (empty := _empty_rows(table)).any():
+            samples = samples.without_rows(i, empty)
+    return samples
+
+
+def sample_list(samples: Samples, mask: np.ndarray) -> str:
+    """Some samples, for an error message."""
+    names = samples.names
+    return some(np.flatnonzero(mask) if names is None else names[mask])

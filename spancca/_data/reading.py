@@ -1,0 +1,188 @@
+"""Turn what the caller passes into tables of numbers."""
+
+import sys
+from dataclasses import replace
+from decimal import Decimal
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from .._runtime.checks import is_instance, some
+from .stores import cluster_store, local_store
+from .tables import SMALL_TABLE, Table, canonical_csc
+
+
+def is_sparse(data: Any) -> bool:
+    return is_instance(data, "scipy.sparse", "sparray", "spmatrix")
+
+
+def is_frame(data: Any) -> bool:
+    """Or a Series."""
+    return any(is_instance(data, module, "DataFrame", "Series") for module in ("pandas", "polars"))
+
+
+def object_array(items: Any) -> np.ndarray:
+    if is_instance(items, "pandas", "Index"):
+        return np.array(items.to_numpy(object))
+    return np.fromiter(items, object, len(items))
+
+
+def names_of(index: Any) -> np.ndarray | None:
+    return None if index is None else object_array(index)
+
+
+def sample_index(data: Any) -> Any:
+    """The labels along the first axis, as a pandas Index, or None."""
+    if is_instance(data, "pandas", "DataFrame", "Series"):
+        return data.index
+    if is_instance(data, "xarray", "DataArray") and data.ndim:
+        return data.indexes.get(data.dims[0])
+    return data.obs_names if is_instance(data, "anndata", "AnnData") else None
+
+
+def _refuse_text(name: str, columns: list[Any]) -> None:
+    if columns:
+        raise TypeError(
+            f"{name} has columns that are not numeric: {some(columns)}. Drop them, or make a "
+            "sample ID the index"
+        )
+
+
+def _holds_numbers(column: Any) -> bool:
+    return all(cell is None or isinstance(cell, Real | np.bool_ | Decimal) for cell in column)
+
+
+def _refuse_dtype(name: str, dtype: np.dtype) -> None:
+    if dtype.kind not in "biuf":
+        raise TypeError(
+            f"{name} has dtype {dtype}, which is not real and numeric: pass real numbers"
+        )
+
+
+def _from_pandas(data: Any, name: str) -> Table:
+    frame = data.to_frame() if data.ndim == 1 else data
+    dtypes = set(frame.dtypes.tolist())
+    if any(dtype.kind not in "biuf" for dtype in dtypes):
+        text = [
+            label
+            for label, column in frame.items()
+            if column.dtype.kind not in "biuf"
+            and not (column.dtype == object and _holds_numbers(column.dropna()))
+        ]
+        _refuse_text(name, text)
+        frame = frame.astype("Float64")
+    if len(dtypes) == 1 and all(isinstance(d, np.dtype) and d.kind != "O" for d in dtypes):
+        values = frame.to_numpy()
+    else:
+        values = frame.to_numpy(dtype=np.float64, na_value=np.nan)
+    unnamed = data.ndim == 1 and data.name is None
+    return Table(name, _readable(values), None if unnamed else object_array(frame.columns))
+
+
+def _from_polars(data: Any, name: str) -> Table:
+    polars = sys.modules["polars"]
+    frame = data.to_frame() if isinstance(data, polars.Series) else data
+    kinds = frame.schema.items()
+    accepted = (polars.Boolean, polars.Null)
+    _refuse_text(
+        name, [label for label, kind in kinds if not (kind.is_numeric() or kind in accepted)]
+    )
+    if set(frame.dtypes) not in ({polars.Float32}, {polars.Float64}):
+        frame = frame.cast(polars.Float64)
+    columns = None if frame.columns == [""] else object_array(frame.columns)
+    return Table(name, _readable(frame.to_numpy()), columns)
+
+
+def _from_anndata(data: Any, name: str) -> Table:
+    if (values := data.X) is None:
+        raise ValueError(f"{name} is an AnnData without X: set its X to the layer to analyse")
+    return Table(name, _values(values, name), object_array(data.var_names))
+
+
+def _from_xarray(data: Any, name: str) -> Table:
+    columns = data.indexes.get(data.dims[1]) if data.ndim == 2 else None
+    return Table(name, _values(data.data, name), None if columns is None else object_array(columns))
+
+
+def _readable(values: np.ndarray) -> Any:
+    """A read-only view for the kernels, or a store if they cannot read the type."""
+    if values.size <= SMALL_TABLE:
+        values = np.ascontiguousarray(values, np.float64)
+    elif values.dtype.char in "eg" or not (values.dtype.isnative and values.flags.aligned):
+        return local_store(values)
+    values = values.view()
+    values.flags.writeable = False
+    return values
+
+
+def _is_kept_elsewhere(data: Any) -> bool:
+    """An HDF5, Zarr or Dask array, or the sparse matrix of a backed AnnData."""
+    chunked = hasattr(data, "chunks") or hasattr(data, "to_memory")
+    return chunked and len(getattr(data, "shape", ())) == 2 and hasattr(data, "dtype")
+
+
+def _values(data: Any, name: str) -> Any:
+    if _is_kept_elsewhere(data):
+        _refuse_dtype(name, np.dtype(data.dtype))
+        on_cluster = is_instance(data, "dask.array", "Array")
+        if not data.shape[0] * data.shape[1] <= SMALL_TABLE:
+            return cluster_store(data, name) if on_cluster else local_store(data)
+        data = data.compute() if on_cluster else data[:, :]
+    if is_sparse(data):
+        _refuse_dtype(name, data.dtype)
+        return canonical_csc(data.reshape(-1, 1) if data.ndim == 1 else data)
+    try:
+        values = np.asarray(data)
+    except ValueError as error:
+        raise ValueError(f"{name} is ragged: give every row the same length") from error
+    if values.ndim not in (1, 2):
+        raise ValueError(
+            f"{name} ({type(data).__name__}) has {values.ndim} dimensions: pass a 2-D array or "
+            "data frame with one row for each sample"
+        )
+    values = values[:, None] if values.ndim == 1 else values
+    if values.dtype == object:
+        _refuse_text(name, [j for j, column in enumerate(values.T) if not _holds_numbers(column)])
+        values = values.astype(np.float64)
+    _refuse_dtype(name, values.dtype)
+    if is_instance(data, "numpy.ma", "MaskedArray") and data.mask.any():
+        values = np.where(data.mask.reshape(values.shape), np.nan, values)
+    return _readable(values if values.shape[1] > 1 else np.asarray(values, np.float64))
+
+
+def _without_extras(data: Any, wanted: np.ndarray | None) -> Any:
+    if wanted is None or not any(is_instance(data, m, "DataFrame") for m in ("pandas", "polars")):
+        return data
+    names = set(wanted)
+    kept = [label for label in dict.fromkeys(data.columns) if label in names]
+    return data[kept] if len(names) == len(kept) < len(set(data.columns)) else data
+
+
+def _from_container(data: Any, name: str) -> Table:
+    if is_instance(data, "pandas", "DataFrame", "Series"):
+        return _from_pandas(data, name)
+    if is_instance(data, "polars", "DataFrame", "Series"):
+        return _from_polars(data, name)
+    if is_instance(data, "mudata", "MuData"):
+        raise TypeError(
+            f"{name} is a MuData, which holds several views: pass one of its modalities "
+            f"({some(data.mod)}), or pass it to spancca.multiview"
+        )
+    if is_instance(data, "anndata", "AnnData"):
+        return _from_anndata(data, name)
+    if is_instance(data, "xarray", "DataArray"):
+        return _from_xarray(data, name)
+    return Table(name, _values(data, name))
+
+
+def as_table(data: Any, name: str, wanted: np.ndarray | None = None) -> Table:
+    """If a frame has all the `wanted` columns, its others are left out, whatever they hold."""
+    if type(data) is np.ndarray:
+        table = Table(name, _values(data, name))
+    else:
+        table = _from_container(_without_extras(data, wanted), name)
+        table = replace(table, index=sample_index(data))
+    if 0 in table.shape:
+        raise ValueError(f"{name} is empty, with shape {table.shape}: pass some rows and columns")
+    return table

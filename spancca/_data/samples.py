@@ -1,0 +1,144 @@
+"""All inputs of one call, checked and aligned, with nothing learned from them yet."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+
+from .._runtime.memory import require_memory
+from .covariates import Encoding, design_matrix, read_covariates, regression
+from .labels import ABSENT, Rows, align, is_default_index, label_cells, label_codes
+from .reading import as_table, names_of, object_array, sample_index
+from .tables import MIN_SAMPLES, Table
+
+BYTES_PER_VARIABLE = 200.0  # the vectors that a search keeps, whatever the table's storage
+
+
+@dataclass(frozen=True)
+class Samples:
+    tables: tuple[Table, ...]
+    count: int
+    # For each table, None, or a mask of the samples that it has rows for.
+    present: tuple[np.ndarray | None, ...]
+    labels: Mapping[str, np.ndarray]  # by argument, such as "groups": an object for each sample
+    index: Any = None
+    design: np.ndarray | None = None
+    encoding: Encoding | None = None
+
+    @property
+    def widths(self) -> tuple[int, ...]:
+        return tuple(table.shape[1] for table in self.tables)
+
+    @property
+    def names(self) -> np.ndarray | None:
+        return names_of(self.index)
+
+    def codes(self, argument: str) -> np.ndarray | None:
+        cells = self.labels.get(argument)
+        return None if cells is None else label_codes(cells.tolist(), argument)
+
+    def design_of(self, view: int) -> np.ndarray | None:
+        present = self.present[view]
+        return self.design if self.design is None or present is None else self.design[present]
+
+    def covariate_basis(self) -> np.ndarray:
+        """Orthonormal, centred rows that span the design."""
+        return np.empty((0, self.count)) if self.design is None else regression(self.design).basis
+
+    def take(self, rows: np.ndarray) -> "Samples":
+        tables = tuple(
+            table.take(rows if has is None else (np.cumsum(has) - 1)[rows[has[rows]]])
+            for table, has in zip(self.tables, self.present, strict=True)
+        )
+        return Samples(
+            tables,
+            len(rows),
+            tuple(None if has is None else has[rows] for has in self.present),
+            {argument: cells[rows] for argument, cells in self.labels.items()},
+            None,
+            None if self.design is None else self.design[rows],
+            self.encoding,
+        )
+
+    def without_rows(self, view: int, unwanted: np.ndarray) -> "Samples":
+        """With some rows of one table, given as a mask, counted as absent."""
+        tables, present = list(self.tables), list(self.present)
+        has = np.ones(self.count, bool) if present[view] is None else np.array(present[view])
+        has[has] = ~unwanted
+        tables[view], present[view] = tables[view].take(np.flatnonzero(~unwanted)), has
+        return replace(self, tables=tuple(tables), present=tuple(present))
+
+
+def _refuse_unequal_rows(x: Table, y: Table, join: str) -> None:
+    labelled = x.index is not None and y.index is not None
+    if x.shape[0] == y.shape[0] or (
+        labelled
+        and x.index.isin(y.index).any()
+        and (join != "exact" or not is_default_index(x.index))
+    ):
+        return
+    hint = "Both need one row for each sample"
+    for suspects, shared in (
+        (f"{y.name} looks", x.shape[0] == y.shape[1]),
+        (f"{x.name} looks", x.shape[1] == y.shape[0]),
+        (f"{x.name} and {y.name} look", x.shape[1] == y.shape[1]),
+    ):
+        if shared:
+            hint += f". {suspects} transposed: try .T"
+            break
+    else:
+        hint += ', or sample labels and join="inner"'
+    raise ValueError(f"{x.name} has {x.shape[0]} rows and {y.name} has {y.shape[0]}. {hint}")
+
+
+def aligned(
+    tables: Sequence[Table],
+    covariates: Any,
+    join: str,
+    labels: Mapping[str, Any],
+    encoding: Encoding | None = None,
+) -> Samples:
+    for x, y in combinations(tables, 2):
+        if join == "exact" or (x.index is None and y.index is None):
+            _refuse_unequal_rows(x, y, join)
+    columns = [] if covariates is None else read_covariates(covariates)
+    given = {name: each for name, each in labels.items() if each is not None}
+    cells = {name: object_array(label_cells(each, name)) for name, each in given.items()}
+    index, orders = align(
+        [
+            *(Rows(table.name, table.shape[0], table.index, True) for table in tables),
+            *(column.rows for column in columns),
+            *(Rows(n, len(cells[n]), sample_index(given[n]), unit="labels") for n in given),
+        ],
+        join,
+    )
+    count, remaining = tables[0].shape[0] if index is None else len(index), iter(orders)
+    views, present = [], []
+    for table, order in zip(tables, remaining, strict=False):
+        has = None if order is None or order.min() != ABSENT else order != ABSENT
+        views.append(table if order is None else table.take(order[order != ABSENT]))
+        present.append(has)
+    columns = [column.take(next(remaining)) for column in columns]
+    for name, order in zip(given, remaining, strict=True):
+        cells[name] = cells[name] if order is None else cells[name][order]
+    design = () if covariates is None else design_matrix(columns, count, encoding)
+    return Samples(tuple(views), count, tuple(present), cells, index, *design)
+
+
+def training_samples(tables: Sequence[Table], covariates: Any, join: str, **labels: Any) -> Samples:
+    samples = aligned(tables, covariates, join, labels)
+    if samples.count < MIN_SAMPLES:
+        raise ValueError(
+            f"{' and '.join(table.name for table in tables)} have {samples.count} sample(s), too "
+            f"few: pass at least {MIN_SAMPLES}, one to a row"
+        )
+    for table in tables:
+        cause = f"{table.name}, of shape {table.shape},"
+        require_memory(BYTES_PER_VARIABLE * max(table.shape), cause, "use fewer rows or columns")
+    return samples
+
+
+def read_pair(X: Any, Y: Any, covariates: Any, join: str, **labels: Any) -> Samples:
+    return training_samples([as_table(X, "X"), as_table(Y, "Y")], covariates, join, **labels)

@@ -1,0 +1,62 @@
+"""Notice when a handful of samples carries a component."""
+
+import math
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+
+from ._runtime.checks import some, warn
+
+_HANDFUL = 8
+_SMALLEST_SHARE = 0.1  # of the samples: Gaussian scores spread over a third of them or more
+_FALSE_ALARMS = 0.002  # for Gaussian scores
+_NAMED_SHARE = 0.8  # of the sum of squared products, which the named samples account for
+
+
+class InfluenceWarning(UserWarning):
+    """A handful of samples carries a component, which is then unlikely to hold in new samples."""
+
+
+def influence(products: np.ndarray) -> tuple[float, list[int]]:
+    """The effective number of samples, and those that carry the component if they are few.
+
+    `products` are those of each sample's scores, which have unit length. A weak association has a
+    small effective number too, so some products must also be out of all proportion.
+    """
+    k, squares = len(products), products * products
+    if not (total := float(squares.sum())):
+        return 0.0, []
+    magnitudes = np.abs(products)
+    effective, spread_over = (
+        float(products.sum()) ** 2 / total,
+        float(magnitudes.sum()) ** 2 / total,
+    )
+    # A Gaussian sample's share of the sum of squares has a beta distribution, with a tail like this.
+    extreme = -math.expm1(2 * math.log(_FALSE_ALARMS / k) / max(k - 2, 1))
+    is_lopsided = spread_over < min(_HANDFUL, _SMALLEST_SHARE * k)
+    if not (is_lopsided or (effective < _HANDFUL and magnitudes.max() > extreme)):
+        return effective, []
+    order = np.argsort(-squares, kind="stable")
+    count = 1 + np.searchsorted(np.cumsum(squares[order]), _NAMED_SHARE * total)
+    # Samples of a like size share the blame.
+    count = max(count, np.count_nonzero(magnitudes >= magnitudes.max() / 3))
+    return effective, order[: min(count, _HANDFUL)].tolist()
+
+
+def in_words(samples: Sequence[Any]) -> str:
+    return f"carried by sample{'s' * (len(samples) > 1)} {some(samples, _HANDFUL)}"
+
+
+def warn_of_influence(by_result: Iterable[Sequence[Sequence[Any]] | None]) -> None:
+    """Once for a call, given the influential samples of each of its results and components."""
+    found = {
+        j: samples for each in by_result for j, samples in enumerate(each or ()) if len(samples)
+    }
+    if found:
+        cases = "; ".join(f"component {j} is {in_words(samples)}" for j, samples in found.items())
+        warn(
+            f"{cases}. Such a finding is unlikely to hold in new samples: pass clip=3 (or a lower "
+            "clip) to limit outlying cells, or check and drop those samples",
+            InfluenceWarning,
+        )

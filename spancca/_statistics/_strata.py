@@ -1,0 +1,177 @@
+"""Find the groups of samples within which the views' noise is alike.
+
+A permutation test takes any difference between samples that two views share, such as a noisy site
+or a run of gaps, for association. So samples trade places only with others like them.
+"""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+from itertools import combinations
+
+import numpy as np
+
+from .._data.cleaning import gaps_times
+from .._data.preprocess import Prepared, reciprocal
+from .._data.samples import Samples
+from .._data.views import HeldView, View
+from .._runtime.checks import some, warn
+
+_FREEDOM_KEPT = 0.5  # of what the covariates leave; finer strata would have too little power
+_MOST_VALUES, _FEWEST_REPEATS = 12, 6  # a numeric covariate like this may well code for sites
+_SKETCH_SIZE = 16  # random sums that stand for a row's pattern of gaps, or its noise
+_N_SHUFFLES, _MOST_EXCEEDING = 99, 14  # liberal, since a needless split costs little
+_MOST_ROWS_SHUFFLED = 2000
+_CLEAR_TREND = 2.6  # standard errors, in each of two views
+_SMALLEST_SPLIT = 8  # samples; fewer show no trend
+
+Splitter = Callable[[np.ndarray], np.ndarray | None]  # from rows to a mask of some of them
+
+
+def crossed(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    return np.unique(first * (second.max() + 1) + second, return_inverse=True)[1]
+
+
+def _split_repeatedly(n_samples: int, split: Splitter) -> np.ndarray:
+    codes, pending = np.zeros(n_samples, np.intp), [np.arange(n_samples)]
+    while pending:
+        rows = pending.pop()
+        if (side := split(rows)) is not None and 0 < side.sum() < len(rows):
+            codes[rows[side]] = codes.max() + 1
+            pending += [rows[side], rows[~side]]
+    return codes
+
+
+def _upper_cluster(values: np.ndarray) -> np.ndarray:
+    """The cut into two that leaves the least variance."""
+    ordered, counts = np.sort(values - values.mean()), np.arange(1, len(values))
+    between = np.cumsum(ordered)[:-1] ** 2 / (counts * counts[::-1])
+    return values - values.mean() > ordered[between.argmax() : between.argmax() + 2].mean()
+
+
+def _split_by_gaps(
+    sketches: Sequence[np.ndarray], rng: np.random.Generator, rows: np.ndarray
+) -> np.ndarray | None:
+    """Cut along the pattern of gaps that two views share, if they share more than by chance."""
+    varying = [
+        s[rows] - s[rows].mean(axis=0) for s in sketches if np.ptp(s[rows], axis=0).max() > 1e-9
+    ]
+    for a, b in combinations(varying, 2):
+        a_few, b_few = (each[:: 1 + len(rows) // _MOST_ROWS_SHUFFLED] for each in (a, b))
+        shuffles = rng.random((_N_SHUFFLES, len(b_few))).argsort(axis=1)
+        by_chance = ((a_few.T @ b_few[shuffles]) ** 2).sum(axis=(1, 2))
+        if (by_chance >= ((a_few.T @ b_few) ** 2).sum() * (1 - 1e-9)).sum() <= _MOST_EXCEEDING:
+            left, _, right = np.linalg.svd(a.T @ b)
+            return _upper_cluster(
+                sum(z / np.linalg.norm(z) for z in (a @ left[:, 0], b @ right[0]))
+            )
+    return None
+
+
+def _placed(prepared: Prepared, rows: np.ndarray) -> np.ndarray:
+    if prepared.present is None:
+        return rows
+    out = np.zeros((len(prepared.present), rows.shape[1]))
+    out[prepared.present] = rows
+    return out
+
+
+def gap_strata(prepared: Sequence[Prepared]) -> np.ndarray:
+    """Samples that lack the same views, and whose gaps are independent between the views."""
+    rng, k, sketches = np.random.default_rng(0), prepared[0].view.n_samples, []
+    gappy = [each for each in prepared if each.has_gaps]
+    for each in gappy if len(gappy) > 1 else ():
+        vectors = rng.standard_normal((each.table.shape[1], _SKETCH_SIZE))
+        vectors[:, 0] = 1  # the number of gaps
+        sketches.append(_placed(each, gaps_times(each.table, vectors)))
+    codes = _split_repeatedly(k, partial(_split_by_gaps, sketches, rng))
+    for each in prepared:
+        codes = codes if each.present is None else crossed(codes, each.present.astype(np.intp))
+    return codes
+
+
+def _ranks(values: np.ndarray) -> np.ndarray:
+    """Centred and of unit length, along the last axis. Ties share their rank."""
+    rows = [
+        (np.searchsorted(s := np.sort(row), row) + np.searchsorted(s, row, "right"))
+        for row in values
+    ]
+    ranks = np.array(rows) - values.shape[1]
+    return ranks * reciprocal(np.linalg.norm(ranks, axis=1, keepdims=True))
+
+
+def _noise_levels(view: View, leverage: np.ndarray) -> np.ndarray:
+    if isinstance(view, HeldView):
+        rows = view.values
+    else:
+        rows = view.scores(
+            np.random.default_rng(0).standard_normal((_SKETCH_SIZE, view.n_variables))
+        )
+    return np.einsum("ij,ij->j", rows, rows) / np.maximum(1 - leverage, 1e-6)
+
+
+def _split_by_noise(
+    noise: np.ndarray, quantities: np.ndarray, rows: np.ndarray
+) -> np.ndarray | None:
+    """Cut at the median of a covariate along which the noise of two views grows or falls."""
+    if len(rows) < _SMALLEST_SPLIT or not len(quantities):
+        return None
+    ranks = _ranks(quantities[:, rows])
+    trends = np.sort(np.abs(_ranks(noise[:, rows]) @ ranks.T), axis=0)[-2] * math.sqrt(
+        len(rows) - 1
+    )
+    return ranks[trends.argmax()] > 0 if trends.max() > _CLEAR_TREND else None
+
+
+def _categories(samples: Samples) -> Iterator[tuple[object, bool, np.ndarray]]:
+    """Each covariate that puts samples into groups: its name, whether it is categorical, codes."""
+    encoding, design = samples.encoding, samples.design
+    assert encoding is not None and design is not None
+    names = encoding.names or range(len(encoding.levels))
+    for name, levels, part in zip(names, encoding.levels, encoding.parts(), strict=True):
+        values = design[:, part] @ np.arange(1, part.stop - part.start + 1)
+        distinct, codes = np.unique(values, return_inverse=True)
+        if levels or len(distinct) <= max(2, min(_MOST_VALUES, samples.count // _FEWEST_REPEATS)):
+            yield name, levels is not None, codes
+
+
+def _explained(noise_ranks: np.ndarray, codes: np.ndarray) -> float:
+    """How much more of the noise levels' variance the groups explain than chance would."""
+    between = sum((np.bincount(codes, row) ** 2 / np.bincount(codes)).sum() for row in noise_ranks)
+    return float(between - len(noise_ranks) * codes.max() / (len(codes) - 1))
+
+
+def covariate_strata(
+    samples: Samples,
+    views: Sequence[View],
+    leverage: np.ndarray,
+    codes: np.ndarray,
+    freedom: Callable[[np.ndarray], float],
+) -> np.ndarray:
+    """`codes`, split by the covariates' categories and by trends in the noise.
+
+    Categories that differ most in their noise come first, for as long as enough can still move.
+    """
+    if samples.design is None or not samples.design.shape[1]:
+        return codes
+    noise = np.array([_noise_levels(view, leverage) for view in views])
+    least = _FREEDOM_KEPT * min(freedom(codes), (1 - leverage).sum())
+    left_out, noise_ranks = [], _ranks(noise)
+    for name, is_categorical, own in sorted(
+        _categories(samples), key=lambda c: -_explained(noise_ranks, c[2])
+    ):
+        if freedom(crossed(codes, own)) >= least:
+            codes = crossed(codes, own)
+        elif is_categorical:
+            left_out.append(name)
+    if left_out:
+        warn(
+            f"too few samples are alike to be permuted within the covariates {some(left_out)}. "
+            "Those are adjusted for, but the p-value is too small if their levels differ in noise: "
+            "merge levels, or drop a covariate"
+        )
+    quantities = samples.design.T[[len(np.unique(column)) > 2 for column in samples.design.T]]
+    finer = crossed(
+        codes, _split_repeatedly(samples.count, partial(_split_by_noise, noise, quantities))
+    )
+    return finer if freedom(finer) >= least / 2 else codes

@@ -1,0 +1,85 @@
+"""The types of the public arguments. `spancca.typing` exports them."""
+
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any, Literal, Protocol, TypeAlias, TypedDict, Union
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+if TYPE_CHECKING:
+    from ._constraints import Constraint
+
+
+class Shaped(Protocol):
+    """A frame, sparse matrix, AnnData, or HDF5, Zarr, xarray or Dask array."""
+
+    @property
+    def shape(self) -> tuple[Any, ...]: ...
+
+
+class Multimodal(Protocol):
+    """A MuData."""
+
+    @property
+    def mod(self) -> Mapping[str, Shaped]: ...
+
+
+class Executor(Protocol):
+    """A `concurrent.futures.Executor` or a `dask.distributed.Client`."""
+
+    def submit(self, function: Callable[..., Any], /, *arguments: Any) -> Any: ...
+
+
+class Splitter(Protocol):
+    """A scikit-learn splitter."""
+
+    def split(self, X: Any, y: Any, groups: Any) -> Iterable[tuple[Any, Any]]: ...
+
+
+FloatArray: TypeAlias = NDArray[np.float64]
+TableLike: TypeAlias = ArrayLike | Shaped
+Labels: TypeAlias = ArrayLike | Sequence[Hashable] | Shaped
+Covariates: TypeAlias = TableLike | Mapping[Any, Labels]
+Views: TypeAlias = Mapping[Any, TableLike] | Sequence[TableLike] | Multimodal
+Projection: TypeAlias = Callable[[FloatArray], ArrayLike]
+ConstraintLike: TypeAlias = Union[int, float, np.number, "Constraint", Projection, None]
+Sparsity: TypeAlias = ConstraintLike | Sequence[ConstraintLike]
+ViewSparsity: TypeAlias = Sparsity | Mapping[Any, Sparsity]
+Grid: TypeAlias = Iterable[tuple[Sparsity, Sparsity]]
+OptionGrid: TypeAlias = Mapping[str, Iterable[object]] | Sequence[Mapping[str, object]]
+Folds: TypeAlias = int | Splitter | Iterable[tuple[ArrayLike, ArrayLike]]
+Shrinkage: TypeAlias = float | Sequence[float] | Mapping[Any, float]
+OutcomeType: TypeAlias = Literal["classes", "numeric"] | None
+Seed: TypeAlias = int | Sequence[int] | np.random.SeedSequence | np.random.Generator | None
+
+
+class SearchOptions(TypedDict, total=False):
+    """The options of `solve`, which every other entry point has too."""
+
+    n_components: int
+    rank: int | None
+    n_rounds: int | None
+    refine: bool
+    certify: bool | Literal["exact"]
+    time_limit: float | None
+    rng: Seed
+    n_jobs: int | None
+    executor: Executor | None
+    progress: bool | None
+
+
+class FitOptions(SearchOptions, total=False):
+    """The options of every entry point that takes samples. `fit` describes them."""
+
+    shrinkage: Shrinkage
+    clip: float | None
+    standardize: bool
+    missing: Literal["raise", "mean"]
+    join: Literal["exact", "inner", "outer"]
+    deflation: Literal["scores", "projection", "hotelling"]
+
+
+class MultiOptions(FitOptions, total=False):
+    """The options of `spancca.multiview`. `multiview.fit` describes them."""
+
+    block_scaling: bool

@@ -1,0 +1,110 @@
+"""How the refinement kernels see a problem: one record for each view and each pair of views.
+
+Small problems give the addresses of their arrays and projections, and run without the GIL. For
+anything else an address is zero, and the kernel asks its host, a Python function, to do that step.
+"""
+
+import numpy as np
+
+from ._calls import call_compiled, call_python, data_address, doubles_at, integers_at
+from ._compile import helper
+from ._products import add_rows, dot_tile
+
+VIEW = np.dtype(
+    [
+        ("size", "i8"),  # variables
+        ("weights", "i8"),  # address of (n_candidates + 1, size); the last row holds the best
+        ("pull", "i8"),  # address of (n_candidates, size), for the gradient; may equal `weights`
+        ("projection", "i8"),  # address of the constraint's kernel
+        ("integers", "i8"),  # address and length of each of that kernel's parameters
+        ("n_integers", "i8"),
+        ("reals", "i8"),
+        ("n_reals", "i8"),
+        ("size_corrected", "i8"),  # whether merits are divided by the root of the nonzeros
+        ("max_nonzeros", "i8"),
+        ("shrunk_step", "i8"),  # address of `_shrinkage.shrunk_step`, or zero without shrinkage
+        ("method", "i8"),  # which kind of step that takes
+        ("root", "i8"),  # address of R, (size, root_length), where B = factor R R' + ridge I
+        ("root_length", "i8"),
+        ("factor", "f8"),
+        ("ridge", "f8"),
+    ],
+    align=True,
+)
+# links[i, j] maps weights w of view j to weight * (w @ source) @ target.T, a vector on view i.
+# links[i, i] is the first term of B.
+LINK = np.dtype(
+    [
+        ("weight", "f8"),  # zero if the views are not linked
+        ("source", "i8"),  # address of (size of j, inner)
+        ("target", "i8"),  # address of (size of i, inner), or zero if `source` is A' itself
+        ("inner", "i8"),
+    ],
+    align=True,
+)
+
+# What a kernel asks of its host. Each request has five more integers; see `_search.landscape`.
+MULTIPLY, MULTIPLY_ADD, PROJECT, COVARIANCES, VARIANCE, SHOULD_STOP = range(6)
+
+
+@helper
+def multiply(
+    views: np.ndarray,
+    links: np.ndarray,
+    host: int,
+    i: int,
+    j: int,
+    out: np.ndarray,
+    is_first: bool,
+    room: np.ndarray,
+) -> None:
+    """Apply links[i, j] to view j's leading candidates, and add that to `out` unless `is_first`.
+
+    `out` is (count, size of i), and `room` holds count * inner + size of j numbers.
+    """
+    link, (count, size) = links[i, j], out.shape
+    if not link.source:
+        request = MULTIPLY if is_first else MULTIPLY_ADD
+        call_python(host, (request, i, j, views[j].weights, data_address(out), count))
+        return
+    weights = doubles_at(views[j].weights, (count, views[j].size))
+    source = doubles_at(link.source, (views[j].size, link.inner))
+    used = integers_at(data_address(room), (views[j].size,))
+    inner = doubles_at(data_address(room) + 8 * views[j].size, (count, link.inner))
+    for c in range(count):
+        total = inner[c] if link.target else out[c]
+        for position in range(len(total) if is_first or link.target else 0):
+            total[position] = 0.0
+        add_rows(source, weights[c], link.weight, used, total)
+    if link.target:
+        dot_tile(doubles_at(link.target, (size, link.inner)), inner, out, np.int64(0), not is_first)
+
+
+@helper
+def project(
+    views: np.ndarray, host: int, i: int, rows: np.ndarray, values: np.ndarray, queue: np.ndarray
+) -> None:
+    """Project rows (count, size of i) in place, and store a'u in `values`."""
+    view = views[i]
+    if not view.projection:
+        call_python(host, (PROJECT, i, 0, data_address(rows), data_address(values), len(rows)))
+        return
+    integers = integers_at(view.integers, (view.n_integers,))
+    reals = doubles_at(view.reals, (view.n_reals,))
+    queue[0] = 0
+    call_compiled(view.projection, (queue, rows, values, integers, reals))
+    for c in range(len(rows)):
+        if values[c] == 0 and count_nonzero(rows[c]) == 0:  # every feasible vector ties
+            for position in range(view.size):
+                rows[c, position] = 1.0
+            queue[0] = 0
+            call_compiled(view.projection, (queue, rows[c : c + 1], values[c:], integers, reals))
+            values[c] = 0.0
+
+
+@helper
+def count_nonzero(vector: np.ndarray) -> int:
+    count = 0
+    for position in range(len(vector)):
+        count += vector[position] != 0
+    return count

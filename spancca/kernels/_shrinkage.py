@@ -1,0 +1,201 @@
+"""One view's step under shrinkage: raise a'u / sqrt(u'Bu) over the feasible directions u.
+
+That is a ridge regression on a cone. Every method here keeps the old u unless it finds a better.
+"""
+
+import math
+
+import numpy as np
+
+from ._calls import call_python, data_address, doubles_at
+from ._compile import allocating_helper, helper, kernel
+from ._exchange import exchange
+from ._landscape import COVARIANCES, VARIANCE, count_nonzero, multiply, project
+from ._products import dot
+from ._race import PROJECTED, STEP_SIZES
+from ._select import select_top, workspace
+
+# A projected gradient step serves any constraint. Where only the support is constrained, conjugate
+# gradients then improve the weights on it. For a small count, variables are exchanged exactly.
+GRADIENT, SUPPORT, EXCHANGE = range(3)
+
+_MAX_TRIALS = 10  # each quarters the step, so the last is a millionth of the first
+_CONJUGATE_STEPS = 8  # the target moves with the other views, so an exact solution would be wasted
+_FEWEST_ENTRANTS, _MOST_ENTRANTS = 12, 24  # beside the support; an exchange is cubic in the total
+_LONGEST_STEP = 1e3
+
+
+@allocating_helper
+def _support_of(vector: np.ndarray, indices: np.ndarray) -> np.ndarray:
+    count = 0
+    for position in range(len(vector)):
+        indices[count] = position
+        count += vector[position] != 0
+    return indices[:count]
+
+
+@helper
+def _scores(root: np.ndarray, support: np.ndarray, x: np.ndarray, scores: np.ndarray) -> None:
+    for t in range(len(scores)):
+        scores[t] = 0.0
+    for j in support:
+        row, weight = root[j], x[j]
+        for t in range(len(scores)):
+            scores[t] += weight * row[t]
+
+
+@helper
+def _length(
+    views: np.ndarray, host: int, i: int, x: np.ndarray, support: np.ndarray, scores: np.ndarray
+) -> float:
+    """sqrt(x'Bx)."""
+    view = views[i]
+    if view.root:
+        _scores(doubles_at(view.root, (view.size, view.root_length)), support, x, scores)
+        variance = dot(scores, scores)
+    else:
+        call_python(host, (VARIANCE, i, 0, data_address(x), data_address(scores), 1))
+        variance = scores[0]
+    return math.sqrt(view.factor * variance + view.ridge * dot(x, x))
+
+
+@helper
+def _conjugate_gradients(
+    views: np.ndarray,
+    i: int,
+    a: np.ndarray,
+    x: np.ndarray,
+    support: np.ndarray,
+    work: np.ndarray,
+    scores: np.ndarray,
+) -> None:
+    """Move x, on its support, toward the solution of Bx = a. `work` is (3, size)."""
+    view = views[i]
+    root = doubles_at(view.root, (view.size, view.root_length))
+    residual, direction, image = work[0], work[1], work[2]
+    _scores(root, support, x, scores)
+    energy = scale = 0.0
+    for j in support:
+        residual[j] = a[j] - view.factor * dot(root[j], scores) - view.ridge * x[j]
+        direction[j] = residual[j]
+        energy += residual[j] ** 2
+        scale += a[j] ** 2
+    for _ in range(_CONJUGATE_STEPS):
+        _scores(root, support, direction, scores)
+        curvature = 0.0
+        for j in support:
+            image[j] = view.factor * dot(root[j], scores) + view.ridge * direction[j]
+            curvature += image[j] * direction[j]
+        if not (curvature > 0 and energy > 1e-24 * scale):
+            return
+        step, before, energy = energy / curvature, energy, 0.0
+        for j in support:
+            x[j] += step * direction[j]
+            residual[j] -= step * image[j]
+            energy += residual[j] ** 2
+        for j in support:
+            direction[j] = residual[j] + energy / before * direction[j]
+
+
+@allocating_helper
+def _exchange_trial(
+    views: np.ndarray,
+    host: int,
+    i: int,
+    a: np.ndarray,
+    u: np.ndarray,
+    gradient: np.ndarray,
+    trial: np.ndarray,
+    indices: np.ndarray,
+) -> None:
+    """The best weights on u's support and the variables of steepest gradient, by exchanges."""
+    view, s = views[i], views[i].max_nonzeros
+    n_held = count = len(_support_of(u, indices))
+    for position in range(n_held):
+        gradient[indices[position]] = 0.0
+    n_entrants = min(max(s // 2, _FEWEST_ENTRANTS), _MOST_ENTRANTS) + s - n_held
+    for j in select_top(gradient, n_entrants, np.bool_(False), workspace(view.size, n_entrants)):
+        indices[count] = j
+        count += 1
+    system = np.empty((count + 1, count + 1), np.float64)
+    if view.root:
+        root = doubles_at(view.root, (view.size, view.root_length))
+        for p in range(count):
+            for q in range(p + 1):
+                system[p, q] = dot(root[indices[p]], root[indices[q]])
+    else:
+        call_python(host, (COVARIANCES, i, 0, data_address(indices), data_address(system), count))
+    for p in range(count):
+        for q in range(p + 1):
+            system[p, q] = system[q, p] = view.factor * system[p, q] + view.ridge * (p == q)
+        system[p, count] = system[count, p] = a[indices[p]]
+    system[count, count] = 0.0
+    chosen = np.empty(count, np.float64)
+    exchange(system, n_held, s, chosen)
+    for j in range(view.size):
+        trial[j] = 0.0
+    for p in range(count):
+        trial[indices[p]] = chosen[p]
+
+
+@kernel
+def shrunk_step(
+    views: np.ndarray,
+    links: np.ndarray,
+    host: int,
+    i: int,
+    count: int,
+    notes: np.ndarray,
+    room: np.ndarray,
+    queue: np.ndarray,
+) -> None:
+    """Improve view i's weights, given each candidate's a in `pull`. They end with u'Bu = 1.
+
+    Weights of zero stand for no start yet. The arguments are those of `_race.run_race`.
+    """
+    view, size = views[i], views[i].size
+    weights, pull = doubles_at(view.weights, (count, size)), doubles_at(view.pull, (count, size))
+    images, work = np.empty((count, size), np.float64), np.empty((4, size), np.float64)
+    indices, trial = np.empty(size + 1, np.int64), work[3]
+    scores, projected = np.empty(view.root_length, np.float64), np.empty(1, np.float64)
+    multiply(views, links, host, i, i, images, np.bool_(True), room)
+    for c in range(count):
+        u, a, image, step = weights[c], pull[c], images[c], notes[STEP_SIZES + i, c]
+        length = math.sqrt(max(dot(u, image), 0.0) + view.ridge * dot(u, u))
+        for j in range(size if length > 0 else 0):
+            image[j] = (image[j] + view.ridge * u[j]) / length
+            u[j] /= length
+        value = merit = dot(a, u) if length > 0 else -np.inf
+        if view.size_corrected and length > 0:
+            merit /= math.sqrt(count_nonzero(u))
+        multiple = max(value, 0.0)  # of u, that solves the regression along u
+        for attempt in range(_MAX_TRIALS if multiple > 0 else 2):
+            for j in range(size):
+                work[0, j] = a[j] - multiple * image[j]
+            if view.method == EXCHANGE and attempt == 0:
+                _exchange_trial(views, host, i, a, u, work[0], trial, indices)
+            else:
+                for j in range(size):
+                    trial[j] = multiple * u[j] + step * work[0, j]
+                project(views, host, i, work[3:], projected, queue)
+            support = _support_of(trial, indices)
+            if view.method == SUPPORT and projected[0] > 0:
+                for j in support:
+                    trial[j] *= projected[0]
+                _conjugate_gradients(views, i, a, trial, support, work, scores)
+            length = _length(views, host, i, trial, support, scores)
+            reached = dot(a, trial) / length
+            if (reached / math.sqrt(len(support)) if view.size_corrected else reached) >= merit:
+                step *= 2.0
+                curvature, distance = 2.0 - 2.0 * dot(trial, image) / length, 0.0
+                for j in range(size):
+                    distance += (trial[j] / length - u[j]) ** 2
+                    u[j] = trial[j] / length
+                if view.method == GRADIENT and multiple > 0 and curvature > 1e-13:
+                    step = distance / curvature  # Barzilai and Borwein's
+                value = reached
+                break
+            if view.method == EXCHANGE and multiple > 0:
+                break
+            step *= 0.25
+        notes[PROJECTED, c], notes[STEP_SIZES + i, c] = value, min(max(step, 1e-9), _LONGEST_STEP)

@@ -1,0 +1,91 @@
+"""The multi-view fit."""
+
+from typing import Unpack
+
+from numpy.typing import ArrayLike
+
+from .._influence import warn_of_influence
+from .._pipeline import fit_plans
+from .._runtime.options import check_options
+from .._types import Covariates, Labels, MultiOptions, OutcomeType, Views, ViewSparsity
+from ._problem import plan_for, read_problem
+from ._result import MultiResult, multi_results
+
+
+def fit(
+    views: Views,
+    sparsity: ViewSparsity,
+    *,
+    design: ArrayLike | None = None,
+    outcome: Labels | None = None,
+    outcome_type: OutcomeType = None,
+    covariates: Covariates | None = None,
+    **options: Unpack[MultiOptions],
+) -> MultiResult:
+    """Find constrained weights for each view that maximise the weighted sum of the pairs' covariances.
+
+    With two views it gives `spancca.fit`'s answer. One view with an outcome is sparse PLS-DA or
+    sparse PLS regression, and several are what mixOmics calls DIABLO.
+
+    Parameters
+    ----------
+    views : dict, list or MuData
+        Tables of the same samples, in any form that `spancca.fit` takes. A list's are named 0, 1, ...
+    sparsity : whatever `sx` takes, or a dict of those by view
+        A dict may constrain the outcome too, under the name "outcome".
+    design : float, symmetric matrix or None
+        The weight of each pair of views: by default 1, or 0.1 beside an outcome. Each view's weight
+        with the outcome is 1, unless the matrix has one more row and column for it.
+    outcome : sequence, table or None
+        Class labels, or one or more numeric columns. It is standardised, and never clipped.
+    outcome_type : "classes", "numeric" or None
+        None takes text, categories and a few repeated integers for classes, and warns if other
+        whole numbers leave a doubt.
+    covariates : table, dict or None
+        As in `spancca.fit`.
+    **options
+        As in `spancca.fit`: n_components, rank, n_rounds, refine, certify, time_limit, rng, n_jobs,
+        executor, progress, shrinkage, clip, standardize, missing, join, deflation. `shrinkage` may
+        also be a dict by view, and ``join="outer"`` uses a sample that lacks a view, or is all NaN
+        in it, for the pairs that it has. ``block_scaling=True`` divides each view by the greatest
+        spread that its scores can have, so that one with many selected variables does not drown the
+        others.
+
+    Returns
+    -------
+    MultiResult
+
+    Raises
+    ------
+    ValueError, TypeError
+        If an input or an option is not valid, or a sample lacks a view under ``join="exact"``.
+
+    Warns
+    -----
+    InfluenceWarning
+        If a handful of samples carries a component.
+
+    References
+    ----------
+    Witten and Tibshirani (2009), "Extensions of sparse canonical correlation analysis with
+    applications to genomic data", Statistical Applications in Genetics and Molecular Biology.
+
+    Singh and others (2019), "DIABLO: an integrative approach for identifying key molecular drivers
+    from multi-omics assays", Bioinformatics.
+
+    Examples
+    --------
+    >>> import spancca
+    >>> data = spancca.datasets.simulate(100, 200, 100, sx=10, sy=5)
+    >>> labels = ["high" if score > 0 else "low" for score in data.X @ data.u[:, 0]]
+    >>> result = spancca.multiview.fit({"rna": data.X, "protein": data.Y}, 5, outcome=labels)
+    >>> bool((result.predict({"protein": data.Y}) == labels).mean() > 0.8)
+    True
+    """
+    checked = check_options(options, MultiOptions)
+    with checked.running():
+        problem, kind = read_problem(views, design, outcome, outcome_type, covariates, checked)
+        plan = plan_for(sparsity, problem, checked.n_components)
+        (result,) = multi_results(kind, problem, *fit_plans(problem, [plan], checked), checked)
+    warn_of_influence([result.influential_samples])
+    return result

@@ -1,0 +1,177 @@
+"""Two-view sparse CCA as a transformer."""
+
+from typing import Any, ClassVar, Literal, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.base import ClassNamePrefixFeaturesOutMixin, TransformerMixin
+from sklearn.utils.metadata_routing import UNUSED
+from sklearn.utils.validation import validate_data
+
+from .._constraints import pair_variables, resolve_plan
+from .._data.preprocess import Prepared, reciprocal
+from .._data.samples import read_pair
+from .._data.scoring import Scorer, unit_columns
+from .._data.tables import MIN_SAMPLES
+from .._fit import pair_results
+from .._pipeline import Problem, fit_plans
+from .._runtime.options import DEFAULTS, check_options
+from .._statistics._resampling import reported
+from .._types import FloatArray, Seed, Shrinkage, Sparsity, TableLike
+from ._base import SpanEstimator, checked
+
+
+def _second_view(y: Any, Y: Any) -> Any:
+    if y is not None and Y is not None:
+        raise TypeError("y and Y are two names for the second view: pass only one")
+    view = Y if y is None else y
+    return None if view is None else checked(view, "Y", ensure_2d=False)
+
+
+def _loadings(prepared: Prepared, scores: Any) -> np.ndarray:
+    scores = scores / prepared.unit
+    return prepared.view.loadings((scores / np.maximum((scores**2).sum(axis=0), 1e-300)).T).T
+
+
+def _rotations(prepared: Prepared, scorer: Scorer) -> np.ndarray:
+    return (scorer.weights / np.where(prepared.scale > 0, prepared.scale * prepared.unit, 1)).T
+
+
+class SpanCCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, SpanEstimator):
+    """Sparse CCA as a supervised transformer.
+
+    Parameters
+    ----------
+    sx, sy, n_components, shrinkage, clip, rank, n_rounds, refine, certify, standardize, missing
+        As in `spancca.fit`.
+    deflation, time_limit, n_jobs
+        Likewise.
+    random_state
+        Its `rng`.
+
+    Attributes
+    ----------
+    x_weights_, y_weights_ : ndarray, shape (n_variables, n_components)
+        The unit weights u and v.
+    x_rotations_, y_rotations_ : ndarray, shape (n_variables, n_components)
+        What `transform` applies to the standardised columns.
+    x_loadings_, y_loadings_ : ndarray, shape (n_variables, n_components)
+        The regression of each standardised column on each component's scores.
+    x_scores_, y_scores_ : ndarray, shape (n_samples, n_components)
+    n_iter_ : ndarray, shape (n_components,)
+    result_ : spancca.Result
+    n_features_in_, feature_names_in_
+
+    Examples
+    --------
+    >>> from spancca.datasets import simulate
+    >>> from spancca.sklearn import SpanCCA
+    >>> data = simulate(100, 200, 100, sx=10, sy=5)
+    >>> model = SpanCCA(sx=10, sy=5).fit(data.X[:70], data.Y[:70])
+    >>> model.score(data.X[70:], data.Y[70:]) > 0.8
+    True
+    """
+
+    # `Y` is another name for y, and not metadata to route.
+    __metadata_request__fit: ClassVar = {"Y": UNUSED}
+    __metadata_request__transform: ClassVar = {"Y": UNUSED}
+    __metadata_request__score: ClassVar = {"Y": UNUSED}
+    # For estimators that were stored before these parameters existed.
+    shrinkage: Shrinkage = DEFAULTS.shrinkage
+    clip: float | None = DEFAULTS.clip
+
+    def __init__(
+        self,
+        sx: Sparsity = 0.1,
+        sy: Sparsity = 0.1,
+        *,
+        n_components: int = DEFAULTS.n_components,
+        shrinkage: Shrinkage = DEFAULTS.shrinkage,
+        clip: float | None = DEFAULTS.clip,
+        rank: int | None = DEFAULTS.rank,
+        n_rounds: int | None = DEFAULTS.n_rounds,
+        refine: bool = DEFAULTS.refine,
+        certify: bool | Literal["exact"] = DEFAULTS.certify,
+        standardize: bool = DEFAULTS.standardize,
+        missing: Literal["raise", "mean"] = DEFAULTS.missing,
+        deflation: Literal["scores", "projection", "hotelling"] = DEFAULTS.deflation,
+        time_limit: float | None = DEFAULTS.time_limit,
+        random_state: Seed | np.random.RandomState = DEFAULTS.rng,
+        n_jobs: int | None = DEFAULTS.n_jobs,
+    ) -> None:
+        self.sx = sx
+        self.sy = sy
+        self.n_components = n_components
+        self.shrinkage = shrinkage
+        self.clip = clip
+        self.rank = rank
+        self.n_rounds = n_rounds
+        self.refine = refine
+        self.certify = certify
+        self.standardize = standardize
+        self.missing = missing
+        self.deflation = deflation
+        self.time_limit = time_limit
+        self.random_state = random_state
+        self.n_jobs = n_jobs
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.target_tags.multi_output = True
+        return tags
+
+    def fit(self, X: TableLike, y: TableLike | None = None, *, Y: TableLike | None = None) -> Self:
+        """Fit to two views of the same samples. The second is `y` or `Y`."""
+        self._require_target(second := _second_view(y, Y))
+        X = checked(X, "X", ensure_min_samples=MIN_SAMPLES)
+        validate_data(self, X, skip_check_array=True)
+        given = self._fit_options()
+        sparsities, options = (given.pop("sx"), given.pop("sy")), check_options(given)
+        problem = Problem.of_pair(read_pair(X, second, None, options.join))
+        plan = resolve_plan(
+            sparsities, pair_variables(problem.samples.tables), options.n_components
+        )
+        with options.running():  # `spancca.fit`, but the loadings need the prepared views
+            prepared, (found,) = fit_plans(problem, [plan], options)
+            self.result_ = result = reported(pair_results, problem, prepared, found, options)
+            self.x_loadings_ = _loadings(prepared[0], result.x_scores)
+            self.y_loadings_ = _loadings(prepared[1], result.y_scores)
+        self.x_weights_, self.y_weights_ = result.u, result.v
+        self.x_scores_, self.y_scores_ = result.x_scores, result.y_scores
+        self.x_rotations_ = _rotations(prepared[0], result._learned().x)
+        self.y_rotations_ = _rotations(prepared[1], result._learned().y)
+        self.n_iter_, self._n_features_out = result.n_iterations, result.n_components
+        return self
+
+    def transform(
+        self, X: TableLike, y: TableLike | None = None, *, Y: TableLike | None = None
+    ) -> FloatArray | tuple[FloatArray, FloatArray]:
+        """The scores of X, or a pair with those of the second view if it is given."""
+        X, second = self._new_samples(X), _second_view(y, Y)
+        scores: Any = self.result_.transform(X, second, n_jobs=self.n_jobs)
+        return scores[0] if second is None else scores
+
+    def score(
+        self,
+        X: TableLike,
+        y: TableLike | None = None,
+        sample_weight: ArrayLike | None = None,
+        *,
+        Y: TableLike | None = None,
+    ) -> float:
+        """The correlation of the two views' scores, averaged over the components."""
+        self._require_target(second := _second_view(y, Y))
+        X = self._new_samples(X)
+        scores: Any = self.result_.transform(X, second, n_jobs=self.n_jobs)
+        weights = (
+            np.ones(len(scores[0])) if sample_weight is None else np.asarray(sample_weight, float)
+        )
+        if weights.shape != (len(scores[0]),) or not (
+            weights.min() >= 0 and 0 < weights.sum() < np.inf
+        ):
+            raise ValueError(
+                "sample_weight is not valid: pass a finite weight of at least 0 for each sample"
+            )
+        a, b = (z - np.average(z, axis=0, weights=weights) for z in map(unit_columns, scores))
+        ab, aa, bb = (weights @ product for product in (a * b, a * a, b * b))
+        return float((ab * reciprocal(np.sqrt(aa * bb))).clip(-1, 1).mean())

@@ -1,0 +1,176 @@
+"""Sparse PLS-DA and sparse PLS regression, on one view or on several side by side."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, Literal, Self
+
+import numpy as np
+from sklearn.base import (
+    ClassifierMixin,
+    ClassNamePrefixFeaturesOutMixin,
+    RegressorMixin,
+    TransformerMixin,
+)
+from sklearn.utils import _safe_indexing, column_or_1d
+from sklearn.utils.multiclass import check_classification_targets
+from sklearn.utils.validation import validate_data
+
+from .. import multiview
+from .._data.reading import is_frame
+from .._data.tables import MIN_SAMPLES
+from .._runtime.checks import DegenerateError
+from .._runtime.options import DEFAULTS
+from .._types import FloatArray, Labels, OutcomeType, Seed, Shrinkage, TableLike, ViewSparsity
+from ._base import SpanEstimator, checked
+
+_REGRESSION_COMPONENTS = 2  # as in scikit-learn's PLSRegression
+
+
+class _SpanPredictor(ClassNamePrefixFeaturesOutMixin, TransformerMixin, SpanEstimator):
+    def __init__(
+        self,
+        sparsity: ViewSparsity = None,
+        *,
+        n_components: int | None = None,
+        views: Mapping[Any, slice | Sequence[Any]] | None = None,
+        design: float | None = None,
+        block_scaling: bool = DEFAULTS.block_scaling,
+        shrinkage: Shrinkage = DEFAULTS.shrinkage,
+        clip: float | None = DEFAULTS.clip,
+        standardize: bool = DEFAULTS.standardize,
+        missing: Literal["raise", "mean"] = DEFAULTS.missing,
+        random_state: Seed = DEFAULTS.rng,
+        n_jobs: int | None = DEFAULTS.n_jobs,
+    ) -> None:
+        self.sparsity = sparsity
+        self.n_components = n_components
+        self.views = views
+        self.design = design
+        self.block_scaling = block_scaling
+        self.shrinkage = shrinkage
+        self.clip = clip
+        self.standardize = standardize
+        self.missing = missing
+        self.random_state = random_state
+        self.n_jobs = n_jobs
+
+    def _split(self, X: Any) -> dict[Any, Any]:
+        if self.views is None:
+            return {"X": X}
+        if hasattr(X, "columns") and hasattr(self, "feature_names_in_"):
+            X = X[list(self.feature_names_in_)]
+        return {name: _safe_indexing(X, columns, axis=1) for name, columns in self.views.items()}
+
+    def _fit(self, X: Any, y: Any, kind: OutcomeType, usual_components: int) -> Self:
+        X = checked(X, "X", ensure_min_samples=MIN_SAMPLES)
+        validate_data(self, X, skip_check_array=True)
+        options, views = self._fit_options(), self._split(X)
+        del options["views"], options["n_components"]
+        most = min(usual_components, *(view.shape[1] for view in views.values()))
+        for count in [self.n_components] if self.n_components is not None else range(most, 0, -1):
+            try:
+                self.result_ = multiview.fit(
+                    views, outcome=y, outcome_type=kind, n_components=count, **options
+                )
+                break
+            except DegenerateError:
+                if count in (1, self.n_components):
+                    raise
+        self.weights_ = self.result_.weights
+        self._n_features_out = self.result_.n_components * len(views)
+        return self
+
+    def predict(self, X: TableLike) -> np.ndarray:
+        """The outcome. A sample that is all NaN in one view is predicted from the others."""
+        views = self._split(self._new_samples(X))
+        return self.result_.predict(views)
+
+    def transform(self, X: TableLike) -> FloatArray:
+        """The scores of all views, side by side."""
+        views = self._split(self._new_samples(X))
+        return np.hstack(list(self.result_.transform(views).values()))
+
+
+class SpanClassifier(ClassifierMixin, _SpanPredictor):
+    """Sparse PLS-DA: discriminant analysis, with equal priors, on sparse components.
+
+    Parameters
+    ----------
+    sparsity : as in `spancca.multiview.fit`
+        The default keeps every variable.
+    n_components : int or None
+        None is one fewer than the classes, or as many as the data hold.
+    views : dict or None
+        Each view's name, and its columns of X: a slice, positions or names. None is one view, "X".
+    design, block_scaling, shrinkage, clip, standardize, missing, n_jobs
+        As in `spancca.multiview.fit`.
+    random_state
+        Its `rng`.
+
+    Attributes
+    ----------
+    weights_ : dict of ndarray, shape (n_variables, n_components)
+    result_ : spancca.multiview.MultiResult
+    classes_, n_features_in_, feature_names_in_
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_wine
+    >>> from spancca.sklearn import SpanClassifier
+    >>> X, y = load_wine(return_X_y=True)
+    >>> SpanClassifier(4).fit(X[::2], y[::2]).score(X[1::2], y[1::2]) > 0.9
+    True
+    """
+
+    def fit(self, X: TableLike, y: Labels) -> Self:
+        """Fit to a class label for each sample."""
+        self._require_target(y)
+        labels = column_or_1d(y, warn=True)
+        check_classification_targets(labels)
+        self.classes_ = np.unique(labels)
+        return self._fit(X, y if is_frame(y) else labels, "classes", max(len(self.classes_) - 1, 1))
+
+    def predict(self, X: TableLike) -> np.ndarray:
+        """The most probable classes."""
+        best = self.predict_proba(X).argmax(axis=1)
+        return np.asarray(self.classes_[best])
+
+    def predict_proba(self, X: TableLike) -> FloatArray:
+        """Each class's probability, in the order of `classes_`."""
+        views = self._split(self._new_samples(X))
+        return self.result_.predict_proba(views)
+
+
+class SpanRegressor(RegressorMixin, _SpanPredictor):
+    """Sparse PLS regression, for one numeric outcome or several.
+
+    Parameters
+    ----------
+    sparsity, views, design, block_scaling, shrinkage, clip, standardize, missing, random_state, n_jobs
+        As in `SpanClassifier`.
+    n_components : int or None
+        None is two, or as many as the data hold.
+
+    Attributes
+    ----------
+    weights_ : dict of ndarray, shape (n_variables, n_components)
+    result_ : spancca.multiview.MultiResult
+    n_features_in_, feature_names_in_
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_diabetes
+    >>> from spancca.sklearn import SpanRegressor
+    >>> X, y = load_diabetes(return_X_y=True)
+    >>> SpanRegressor(3).fit(X[::2], y[::2]).score(X[1::2], y[1::2]) > 0.35
+    True
+    """
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.target_tags.multi_output = True
+        return tags
+
+    def fit(self, X: TableLike, y: TableLike) -> Self:
+        """Fit to one or more numbers for each sample."""
+        self._require_target(y)
+        return self._fit(X, checked(y, "y", ensure_2d=False), "numeric", _REGRESSION_COMPONENTS)

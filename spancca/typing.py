@@ -1,0 +1,45 @@
+"""Types for annotating code that calls spancca."""
+
+from ._constraints import Constraint
+from ._types import (
+    ConstraintLike,
+    Covariates,
+    Executor,
+    FitOptions,
+    Folds,
+    Grid,
+    Labels,
+    MultiOptions,
+    OptionGrid,
+    Projection,
+    SearchOptions,
+    Seed,
+    Shrinkage,
+    Sparsity,
+    Splitter,
+    TableLike,
+    Views,
+    ViewSparsity,
+)
+
+__all__ = [
+    "Constraint",
+    "ConstraintLike",
+    "Covariates",
+    "Executor",
+    "FitOptions",
+    "Folds",
+    "Grid",
+    "Labels",
+    "MultiOptions",
+    "OptionGrid",
+    "Projection",
+    "SearchOptions",
+    "Seed",
+    "Shrinkage",
+    "Sparsity",
+    "Splitter",
+    "TableLike",
+    "ViewSparsity",
+    "Views",
+]
