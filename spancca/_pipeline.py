@@ -1,7 +1,7 @@
 """The stages in order, from aligned samples to components, for any number of views."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -10,10 +10,11 @@ from ._constraints import Plan
 from ._data.preprocess import Prepared, prepare
 from ._data.samples import Samples
 from ._linalg.metric import Covariance
+from ._linalg.operator import is_worth_forming
 from ._runtime.options import Options
 from ._runtime.progress import Deadline
 from ._search.components import Component, Deflation, extract
-from ._search.objective import TWO_VIEWS, Design, linked, ready_for_search, shrunk
+from ._search.objective import TWO_VIEWS, Design, linked, shrunk
 
 
 @dataclass(frozen=True)
@@ -24,19 +25,31 @@ class Problem:
     names: tuple[Any, ...]  # of the views, less the outcome
     design: Design
     outcome: int | None = None  # if there is one, it is the last table
+    has_classes: bool = False  # that table holds class indicators
 
     @classmethod
     def of_pair(cls, samples: Samples) -> "Problem":
         return cls(samples, ("X", "Y"), TWO_VIEWS)
 
     def take(self, rows: np.ndarray) -> "Problem":
-        return Problem(self.samples.take(rows), self.names, self.design, self.outcome)
+        return replace(self, samples=self.samples.take(rows))
 
     def shrinkages(self, options: Options) -> list[float]:
         return options.shrinkages(self.names) + [1.0] * (self.outcome is not None)
 
     def prepare(self, options: Options, *, hold: bool) -> list[Prepared]:
-        return ready_for_search(prepare(self.samples, options, self.outcome), self.design, hold)
+        """With dense copies of the views that many products will use, or with `hold`, of all."""
+        tables = self.samples.tables
+        factored = {
+            view
+            for i, j in self.design
+            if hold
+            or not is_worth_forming(
+                tables[i].shape[1] * tables[j].shape[1], tables[i].n_stored + tables[j].n_stored
+            )
+            for view in (i, j)
+        }
+        return prepare(self.samples, options, factored, self.outcome, self.has_classes)
 
 
 @dataclass(frozen=True)
@@ -44,6 +57,10 @@ class Fit:
     components: Sequence[Component]
     plan: Plan
     unit: float  # values and bounds are this much larger in the caller's terms
+
+    @property
+    def is_selective(self) -> bool:
+        return not all(projector.is_free for level in self.plan for projector in level)
 
     def weights(self, view: int) -> np.ndarray:
         """Components by variables."""

@@ -15,7 +15,6 @@ from .._runtime.progress import Deadline
 from .._search import effort
 from .._search.landscape import Landscape
 from .._search.objective import TWO_VIEWS, Objective, Pair, Solution
-from .._search.refinement import polish, race
 from ._branch import branch_and_bound
 from ._budget import TOLERANCE, Budget
 from ._screening import Survivors, screen
@@ -37,12 +36,9 @@ def _block(operator: Operator, survivors: Survivors, positive: bool) -> np.ndarr
 
 def _climbed(pair: Objective, level: Level, v: np.ndarray, best: Solution | None) -> Solution:
     """The better of `best` and what these vectors v lead to."""
-    landscape, u = Landscape(pair, level), pair.operators[0, 1].times(v)
-    level[0].project(u)
-    found = race(landscape, [{0: u, 1: v}], best, Deadline())[0]
-    if best is not None and found.merit <= best.merit:
-        return best
-    return polish(landscape, found, effort.TOLERANCE, Deadline.after(1.0))
+    start = {0: pair.operators[0, 1].times(v), 1: v}
+    found, _ = Landscape(pair, level).climb([start], best, Deadline(), tolerance=effort.TOLERANCE)
+    return best if best is not None and found.merit <= best.merit * (1 + 1e-12) else found
 
 
 def _covariance_bound(

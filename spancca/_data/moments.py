@@ -6,7 +6,7 @@ from .._runtime.checks import EPSILON, TINY
 from .._runtime.memory import BLOCK_ELEMENTS
 from .._runtime.progress import slices
 from .blocks import by_columns
-from .passes import offset_sums
+from .passes import offset_sums, standardised_rows
 from .tables import Table
 
 # An array of moments has a column for each variable, and these rows.
@@ -128,3 +128,22 @@ def check_cells(table: Table, columns: np.ndarray, missing: str) -> bool:
     counts[:, columns] = moments[_N_MISSING:, columns]
     _refuse_bad_cells(table, counts[0], counts[1], missing)
     return bool(moments[_N_MISSING].any())
+
+
+def standardised_copy(table: Table) -> tuple[np.ndarray, np.ndarray, np.ndarray] | None:
+    """The standardised columns as rows, their means and their standard deviations, in one pass.
+
+    None if the table is not plain float64, or has columns that need the care of `column_moments`.
+    """
+    values = table.values
+    if not (isinstance(values, np.ndarray) and values.dtype == np.float64 and values.flags.forc):
+        return None
+    rows, moments = standardised_rows(table)
+    mean, spread = moments
+    is_safe = (spread > np.maximum(4 * EPSILON * np.abs(mean), 1 / _SAFE_RANGE)) & (
+        spread < _SAFE_RANGE
+    )
+    # Constant columns are fine.
+    if not is_safe.all() and (spread[~is_safe].any() or rows[~is_safe].any() or not is_safe.any()):
+        return None
+    return rows, mean, spread

@@ -6,7 +6,7 @@ import numpy as np
 
 from .._runtime.progress import slices, track
 from ..kernels._simd import DOUBLE_LANES
-from ..kernels._tables import project_columns, score_rows, sum_offsets
+from ..kernels._tables import project_columns, score_rows, standardise, sum_offsets
 from .tables import TINY_TABLE, Table
 
 _LAUNCH_WORK = 2**27  # cells; about a tenth of a second
@@ -23,8 +23,11 @@ def _arrays(table: Table) -> tuple[np.ndarray, np.ndarray]:
 def _offsets(
     table: Table, columns: slice | np.ndarray, centre: np.ndarray, gaps: bool
 ) -> np.ndarray:
-    offsets = table.cells(columns)
-    offsets -= centre
+    if table.rows is None and isinstance(columns, slice):
+        offsets = np.subtract(table.values[:, columns], centre, dtype=np.float64, order="C")
+    else:
+        offsets = table.cells(columns)
+        offsets -= centre
     if gaps:
         offsets[np.isnan(offsets)] = 0
     return offsets
@@ -46,7 +49,9 @@ def offset_sums(table: Table, origin: np.ndarray) -> np.ndarray:
     if table.size <= TINY_TABLE:
         with np.errstate(all="ignore"):
             offsets = _offsets(table, slice(None), origin, False)
-            return np.array([offsets.sum(axis=0), np.einsum("ij,ij->j", offsets, offsets)])
+            return np.array(
+                [np.ones(len(offsets)) @ offsets, np.einsum("ij,ij->j", offsets, offsets)]
+            )
     (k, m), arrays = table.shape, _arrays(table)
     sums = np.zeros((2, m))
     by_row = abs(arrays[0].strides[1]) <= abs(arrays[0].strides[0])
@@ -96,3 +101,13 @@ def rows_times(
         arguments = rows[part], columns.astype(np.uint64), centre, weights, out[part]
         score_rows(values, *arguments, work=len(rows[part]) * row_work)
     return out
+
+
+def standardised_rows(table: Table) -> tuple[np.ndarray, np.ndarray]:
+    """The outputs of `standardise`, for a contiguous float64 table that fits in memory."""
+    (k, m), (values, rows) = table.shape, _arrays(table)
+    out, moments, is_transposed = np.empty((m, k)), np.empty((2, m)), not values.flags.c_contiguous
+    standardise(
+        values.T if is_transposed else values, is_transposed, rows, out, moments, work=2 * k * m
+    )
+    return out, moments

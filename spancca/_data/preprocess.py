@@ -1,6 +1,7 @@
 """Learn each view's centring, covariate adjustment, clipping and scaling."""
 
 import math
+from collections.abc import Container
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -12,10 +13,10 @@ from .._runtime.progress import slices
 from .cleaning import Cleaning, gap_filling
 from .covariates import Regression, regression
 from .lazy_views import lazy_view
-from .moments import column_moments
+from .moments import column_moments, standardised_copy
 from .samples import Samples
 from .tables import MIN_SAMPLES, SMALL_TABLE, Table
-from .views import MappedView, Placement, View, residuals
+from .views import HeldView, MappedView, Placement, View, residuals
 
 _LARGEST_MAPPED_COPY = 2**25  # bytes; a larger table that the caller keeps on disk stays there
 _FEW_DIGITS_LEFT = 1e-4  # a smaller share of the variance is measured, not found by subtraction
@@ -43,20 +44,15 @@ class Prepared:
     has_gaps: bool
     present: np.ndarray | None = None  # the view is zero on the other samples
 
-    @property
-    def can_hold(self) -> bool:
-        """Whether a dense float64 copy is affordable, and in the spirit of the input."""
-        table = self.table
-        if table.is_sparse or (table.is_stored and table.values.is_on_cluster):
-            return table.size <= SMALL_TABLE
-        on_disk = table.is_stored or table.is_memory_mapped
-        return (not on_disk or 8 * table.size <= _LARGEST_MAPPED_COPY) and can_afford(
-            8 * table.size
-        )
 
-    def held(self) -> "Prepared":
-        """With a dense copy, if it can have one."""
-        return replace(self, view=self.view.held()) if self.can_hold else self
+def _can_hold(table: Table) -> bool:
+    """Whether a dense float64 copy is affordable, and in the spirit of the input."""
+    if table.size <= SMALL_TABLE:
+        return True
+    if table.is_sparse or (table.is_stored and table.values.is_on_cluster):
+        return False
+    on_disk = table.is_stored or table.is_memory_mapped
+    return (not on_disk or 8 * table.size <= _LARGEST_MAPPED_COPY) and can_afford(8 * table.size)
 
 
 def reciprocal(values: np.ndarray) -> np.ndarray:
@@ -102,7 +98,11 @@ def _clipping(columns: _Columns, nuisance: Regression | None, clip: float) -> Cl
 
 
 def _prepare_view(
-    raw: Table, design: np.ndarray | None, nuisance: Regression | None, options: Options
+    raw: Table,
+    design: np.ndarray | None,
+    nuisance: Regression | None,
+    options: Options,
+    holds_classes: bool,
 ) -> Prepared:
     table, cleaning = raw, None
     moments = column_moments(raw, options.missing)
@@ -121,6 +121,8 @@ def _prepare_view(
         )
     unit = 1.0 if options.standardize else power_of_two(spread.max())
     scale = reciprocal(spread) if options.standardize else (spread > 0) / unit
+    if holds_classes:  # then the squared covariances sum to the variance between the classes
+        scale = (spread > 0) * np.sqrt(reciprocal(columns.centre))
     if options.clip is not None:  # the scale stays, so a column that is one spike fades
         cleaning = _clipping(columns, nuisance, options.clip)
         table = cleaning.apply(raw, design)
@@ -165,15 +167,40 @@ def _nuisance(design: np.ndarray | None, k: int, options: Options) -> Regression
     return nuisance if n_taken else None
 
 
-def prepare(samples: Samples, options: Options, n_clipped: int | None = None) -> list[Prepared]:
-    """Only the first `n_clipped` views are clipped: an outcome's rare class is no outlier."""
+def _plainly_prepared(table: Table, options: Options) -> Prepared | None:
+    """What `_prepare_view` gives, and its dense copy, if one pass is enough for both."""
+    if (
+        options.clip is not None
+        or not options.standardize
+        or not (found := standardised_copy(table))
+    ):
+        return None
+    (rows, centre, spread), k = found, table.shape[0]
+    learned = centre, reciprocal(spread), 1.0, (spread > 0) * (k - 1) ** 0.5, k**0.5
+    return Prepared(table, HeldView(rows), *learned, None, None, None, has_gaps=False)
+
+
+def prepare(
+    samples: Samples,
+    options: Options,
+    wanted: Container[int],
+    outcome: int | None = None,
+    has_classes: bool = False,
+) -> list[Prepared]:
+    """Small views, and the `wanted` ones that can be, are held as dense copies.
+
+    An outcome is always scaled, and never clipped: its rare class is no outlier.
+    """
     shared, prepared = _nuisance(samples.design, samples.count, options), []
     for i, (table, present) in enumerate(zip(samples.tables, samples.present, strict=True)):
-        design = samples.design_of(i)
+        design, holds_classes = samples.design_of(i), has_classes and i == outcome
         nuisance = shared if present is None else _nuisance(design, table.shape[0], options)
-        own = replace(options, clip=None, standardize=True) if i == n_clipped else options
-        each = _prepare_view(table, design, nuisance, own)
-        if present is not None:
-            each = replace(each, view=MappedView(each.view, Placement(present)), present=present)
+        own = replace(options, clip=None, standardize=True) if i == outcome else options
+        hold = (i in wanted or table.size <= SMALL_TABLE) and _can_hold(table)
+        is_plain = hold and nuisance is None and present is None and not holds_classes
+        if (each := _plainly_prepared(table, own) if is_plain else None) is None:
+            each = _prepare_view(table, design, nuisance, own, holds_classes)
+            view = each.view if present is None else MappedView(each.view, Placement(present))
+            each = replace(each, view=view.held() if hold else view, present=present)
         prepared.append(each)
     return prepared

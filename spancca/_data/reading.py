@@ -108,7 +108,8 @@ def _from_xarray(data: Any, name: str) -> Table:
 def _readable(values: np.ndarray) -> Any:
     """A read-only view for the kernels, or a store if they cannot read the type."""
     if values.size <= SMALL_TABLE:
-        values = np.ascontiguousarray(values, np.float64)
+        is_plain = values.dtype == np.float64 and values.flags.forc and values.flags.aligned
+        values = values if is_plain else np.array(values, np.float64)
     elif values.dtype.char in "eg" or not (values.dtype.isnative and values.flags.aligned):
         return local_store(values)
     values = values.view()

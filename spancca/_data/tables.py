@@ -40,6 +40,10 @@ class Table:
         return n_rows * n_columns
 
     @property
+    def n_stored(self) -> int:
+        return int(self.values.nnz) if self.is_sparse else self.size
+
+    @property
     def is_stored(self) -> bool:
         return isinstance(self.values, Store)
 

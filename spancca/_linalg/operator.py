@@ -8,7 +8,7 @@ import numpy as np
 from .._data.views import HeldView, Index, View, cluster_product
 from .._runtime.checks import EPSILON
 from .._runtime.memory import BLOCK_ELEMENTS, can_afford
-from .._runtime.progress import slices
+from .._runtime.progress import map_blocks, slices
 from ..kernels._products import combine_rows, dot_rows
 
 _FORMING_ELEMENTS = 16 * BLOCK_ELEMENTS  # of the narrow view, for each pass over the wide one
@@ -226,26 +226,39 @@ class Deflated(Operator):
 
 def formed(matrix: np.ndarray, noise: float) -> Operator:
     """The operator of an array that nobody writes to."""
-    if matrix.size <= _LARGEST_TWIN:
+    if matrix.size <= _LARGEST_TWIN and can_afford(8 * matrix.size):
         return _Twinned(np.ascontiguousarray(matrix), np.ascontiguousarray(matrix.T), noise)
     if matrix.shape[0] < matrix.shape[1]:
         return formed(matrix.T, noise).T
     return Direct(HeldView(np.ascontiguousarray(matrix)), noise)
 
 
-def is_worth_forming(x: View, y: View) -> bool:
-    entries = x.n_variables * y.n_variables
-    if entries <= _ALWAYS_FORMED:
-        return True
-    # Data that are not in memory would be read again for every product.
-    bytes_needed = 8 * entries * (1 if x.is_in_memory and y.is_in_memory else 0.5)
-    return entries <= x.n_stored + y.n_stored and can_afford(bytes_needed)
+def is_worth_forming(n_entries: int, n_stored: int) -> bool:
+    """Of A, and of the two views together."""
+    return n_entries <= _ALWAYS_FORMED or (n_entries <= n_stored and can_afford(4 * n_entries))
+
+
+def _held_product(x: np.ndarray, y: np.ndarray) -> np.ndarray:
+    """x y', with the longer one's rows shared among the threads."""
+    if len(x) < len(y):
+        return _held_product(y, x).T
+    out, parts = np.empty((len(x), len(y))), slices(len(x), max(BLOCK_ELEMENTS // x.shape[1], 64))
+    if len(parts) == 1:
+        return np.matmul(x, y.T, out=out)
+    products = map_blocks(
+        lambda p: np.matmul(x[p], y.T, out=out[p]),
+        parts,
+        "cross-products",
+        work=x.size * len(y) / 8,
+    )
+    list(products)
+    return out
 
 
 def cross_products(x: View, y: View) -> np.ndarray:
     """X'Y. One view is read into memory a part at a time, unless both are on a cluster."""
     if isinstance(x, HeldView) and isinstance(y, HeldView):
-        return x.values @ y.values.T if x.n_stored < BLOCK_ELEMENTS else x.loadings(y.values).T
+        return _held_product(x.values, y.values)
     x_remote, y_remote = x.on_cluster(), y.on_cluster()
     if x_remote is not None and y_remote is not None:
         return cluster_product(x_remote, y_remote)
@@ -258,4 +271,6 @@ def cross_products(x: View, y: View) -> np.ndarray:
 
 def product_of(x: View, y: View, noise: float) -> Operator:
     """X'Y: formed when it is small or no larger than the data, factored otherwise."""
-    return formed(cross_products(x, y), noise) if is_worth_forming(x, y) else Factored(x, y, noise)
+    if is_worth_forming(x.n_variables * y.n_variables, x.n_stored + y.n_stored):
+        return formed(cross_products(x, y), noise)
+    return Factored(x, y, noise)

@@ -1,5 +1,7 @@
 """Stream over all of A, a block of rows at a time."""
 
+from functools import reduce
+
 import numpy as np
 
 from .._runtime.memory import BLOCK_ELEMENTS
@@ -10,7 +12,7 @@ from .operator import Operator
 
 _ELEMENTS_IN_FLIGHT = 8 * BLOCK_ELEMENTS  # over all threads
 _CACHED_ELEMENTS = 2**17  # float32; a block stays in the second-level cache until it is summed
-_HEADROOM = 100.0  # entries are far below the norm, and their eighth powers must not underflow
+_HEADROOM = 100.0  # entries are far below the norm, and their sixth powers must not underflow
 
 
 def row_blocks(operator: Operator, n_rows: int) -> list[slice]:
@@ -44,21 +46,25 @@ def row_energies(
     )
 
 
-def power_sums(operator: Operator, rows: np.ndarray | None, largest: float) -> list[np.ndarray]:
-    """The fourth and eighth powers of A's entries, summed by row and by column: (2, m), (2, n).
+def power_sums(
+    operator: Operator, rows: np.ndarray | None, largest: float
+) -> tuple[np.ndarray, ...]:
+    """The sixth powers of A's entries, summed by row and by column.
 
-    They rank variables by their strongest entries for any count, in one float32 pass over the
-    given `rows`, or all. No entry exceeds `largest`.
+    They rank variables by their few strongest entries for any small count, in one float32 pass over
+    the given `rows`, or all. No entry exceeds `largest`.
     """
     (m, n), factors = operator.shape, operator.factors
-    n_rows = m if rows is None else len(rows)
-    height = max(_CACHED_ELEMENTS // n, 64 if operator.is_in_memory else 1)
+    n_rows, height = m if rows is None else len(rows), max(_CACHED_ELEMENTS // n, 128)
     source = target = None
     if factors is not None and factors[1] is not None:
         source, target = factors[0].astype(np.float32), factors[1]
+    else:
+        height = min(height, 2 * BLOCK_ELEMENTS // max(n, operator.inner_size)) or 1
+    by_row = np.zeros(n_rows, np.float32)
 
-    def measure(stretch: slice) -> tuple[np.ndarray, np.ndarray]:
-        by_row, by_column = [], np.zeros((2, n), np.float32)
+    def measure(stretch: slice) -> np.ndarray:
+        by_column = np.zeros(n, np.float32)
         for start in range(stretch.start, stretch.stop, height):
             part = slice(start, min(start + height, stretch.stop))
             index = part if rows is None else rows[part]
@@ -66,16 +72,12 @@ def power_sums(operator: Operator, rows: np.ndarray | None, largest: float) -> l
                 block = np.array(operator.rows(index), np.float32, order="C")
             else:
                 block = target[index].astype(np.float32) @ source.T
-            by_row.append(np.zeros((2, len(block)), np.float32))
-            add_powers(block, _HEADROOM / largest, by_row[-1], by_column)
-        return np.hstack(by_row), by_column
+            add_powers(block, _HEADROOM / largest, by_row[part], by_column)
+        return by_column
 
     stretches = slices(n_rows, height * max(4, n_rows // height // 64))
-    if len(stretches) == 1 and rows is None:
-        return list(measure(stretches[0]))
-    by_row, by_column = np.zeros((2, m), np.float32), np.zeros((2, n), np.float32)
-    sums = map_blocks(measure, stretches, "scan", work=n_rows * n * 2)
-    for stretch, (own, shared) in zip(stretches, sums, strict=True):
-        by_row[:, stretch if rows is None else rows[stretch]] = own
-        by_column += shared
-    return [by_row, by_column]
+    if len(stretches) == 1:
+        by_column = measure(stretches[0])
+    else:
+        by_column = reduce(np.add, map_blocks(measure, stretches, "scan", work=2 * n_rows * n))
+    return by_row if rows is None else np.bincount(rows, by_row, m), by_column

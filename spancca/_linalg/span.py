@@ -1,6 +1,7 @@
 """The rank-r span: a truncated SVD of the operator."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from .operator import Factored, Operator
 from .spectrum import leading_spectrum, orthonormal_rows, unit_rows
 
 
+@lru_cache(maxsize=4)
 def irregular(count: int) -> np.ndarray:
     """Numbers in (0, 1) that are evenly spread and follow no pattern of the data."""
     return np.arange(1, count + 1) * 0.6180339887 % 1
@@ -65,7 +67,7 @@ def leading_span(operator: Operator, rank: int, *, rough: bool = False) -> Span:
     n_kept = max(1, np.count_nonzero(spectrum.squares > 32 * spectrum.error))
     right, _ = unit_rows(spectrum.vectors[:n_kept])
     # Fixed signs make the same directions give the same rounds on every route.
-    right[right @ irregular(n) < 0] *= -1
+    right *= np.copysign(1, right @ irregular(n))[:, None]
     left, values = unit_rows(operator.times(right))
     values = np.maximum(values, 1e-300)  # one pair of several may have nothing in common
     return Span(Basis(left), values, Basis(right))

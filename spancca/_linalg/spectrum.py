@@ -17,6 +17,7 @@ _LARGEST_CASUAL_GRAM = 320  # the same against the rough route
 _CHEAP_GRAM = 2e10  # multiply-adds; about a second
 _MAX_POWER_STEPS = 8  # a spectrum that needs more is so flat that any subspace will do
 _ENOUGH_GROWTH = 1.03  # of the captured energy in one step
+_TINY_COST = 2**17  # multiply-adds of a product
 _SPARE_VECTORS = 4  # beyond the rank, which speeds up the last wanted ones
 _KRYLOV_TOLERANCE = 1e-9  # of a residual, relative to the largest eigenvalue
 _MAX_KRYLOV_STEPS = 500  # a guard; pure noise takes about fifty
@@ -32,6 +33,14 @@ class Spectrum:
     error: float
 
 
+def _eigenpairs(gram: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    if len(gram) <= 32:  # the wrapper would take longer than LAPACK
+        values, vectors, failed = scipy.linalg.lapack.dsyev(gram)
+        if not failed:
+            return values, vectors
+    return np.linalg.eigh(gram)
+
+
 def leading_eigenpairs(gram: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
     """The largest eigenvalues first, with their vectors as rows."""
     size, n_found = len(gram), 0
@@ -40,7 +49,7 @@ def leading_eigenpairs(gram: np.ndarray, count: int) -> tuple[np.ndarray, np.nda
         values, vectors, n_found, _, failed = scipy.linalg.lapack.dsyevr(gram, **subset)
         n_found, values = 0 if failed else n_found, values[:count]
     if n_found < count:  # also where LAPACK's subset driver missed a repeated eigenvalue
-        values, vectors = np.linalg.eigh(gram)
+        values, vectors = _eigenpairs(gram)
     return values[::-1][:count], np.ascontiguousarray(vectors.T[::-1][:count])
 
 
@@ -129,16 +138,31 @@ def _krylov_spectrum(operator: Operator, rank: int) -> Spectrum:
     return Spectrum(squares[:rank], vectors[:rank], EPSILON * float(np.abs(squares).sum()))
 
 
-def _rough_spectrum(operator: Operator, rank: int, most_steps: int) -> Spectrum:
+def _rough_spectrum(operator: Operator, rank: int) -> Spectrum:
     """Subspace iteration, for a span that only seeds a search."""
-    vectors, captured = _random_vectors(rank + _SPARE_VECTORS, operator.shape[1]), 0.0
-    for _ in track(range(most_steps), "SVD", most_steps):
-        vectors = operator.T.times(orthonormal_rows(operator.times(vectors))[1])
-        squares, vectors = orthonormal_rows(vectors)
+    vectors = _random_vectors(rank + _SPARE_VECTORS, operator.shape[1])
+    transposed, captured = operator.T, 0.0
+    is_tiny = operator.cost <= _TINY_COST
+    for _ in track(range(_MAX_POWER_STEPS), "SVD", _MAX_POWER_STEPS):
+        if is_tiny:  # products cost less than measuring them, so take a second step unmeasured
+            vectors = _orthonormal_basis(transposed.times(operator.times(vectors)))
+        squares, vectors = orthonormal_rows(
+            transposed.times(_orthonormal_basis(operator.times(vectors)))
+        )
         before, captured = captured, squares[:rank].sum()
-        if captured <= before * _ENOUGH_GROWTH:
+        if is_tiny or captured <= before * _ENOUGH_GROWTH:
             break
     return Spectrum(squares[:rank], vectors[:rank], EPSILON * float(squares[0]))
+
+
+def _orthonormal_basis(vectors: np.ndarray) -> np.ndarray:
+    """By Cholesky's factor, which is enough here. The ridge fades directions that are all rounding."""
+    gram = vectors @ vectors.T
+    gram.ravel()[:: len(gram) + 1] += 1e-13 * gram.trace() + TINY
+    inverse = scipy.linalg.lapack.dtrtri(
+        scipy.linalg.lapack.dpotrf(gram, lower=True)[0], lower=True
+    )[0]
+    return np.asarray(inverse @ vectors)
 
 
 def orthonormal_rows(vectors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -160,4 +184,4 @@ def leading_spectrum(operator: Operator, rank: int, *, rough: bool) -> Spectrum:
     # Decomposing costs the cube of the Gram matrix's order, and a step a few products.
     largest = min(_LARGEST_CASUAL_GRAM, int((2 * operator.cost) ** (1 / 3)))
     spectrum = direct_spectrum(operator, rank, largest)
-    return spectrum or _rough_spectrum(operator, rank, _MAX_POWER_STEPS)
+    return spectrum or _rough_spectrum(operator, rank)

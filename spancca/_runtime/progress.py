@@ -5,7 +5,7 @@ import shutil
 import sys
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from contextvars import ContextVar
 from dataclasses import dataclass
 from functools import cache
@@ -37,7 +37,7 @@ class Deadline:
 
     def share(self, fraction: float) -> "Deadline":
         """An earlier deadline that gets this fraction of the time left."""
-        return Deadline.after(self.left * fraction)
+        return self if self.at == math.inf else Deadline.after(self.left * fraction)
 
 
 class _Display:
@@ -98,13 +98,19 @@ def announce_compilation() -> None:
         _say_once("spancca is compiling its kernels. Later runs load them from a cache.")
 
 
-@contextmanager
-def stage(label: str, total: int | None = None) -> Iterator[Callable[[int], None]]:
-    """Yield a function that takes the amount done so far. Stages inside another stay silent."""
+_SILENT = nullcontext(lambda done: None)
+
+
+def stage(label: str, total: int | None = None) -> AbstractContextManager[Callable[[int], None]]:
+    """Gives a function that takes the amount done so far. Stages inside another stay silent."""
     display = _display.get()
-    if display is None or display.busy:
-        yield lambda done: None
-        return
+    return _SILENT if display is None or display.busy else _shown_stage(display, label, total)
+
+
+@contextmanager
+def _shown_stage(
+    display: _Display, label: str, total: int | None
+) -> Iterator[Callable[[int], None]]:
     identity = object()
     display.busy = True
     try:

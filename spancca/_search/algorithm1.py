@@ -71,29 +71,25 @@ def winner(
     return u[best], v[best]
 
 
-@dataclass(frozen=True)
-class Shortlist:
-    leaders: Rounds  # the winner is among these
-    candidates: Rounds  # good rounds that differ, best first, to refine
-    n_rounds: int
+def _shortlist(rounds: Rounds, span: Span, n_candidates: int, fold: bool) -> Rounds:
+    """Good rounds that differ, to refine; or with none wanted, those among which the winner is."""
+    if n_candidates:
+        directions = rounds.left / span.values
+        return rounds.take(
+            pick_distinct(
+                directions, rounds.values, n_candidates, DIFFERENT_COSINE, fold_signs=fold
+            )
+        )
+    best = rounds.values.max()
+    near = np.flatnonzero(rounds.values >= best - 1e-5 * abs(best))
+    return rounds.take(near[np.argsort(-rounds.values[near], kind="stable")[:_NEAR_TIES]])
 
 
-def _shortlist(
-    leaders: Rounds, candidates: Rounds, n_rounds: int, span: Span, n_candidates: int, fold: bool
-) -> Shortlist:
-    best = leaders.values.max()
-    (near,) = (leaders.values >= best - 1e-5 * abs(best)).nonzero()
-    near = near[(-leaders.values[near]).argsort(kind="stable")[:_NEAR_TIES]]
-    directions = candidates.left / span.values
-    chosen = pick_distinct(
-        directions, candidates.values, n_candidates, DIFFERENT_COSINE, fold_signs=fold
-    )
-    return Shortlist(leaders.take(near), candidates.take(chosen), n_rounds)
-
-
-def _run_launch(span: Span, x: Projector, y: Projector, n_candidates: int, c: Any) -> Shortlist:
+def _run_launch(
+    span: Span, x: Projector, y: Projector, n_candidates: int, c: Any
+) -> tuple[Rounds, int]:
     rounds = algorithm_1(span, x, y, c)
-    return _shortlist(rounds, rounds, len(c), span, n_candidates, x.symmetric and y.symmetric)
+    return _shortlist(rounds, span, n_candidates, x.symmetric and y.symmetric), len(c)
 
 
 @lru_cache(maxsize=32)  # every level and every resample asks for the same ones
@@ -134,8 +130,8 @@ def sample(
     seed: tuple[int, ...],
     options: Options,
     deadline: Deadline,
-) -> Shortlist:
-    """Run the rounds, or as many as the deadline allows, but at least one launch."""
+) -> tuple[Rounds, int]:
+    """The best rounds, best first, and how many ran: all that the deadline allows, or one launch."""
     n_rounds, fold = effort.n_rounds, x.symmetric and y.symmetric
     largest = max(4, int(_LAUNCH_NANOSECONDS / ((x.cost + y.cost) * max(1, span.rank / 8) + 2000)))
     run = partial(_run_launch, span, x, y, effort.n_candidates)
@@ -148,15 +144,12 @@ def sample(
         if options.executor is not None:
             shortlists = spread(run, launches, options.executor, options.n_jobs)
         with closing(shortlists):
-            total: Shortlist = next(shortlists)
-            report(total.n_rounds)
+            kept, n_done = next(shortlists)
+            report(n_done)
             while not deadline.passed and (more := next(shortlists, None)):
-                leaders = _joined(total.leaders, more.leaders)
-                candidates = _joined(total.candidates, more.candidates)
-                n_done = total.n_rounds + more.n_rounds
-                total = _shortlist(leaders, candidates, n_done, span, effort.n_candidates, fold)
-                report(n_done)
-    return total
+                kept = _shortlist(_joined(kept, more[0]), span, effort.n_candidates, fold)
+                report(n_done := n_done + more[1])
+    return kept, n_done
 
 
 def rounds_needed(rank: int, epsilon: float, delta: float) -> int:

@@ -32,9 +32,9 @@ class Component:
 def strength(search: Search) -> float:
     """The greatest norm of a pair's matrix, or zero if all are nothing but rounding error."""
     norms = [
-        guide.span.values[0]
+        guide.norm
         for guide in search.guides.values()
-        if guide.span.values[0] > guide.operator.noise * math.sqrt(math.prod(guide.operator.shape))
+        if guide.norm > guide.operator.noise * math.sqrt(math.prod(guide.operator.shape))
     ]
     return float(max(norms, default=0))
 

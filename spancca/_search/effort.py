@@ -29,7 +29,6 @@ SCAN_RATE = 1e10  # multiply-adds a second, on the safe side, to keep to a time 
 STARTS_NANOSECONDS = 6e5  # costly projections get the extra starts that fit in this
 MOST_SINGLES = 24  # for each view; more changed no optimum on real data
 MAX_SHAKES = 8  # each follows a gain, and a third gain in a row is already rare
-WORTH_ANOTHER_SHAKE = 1e-5  # relative gain
 
 # Refinement
 MAX_ITERATIONS = 1000  # a guard; real data take tens
@@ -37,8 +36,9 @@ STALLED = 1e-6  # relative gain of one iteration
 PATIENCE = 20  # a candidate stays while this many more gains like its last could make it the best
 SAME_COSINE = 0.999  # nearer candidates share their fate
 TOLERANCE = 1e-8  # on the winner's weights
-LARGE_RESAMPLE_TOLERANCE = 1e-3  # far below what resampling itself moves them by
+RESAMPLE_TOLERANCE = 1e-3  # far below what resampling itself moves them by
 COMPILED_COST = 4e5  # multiply-adds of a product; above this, threads gain more than Python costs
+FREE_SEARCH_COST = 25_000  # and below this, a lighter search would save little but Python's time
 MOST_EXCHANGED = 100  # an exact exchange is cubic in the count
 WHITENED_STARTS_ORDER = 700  # whitening more samples and variables costs more than the search
 COSTLY_PROJECTIONS = 2e6  # nanoseconds for one of each view
@@ -59,12 +59,28 @@ _FULL = Effort(ROUNDS, n_candidates=16, n_singles=MOST_SINGLES, n_shaken=16, tol
 _WARM = replace(_FULL, n_rounds=64, n_candidates=2, n_singles=4)
 _WARM_BUT_RUGGED = replace(_FULL, n_rounds=64, n_candidates=6)
 # Resamples of a large problem: the last fraction of a percent is lost in their own variation.
-_LIGHT = Effort(32, n_candidates=4, n_singles=4, n_shaken=0, tolerance=LARGE_RESAMPLE_TOLERANCE)
+_LIGHT = Effort(32, n_candidates=4, n_singles=4, n_shaken=0, tolerance=RESAMPLE_TOLERANCE)
 _LIGHT_AND_WARM = replace(_LIGHT, n_rounds=8, n_candidates=1, n_singles=1)
+# Resamples of a small formed matrix. Its SVD and rounds would be most of the time, and climbing
+# from its strongest rows and columns nearly always finds the same optimum.
+_UNSAMPLED = Effort(0, n_candidates=0, n_singles=10, n_shaken=0, tolerance=RESAMPLE_TOLERANCE)
+_UNSAMPLED_AND_WARM = replace(_UNSAMPLED, n_singles=5)
+
+
+def _cost(objective: Objective) -> float:
+    return max(operator.cost for operator in objective.operators.values())
 
 
 def is_large(objective: Objective) -> bool:
-    return any(operator.cost > COMPILED_COST for operator in objective.operators.values())
+    return _cost(objective) > COMPILED_COST
+
+
+def is_sampled(objective: Objective, options: Options) -> bool:
+    """Whether the search uses the span."""
+    if not (options.is_resample and options.rough_span) or options.n_rounds or objective.metrics:
+        return True
+    is_formed = all(operator.inner_size == 1 for operator in objective.operators.values())
+    return not (is_formed and FREE_SEARCH_COST < _cost(objective) <= COMPILED_COST)
 
 
 def is_very_sparse(projectors: Sequence[Projector]) -> bool:
@@ -92,6 +108,8 @@ def effort_for(
     cost, very_sparse = sum(p.cost for p in projectors), is_very_sparse(projectors)
     if options.is_resample and options.refine and is_large(objective):
         effort = _LIGHT_AND_WARM if is_warm else _LIGHT
+    elif not is_sampled(objective, options):
+        effort = _UNSAMPLED_AND_WARM if is_warm else _UNSAMPLED
     elif is_warm:
         effort = _WARM_BUT_RUGGED if is_flat or very_sparse else _WARM
     else:
@@ -121,5 +139,5 @@ def shrunk_effort(
         n_starts if options.refine else 0,
         n_starts // 2,
         n_starts if most == 16 and is_very_sparse(projectors) else 0,
-        LARGE_RESAMPLE_TOLERANCE if large_resample else TOLERANCE,
+        RESAMPLE_TOLERANCE if large_resample else TOLERANCE,
     )

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
-from functools import cache, partial
+from functools import cache, lru_cache, partial
 
 import numpy as np
 
@@ -16,13 +16,30 @@ from ..kernels import _landscape as requests
 from ..kernels import _race, _shrinkage
 from ..kernels._calls import address_of, borrowed, function_address
 from ..kernels._landscape import LINK, VIEW
+from ..kernels._products import add_dots
 from . import effort
 from .objective import Objective, Solution
 
-# Candidates, by view: each array is (n_candidates, size). A view that is left out has no start.
+# Candidates, by view: each array is (n_candidates, size). The kernel projects them. A view
+# that is left out has no start.
 Starts = dict[int, np.ndarray]
 
 _CHECK_NANOSECONDS = 1e8  # between returns to Python, for Ctrl-C and progress
+
+
+def n_candidates(starts: Starts) -> int:
+    return len(next(iter(starts.values()), ()))
+
+
+@lru_cache(maxsize=32)
+def _noise(seed: tuple[int, ...]) -> np.ndarray:
+    return np.random.default_rng([*seed, 1]).standard_exponential(_race.N_NOISE)
+
+
+@cache
+def _dots_address() -> int:
+    matrix = np.empty((1, 1))
+    return function_address(add_dots, matrix, matrix, matrix, True)
 
 
 @cache
@@ -51,6 +68,7 @@ class Landscape:
         # Without shrinkage the first view follows from the others, so it needs no start.
         self.kept = self.order[self._metrics[0] is None :]
         self._is_compiled = not effort.is_large(objective)
+        self._is_symmetric = all(projector.symmetric for projector in projectors)
         self._operators: dict[tuple[int, int], tuple[float, Operator]] = {}
         for (i, j), weight in objective.pair_weights(projectors).items():
             a, b, operator = self.order.index(i), self.order.index(j), objective.operators[i, j]
@@ -69,14 +87,14 @@ class Landscape:
             operator.cost / 8 for _, operator in self._operators.values()
         )
 
-    def _link(self, operator: Operator) -> tuple[int, int, int]:
+    def _link(self, operator: Operator) -> tuple[int, ...]:
         if not self._is_compiled or (factors := operator.factors) is None:
-            return 0, 0, 0
+            return 0, 0, 0, 0
         source, target = factors
         if target is None:
-            return address_of(source), 0, source.shape[1]
+            return address_of(source), 0, source.shape[1], 0
         self._inner_size = max(self._inner_size, source.shape[1])
-        return address_of(source), address_of(target), source.shape[1]
+        return address_of(source), address_of(target), source.shape[1], _dots_address()
 
     def _view(self, projector: Projector, metric: Metric | None) -> tuple[float, ...]:
         shrinkage: tuple[float, ...] = 0, 0, 0, 0, 0.0, 1.0
@@ -106,7 +124,10 @@ class Landscape:
             return should_stop(turn)
         projector = self.projectors[self.order[turn]]
         if request == requests.PROJECT:
-            borrowed(out, count)[:] = projector.project(borrowed(given, count, projector.size))
+            rows = borrowed(given, count, projector.size)
+            values = borrowed(out, count)[:] = projector.project(rows)
+            if other:  # blank rows are to stay so
+                rows[values == 0] = 0
         elif request in (requests.MULTIPLY, requests.MULTIPLY_ADD):
             weight, operator = self._operators[turn, other]
             vectors, total = (
@@ -134,55 +155,54 @@ class Landscape:
 
     def climb(
         self,
-        starts: Starts,
+        starts: Sequence[Starts],
         best: Solution | None,
         deadline: Deadline,
+        *,
+        n_shaken: int = 0,
+        seed: tuple[int, ...] = (0,),
         tolerance: float = 0.0,
         max_iterations: int = effort.MAX_ITERATIONS,
-    ) -> tuple[Solution, Starts, np.ndarray]:
-        """The best solution seen, `best` included; and where the candidates ended, with merits.
+    ) -> tuple[Solution, Starts]:
+        """The best solution seen, `best` included, and the runner-up if there is one.
 
-        With a `tolerance` there is one start, which climbs until its weights move by less.
+        With a `tolerance`, the best finally climbs until its weights move by less.
         """
-        count, n_views, views = len(next(iter(starts.values()))), len(self.order), self._views
-        weights, pulls = {}, []
-        for turn, i in enumerate(self.order):
-            weights[i] = own = np.empty((count + 1, self.objective.sizes[i]))
-            if i in self.kept:
-                own[:count] = starts.get(i, 0.0)
-            own[count] = 0.0 if best is None else best.weights[i]
-            pulls.append(own if self._metrics[turn] is None else np.empty_like(own))
-        views["weights"] = [address_of(own) for own in weights.values()]
-        views["pull"] = (
-            views["weights"] if self.objective.metrics is None else list(map(address_of, pulls))
-        )
+        sizes, views, n_starts = self.objective.sizes, self._views, sum(map(n_candidates, starts))
+        count = max(n_starts, n_shaken, 1)
+        weights = {i: np.empty((count + _race.N_SPARE_ROWS, sizes[i])) for i in self.order}
+        for i in self.kept:
+            stop = 0
+            for group in starts:
+                start, stop = stop, stop + n_candidates(group)
+                weights[i][start:stop] = group.get(i, 0.0)
+        for i, own in weights.items() if best is not None else ():
+            own[count + _race.BEST] = best.weights[i]
+        views["weights"] = views["pull"] = [address_of(own) for own in weights.values()]
+        pulls = {
+            t: np.empty((count, sizes[self.order[t]])) for t, m in enumerate(self._metrics) if m
+        }
+        for turn, pull in pulls.items():
+            views["pull"][turn] = address_of(pull)
         check_every = (
-            1 if deadline.at < math.inf else max(1, int(_CHECK_NANOSECONDS / self._cost / count))
+            1 if deadline.at < math.inf else 1 + int(_CHECK_NANOSECONDS / self._cost / count)
         )
-        rules = effort.STALLED, effort.PATIENCE, effort.SAME_COSINE
-        symmetric = all(projector.symmetric for projector in self.projectors)
-        merit = -1e300 if best is None else best.merit
-        race = np.array(
-            [(max_iterations, *rules, symmetric, tolerance, check_every, merit, 0, 0, 0)],
-            _race.RACE,
-        )
-        notes = np.ones((_race.STEP_SIZES + n_views, count))
-        notes[_race.BEFORE] = -np.inf
-        spare = np.empty(count * self.objective.sizes[self.order[1]] if n_views > 2 else 0)
-        room = np.empty(count * self._inner_size + max(self.objective.sizes))
+        plan = n_starts, n_shaken, effort.MAX_SHAKES, tolerance, max_iterations
+        rules = effort.STALLED, effort.PATIENCE, effort.SAME_COSINE, self._is_symmetric, check_every
+        so_far = (-1e300, 0, 0) if best is None else (best.merit, best.value, best.n_iterations)
+        race = np.array([(*plan, *rules, *so_far, 0, 0)], _race.RACE)
+        notes = np.empty((_race.STEP_SIZES + len(sizes), count))
+        spare = np.empty(count * sizes[self.order[1]] if len(sizes) > 2 else 0)
+        room, queue = np.empty(count * self._inner_size + max(sizes)), np.empty(1, np.int64)
         with stage("refining") as report:
             host = partial(self._serve, lambda iteration: report(iteration) or deadline.passed)
             _race.run_race(
-                views, self._links, id(host), race, notes, spare, room, np.empty(1, np.int64)
+                views, self._links, id(host), race, notes, _noise(seed), spare, room, queue
             )
-        merit, value, found_at, converged = race[0].item()[-4:]
-        ends = {i: weights[i][:count] for i in self.kept}
-        if best is not None and not found_at:
-            unchanged = best.weights, best.value, best.merit, best.n_iterations
-            return Solution(*unchanged, bool(tolerance and converged)), ends, notes[_race.MERIT]
-        found = [weights[i][count].copy() for i in range(n_views)]
+        merit, value, n_iterations, converged, has_runner_up = race[0].item()[-5:]
+        found = [weights[i][count + _race.BEST].copy() for i in range(len(sizes))]
         if self.objective.metrics is not None:
             found = [u / np.sqrt(u @ u) for u in found]
-        found_at += best.n_iterations if best is not None and tolerance else 0
-        solution = Solution(tuple(found), value, merit, found_at, bool(tolerance and converged))
-        return solution, ends, notes[_race.MERIT]
+        row = count + _race.RUNNER_UP
+        runner_up = {i: weights[i][row : row + 1].copy() for i in self.kept if has_runner_up}
+        return Solution(tuple(found), value, merit, n_iterations, bool(converged)), runner_up

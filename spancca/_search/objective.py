@@ -13,10 +13,9 @@ import numpy as np
 
 from .._constraints import Projector
 from .._data.preprocess import Prepared
-from .._data.tables import TINY_TABLE
 from .._data.views import View
 from .._linalg.metric import Covariance, Metric
-from .._linalg.operator import Operator, is_worth_forming, product_of
+from .._linalg.operator import Operator, product_of
 from .._runtime.checks import EPSILON, TINY, DegenerateError
 
 Pair = tuple[int, int]  # two views, the earlier first
@@ -93,20 +92,6 @@ class Objective:
         }
         sizes, weights = tuple(map(len, columns)), self.pair_weights(projectors)
         return Objective(sizes, operators, weights, self.unit, metrics, self.is_plain)
-
-
-def ready_for_search(prepared: Sequence[Prepared], design: Design, hold: bool) -> list[Prepared]:
-    """With dense copies of the views that many products will use, or with `hold`, of all."""
-    factored = {
-        view
-        for pair in design
-        for view in pair
-        if not is_worth_forming(*(prepared[i].view for i in pair))
-    }
-    return [
-        each.held() if hold or i in factored or each.table.size <= TINY_TABLE else each
-        for i, each in enumerate(prepared)
-    ]
 
 
 def _n_shared(*prepared: Prepared) -> int:

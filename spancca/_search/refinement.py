@@ -1,6 +1,6 @@
 """From starts to a local optimum on the full matrix: race them, then polish the winner."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -12,7 +12,8 @@ from .._linalg.span import leading_span
 from .._runtime.memory import BLOCK_ELEMENTS
 from .._runtime.progress import Deadline, slices
 from . import effort
-from .landscape import Landscape, Starts
+from .effort import Effort
+from .landscape import Landscape, Starts, n_candidates
 from .objective import Objective, Solution
 
 _STEPS_BETWEEN_SOLVES = 3  # enough for a support to settle; solving on it does the slow part
@@ -22,36 +23,44 @@ def as_start(solution: Solution) -> Starts:
     return {view: weights[None] for view, weights in enumerate(solution.weights)}
 
 
-def _stacked(groups: Iterable[Starts], landscape: Landscape) -> Starts:
-    counted = [(group, len(next(iter(group.values())))) for group in groups if group]
-    sizes = landscape.objective.sizes
-    return {
-        i: np.concatenate([g[i] if i in g else np.zeros((n, sizes[i])) for g, n in counted])
-        for i in landscape.kept
-    }
+def _heats(groups: Sequence[Starts], size: int) -> list[list[Starts]]:
+    if sum(map(n_candidates, groups)) <= size:
+        return [list(groups)]
+    singly = [
+        {i: rows[n : n + 1] for i, rows in group.items()}
+        for group in groups
+        for n in range(n_candidates(group))
+    ]
+    return [singly[part] for part in slices(len(singly), size)]
 
 
-def race(
-    landscape: Landscape, groups: Iterable[Starts], best: Solution | None, deadline: Deadline
+def refine(
+    landscape: Landscape,
+    groups: Sequence[Starts],
+    best: Solution | None,
+    work: Effort,
+    seed: tuple[int, ...],
+    deadline: Deadline,
 ) -> tuple[Solution, Starts]:
-    """Climb from all starts, dropping the converged, the duplicates and the hopeless.
+    """Climb from all starts, dropping the converged, the duplicates and the hopeless. Then try
+    starts near the winner, and polish it.
 
-    Returns the best solution seen, `best` included, and the runner-up, if there is one.
+    Returns the best solution seen, `best` included, and a runner-up if there is one.
     """
-    starts = _stacked(groups, landscape)
-    runner_up: Starts = {}
-    for part in slices(len(starts[landscape.kept[0]]), landscape.heat_size):
-        best, ends, merits = landscape.climb(
-            {i: s[part] for i, s in starts.items()}, best, deadline
-        )
-        if not runner_up:
-            merits[merits > best.merit - 100 * effort.STALLED * abs(best.merit)] = -np.inf
-            if merits[second := merits.argmax()] > -np.inf:
-                runner_up = {i: own[second : second + 1].copy() for i, own in ends.items()}
+    *early, last = _heats(groups, landscape.heat_size)
+    for heat in early:
+        best, runner_up = landscape.climb(heat, best, deadline)
         if deadline.passed:
-            break
-    assert best is not None
-    return best, runner_up
+            return best, runner_up
+    is_solved = _solving_pays(landscape)
+    n_shaken, tolerance = (
+        min(work.n_shaken, landscape.heat_size),
+        0 if is_solved else work.tolerance,
+    )
+    best, runner_up = landscape.climb(
+        last, best, deadline, n_shaken=n_shaken, seed=seed, tolerance=tolerance
+    )
+    return polish(landscape, best, work.tolerance, deadline) if is_solved else best, runner_up
 
 
 def dense_optimum(objective: Objective, start: Sequence[np.ndarray]) -> list[np.ndarray]:
@@ -73,25 +82,25 @@ def dense_optimum(objective: Objective, start: Sequence[np.ndarray]) -> list[np.
         )
         starts = {i: m.to_whitened(m.times(start[i][None])) for i, m in enumerate(metrics)}
         landscape = Landscape(plain, list(map(free_projector, sizes)))
-        found = landscape.climb(starts, None, Deadline(), effort.TOLERANCE)[0].weights
+        found = landscape.climb([starts], None, Deadline(), tolerance=effort.TOLERANCE)[0].weights
         weights = tuple(m.from_whitened(c[None]) for m, c in zip(metrics, found, strict=True))
     return [u[0] / max(np.linalg.norm(u), 1e-300) for u in weights]
 
 
-def _can_solve_on_supports(landscape: Landscape, best: Solution) -> bool:
-    """Whether one decomposition would replace many iterations."""
+def _solving_pays(landscape: Landscape) -> bool:
+    """Whether one decomposition on the supports would replace many iterations."""
     objective, projectors = landscape.objective, landscape.projectors
-    if not all(projector.support_only for projector in projectors):
-        return False
-    counts = [np.count_nonzero(u) for u in best.weights]
+    counts = [projector.max_nonzeros for projector in projectors]
     if objective.metrics is None:
-        is_sparse = 8 * sum(counts) < sum(objective.sizes)
-        return len(counts) == 2 and effort.is_large(objective) and is_sparse and min(counts) < 200
-    heights = [metric.covariance.root.n_samples for metric in objective.metrics]
-    return all(
-        min(k, s) <= LARGEST_WHITENING and k * s <= 32 * BLOCK_ELEMENTS
-        for k, s in zip(heights, counts, strict=True)
-    )
+        is_sparse = 8 * sum(counts) < sum(objective.sizes) and min(counts) < 200
+        pays = len(counts) == 2 and is_sparse and effort.is_large(objective)
+    else:
+        heights = [metric.covariance.root.n_samples for metric in objective.metrics]
+        pays = all(
+            min(k, s) <= LARGEST_WHITENING and k * s <= 32 * BLOCK_ELEMENTS
+            for k, s in zip(heights, counts, strict=True)
+        )
+    return pays and all(projector.support_only for projector in projectors)
 
 
 def _solved_on_supports(
@@ -115,13 +124,13 @@ def polish(landscape: Landscape, best: Solution, tolerance: float, deadline: Dea
     """Iterate on the winner until its weights stop moving, or an iteration would lose."""
     if deadline.passed:
         return best
-    if not _can_solve_on_supports(landscape, best):
-        return landscape.climb(as_start(best), best, deadline, tolerance)[0]
+    if not _solving_pays(landscape):
+        return landscape.climb([], best, deadline, tolerance=tolerance)[0]
     for _ in range(effort.MAX_ITERATIONS // _STEPS_BETWEEN_SOLVES):
         solved = _solved_on_supports(landscape.objective, landscape.projectors, best)
-        best = landscape.climb(
-            as_start(solved), solved, deadline, tolerance, _STEPS_BETWEEN_SOLVES
-        )[0]
+        best, _ = landscape.climb(
+            [], solved, deadline, tolerance=tolerance, max_iterations=_STEPS_BETWEEN_SOLVES
+        )
         if best.merit <= solved.merit + tolerance**1.5 * abs(solved.merit):
             return replace(solved, converged=True)
         if deadline.passed:

@@ -7,19 +7,18 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
-import numpy as np
-
 from .._constraints import Level
 from .._linalg.metric import LARGEST_WHITENING, ridge_directions, whitened
-from .._linalg.span import Span, leading_span, span_of
+from .._linalg.span import Span, span_of
 from .._runtime.options import Options
 from .._runtime.progress import Deadline
 from . import effort as rules
+from .algorithm1 import sample, winner
 from .effort import Effort
 from .landscape import Landscape, Starts
 from .objective import Objective, Pair, Solution
-from .refinement import as_start, dense_optimum, polish, race
-from .starts import Guide, projected, sampled_starts, shaken_starts, single_variable_starts
+from .refinement import as_start, dense_optimum, refine
+from .starts import Guide, ready_for_rounds, single_variable_starts
 
 
 @dataclass(frozen=True)
@@ -38,39 +37,36 @@ class Search:
     """The searches on one set of matrices. They share the spans and the scans."""
 
     def __init__(self, objective: Objective, options: Options, component: int) -> None:
-        self.covariance = replace(objective, metrics=None)
-        self.options, self.seed = options, (options.rng, component)
+        self._objective, self.options, self.seed = objective, options, (options.rng, component)
+        self._is_sampled = rules.is_sampled(objective, options)
         self.guides = {
-            pair: Guide(
-                a,
-                self._sorted(leading_span(a, options.rank or rules.RANK, rough=options.rough_span)),
-            )
-            for pair, a in objective.operators.items()
+            pair: Guide(a, options, self._is_sampled) for pair, a in objective.operators.items()
         }
-        self.spans = {pair: guide.span for pair, guide in self.guides.items()}
 
-    def _sorted(self, span: Span) -> Span:
-        is_long = (self.options.n_rounds or 0) >= rules.ROUNDS_FOR_SORTING
-        return span.with_sorted_panels() if is_long else span
+    @property
+    def spans(self) -> dict[Pair, Span]:
+        return {pair: guide.span for pair, guide in self.guides.items()}
 
     def _sample(
         self, landscape: Landscape, spans: Mapping[Pair, Span], effort: Effort, deadline: Deadline
     ) -> tuple[list[Starts], Solution | None, int]:
         """The sampler's starts; its winner, if refinement could lose that; and the rounds that ran."""
         projectors, options, groups = landscape.projectors, self.options, []
-        best, n_rounds = None, 0
-        for number, (pair, span) in enumerate(spans.items()):
-            turn = deadline.share(
-                (rules.SAMPLING_SHARE if options.refine else 1) / (len(spans) - number)
-            )
-            x, y, wanted = *(projectors[i] for i in pair), [i in landscape.kept for i in pair]
-            sides, n_done = sampled_starts(span, x, y, effort, self.seed, options, turn, wanted)
+        best, n_rounds, share = None, 0, rules.SAMPLING_SHARE if options.refine else 1
+        for number, ((i, j), span) in enumerate(spans.items()):
+            if projectors[i].is_free and not projectors[j].is_free:
+                i, j, span = j, i, span.T  # Theorem 2 needs the unconstrained side to come second
+            x, y, turn = projectors[i], projectors[j], deadline.share(share / (len(spans) - number))
+            rounds, n_done = sample(span, x, y, effort, self.seed, options, turn)
+            sides = (i, rounds.left, span.left), (j, rounds.right, span.right)
             groups.append(
-                {i: rows for i, rows, kept in zip(pair, sides, wanted, strict=True) if kept}
+                {view: own @ basis.vectors for view, own, basis in sides if view in landscape.kept}
             )
             n_rounds += n_done
             if len(projectors) == 2 and not (options.refine and x.exact and y.exact):
-                best = landscape.objective.evaluate(projectors, [rows[0] for rows in sides])
+                best = landscape.objective.evaluate(
+                    projectors, winner(span, x, y, rounds)[:: j - i]
+                )
         return groups, best, n_rounds
 
     def _refine(
@@ -82,24 +78,14 @@ class Search:
         deadline: Deadline,
     ) -> tuple[Solution, Starts]:
         if not self.options.refine:
-            for group in groups if len(landscape.order) > 2 else ():  # the other views only answer
-                best = landscape.climb(group, best, deadline, max_iterations=1)[0]
-            assert best is not None
+            if best is None or len(landscape.order) > 2:  # the other views only answer the pairs
+                best, _ = landscape.climb(groups, best, deadline, max_iterations=1)
             return best, {}
         for pair, guide in self.guides.items():
-            groups += single_variable_starts(guide, pair, landscape, effort.n_singles, deadline)
-        best, runner_up = race(landscape, groups, best, deadline)
-        if effort.n_shaken:
-            rng = np.random.default_rng([*self.seed, 1])
-            for _ in range(rules.MAX_SHAKES):
-                before, groups = best.merit, shaken_starts(landscape, best, effort.n_shaken, rng)
-                best, _ = race(landscape, groups, best, deadline)
-                if (
-                    best.merit <= before + rules.WORTH_ANOTHER_SHAKE * abs(before)
-                    or deadline.passed
-                ):
-                    break
-        return polish(landscape, best, effort.tolerance, deadline), runner_up
+            groups.append(
+                single_variable_starts(guide, pair, landscape, effort.n_singles, deadline)
+            )
+        return refine(landscape, groups, best, effort, self.seed, deadline)
 
     def _whitened_spans(self, objective: Objective) -> dict[Pair, Span]:
         """For each pair, the span of ridge CCA's leading weights."""
@@ -109,8 +95,8 @@ class Search:
         spans = {}
         for (i, j), operator in objective.operators.items():
             matrix = whitened(operator, metrics[i], metrics[j], objective.is_plain)
-            spans[i, j] = self._sorted(
-                span_of(*ridge_directions(matrix, metrics[i], metrics[j], rank))
+            spans[i, j] = ready_for_rounds(
+                span_of(*ridge_directions(matrix, metrics[i], metrics[j], rank)), self.options
             )
         return spans
 
@@ -126,7 +112,8 @@ class Search:
         Levels run from loose to tight, since looser ones have fewer local optima to pass on.
         `earlier` holds the paths at greater shrinkages, whose solutions are starts.
         """
-        spans, rank = self._whitened_spans(objective), max(s.rank for s in self.spans.values())
+        spans = self._whitened_spans(objective) if self._is_sampled else {}
+        rank = max(self.guides[pair].span.rank for pair in spans) if spans else 0
         is_flat = any(guide.is_flat for guide in self.guides.values())
         looseness = [math.prod(p.looseness for p in level) for level in levels]
         found: dict[int, Found] = {}
@@ -144,10 +131,7 @@ class Search:
                 is_warm = bool(near) or len(earlier) > 1
                 effort = rules.shrunk_effort(objective, level, self.options, is_warm=is_warm)
             groups, best, n_rounds = self._sample(landscape, spans, effort, turn)
-            for start in _starts_of(found[near[-1]]) if near else ():
-                groups.append(
-                    {i: projected(start[i], level[i]) for i in landscape.kept if i in start}
-                )
+            groups += _starts_of(found[near[-1]]) if near else []
             for path in earlier[:1] + earlier[1:][-1:]:
                 groups += _starts_of(path[index])
                 kept = objective.evaluate(level, path[index].solution.weights)
@@ -171,7 +155,10 @@ class Search:
     ) -> list[list[Found]]:
         """A path for each objective. They differ in shrinkage alone, and the greatest comes first."""
         plain = objectives[0].metrics is None
-        steps, found = list(objectives) if plain else [self.covariance, *objectives], []
+        steps, found = (
+            list(objectives) if plain else [replace(self._objective, metrics=None), *objectives],
+            [],
+        )
         for number, objective in enumerate(steps):
             turn = deadline.share(1 / (len(steps) - number))
             found.append(self.path(objective, levels, turn, found))

@@ -16,7 +16,7 @@ from .._pipeline import Fit, Problem, fit_plans, rotations
 from .._runtime.checks import DegenerateError, some
 from .._runtime.options import Options, checked_values
 from .._types import MultiOptions
-from ._resampling import for_resamples, run_resamples
+from ._resampling import for_resamples, run_resamples, work_per_cell
 from ._residuals import orthonormal
 from ._splits import Split
 
@@ -266,10 +266,9 @@ def score_grid(
     options: Options,
 ) -> Scores:
     families = _families(problem, variants, for_resamples(options))
+    weight = work_per_cell([min(map(min, each[2])) for each in families], is_refit=len(plans) < 4)
     run = partial(_run_fold, problem, splits, plans, families, judge)
-    tasks = list(
-        run_resamples(run, len(splits) * len(families), "folds", problem, options, len(plans))
-    )
+    tasks = list(run_resamples(run, len(splits) * len(families), "folds", problem, options, weight))
     order = np.argsort(
         [
             n * len(plans) + p

@@ -16,7 +16,7 @@ from .._runtime.memory import BLOCK_ELEMENTS, require_memory
 from .._runtime.options import Options
 from .._runtime.progress import slices
 from .._summary import scores_and_loadings, variable_correlations
-from ._resampling import for_resamples, resample_rng, run_resamples
+from ._resampling import for_resamples, resample_rng, run_resamples, work_per_cell
 
 N_RESAMPLES = 200  # gives a frequency to about 0.03
 COVERAGE = 0.95
@@ -144,7 +144,8 @@ def refit_resamples(
     the number of resamples that lacked a component."""
     reference = np.array([unit_columns(np.nan_to_num(each)) for each in scores])
     refit = partial(_refit, problem, plan, drawing, reference, for_resamples(options))
-    refits = list(run_resamples(refit, drawing.count, "resamples", problem, options))
+    weight = work_per_cell(problem.shrinkages(options), is_refit=True)
+    refits = list(run_resamples(refit, drawing.count, "resamples", problem, options, weight))
     widths, summaries = problem.samples.widths[: len(scores)], []
     for j in range(len(plan)):
         if not (own := [each[j] for each in refits if j in each]):

@@ -24,7 +24,6 @@ Report = Callable[[Problem, Sequence[Prepared], Sequence[Fit], Options], list[Fi
 
 _MOST_TASKS = 128  # a process pool gets the data again with every task
 _RESAMPLING_STREAM = 2**32  # beyond the searches' streams, which count components
-_WORK_OF_A_CELL = 400  # of a table, in one small fit; threads repay from about a millisecond
 
 
 def for_resamples(options: Options) -> Options:
@@ -60,15 +59,24 @@ def _run_batch(function: Callable[[int], Any], batch: slice) -> list[Any]:
     return [function(number) for number in range(batch.start, batch.stop)]
 
 
+def work_per_cell(shrinkages: Sequence[float], *, is_refit: bool) -> float:
+    """Set where a second thread was measured to break even. Preprocessing is mostly interpreter."""
+    return (40 if is_refit else 100) * (1 if min(shrinkages) == 1 else 8)
+
+
 def run_resamples(
     function: Callable[[int], Any],
     count: int,
     label: str,
     problem: Problem,
     options: Options,
-    n_fits: int = 1,
+    weight: float,
 ) -> Iterator[Any]:
-    """`function(0)`, `function(1)` and so on, one thread to each. Each makes `n_fits` fits."""
+    """`function(0)`, `function(1)` and so on, one thread to each.
+
+    `weight` is the work outside the interpreter for each cell of the tables. Where that is little,
+    threads would only contend for the GIL.
+    """
     tables, run = problem.samples.tables, partial(_run_batch, function)
     size = sum(table.size for table in tables)
     results: Iterator[Any]
@@ -86,7 +94,9 @@ def run_resamples(
             else count
         )
         batches = slices(n_shared, 1 if is_large else min(count // (16 * n_threads), 16))
-        shared = thread_map(run, batches, work=_WORK_OF_A_CELL * size * n_fits)
+        shared = thread_map(
+            run, batches, work=size * weight * int(__import__("os").environ.get("W", 1))
+        )
         results = chain(chain.from_iterable(shared), map(function, range(n_shared, count)))
     return track(results, label, count)
 

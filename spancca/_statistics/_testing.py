@@ -24,7 +24,7 @@ from .._search.refinement import polish
 from .._search.search import Found, Search
 from ._exchange import Exchange, GivenOrders, WholeBlocks, WithinStrata
 from ._null import Null, Searcher
-from ._resampling import for_resamples, run_resamples
+from ._resampling import for_resamples, run_resamples, work_per_cell
 from ._residuals import BlockCentring, orthonormal
 from ._strata import covariate_strata, crossed, gap_strata
 
@@ -209,7 +209,12 @@ def run_tests(problem: Problem, plans: Sequence[Plan], scheme: Scheme, options: 
             lengths = [each.view.lengths() for each in tested]
         levels = [each[j] for each in plans]
         searcher = Searcher(
-            prepared, problem.design, problem.shrinkages(options), levels, for_resamples(options), j
+            prepared,
+            problem.design,
+            problem.shrinkages(options),
+            levels,
+            for_resamples(options),
+            j,
         )
         # This also leaves the Gram matrices on the views, for the permutations to reuse.
         objective, search, path = searcher.run(tested)
@@ -220,10 +225,11 @@ def run_tests(problem: Problem, plans: Sequence[Plan], scheme: Scheme, options: 
             )
         if not path or (j and components[-1].found.solution.value <= 0):
             raise exhausted(options, j)
+        weight = work_per_cell(problem.shrinkages(options), is_refit=False)
         null = Null(searcher, tested, moved, exchange, count, nuisance, lengths)
         null = null.simplified(base_leverage + (nuisance**2).sum(axis=0))
         table = list(
-            run_resamples(null.objectives, count, "permutations", problem, options, len(levels))
+            run_resamples(null.objectives, count, "permutations", problem, options, weight)
         )
         observed = np.array([found.solution.value for found in path])
         column, best = _statistics(observed, np.array(table), objective.unit)

@@ -104,4 +104,4 @@ def helper(function: Callable[..., Any]) -> Any:
 
 def allocating_helper(function: Callable[..., Any]) -> Any:
     """Compile a function that only kernels call and that creates or returns arrays."""
-    return njit(**_OPTIONS, **_NO_WRAPPERS)(function)
+    return njit(_nrt=True, **_OPTIONS, **_NO_WRAPPERS)(function)

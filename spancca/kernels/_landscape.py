@@ -8,12 +8,12 @@ import numpy as np
 
 from ._calls import call_compiled, call_python, data_address, doubles_at, integers_at
 from ._compile import helper
-from ._products import add_rows, dot_tile
+from ._products import add_rows
 
 VIEW = np.dtype(
     [
         ("size", "i8"),  # variables
-        ("weights", "i8"),  # address of (n_candidates + 1, size); the last row holds the best
+        ("weights", "i8"),  # address of (n_candidates + N_SPARE_ROWS, size)
         ("pull", "i8"),  # address of (n_candidates, size), for the gradient; may equal `weights`
         ("projection", "i8"),  # address of the constraint's kernel
         ("integers", "i8"),  # address and length of each of that kernel's parameters
@@ -39,6 +39,7 @@ LINK = np.dtype(
         ("source", "i8"),  # address of (size of j, inner)
         ("target", "i8"),  # address of (size of i, inner), or zero if `source` is A' itself
         ("inner", "i8"),
+        ("dot", "i8"),  # address of `_products.add_dots`, if there is a target
     ],
     align=True,
 )
@@ -77,27 +78,39 @@ def multiply(
             total[position] = 0.0
         add_rows(source, weights[c], link.weight, used, total)
     if link.target:
-        dot_tile(doubles_at(link.target, (size, link.inner)), inner, out, np.int64(0), not is_first)
+        call_compiled(
+            link.dot, (doubles_at(link.target, (size, link.inner)), inner, out, not is_first)
+        )
 
 
 @helper
 def project(
-    views: np.ndarray, host: int, i: int, rows: np.ndarray, values: np.ndarray, queue: np.ndarray
+    views: np.ndarray,
+    host: int,
+    i: int,
+    rows: np.ndarray,
+    values: np.ndarray,
+    queue: np.ndarray,
+    keep_blank: bool,
 ) -> None:
-    """Project rows (count, size of i) in place, and store a'u in `values`."""
+    """Project rows (count, size of i) in place, and store a'u in `values`.
+
+    For a row of zeros every feasible vector ties. With `keep_blank` it stays zero: no start.
+    """
     view = views[i]
     if not view.projection:
-        call_python(host, (PROJECT, i, 0, data_address(rows), data_address(values), len(rows)))
+        addresses = data_address(rows), data_address(values)
+        call_python(host, (PROJECT, i, np.int64(keep_blank), addresses[0], addresses[1], len(rows)))
         return
     integers = integers_at(view.integers, (view.n_integers,))
     reals = doubles_at(view.reals, (view.n_reals,))
     queue[0] = 0
     call_compiled(view.projection, (queue, rows, values, integers, reals))
     for c in range(len(rows)):
-        if values[c] == 0 and count_nonzero(rows[c]) == 0:  # every feasible vector ties
+        if values[c] == 0 and (keep_blank or count_nonzero(rows[c]) == 0):
             for position in range(view.size):
-                rows[c, position] = 1.0
-            queue[0] = 0
+                rows[c, position] = 0.0 if keep_blank else 1.0
+            queue[0] = keep_blank  # a queue that is used up projects nothing
             call_compiled(view.projection, (queue, rows[c : c + 1], values[c:], integers, reals))
             values[c] = 0.0
 

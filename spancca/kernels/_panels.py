@@ -49,12 +49,12 @@ def pack(basis: np.ndarray, importance: np.ndarray | None = None) -> np.ndarray:
         rows = basis.T * (importance / importance.max())
         order = cluster(rows, LANES, fold_signs=True, normalise=False)[1]
         basis = basis.take(order.view(np.int64), axis=1)
-    wide = np.zeros((rank, n_panels * LANES), np.float32)
-    wide[:, :size] = basis
-    buffer = np.empty(wide.size + 16, np.float32)
+    buffer, n_whole = np.zeros(n_panels * rank * LANES + 16, np.float32), size // LANES
     offset = -buffer.ctypes.data % 64 // 4
-    panels = buffer[offset : offset + wide.size]
-    panels.reshape(n_panels, rank, LANES)[:] = wide.reshape(rank, n_panels, LANES).swapaxes(0, 1)
+    panels = buffer[offset : offset + n_panels * rank * LANES]
+    by_vector = panels.reshape(n_panels, rank, LANES).swapaxes(0, 1)
+    by_vector[:, :n_whole] = basis[:, : n_whole * LANES].reshape(rank, n_whole, LANES)
+    by_vector[:, -1, : size % LANES] = basis[:, n_whole * LANES :]
     return panels
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ._compile import allocating_helper, helper
+from ._compile import allocating_helper, helper, kernel
 from ._parallel import ParallelKernel, tasks
 from ._simd import DOUBLE_LANES, add_scaled, any_nonzero, load_doubles, store_doubles
 
@@ -76,6 +76,12 @@ def dot_tile(tile: np.ndarray, vectors: np.ndarray, out: np.ndarray, start: int,
         vector, target = vectors[first], out[first, start:]
         for i in range(len(tile)):
             target[i] = dot(vector, tile[i]) + (target[i] if add else 0.0)
+
+
+@kernel
+def add_dots(matrix: np.ndarray, vectors: np.ndarray, out: np.ndarray, add: bool) -> None:
+    """`dot_tile` for a whole matrix, to call by address: only some searches need it compiled."""
+    dot_tile(matrix, vectors, out, np.int64(0), add)
 
 
 @ParallelKernel

@@ -14,22 +14,29 @@ MERIT, BEFORE, VALUE, PROJECTED, STEP_SIZES = range(5)
 # One record, which the kernel reads and updates. The rules come from `_search.effort`.
 RACE = np.dtype(
     [
+        ("n_starts", "i8"),  # zero to polish the best and nothing more
+        ("n_shaken", "i8"),  # starts near the best, tried again for as long as they gain
+        ("max_shakes", "i8"),
+        ("tolerance", "f8"),  # if positive, the best then runs until its weights move less
         ("max_iterations", "i8"),
         ("stalled", "f8"),
         ("patience", "f8"),
         ("same_cosine", "f8"),
         ("fold_signs", "i8"),  # whether a candidate and its negative are the same
-        ("tolerance", "f8"),  # if positive, the one candidate runs until its weights move less
         ("check_every", "i8"),  # iterations between asking the host whether to stop
         ("merit", "f8"),  # of the best so far
         ("value", "f8"),
-        ("found_at", "i8"),  # the iteration that last improved it
+        ("n_iterations", "i8"),  # that led to it
         ("converged", "i8"),
+        ("has_runner_up", "i8"),
     ],
     align=True,
 )
+BEST, RUNNER_UP, N_SPARE_ROWS = range(3)  # the rows of a view's weights that follow the candidates
+N_NOISE = 4096  # numbers that shake the best; a power of two
 _NEAR_MERIT = 0.01  # candidates whose merits differ by more are not compared further
 _ROUNDING = 1e-13
+_DIFFERENT_MERIT = 10  # times `stalled`: a smaller lead may be the same optimum
 
 
 @helper
@@ -64,7 +71,7 @@ def _update_view(
     if view.shrunk_step:
         call_compiled(view.shrunk_step, (views, links, host, i, count, notes, room, queue))
     else:
-        project(views, host, i, weights, notes[PROJECTED], queue)
+        project(views, host, i, weights, notes[PROJECTED], queue, np.bool_(False))
     for c in range(count if n_earlier else 0):
         if n_earlier == n_links:
             notes[VALUE, c] += notes[PROJECTED, c]
@@ -91,7 +98,9 @@ def _are_same(views: np.ndarray, first_kept: int, a: int, b: int, race: np.ndarr
 
 
 @helper
-def _retire(views: np.ndarray, count: int, notes: np.ndarray, race: np.ndarray) -> int:
+def _retire(
+    views: np.ndarray, count: int, n_started: int, notes: np.ndarray, race: np.ndarray
+) -> int:
     """Move the stalled, the hopeless and the duplicates behind the others, and count those."""
     first_kept = np.int64(views[0].shrunk_step == 0)  # without shrinkage, the others imply view 0
     for c in range(count - 1, -1, -1):
@@ -100,7 +109,7 @@ def _retire(views: np.ndarray, count: int, notes: np.ndarray, race: np.ndarray) 
         notes[BEFORE, c] = merit
         goes_on = gain > race[0].stalled * abs(merit)
         goes_on &= merit + race[0].patience * gain >= race[0].merit
-        for other in range(notes.shape[1] if goes_on else 0):
+        for other in range(n_started if goes_on else 0):
             lead = notes[MERIT, other] - merit
             is_ahead = (0 < lead <= _NEAR_MERIT * abs(merit)) or (lead == 0 and other < c)
             if is_ahead and _are_same(views, first_kept, c, other, race):
@@ -117,6 +126,51 @@ def _retire(views: np.ndarray, count: int, notes: np.ndarray, race: np.ndarray) 
     return count
 
 
+@helper
+def _copy(views: np.ndarray, source: int, target: int, tolerance: float) -> bool:
+    """Copy one row of every view's weights to another. Returns whether any moved by the tolerance."""
+    n_moved = 0
+    for i in range(len(views)):
+        new, old = _row(views, i, source), _row(views, i, target)
+        for position in range(len(new)):
+            n_moved += abs(new[position] - old[position]) >= tolerance
+            old[position] = new[position]
+    return n_moved > 0
+
+
+@helper
+def _shake(
+    views: np.ndarray,
+    links: np.ndarray,
+    host: int,
+    count: int,
+    best: int,
+    noise: np.ndarray,
+    state: int,
+    room: np.ndarray,
+) -> None:
+    """Starts near the best: each view's gradient there, times noise. View 0 will answer them."""
+    for i in range(1, len(views)):
+        pull, n_links = doubles_at(views[i].pull, (1, views[i].size)), 0
+        _copy(views[:i], best, np.int64(0), 0.0)
+        _copy(views[i + 1 :], best, np.int64(0), 0.0)
+        for j in range(len(views)):
+            if j != i and links[i, j].weight != 0:
+                multiply(views, links, host, i, j, pull, n_links == 0, room)
+                n_links += 1
+        for c in range(count - 1, -1, -1):
+            # Under shrinkage weights differ from gradients, and have their own neighbours.
+            base = _row(views, i, best) if views[i].shrunk_step and c % 2 else pull[0]
+            row, state = _row(views, i, c), (state * 1103515245 + 12345) % 2**31
+            for position in range(len(row)):
+                row[position] = (
+                    base[position] * noise[(state + position * (state >> 15 | 1)) & (N_NOISE - 1)]
+                )
+    cells = doubles_at(views[0].weights, (count * views[0].size,))
+    for position in range(len(cells) if views[0].shrunk_step else 0):
+        cells[position] = 0.0
+
+
 @kernel
 def run_race(
     views: np.ndarray,
@@ -124,43 +178,79 @@ def run_race(
     host: int,
     race: np.ndarray,
     notes: np.ndarray,
+    noise: np.ndarray,
     spare: np.ndarray,
     room: np.ndarray,
     queue: np.ndarray,
 ) -> None:
-    """Iterate on the candidates in the views' `weights`, and keep the best in their last rows.
+    """Project the starts in the views' `weights` and race them; then shake the best, and polish it.
 
     `views` is (n_views,) of VIEW, `links` is (n_views, n_views) of LINK and `race` is (1,) of RACE.
-    `notes` is (STEP_SIZES + n_views, n_candidates). `spare` holds the candidates of any view with
-    links on both sides, `room` is as in `multiply`, and `queue` is one integer.
+    `notes` is (STEP_SIZES + n_views, n_candidates) and `noise` is (N_NOISE,). `spare` holds the
+    candidates of any view with links on both sides, `room` is as in `multiply`, and `queue` is one
+    integer.
     """
-    state, count, best_row = race[0], notes.shape[1], notes.shape[1]
-    for iteration in range(1, state.max_iterations + 1):
-        for c in range(count):
-            notes[VALUE, c] = 0.0
-        for i in range(len(views)):
-            _update_view(views, links, host, i, count, notes, spare, room, queue)
-        top = np.int64(0)
-        for c in range(count):
-            notes[MERIT, c] = notes[VALUE, c]
+    state, best = race[0], notes.shape[1] + BEST
+    n_started, before = state.n_starts, -np.inf
+    for heat in range(state.max_shakes + 2):
+        if heat and state.n_shaken and heat <= state.max_shakes and state.merit > before:
+            n_started, before = (
+                state.n_shaken,
+                state.merit + _DIFFERENT_MERIT * state.stalled * abs(state.merit),
+            )
+            _shake(views, links, host, n_started, best, noise, heat, room)
+        elif heat or not n_started:
+            if not state.tolerance:
+                return
+            n_started = 0
+            _copy(views, best, np.int64(0), 0.0)
+        count, earlier = max(n_started, 1), state.n_iterations * (n_started == 0)
+        for i in range(np.int64(views[0].shrunk_step == 0), len(views) if n_started else 0):
+            project(
+                views,
+                host,
+                i,
+                doubles_at(views[i].weights, (count, views[i].size)),
+                notes[PROJECTED],
+                queue,
+                np.bool_(True),
+            )
+        for row in range(len(notes)):
+            for c in range(count):
+                notes[row, c] = -np.inf if row == BEFORE else 1.0
+        for iteration in range(1, state.max_iterations + 1):
+            for c in range(count):
+                notes[VALUE, c] = 0.0
             for i in range(len(views)):
-                if views[i].size_corrected:
-                    notes[MERIT, c] /= math.sqrt(count_nonzero(_row(views, i, c)))
-            top = c if notes[MERIT, c] > notes[MERIT, top] else top
-        allowance = _ROUNDING * abs(state.merit) if state.tolerance else 0.0
-        n_moved = 0
-        if notes[MERIT, top] > state.merit - allowance:
-            state.merit, state.value = notes[MERIT, top], notes[VALUE, top]
-            state.found_at = iteration
-            for i in range(len(views)):
-                leader, best = _row(views, i, top), _row(views, i, best_row)
-                for position in range(len(best)):
-                    n_moved += abs(leader[position] - best[position]) >= state.tolerance
-                    best[position] = leader[position]
-        count = np.int64(n_moved > 0) if state.tolerance else _retire(views, count, notes, race)
-        state.converged = count == 0
-        if count == 0 or (
-            iteration % state.check_every == 0
-            and call_python(host, (SHOULD_STOP, iteration, 0, 0, 0, 0))
-        ):
+                _update_view(views, links, host, i, count, notes, spare, room, queue)
+            top, moved = np.int64(0), False
+            for c in range(count):
+                notes[MERIT, c] = notes[VALUE, c]
+                for i in range(len(views)):
+                    if views[i].size_corrected:
+                        notes[MERIT, c] /= math.sqrt(count_nonzero(_row(views, i, c)))
+                top = c if notes[MERIT, c] > notes[MERIT, top] else top
+            if notes[MERIT, top] > state.merit - (n_started == 0) * _ROUNDING * abs(state.merit):
+                state.merit, state.value = notes[MERIT, top], notes[VALUE, top]
+                state.n_iterations = earlier + iteration
+                moved = _copy(views, top, best, state.tolerance)
+            count = _retire(views, count, n_started, notes, race) if n_started else np.int64(moved)
+            if count == 0:
+                break
+            if iteration % state.check_every == 0 and call_python(
+                host, (SHOULD_STOP, iteration, 0, 0, 0, 0)
+            ):
+                return
+        if not n_started:
+            state.converged = count == 0
             return
+        highest = -np.inf
+        for c in range(n_started if heat == 0 else 0):
+            if (
+                highest
+                < notes[MERIT, c]
+                < state.merit - _DIFFERENT_MERIT * state.stalled * abs(state.merit)
+            ):
+                highest, top, state.has_runner_up = notes[MERIT, c], c, 1
+        if highest > -np.inf:
+            _copy(views, top, notes.shape[1] + RUNNER_UP, 0.0)

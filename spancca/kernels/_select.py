@@ -1,9 +1,11 @@
 """The s largest entries of a vector: bracket the threshold by counting, then argpartition."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
+from ._calls import data_address, doubles_at
 from ._compile import allocating_helper, helper, kernel
 from ._parallel import ParallelKernel, tasks
 from ._simd import (
@@ -19,7 +21,15 @@ from ._simd import (
     tally_total,
 )
 
-Workspace = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]
+
+class Workspace(NamedTuple):
+    """One thread's room for selecting from vectors of one size."""
+
+    keys: np.ndarray  # float32 (size,), padded with zeros to whole vectors
+    chosen: np.ndarray  # (size,): the selected indices
+    band: np.ndarray  # (size,): the indices near the threshold
+    hint: np.ndarray  # (2,): for `bracket`
+
 
 _KEY_CEILING = 4.0  # keys come from unit vectors
 _MAX_PROBES = 14  # only ties resist this many, and argpartition settles those
@@ -140,12 +150,11 @@ def slack_for(size: int) -> int:
 
 @allocating_helper
 def workspace(size: int, s: int) -> Workspace:
-    """Scratch arrays for `select_top`, reusable across vectors of this size."""
     keys, hint = np.empty(padded(size), np.float32), np.empty(2, np.float64)
     for i in range(size, len(keys)):
         keys[i] = 0.0
     reset_hint(hint, size, s)
-    return keys, np.empty(size, np.int64), np.empty(size, np.int64), hint
+    return Workspace(keys, np.empty(size, np.int64), np.empty(size, np.int64), hint)
 
 
 @helper
@@ -156,9 +165,9 @@ def sum_of_squares(values: np.ndarray) -> float:
     return result
 
 
-@allocating_helper
-def select_top(values: np.ndarray, s: int, positive: bool, space: Workspace) -> np.ndarray:
-    """Ascending indices of the s largest magnitudes, as a view into the workspace.
+@helper
+def choose_top(values: np.ndarray, s: int, positive: bool, space: Workspace) -> int:
+    """Put the ascending indices of the s largest magnitudes in `space.chosen`, and count them.
 
     Zeros are never chosen, nor negative entries if `positive`. The squares must not overflow.
     """
@@ -184,15 +193,13 @@ def select_top(values: np.ndarray, s: int, positive: bool, space: Workspace) -> 
     count = np.int64(0)
     for start in range(0, size, LANES):
         count = append_bits(chosen, count, start, bits_above(load(keys, start), high))
-    return chosen[:count]
+    return count
 
 
-@helper
-def _energy(values: np.ndarray, indices: np.ndarray) -> float:
-    result = 0.0
-    for position in range(len(indices)):
-        result += values[indices[position]] ** 2
-    return result
+@allocating_helper
+def select_top(values: np.ndarray, s: int, positive: bool, space: Workspace) -> np.ndarray:
+    """The indices that `choose_top` finds, as a view into the workspace."""
+    return space.chosen[: choose_top(values, s, positive, space)]
 
 
 @allocating_helper
@@ -216,12 +223,26 @@ def keep_only(values: np.ndarray, indices: np.ndarray) -> float:
     return length / lift
 
 
-@allocating_helper
+@helper
 def project_top(values: np.ndarray, s: int, positive: bool, space: Workspace) -> float:
     """Overwrite a with the best unit vector u of at most s nonzeros, and return a'u."""
-    chosen = select_top(values, s, positive, space)
-    if len(chosen):
-        return keep_only(values, chosen)
+    count = choose_top(values, s, positive, space)
+    if count:
+        chosen, kept = (
+            space.chosen,
+            doubles_at(data_address(space.band), (count,)),
+        )  # the band has served
+        lift = 1e200 if abs(values[chosen[0]]) < 1e-140 and sum_of_squares(values) < 1e-250 else 1.0
+        for position in range(count):
+            kept[position] = (
+                lift * values[np.uint64(chosen[position])]
+            )  # or squares would underflow
+        for i in range(len(values)):
+            values[i] = 0.0
+        length = math.sqrt(sum_of_squares(kept))
+        for position in range(count):
+            values[np.uint64(chosen[position])] = kept[position] / length
+        return length / lift
     best, value = 0, values[0]  # nothing can gain, so lose the least
     for i in range(len(values)):
         if values[i] > value:
@@ -236,7 +257,9 @@ def _top_energies(queue: np.ndarray, rows: np.ndarray, s: int, energies: np.ndar
     space = workspace(rows.shape[1], s)
     for task in tasks(queue, len(rows)):
         row = rows[task]
-        energies[task] = _energy(row, select_top(row, s, np.bool_(False), space))
+        energies[task] = 0.0
+        for position in range(choose_top(row, s, np.bool_(False), space)):
+            energies[task] += row[space.chosen[position]] ** 2
 
 
 def top_energies(rows: np.ndarray, s: int) -> np.ndarray:
@@ -250,18 +273,16 @@ def top_energies(rows: np.ndarray, s: int) -> np.ndarray:
 
 @kernel
 def add_powers(block: np.ndarray, scale: float, by_row: np.ndarray, by_column: np.ndarray) -> None:
-    """Add the scaled entries' fourth and eighth powers along each row and each column.
+    """Add the scaled entries' sixth powers along each row and each column.
 
-    All are float32. `block` is (m, n), `by_row` (2, m) and `by_column` (2, n).
+    All are float32. `block` is (m, n), `by_row` (m,) and `by_column` (n,).
     """
-    factor, fourths, eighths = np.float32(scale), by_column[0], by_column[1]
+    factor = np.float32(scale)
     for i in range(len(block)):
-        row, fourth_sum, eighth_sum = block[i], np.float32(0.0), np.float32(0.0)
+        row, total = block[i], np.float32(0.0)
         for j in range(len(row)):
-            entry = max(abs(row[j]) * factor, np.float32(1e-4))  # subnormal numbers are slow
-            fourth = (entry * entry) * (entry * entry)
-            fourth_sum, eighth_sum = fourth_sum + fourth, eighth_sum + fourth * fourth
-            fourths[j] += fourth
-            eighths[j] += fourth * fourth
-        by_row[0, i] += fourth_sum
-        by_row[1, i] += eighth_sum
+            entry = max(abs(row[j]) * factor, np.float32(1e-6))  # subnormal numbers are slow
+            cube = entry * entry * entry
+            total += cube * cube
+            by_column[j] += cube * cube
+        by_row[i] += total

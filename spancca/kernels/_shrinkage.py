@@ -177,7 +177,7 @@ def shrunk_step(
             else:
                 for j in range(size):
                     trial[j] = multiple * u[j] + step * work[0, j]
-                project(views, host, i, work[3:], projected, queue)
+                project(views, host, i, work[3:], projected, queue, np.bool_(False))
             support = _support_of(trial, indices)
             if view.method == SUPPORT and projected[0] > 0:
                 for j in support:

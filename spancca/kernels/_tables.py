@@ -4,11 +4,15 @@ Every kernel reads `table[rows]`, of any real dtype and layout, into float64 til
 round the same way for the same numbers, however they were stored.
 """
 
+import math
+
 import numpy as np
 
 from ._compile import helper
 from ._parallel import ParallelKernel, tasks
 from ._products import STRIP, add_products, zeros
+
+_COLUMNS_PER_TASK = 32  # they stay in the cache from being copied to being scaled
 
 
 @helper
@@ -126,3 +130,42 @@ def score_rows(
                 for j in range(len(columns)):
                     score += weights[c, j] * offsets[j]
                 out[i, c] = score
+
+
+@ParallelKernel
+def standardise(
+    queue: np.ndarray,
+    table: np.ndarray,
+    is_transposed: bool,
+    rows: np.ndarray,
+    out: np.ndarray,
+    moments: np.ndarray,
+) -> None:
+    """Copy, measure and scale in one pass: `out` (m, k) gets the standardised columns as its rows.
+
+    `table` is C-ordered float64, samples by variables unless `is_transposed`. `moments` (2, m) gets
+    the means and standard deviations.
+    """
+    m, k = out.shape
+    for task in tasks(queue, -(-m // _COLUMNS_PER_TASK)):
+        first, last = task * _COLUMNS_PER_TASK, min((task + 1) * _COLUMNS_PER_TASK, m)
+        for i in range(0 if is_transposed else k):
+            source = table[rows[i], first:]
+            for j in range(last - first):
+                out[np.uint64(first + j), i] = source[j]
+        for j in range(first, last):
+            column, source = out[j], table[j * is_transposed]
+            for i in range(k if is_transposed else 0):
+                column[i] = source[rows[i]]
+            origin, total, squares = column[0], 0.0, 0.0
+            for i in range(k):
+                column[i] -= origin  # keeps the digits when a mean dwarfs its spread
+            for i in range(k):
+                total += column[i]
+            for i in range(k):
+                column[i] -= total / k
+                squares += column[i] * column[i]
+            moments[0, j], moments[1, j] = origin + total / k, math.sqrt(squares / (k - 1))
+            scale = 1.0 / moments[1, j] if squares > 0 else 1.0
+            for i in range(k):
+                column[i] *= scale

@@ -37,7 +37,7 @@ def fit(
         The weight of each pair of views: by default 1, or 0.1 beside an outcome. Each view's weight
         with the outcome is 1, unless the matrix has one more row and column for it.
     outcome : sequence, table or None
-        Class labels, or one or more numeric columns. It is standardised, and never clipped.
+        Class labels, or one or more numeric columns. It is always scaled, and never clipped.
     outcome_type : "classes", "numeric" or None
         None takes text, categories and a few repeated integers for classes, and warns if other
         whole numbers leave a doubt.

@@ -9,11 +9,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._data.preprocess import reciprocal
-from .._data.samples import Samples
-from .._pipeline import Problem
+from .._pipeline import Fit, Problem
 from .._statistics._folds import Fold
 
 _LEAST_SHRINKAGE = 1e-3  # keeps the covariance invertible when the classes separate perfectly
+_HALVED_AT = 2  # standard errors: the customary line between an effect and noise
 _SAMPLES_PER_SCORE = 4  # with fewer that have all the views, each view predicts alone
 
 
@@ -42,18 +42,33 @@ def _class_probabilities(scores: np.ndarray, indicators: np.ndarray, new: np.nda
     return np.asarray(odds / odds.sum(axis=1, keepdims=True))
 
 
+def _coefficients(features: np.ndarray, target: np.ndarray, n_selected: int) -> np.ndarray:
+    """Least squares on centred columns, of which the first were selected to fit this target.
+
+    Selection inflates their coefficients, so each is damped by its own robust (HC3) uncertainty.
+    """
+    solver = np.linalg.pinv(features, rcond=1e-10)
+    coefficients = solver @ target
+    left = 1 - 1 / len(features) - np.einsum("ij,ji->i", features, solver)
+    errors = (target - features @ coefficients) / np.maximum(left, 1e-6)[:, None]
+    squares, variances = coefficients[:n_selected] ** 2, solver[:n_selected] ** 2 @ errors**2
+    coefficients[:n_selected] *= squares * reciprocal(squares + _HALVED_AT**2 * variances)
+    return np.asarray(coefficients)
+
+
 @dataclass(frozen=True)
 class Predictor:
     scores: Sequence[np.ndarray]  # of the training samples, for each view; NaN where it is absent
     target: np.ndarray  # samples by class indicators or numbers
     has_classes: bool
     design: np.ndarray | None  # the scores are free of the covariates, and numbers need them back
+    is_selective: bool
 
     @classmethod
-    def of(cls, scores: Sequence[np.ndarray], samples: Samples, has_classes: bool) -> "Predictor":
-        return cls(
-            scores, samples.tables[-1].cells(), has_classes, None if has_classes else samples.design
-        )
+    def of(cls, scores: Sequence[np.ndarray], problem: Problem, fit: Fit) -> "Predictor":
+        samples, has_classes = problem.samples, problem.has_classes
+        design = None if has_classes else samples.design
+        return cls(scores, samples.tables[-1].cells(), has_classes, design, fit.is_selective)
 
     def _from_views(self, new: Mapping[int, np.ndarray], design: np.ndarray | None) -> np.ndarray:
         known, unknown = [self.scores[i] for i in new], list(new.values())
@@ -73,7 +88,8 @@ class Predictor:
         if self.has_classes:
             return _class_probabilities(features, target, queries)
         mean = target.mean(axis=0)
-        return np.asarray(mean + queries @ np.linalg.lstsq(features, target - mean, rcond=1e-10)[0])
+        n_selected = sum(own.shape[1] for own in new.values()) * self.is_selective
+        return np.asarray(mean + queries @ _coefficients(features, target - mean, n_selected))
 
     def __call__(self, new: Mapping[int, np.ndarray], design: np.ndarray | None) -> np.ndarray:
         """Class probabilities or numbers, from the scores of some views. Each sample needs one."""
@@ -95,9 +111,9 @@ class PredictionError:
     weights: np.ndarray  # of an error in each class, or of a squared one in each column
 
     @classmethod
-    def of(cls, problem: Problem, has_classes: bool, tested: np.ndarray) -> "PredictionError":
+    def of(cls, problem: Problem, tested: np.ndarray) -> "PredictionError":
         """`tested` lists the held-out rows of all splits."""
-        target = problem.samples.tables[-1].cells()
+        target, has_classes = problem.samples.tables[-1].cells(), problem.has_classes
         if has_classes:
             weights = reciprocal(target[tested].sum(axis=0))
         else:
@@ -125,7 +141,7 @@ class PredictionError:
                 [z[:, fit, : last + 1] for z in each]
                 for each in (fold.training_scores, fold.test_scores)
             )
-            predictor = Predictor.of(known, fold.train.samples, self.has_classes)
+            predictor = Predictor.of(known, fold.train, fold.fits[fit])
             errors[fit, last] = self._error(
                 predictor(dict(enumerate(new)), fold.test.samples.design), target
             )

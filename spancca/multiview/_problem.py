@@ -133,7 +133,9 @@ def read_problem(
     if kind is not None:
         samples, kind = _with_known_outcome(samples, kind)
     weights = _design(design, list(given), kind is not None)
-    return Problem(samples, tuple(given), weights, None if kind is None else len(given)), kind
+    if kind is None:
+        return Problem(samples, tuple(given), weights), None
+    return Problem(samples, tuple(given), weights, len(given), kind.classes is not None), kind
 
 
 def plan_for(sparsity: Any, problem: Problem, n_components: int, where: str = "") -> Plan:

@@ -102,7 +102,8 @@ class MultiResult:
     classes : ndarray or None
         The outcome's classes, sorted: the columns of `predict_proba`.
     outcome_weights : ndarray or None
-        The weights on the outcome's standardised columns or class indicators.
+        The weights on the outcome's standardised columns, or on its class indicators, each divided
+        by the root of the class's share.
     """
 
     weights: dict[Any, np.ndarray]
@@ -259,7 +260,7 @@ def multi_results(
     options: Options,
 ) -> list[MultiResult]:
     results, names = [], [*problem.names, OUTCOME]
-    for summary in summarise(problem, prepared, fits, options):
+    for fit, summary in zip(fits, summarise(problem, prepared, fits, options), strict=True):
         weights, scores, variables, correlations, explained, sets, scorers = (
             {
                 name: getattr(view, field)
@@ -275,9 +276,7 @@ def multi_results(
                 "scorer",
             )
         )
-        predictor = outcome and Predictor.of(
-            list(scores.values()), problem.samples, outcome.classes is not None
-        )
+        predictor = outcome and Predictor.of(list(scores.values()), problem, fit)
         results.append(
             MultiResult(
                 weights,

@@ -94,7 +94,7 @@ def cross_validate(
     judge: Judge = Correlation.of(problem, splits)
     if kind is not None:
         tested = np.concatenate([test for _, test in splits])
-        judge = PredictionError.of(problem, kind.classes is not None, tested)
+        judge = PredictionError.of(problem, tested)
     return validate_grid(
         partial(multi_results, kind), problem, entries, plans, variants, splits, judge, checked
     )

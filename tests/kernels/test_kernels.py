@@ -67,7 +67,7 @@ def test_the_winner_is_that_of_algorithm_1(seed, m, n, sx, sy, rank):
     _, u, v = naive.algorithm_1(
         left, values, right, directions, lambda a: naive.top(a, sx), lambda b: naive.top(b, sy)
     )
-    assert_allclose(np.concatenate(winner(span, x, y, drawn.leaders)), np.r_[u, v], atol=1e-10)
+    assert_allclose(np.concatenate(winner(span, x, y, drawn[0])), np.r_[u, v], atol=1e-10)
 
 
 def test_selection_matches_a_stable_sort(rng):
