@@ -1,6 +1,7 @@
 """Launch the table kernels in pieces, so that a long pass shows progress and can be interrupted."""
 
 from collections.abc import Iterator
+from functools import reduce
 
 import numpy as np
 
@@ -94,6 +95,15 @@ def rows_times(
     """Each sample's scores on these columns, samples by weight vectors."""
     if table.shape[0] * len(columns) <= TINY_TABLE:
         return _offsets(table, columns, centre, True) @ weights.T
+    if (
+        len(weights) >= 8 and table.shape[0] <= TINY_TABLE // 64
+    ):  # enough to repay copying the cells for BLAS
+        parts = slices(len(columns), max(TINY_TABLE // table.shape[0], 64))
+        tiles = (
+            _offsets(table, columns[p], centre[p], True) @ weights[:, p].T
+            for p in track(parts, "scores", len(parts))
+        )
+        return reduce(np.add, tiles)
     (values, rows), weights = _arrays(table), np.ascontiguousarray(weights)
     out, row_work = np.empty((len(rows), len(weights))), 1 + len(columns) * (3 + len(weights) // 4)
     parts = slices(len(rows), max(_LAUNCH_WORK // row_work, 64))

@@ -69,6 +69,8 @@ class Table:
             return np.asarray(self.values[:, columns].toarray(order="C"))
         if self.rows is None:
             return np.array(self.values[:, columns], np.float64, order="C")
+        if not isinstance(columns, slice) and len(columns) > 1 and (np.diff(columns) == 1).all():
+            columns = slice(columns[0], columns[-1] + 1)  # several times quicker to gather
         rows = self.rows if isinstance(columns, slice) else self.rows[:, None]
         return np.asarray(self.values[rows, columns], np.float64, order="C")
 

@@ -170,7 +170,18 @@ class _Twinned(Operator):
     def times(self, vectors: np.ndarray) -> np.ndarray:
         if self.cost <= _ALWAYS_FORMED:
             return vectors @ self.by_column
-        return combine_rows(self.by_column, vectors)
+        out = np.empty((len(vectors), self.shape[0]))
+        self.times_into(vectors, out)
+        return out
+
+    def times_into(self, vectors: np.ndarray, out: np.ndarray) -> None:
+        if (
+            self.shape[1] > self.shape[0]
+            and 4 * np.count_nonzero(vectors[:1, ::16]) > self.shape[1] / 16
+        ):
+            dot_rows(self.by_row, vectors, out)  # too dense to gain from skipping short rows
+        else:
+            combine_rows(self.by_column, vectors, out)
 
     def rows(self, index: Index) -> np.ndarray:
         return self.by_row[index]

@@ -7,12 +7,12 @@ import numpy as np
 from .._runtime.memory import BLOCK_ELEMENTS
 from .._runtime.progress import map_blocks, slices
 from .._runtime.threads import thread_count
-from ..kernels._select import add_powers, top_energies
+from ..kernels._select import add_strengths, top_energies
 from .operator import Operator
 
 _ELEMENTS_IN_FLIGHT = 8 * BLOCK_ELEMENTS  # over all threads
 _CACHED_ELEMENTS = 2**17  # float32; a block stays in the second-level cache until it is summed
-_HEADROOM = 100.0  # entries are far below the norm, and their sixth powers must not underflow
+_HEADROOM = 100.0  # entries are far below the norm, and their fourth powers must not underflow
 
 
 def row_blocks(operator: Operator, n_rows: int) -> list[slice]:
@@ -46,38 +46,44 @@ def row_energies(
     )
 
 
-def power_sums(
+def _joined(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    return np.array([first[0] + second[0], np.maximum(first[1], second[1])])
+
+
+def strengths(
     operator: Operator, rows: np.ndarray | None, largest: float
 ) -> tuple[np.ndarray, ...]:
-    """The sixth powers of A's entries, summed by row and by column.
+    """The sum of the fourth powers of A's entries, and the largest: by row (2, m), by column (2, n).
 
-    They rank variables by their few strongest entries for any small count, in one float32 pass over
+    They rank variables by their strongest entries for any small count, in one float32 pass over
     the given `rows`, or all. No entry exceeds `largest`.
     """
     (m, n), factors = operator.shape, operator.factors
     n_rows, height = m if rows is None else len(rows), max(_CACHED_ELEMENTS // n, 128)
     source = target = None
     if factors is not None and factors[1] is not None:
-        source, target = factors[0].astype(np.float32), factors[1]
+        source, target = np.array(factors[0].T, np.float32, order="C"), factors[1]
     else:
         height = min(height, 2 * BLOCK_ELEMENTS // max(n, operator.inner_size)) or 1
-    by_row = np.zeros(n_rows, np.float32)
+    by_row = np.zeros((n_rows, 2), np.float32)
 
     def measure(stretch: slice) -> np.ndarray:
-        by_column = np.zeros(n, np.float32)
+        by_column = np.zeros((2, n), np.float32)
         for start in range(stretch.start, stretch.stop, height):
             part = slice(start, min(start + height, stretch.stop))
             index = part if rows is None else rows[part]
             if source is None or target is None:
                 block = np.array(operator.rows(index), np.float32, order="C")
             else:
-                block = target[index].astype(np.float32) @ source.T
-            add_powers(block, _HEADROOM / largest, by_row[part], by_column)
+                block = target[index].astype(np.float32) @ source
+            add_strengths(block, _HEADROOM / largest, by_row[part], by_column)
         return by_column
 
     stretches = slices(n_rows, height * max(4, n_rows // height // 64))
     if len(stretches) == 1:
         by_column = measure(stretches[0])
     else:
-        by_column = reduce(np.add, map_blocks(measure, stretches, "scan", work=2 * n_rows * n))
-    return by_row if rows is None else np.bincount(rows, by_row, m), by_column
+        by_column = reduce(_joined, map_blocks(measure, stretches, "scan", work=2 * n_rows * n))
+    if rows is None:
+        return by_row.T, by_column
+    return np.array([np.bincount(rows, each, m) for each in by_row.T]), by_column

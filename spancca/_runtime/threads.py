@@ -3,6 +3,7 @@
 import os
 import sys
 import threading
+import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager, contextmanager, nullcontext
@@ -18,8 +19,9 @@ Item = TypeVar("Item")
 Output = TypeVar("Output")
 
 # Work is counted in array elements touched. Below these, waking threads costs more than it saves.
-_WORK_FOR_PRANGE = 400_000
+_WORK_FOR_PRANGE = 1_000_000
 _WORK_FOR_POOL = 4_000_000
+_OWN_SPIN = 0.05  # seconds for which our own idle threads may look busy after a launch
 
 _n_jobs: ContextVar[int | None] = ContextVar("n_jobs", default=None)
 
@@ -50,6 +52,24 @@ class _Process:
         self.prange_is_fatal = forked and _layer() == "omp"
         # The workqueue layer aborts the interpreter on concurrent launches.
         self.launch_lock = threading.RLock()
+        self.last_launch = -_OWN_SPIN
+        self._clocks = 0, 0.0, 0.0
+
+    def n_busy_threads(self) -> int:
+        """How many other threads have run flat out since this thread last asked.
+
+        For a tenth of a second after the host's own BLAS call, BLAS's threads spin. Ours would
+        share a core, and wait a whole time slice for each other at the end of every launch.
+        """
+        thread, since, spent = self._clocks
+        self._clocks = asker, now, others = (
+            threading.get_ident(),
+            time.perf_counter(),
+            time.process_time() - time.thread_time(),
+        )
+        if asker != thread or since < self.last_launch + _OWN_SPIN or now <= since:
+            return 0
+        return max(round((others - spent) / (now - since)), 0)
 
 
 def _reset_after_fork() -> None:
@@ -68,6 +88,7 @@ def thread_budget(n_jobs: int | None) -> Iterator[None]:
     """Let the enclosed work use `n_jobs` threads."""
     token = _n_jobs.set(n_jobs or _n_jobs.get())
     try:
+        _process.n_busy_threads()  # starts the clocks
         with single_threaded_blas():
             yield
     finally:
@@ -105,12 +126,17 @@ def thread_map(
 def launch(work: float, serial: Callable[[], None], parallel: Callable[[int], None]) -> None:
     """Call `parallel` with a number of threads if that is worthwhile and safe, else `serial`."""
     n_threads = thread_count() if work >= _WORK_FOR_PRANGE else 1
-    lock = _process.launch_lock
-    if n_threads > 1 and lock.acquire(blocking=False):  # a second caller runs serially
+    process = _process
+    if n_threads > 1 and (n_busy := process.n_busy_threads()):
+        n_threads = min(n_threads, numba.get_num_threads() - n_busy)
+    if n_threads > 1 and process.launch_lock.acquire(
+        blocking=False
+    ):  # a second caller runs serially
         try:
             parallel(n_threads)
         finally:
-            lock.release()
+            process.last_launch = time.perf_counter()
+            process.launch_lock.release()
     else:
         serial()
 

@@ -39,7 +39,7 @@ TOLERANCE = 1e-8  # on the winner's weights
 RESAMPLE_TOLERANCE = 1e-3  # far below what resampling itself moves them by
 COMPILED_COST = 4e5  # multiply-adds of a product; above this, threads gain more than Python costs
 FREE_SEARCH_COST = 25_000  # and below this, a lighter search would save little but Python's time
-MOST_EXCHANGED = 100  # an exact exchange is cubic in the count
+MOST_EXCHANGED = 64  # an exact exchange is cubic in the count
 WHITENED_STARTS_ORDER = 700  # whitening more samples and variables costs more than the search
 COSTLY_PROJECTIONS = 2e6  # nanoseconds for one of each view
 
@@ -51,15 +51,19 @@ class Effort:
     n_singles: int  # starts from single variables, for each view
     n_shaken: int  # starts near the best, for each shake
     tolerance: float
+    stalled: float = STALLED
+    cheap_scan: float = CHEAP_SCAN
 
 
 _FULL = Effort(ROUNDS, n_candidates=16, n_singles=MOST_SINGLES, n_shaken=16, tolerance=TOLERANCE)
+# Each start on a large matrix costs passes over the data, and its strongest entries stand out more.
+_LARGE = replace(_FULL, n_singles=16, n_shaken=8)
 # A level of a path starts from its neighbour's optima. Those are a good guide, unless the spectrum
 # is flat or the level very sparse: then it has optima that owe nothing to the looser level's.
 _WARM = replace(_FULL, n_rounds=64, n_candidates=2, n_singles=4)
 _WARM_BUT_RUGGED = replace(_FULL, n_rounds=64, n_candidates=6)
 # Resamples of a large problem: the last fraction of a percent is lost in their own variation.
-_LIGHT = Effort(32, n_candidates=4, n_singles=4, n_shaken=0, tolerance=RESAMPLE_TOLERANCE)
+_LIGHT = Effort(32, 4, n_singles=4, n_shaken=0, tolerance=1e-2, stalled=3e-5, cheap_scan=3e7)
 _LIGHT_AND_WARM = replace(_LIGHT, n_rounds=8, n_candidates=1, n_singles=1)
 # Resamples of a small formed matrix. Its SVD and rounds would be most of the time, and climbing
 # from its strongest rows and columns nearly always finds the same optimum.
@@ -75,12 +79,17 @@ def is_large(objective: Objective) -> bool:
     return _cost(objective) > COMPILED_COST
 
 
-def is_sampled(objective: Objective, options: Options) -> bool:
-    """Whether the search uses the span."""
+def uses_span(objective: Objective, options: Options) -> bool:
     if not (options.is_resample and options.rough_span) or options.n_rounds or objective.metrics:
         return True
     is_formed = all(operator.inner_size == 1 for operator in objective.operators.values())
     return not (is_formed and FREE_SEARCH_COST < _cost(objective) <= COMPILED_COST)
+
+
+def thorough_scan(whole: float, count: int) -> float:
+    """Multiply-adds for a very sparse view. A support is found if any one of its variables is read,
+    so a share of the longer side will do: one that holds none of `count` once in a thousand."""
+    return min(whole * (1 - 1e-3 ** (1 / min(count, VERY_SPARSE))), LONGEST_SCAN)
 
 
 def is_very_sparse(projectors: Sequence[Projector]) -> bool:
@@ -104,16 +113,17 @@ def effort_for(
     *,
     is_warm: bool,
     is_flat: bool,
+    is_sampled: bool,
 ) -> Effort:
     cost, very_sparse = sum(p.cost for p in projectors), is_very_sparse(projectors)
     if options.is_resample and options.refine and is_large(objective):
         effort = _LIGHT_AND_WARM if is_warm else _LIGHT
-    elif not is_sampled(objective, options):
+    elif not is_sampled:
         effort = _UNSAMPLED_AND_WARM if is_warm else _UNSAMPLED
     elif is_warm:
         effort = _WARM_BUT_RUGGED if is_flat or very_sparse else _WARM
     else:
-        effort = _FULL
+        effort = _LARGE if is_large(objective) else _FULL
     n_rounds = min(effort.n_rounds, max(int(ROUNDS_NANOSECONDS / cost), FEWEST_ROUNDS))
     n_candidates = min(effort.n_candidates, 4 if cost > COSTLY_PROJECTIONS else ROUNDS)
     n_starts = max(4, int(STARTS_NANOSECONDS / cost))
@@ -123,6 +133,8 @@ def effort_for(
         min(effort.n_singles, n_starts),
         min(effort.n_shaken, n_starts) if very_sparse else 0,
         effort.tolerance,
+        effort.stalled,
+        effort.cheap_scan,
     )
 
 

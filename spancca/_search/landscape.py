@@ -162,6 +162,7 @@ class Landscape:
         n_shaken: int = 0,
         seed: tuple[int, ...] = (0,),
         tolerance: float = 0.0,
+        stalled: float = effort.STALLED,
         max_iterations: int = effort.MAX_ITERATIONS,
     ) -> tuple[Solution, Starts]:
         """The best solution seen, `best` included, and the runner-up if there is one.
@@ -188,7 +189,7 @@ class Landscape:
             1 if deadline.at < math.inf else 1 + int(_CHECK_NANOSECONDS / self._cost / count)
         )
         plan = n_starts, n_shaken, effort.MAX_SHAKES, tolerance, max_iterations
-        rules = effort.STALLED, effort.PATIENCE, effort.SAME_COSINE, self._is_symmetric, check_every
+        rules = stalled, effort.PATIENCE, effort.SAME_COSINE, self._is_symmetric, check_every
         so_far = (-1e300, 0, 0) if best is None else (best.merit, best.value, best.n_iterations)
         race = np.array([(*plan, *rules, *so_far, 0, 0)], _race.RACE)
         notes = np.empty((_race.STEP_SIZES + len(sizes), count))

@@ -49,7 +49,7 @@ def refine(
     """
     *early, last = _heats(groups, landscape.heat_size)
     for heat in early:
-        best, runner_up = landscape.climb(heat, best, deadline)
+        best, runner_up = landscape.climb(heat, best, deadline, stalled=work.stalled)
         if deadline.passed:
             return best, runner_up
     is_solved = _solving_pays(landscape)
@@ -58,7 +58,13 @@ def refine(
         0 if is_solved else work.tolerance,
     )
     best, runner_up = landscape.climb(
-        last, best, deadline, n_shaken=n_shaken, seed=seed, tolerance=tolerance
+        last,
+        best,
+        deadline,
+        n_shaken=n_shaken,
+        seed=seed,
+        tolerance=tolerance,
+        stalled=work.stalled,
     )
     return polish(landscape, best, work.tolerance, deadline) if is_solved else best, runner_up
 

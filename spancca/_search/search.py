@@ -37,8 +37,8 @@ class Search:
     """The searches on one set of matrices. They share the spans and the scans."""
 
     def __init__(self, objective: Objective, options: Options, component: int) -> None:
-        self._objective, self.options, self.seed = objective, options, (options.rng, component)
-        self._is_sampled = rules.is_sampled(objective, options)
+        self.options, self.seed = options, (options.rng, component)
+        self._is_sampled = rules.uses_span(objective, options)
         self.guides = {
             pair: Guide(a, options, self._is_sampled) for pair, a in objective.operators.items()
         }
@@ -82,9 +82,7 @@ class Search:
                 best, _ = landscape.climb(groups, best, deadline, max_iterations=1)
             return best, {}
         for pair, guide in self.guides.items():
-            groups.append(
-                single_variable_starts(guide, pair, landscape, effort.n_singles, deadline)
-            )
+            groups.append(single_variable_starts(guide, pair, landscape, effort, deadline))
         return refine(landscape, groups, best, effort, self.seed, deadline)
 
     def _whitened_spans(self, objective: Objective) -> dict[Pair, Span]:
@@ -125,7 +123,12 @@ class Search:
             ]
             if objective.metrics is None:
                 effort = rules.effort_for(
-                    objective, level, self.options, is_warm=bool(near), is_flat=is_flat
+                    objective,
+                    level,
+                    self.options,
+                    is_warm=bool(near),
+                    is_flat=is_flat,
+                    is_sampled=self._is_sampled,
                 )
             else:
                 is_warm = bool(near) or len(earlier) > 1
@@ -154,15 +157,14 @@ class Search:
         self, objectives: Sequence[Objective], levels: Sequence[Level], deadline: Deadline
     ) -> list[list[Found]]:
         """A path for each objective. They differ in shrinkage alone, and the greatest comes first."""
-        plain = objectives[0].metrics is None
-        steps, found = (
-            list(objectives) if plain else [replace(self._objective, metrics=None), *objectives],
-            [],
-        )
+        first, steps = objectives[0], list(objectives)
+        if first.metrics:
+            steps.insert(0, replace(first, metrics=None))
+        found: list[list[Found]] = []
         for number, objective in enumerate(steps):
             turn = deadline.share(1 / (len(steps) - number))
             found.append(self.path(objective, levels, turn, found))
-        return found[not plain :]
+        return found[-len(objectives) :]
 
 
 def _starts_of(found: Found) -> list[Starts]:

@@ -6,11 +6,12 @@ import numpy as np
 
 from .._constraints import Projector
 from .._linalg.operator import Operator
-from .._linalg.scan import power_sums
+from .._linalg.scan import strengths
 from .._linalg.span import Span, leading_span
 from .._runtime.options import Options
 from .._runtime.progress import Deadline
 from . import effort as rules
+from .effort import Effort
 from .landscape import Landscape, Starts
 
 
@@ -33,7 +34,7 @@ class Guide:
     def __init__(self, operator: Operator, options: Options, is_sampled: bool) -> None:
         self.operator, self._options, self._is_sampled = operator, options, is_sampled
         self._budget = 0.0
-        self._rankings: list[np.ndarray] = []
+        self._strengths: tuple[np.ndarray, ...] = ()
         # A's largest singular value, or if no span is needed, a bound on it.
         self.norm = float(
             self.span.values[0] if is_sampled else np.linalg.norm(operator.rows(slice(None)))
@@ -50,7 +51,7 @@ class Guide:
         return not self._is_sampled or bool(3 * self.span.values[-1] > 2 * self.span.values[0])
 
     def _scan(self, budget: float) -> tuple[np.ndarray, ...]:
-        """Power sums over as many of the longer side's variables as the budget allows."""
+        """Strengths over as many of the longer side's variables as the budget allows."""
         flip = self.operator.shape[0] < self.operator.shape[1]
         operator, rows = self.operator.T if flip else self.operator, None
         if budget < operator.scan_cost:
@@ -59,36 +60,43 @@ class Guide:
             )
             n_affordable = int(operator.shape[0] * budget / operator.scan_cost)
             rows = np.sort(_largest(in_span, max(n_affordable, rules.MOST_SINGLES)))
-        return power_sums(operator, rows, max(self.norm, 1e-30))[:: -1 if flip else 1]
+        return strengths(operator, rows, max(self.norm, 1e-30))[:: -1 if flip else 1]
 
-    def strongest(self, side: int, own: Projector, count: int, deadline: Deadline) -> np.ndarray:
+    def strongest(
+        self, side: int, own: Projector, other: Projector, effort: Effort, deadline: Deadline
+    ) -> np.ndarray:
         """The variables of one side whose largest entries in A are largest."""
         if self._is_sampled and (
             own.looseness > rules.FAIRLY_SPARSE or own.is_free or deadline.passed
         ):
             return np.arange(0)
-        if own.size <= count:
+        if own.size <= effort.n_singles:
             return np.arange(own.size)
-        is_thorough = own.looseness <= rules.VERY_SPARSE and self.operator.is_in_memory
-        budget = min(
-            rules.LONGEST_SCAN if is_thorough else rules.CHEAP_SCAN, self.operator.scan_cost
-        )
+        budget = effort.cheap_scan
+        if own.looseness <= rules.VERY_SPARSE and self.operator.is_in_memory:
+            longer = max(own, other, key=lambda projector: projector.size)
+            budget = max(budget, rules.thorough_scan(self.operator.scan_cost, longer.looseness))
+        budget = min(budget, self.operator.scan_cost)
         if budget > self._budget:
             self._budget = budget
-            sums = self._scan(min(budget, max(deadline.left * rules.SCAN_RATE, rules.CHEAP_SCAN)))
-            self._rankings = [_largest(each, rules.MOST_SINGLES) for each in sums]
-        return self._rankings[side][:count]
+            self._strengths = self._scan(
+                min(budget, max(deadline.left * rules.SCAN_RATE, rules.CHEAP_SCAN))
+            )
+        # What counts is a variable's few largest entries: the peak for one, the sum for many.
+        by_total, by_peak = (_largest(each, effort.n_singles).tolist() for each in self._strengths[side])
+        in_turn = dict.fromkeys(j for both in zip(by_peak, by_total, strict=True) for j in both)
+        return np.array(list(in_turn)[: effort.n_singles], np.intp)
 
 
 def single_variable_starts(
-    guide: Guide, pair: tuple[int, int], landscape: Landscape, count: int, deadline: Deadline
+    guide: Guide, pair: tuple[int, int], landscape: Landscape, effort: Effort, deadline: Deadline
 ) -> Starts:
     """The strongest columns of A, and the answers to its strongest rows, for the later view."""
     later = int(landscape.order.index(pair[0]) < landscape.order.index(pair[1]))
     x, y = landscape.projectors[pair[1 - later]], landscape.projectors[pair[later]]
     rows, columns = (
-        guide.strongest(1 - later, x, count, deadline),
-        guide.strongest(later, y, count, deadline),
+        guide.strongest(1 - later, x, y, effort, deadline),
+        guide.strongest(later, y, x, effort, deadline),
     )
     starts = np.zeros((len(rows) + len(columns), y.size))
     if len(rows):

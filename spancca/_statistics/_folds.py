@@ -266,7 +266,7 @@ def score_grid(
     options: Options,
 ) -> Scores:
     families = _families(problem, variants, for_resamples(options))
-    weight = work_per_cell([min(map(min, each[2])) for each in families], is_refit=len(plans) < 4)
+    weight = work_per_cell([min(map(min, each[2])) for each in families], is_refit=True)
     run = partial(_run_fold, problem, splits, plans, families, judge)
     tasks = list(run_resamples(run, len(splits) * len(families), "folds", problem, options, weight))
     order = np.argsort(

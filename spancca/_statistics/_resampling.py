@@ -61,7 +61,7 @@ def _run_batch(function: Callable[[int], Any], batch: slice) -> list[Any]:
 
 def work_per_cell(shrinkages: Sequence[float], *, is_refit: bool) -> float:
     """Set where a second thread was measured to break even. Preprocessing is mostly interpreter."""
-    return (40 if is_refit else 100) * (1 if min(shrinkages) == 1 else 8)
+    return 1000 if min(shrinkages) < 1 else 8 if is_refit else 80
 
 
 def run_resamples(
@@ -94,9 +94,7 @@ def run_resamples(
             else count
         )
         batches = slices(n_shared, 1 if is_large else min(count // (16 * n_threads), 16))
-        shared = thread_map(
-            run, batches, work=size * weight * int(__import__("os").environ.get("W", 1))
-        )
+        shared = thread_map(run, batches, work=size * weight)
         results = chain(chain.from_iterable(shared), map(function, range(n_shared, count)))
     return track(results, label, count)
 

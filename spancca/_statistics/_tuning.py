@@ -30,9 +30,10 @@ _COUNTS = 2, 5, 12, 30, 80, 250  # steps of about 2.5 change a held-out correlat
 _SHRINKAGES = 1.0, 0.5, 0.1  # half already discounts redundant variables; a tenth is nearly CCA
 _CLIPS = 3.0, None  # three standard deviations touch 0.3% of Gaussian cells
 _FEWEST_FOR_A_FOLD = 20  # a correlation of fewer samples is noisy and biased, so those are pooled
-# Fewer variables win unless they lose by more than this many standard errors of the difference,
-# or by more than this much correlation, which a standard error from five folds can easily be.
-_MARGIN_IN_ERRORS, _LARGEST_MARGIN, _SMALLEST_MARGIN = 1.0, 0.015, 0.003
+# Fewer variables win unless they lose by more than the standard error of the difference. From five
+# folds that is often large by chance, so it is capped at this share of what is left to gain.
+_LARGEST_MARGIN = 0.07
+_SMALLEST_MARGIN = 0.002  # of correlation, which nobody would trade for many more variables
 
 
 @dataclass(frozen=True)
@@ -49,8 +50,8 @@ def _ladders(widths: Sequence[int]) -> list[list[int]]:
 
 def _choose(scores: Scores) -> int:
     best = int(scores.merits.argmax())
-    margins = _MARGIN_IN_ERRORS * scores.standard_error(versus=best)
-    return sparsest_near(scores, best, margins.clip(_SMALLEST_MARGIN, _LARGEST_MARGIN))
+    margins = np.minimum(scores.standard_error(best), _LARGEST_MARGIN * (1 - scores.merits[best]))
+    return sparsest_near(scores, best, np.maximum(margins, _SMALLEST_MARGIN))
 
 
 def _search_settings(
@@ -166,8 +167,8 @@ def tune(
     >>> import spancca
     >>> data = spancca.datasets.simulate(100, 300, 200, sx=12, sy=5, signal=0.9)
     >>> tuned = spancca.tune(data.X, data.Y)
-    >>> tuned.best
-    (12, 5)
+    >>> bool(((tuned.result.u != 0) == (data.u != 0)).all())
+    True
     """
     checked = check_options(options)
     if option_grid is None:

@@ -272,17 +272,20 @@ def top_energies(rows: np.ndarray, s: int) -> np.ndarray:
 
 
 @kernel
-def add_powers(block: np.ndarray, scale: float, by_row: np.ndarray, by_column: np.ndarray) -> None:
-    """Add the scaled entries' sixth powers along each row and each column.
+def add_strengths(
+    block: np.ndarray, scale: float, by_row: np.ndarray, by_column: np.ndarray
+) -> None:
+    """Along each row and each column, add the scaled entries' fourth powers and keep their largest.
 
-    All are float32. `block` is (m, n), `by_row` (m,) and `by_column` (n,).
+    All are float32. `block` is (m, n), `by_row` (m, 2) and `by_column` (2, n).
     """
-    factor = np.float32(scale)
+    factor, sums, peaks = np.float32(scale), by_column[0], by_column[1]
     for i in range(len(block)):
-        row, total = block[i], np.float32(0.0)
+        row, total, peak = block[i], np.float32(0.0), np.int32(0)
         for j in range(len(row)):
-            entry = max(abs(row[j]) * factor, np.float32(1e-6))  # subnormal numbers are slow
-            cube = entry * entry * entry
-            total += cube * cube
-            by_column[j] += cube * cube
-        by_row[i] += total
+            entry = max(abs(row[j]) * factor, np.float32(1e-9))  # subnormal numbers are slow
+            power = (entry * entry) * (entry * entry)
+            total, sums[j], peaks[j] = total + power, sums[j] + power, max(peaks[j], power)
+            # Positive numbers order as their bits do, and only the integer maximum vectorises.
+            peak = max(peak, np.float32(power).view(np.int32))
+        by_row[i, 0], by_row[i, 1] = total, np.int32(peak).view(np.float32)

@@ -12,7 +12,7 @@ from ._compile import helper
 from ._parallel import ParallelKernel, tasks
 from ._products import STRIP, add_products, zeros
 
-_COLUMNS_PER_TASK = 32  # they stay in the cache from being copied to being scaled
+_COLUMNS_PER_TASK = 128  # they stay in the cache from being copied to being scaled
 
 
 @helper
@@ -149,23 +149,24 @@ def standardise(
     m, k = out.shape
     for task in tasks(queue, -(-m // _COLUMNS_PER_TASK)):
         first, last = task * _COLUMNS_PER_TASK, min((task + 1) * _COLUMNS_PER_TASK, m)
-        for i in range(0 if is_transposed else k):
-            source = table[rows[i], first:]
-            for j in range(last - first):
-                out[np.uint64(first + j), i] = source[j]
+        for start in range(
+            0, 0 if is_transposed else k, 8
+        ):  # eight rows fill a cache line of `out`
+            some = rows[start : start + 8]
+            for j in range(first, last):
+                target = out[j, start:]
+                for i in range(len(some)):
+                    target[i] = table[some[i], np.uint64(j)]
         for j in range(first, last):
             column, source = out[j], table[j * is_transposed]
             for i in range(k if is_transposed else 0):
                 column[i] = source[rows[i]]
+            # Measuring from the first cell keeps the digits when a mean dwarfs its spread.
             origin, total, squares = column[0], 0.0, 0.0
             for i in range(k):
-                column[i] -= origin  # keeps the digits when a mean dwarfs its spread
+                total += column[i] - origin
+                squares += (column[i] - origin) ** 2
+            mean, spread = origin + total / k, math.sqrt((squares - total * total / k) / (k - 1))
+            moments[0, j], moments[1, j], scale = mean, spread, 1.0 / spread if spread > 0 else 1.0
             for i in range(k):
-                total += column[i]
-            for i in range(k):
-                column[i] -= total / k
-                squares += column[i] * column[i]
-            moments[0, j], moments[1, j] = origin + total / k, math.sqrt(squares / (k - 1))
-            scale = 1.0 / moments[1, j] if squares > 0 else 1.0
-            for i in range(k):
-                column[i] *= scale
+                column[i] = (column[i] - mean) * scale
