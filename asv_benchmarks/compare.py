@@ -1,42 +1,62 @@
-"""Print the side-by-side tables: python asv_benchmarks/compare.py [rounds fits paper features]."""
+"""Side-by-side tables: python compare.py [fits resampling rounds paper], or a suite's name."""
 
 import inspect
 import sys
+import warnings
 from functools import partial
 from itertools import product
 
-from benchmarks import features, fits, large_inputs, rounds, startup
-from benchmarks.common import KINDS, PAPER_SHAPES, SHAPES, best_times, views
+import numpy as np
 
 import spancca
+from benchmarks import features, fits, large_inputs, resampling, rounds, startup
+from benchmarks.common import KINDS, PAPER_SHAPES, SHAPES, best_times, views
 
 
 def compare_rounds() -> None:
-    print("| shape | data | sparsity | NumPy, us | 1 thread, us | 2 threads, us ", end="")
-    print("| over NumPy | 2 over 1 | in products |")
-    print("|---" * 9 + "|")
-    for name in PAPER_SHAPES:
-        shape = SHAPES[name]
-        for kind, share in [*product(KINDS, [shape.share]), ("planted", 0.005), ("planted", 0.5)]:
-            loop = rounds.Loop(shape, kind, share)
-            numpy, one, two = loop.microseconds()
-            print(
-                f"| {name} | {kind} | {share:.1%} | {numpy:.0f} | {one:.1f} | {two:.1f} | "
-                f"{numpy / two:.0f}x | {one / two:.2f}x | {loop.over_products():.2f} |"
-            )
+    print("| shape | data | NumPy, us | 1 thread, us | 2 threads, us | over NumPy |")
+    print("|---" * 6 + "|")
+    for name, kind in product(PAPER_SHAPES, KINDS):
+        numpy, one, two = rounds.Loop(SHAPES[name], kind).microseconds()
+        print(f"| {name} | {kind} | {numpy:.0f} | {one:.1f} | {two:.1f} | {numpy / two:.0f}x |")
 
 
 def compare_fits() -> None:
-    print("| shape | data | spancca, ms | cca-zoo, ms | speed-up | objective over cca-zoo's |")
-    print("|---" * 6 + "|")
-    for name, kind in product(*fits.Fit.params):
-        benchmark = fits.Fit()
-        benchmark.setup(name, kind)
-        ours, theirs, ratio = benchmark.against_peer()
+    """Each cell is the speed-up over cca-zoo by best times, and in brackets by medians."""
+    print("| data | ms |", *(f"{count} |" for count in fits.COUNTS), "objective |")
+    print("|---" * (3 + len(fits.COUNTS)) + "|")
+    speedups = []
+    for data in fits.DATA:
+        medians, cells, ratios = [], [], []
+        for count in fits.COUNTS:
+            benchmark = fits.Fit()
+            benchmark.setup(data, count)
+            times, ratio = benchmark.against_peer()
+            best, median = times.min(axis=0), np.median(times, axis=0)
+            speedups.append([best[1] / best[0], median[1] / median[0]])
+            cells.append("{:.1f} ({:.1f}) |".format(*speedups[-1]))
+            medians.append(1e3 * median[0])
+            ratios.append(ratio)
         print(
-            f"| {name} | {kind} | {1e3 * ours:.1f} | {1e3 * theirs:.1f} | "
-            f"{theirs / ours:.1f}x | {ratio:.4f} |"
+            f"| {data} | {min(medians):.0f} to {max(medians):.0f} |",
+            *cells,
+            f"{min(ratios):.3f} to {max(ratios):.3f} |",
+            flush=True,
         )
+    print("geometric mean {:.2f} ({:.2f})".format(*np.exp(np.log(speedups).mean(axis=0))))
+
+
+def compare_resampling() -> None:
+    print("| call | released, s | now, s | speed-up | two threads over one |")
+    print("|---" * 5 + "|")
+    benchmark = resampling.Resampling()
+    benchmark.setup("")
+    for name in resampling.CALLS:
+        times = benchmark.times(name)
+        (theirs, ours, one), medians = times.min(axis=1), np.median(times, axis=1)
+        speedup = f"{theirs / ours:.1f} ({medians[0] / medians[1]:.1f})"
+        print(f"| {name} | {theirs:.2f} | {ours:.2f} | {speedup} | {one / ours:.1f} |", flush=True)
+    benchmark.teardown()
 
 
 def paper_settings() -> None:
@@ -52,33 +72,39 @@ def paper_settings() -> None:
         print(f"{name}, {kind}, T={n_rounds:,}: {seconds:.3f} s")
 
 
-def other_figures() -> None:
-    """Every `track_` figure of the remaining asv benchmarks, without asv."""
-    suites = [features.Path, features.Connected, features.Certificate, fits.Growth]
-    suites += [large_inputs.MemoryMap, large_inputs.SparseView, large_inputs.Tall]
-    for suite in [*suites, startup.FirstCall, features.Permutations]:
-        for arguments in product(*getattr(suite, "params", ())):
-            benchmark = suite()
-            if hasattr(benchmark, "setup"):
-                benchmark.setup(*arguments)
-            for name, method in inspect.getmembers(benchmark, inspect.ismethod):
-                if name.startswith("track_"):
-                    print(suite.__name__, *arguments, name[6:], f"{method(*arguments):.4g}")
-            if hasattr(benchmark, "teardown"):
-                benchmark.teardown()
+def tracked_figures(suite: type) -> None:
+    """Every `track_` figure of an asv suite, without asv."""
+    for arguments in product(*getattr(suite, "params", ())):
+        benchmark = suite()
+        if hasattr(benchmark, "setup"):
+            benchmark.setup(*arguments)
+        for name, method in inspect.getmembers(benchmark, inspect.ismethod):
+            if name.startswith("track_"):
+                print(suite.__name__, *arguments, name[6:], f"{method(*arguments):.4g}", flush=True)
+        if hasattr(benchmark, "teardown"):
+            benchmark.teardown()
 
 
 TABLES = {
-    "rounds": compare_rounds,
+    name: partial(tracked_figures, suite)
+    for module in (features, fits, large_inputs, resampling, rounds, startup)
+    for name, suite in inspect.getmembers(module, inspect.isclass)
+    if suite.__module__ == module.__name__
+    and name[0] != "_"
+    and any("track_" in n for n in dir(suite))
+}
+TABLES |= {
     "fits": compare_fits,
+    "resampling": compare_resampling,
+    "rounds": compare_rounds,
     "paper": paper_settings,
-    "features": other_figures,
 }
 
 if __name__ == "__main__":
-    wanted = sys.argv[1:] or ["rounds", "fits"]
+    wanted = sys.argv[1:] or ["fits", "resampling"]
     if not set(wanted) <= set(TABLES):
-        raise SystemExit(__doc__)
+        raise SystemExit(f"{__doc__} The names: {', '.join(TABLES)}")
+    warnings.simplefilter("ignore", spancca.InfluenceWarning)
     for table in wanted:
         TABLES[table]()
         print()

@@ -7,7 +7,6 @@ import spancca
 pixels = load_digits(as_frame=True).data  # 1,797 images, with columns named pixel_<row>_<column>
 left, right = pixels.filter(regex="_[0-3]$"), pixels.filter(regex="_[4-7]$")
 
-print("The first run compiles the kernels, which takes a little while.", flush=True)
 result = spancca.fit(left, right, sx=4, sy=4, n_components=2, certify=True)
 print(result)
 print(result.to_frame())

@@ -32,7 +32,7 @@ def influence(products: np.ndarray) -> tuple[float, list[int]]:
         float(products.sum()) ** 2 / total,
         float(magnitudes.sum()) ** 2 / total,
     )
-    # A Gaussian sample's share of the sum of squares has a beta distribution, with a tail like this.
+    # A Gaussian sample's share of the sum of squares is beta distributed, with a tail like this.
     extreme = -math.expm1(2 * math.log(_FALSE_ALARMS / k) / max(k - 2, 1))
     is_lopsided = spread_over < min(_HANDFUL, _SMALLEST_SHARE * k)
     if not (is_lopsided or (effective < _HANDFUL and magnitudes.max() > extreme)):

@@ -116,3 +116,42 @@ def awkward_matrix(rng, m, n):
         np.eye(m, n),
     ][rng.integers(8)]
     return A if A.any() else A + 1
+
+
+def metric(X, t):
+    return (1 - t) * np.atleast_2d(np.cov(X.T)) + t * np.eye(X.shape[1])
+
+
+def shrunk_value(X, Y, u, v, tx, ty):
+    """For views that are already centred and scaled."""
+    covariance = (X @ u) @ (Y @ v) / (len(X) - 1)
+    return covariance / np.sqrt((u @ metric(X, tx) @ u) * (v @ metric(Y, ty) @ v))
+
+
+def ridge_cca(X, Y, tx, ty):
+    """All of its objectives, largest first."""
+    left, right = (np.linalg.inv(np.linalg.cholesky(metric(*each))) for each in ((X, tx), (Y, ty)))
+    return np.linalg.svd(left @ X.T @ Y @ right.T / (len(X) - 1), compute_uv=False)
+
+
+def shrunk_optimum(X, Y, sx, sy, t):
+    def whitened(Z, s):
+        subsets = [Z[:, list(own)] for own in combinations(range(Z.shape[1]), s)]
+        return np.array(
+            [own @ np.linalg.inv(np.linalg.cholesky(metric(own, t))).T for own in subsets]
+        )
+
+    matrices = np.einsum("aki,bkj->abij", whitened(X, sx), whitened(Y, sy))
+    return np.linalg.svd(matrices, compute_uv=False).max() / (len(X) - 1)
+
+
+def correlated_views(rng, k, *widths):
+    """Standardised, with factors that they share and factors of their own."""
+    shared = rng.standard_normal((k, 2))
+    return [
+        standardise(
+            np.c_[shared, rng.standard_normal((k, 2))] @ rng.standard_normal((4, w))
+            + rng.standard_normal((k, w))
+        )
+        for w in widths
+    ]

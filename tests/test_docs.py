@@ -7,7 +7,6 @@ from pathlib import Path
 import pytest
 
 import spancca
-from spancca._runtime.options import Options
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -40,6 +39,10 @@ def test_the_reference_names_everything_public():
     modules = spancca, spancca.datasets, spancca.kernels, spancca.plot, spancca.sklearn
     modules += spancca.multiview, spancca.typing
     public = {name: getattr(module, name) for module in modules for name in module.__all__}
-    classes = [Options, *filter(is_dataclass, public.values())]
-    names = {*public, *(f.name for each in classes for f in fields(each) if f.name[0] != "_")}
+    classes = [*filter(is_dataclass, public.values())]
+    names = {
+        *public,
+        *spancca.typing.MultiOptions.__annotations__,
+        *(f.name for each in classes for f in fields(each) if f.name[0] != "_"),
+    }
     assert names <= set(re.findall(r"\w+", read(ROOT / "docs" / "reference.md")))

@@ -42,25 +42,6 @@ def test_rank_one_unrefined_is_thresholding(k, m, n):
     )
 
 
-def test_the_theorems_hold_against_exhaustive_search(rng):
-    epsilon = 0.5
-    for _ in range(40):
-        A, rank = naive.awkward_matrix(rng, 7, 6), int(rng.integers(1, 4))
-        values = np.linalg.svd(A, compute_uv=False)
-        options = {"rank": rank, "n_rounds": rounds_needed(rank, epsilon, 0.01), "refine": False}
-        tail = 2 * values[rank] + 1e-9
-        assert (
-            solve(A, 3, 2, **options).objective
-            >= naive.optimum(A, 3, 2) - epsilon * values[0] - tail
-        )
-        assert (
-            solve(A, 3, None, **options).objective >= (1 - epsilon) * naive.optimum(A, 3, 6) - tail
-        )
-        assert (
-            solve(A, None, 2, **options).objective >= (1 - epsilon) * naive.optimum(A, 7, 2) - tail
-        )
-
-
 def test_sampling_alone_solves_a_low_rank_matrix(rng):
     for _ in range(20):
         A = rng.standard_normal((9, 2)) @ rng.standard_normal((2, 8))

@@ -2,10 +2,15 @@
 
 import numpy as np
 import pytest
-from studies import certificates, quality
-from studies.real_data import cases, data_folder
 
-pytestmark = pytest.mark.skipif(data_folder() is None, reason="SPANCCA_DATA is not set")
+import spancca
+from benchmarks.real_data import cases, data_folder, table
+from studies import certificates, held_out, multiview, quality
+
+pytestmark = [
+    pytest.mark.skipif(data_folder() is None, reason="SPANCCA_DATA is not set"),
+    pytest.mark.filterwarnings("ignore::spancca.InfluenceWarning"),
+]
 
 
 def test_the_best_known_objective_is_reached_for_every_seed():
@@ -32,3 +37,37 @@ def test_certificates_are_tight():
 def test_the_sparsest_cases_are_proven_optimal():
     sparsest = [case for case in cases("reference") if max(case.sx, case.sy) <= 4]
     assert sparsest and all(certificates.certified(case, "exact").optimal for case in sparsest)
+
+
+def test_the_tcga_and_nutrimouse_cases_are_carried_by_many_samples():
+    for case in cases("reference"):
+        if case.x.startswith(("tcga", "nutrimouse")):
+            assert spancca.fit(
+                table(case.x), table(case.y), case.sx, case.sy
+            ).influential_samples == [[]]
+
+
+def test_tuning_replicates():
+    found = []
+    for case in cases("reference_heldout"):
+        found.append(held_out.held_out(spancca.tune, *held_out.views_of(case.x, case.y))[0])
+        assert found[-1] >= max(case.pmd, case.ridge) - 0.03
+    assert np.mean(found) >= 0.76
+
+
+def test_three_views_reach_the_best_known_objectives():
+    for case in cases("reference_multiview"):
+        assert (
+            min(multiview.three_views(case, rng=seed).objective for seed in range(5))
+            >= 0.999 * case.objective
+        )
+        assert (
+            case.constraint == "l1"
+            or multiview.three_views(case, certify=True).certificate.gap <= 0.07
+        )
+
+
+def test_outcomes_are_predicted():
+    assert np.mean([multiview.balanced_error(case) for case in cases("reference_classes")]) <= 0.11
+    assert multiview.errors_on_new_tumours(multiview.tuned_on_tumours(0)) <= 4
+    assert all(multiview.rmse(*pair) <= theirs for pair, theirs in multiview.REGRESSIONS.items())

@@ -1,4 +1,4 @@
-"""The paper's shapes, filled with simulated data, and the baselines."""
+"""The data sets, real and simulated, the baselines, and the timers."""
 
 import time
 import tracemalloc
@@ -8,6 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 
 import spancca
+
+from .real_data import data_folder, table
 
 
 @dataclass(frozen=True)
@@ -29,16 +31,46 @@ SHAPES = {
     "small": Shape(40, 120, 21, rank=3, share=0.10),
 }
 PAPER_SHAPES = ["genomics", "imaging"]
-KINDS = ["planted", "noise", "heavy-tailed"]
+KINDS = ["planted", "noise", "factors"]
+REAL_PAIRS = {
+    "tcga": ("tcga_mirna", "tcga_mrna"),
+    "liver": ("liver_gene", "liver_clinic"),
+    "nci60": ("nci60_transporter", "nci60_compound"),
+}
+N_FACTORS = 30
 TEN_LEVELS = [(share / 100, share / 100) for share in range(2, 21, 2)]
 
 
-def views(shape: Shape, kind: str = "planted") -> tuple[np.ndarray, np.ndarray]:
-    """Three planted factors, none, or three whose loadings follow Student's t on 2 degrees."""
-    rng = np.random.default_rng(0)
+def correlated_factors(k: int, *widths: int) -> list[np.ndarray]:
+    """Simulated like expression data: many shared and own factors, with heavy-tailed loadings."""
+    rng, strengths = np.random.default_rng(0), 0.35 / np.sqrt(np.arange(1, N_FACTORS + 1))
+    shared = rng.standard_normal((k, N_FACTORS)) * strengths
+    return [
+        np.c_[shared, rng.standard_normal(shared.shape) * strengths]
+        @ rng.standard_t(4, (2 * N_FACTORS, width))
+        + rng.standard_normal((k, width))
+        for width in widths
+    ]
+
+
+def real_table(name: str):
+    if data_folder() is None:
+        raise NotImplementedError("SPANCCA_DATA is not set")  # asv then skips the benchmark
+    return table(name)
+
+
+def pair(name: str) -> list[np.ndarray]:
+    """A real pair with its gaps filled, or "wide": simulated at the shape of a real one."""
+    if name == "wide":
+        return correlated_factors(57, 2149, 19_672)
+    return [own.fillna(own.mean()).to_numpy(float) for own in map(real_table, REAL_PAIRS[name])]
+
+
+def views(shape: Shape, kind: str = "planted") -> tuple[np.ndarray, ...]:
+    """Three planted sparse factors, none, or many dense ones."""
+    if kind == "factors":
+        return tuple(correlated_factors(shape.k, shape.m, shape.n))
     sx, sy = shape.counts
-    if kind == "heavy-tailed":
-        sx, sy = (0.2 * rng.standard_t(2, (size, 3)) for size in (shape.m, shape.n))
     signal = 0 if kind == "noise" else 1
     data = spancca.datasets.simulate(
         shape.k, shape.m, shape.n, sx=sx, sy=sy, n_components=3, signal=signal
@@ -50,27 +82,31 @@ def standardised(*arrays: np.ndarray) -> list[np.ndarray]:
     return [(view - view.mean(axis=0)) / view.std(axis=0, ddof=1) for view in arrays]
 
 
-def peer_objective(X: np.ndarray, Y: np.ndarray, sx: int, sy: int) -> float:
+def peer_objective(X: np.ndarray, Y: np.ndarray, sx: int, sy: int, seed: int = 0) -> float:
     """cca-zoo's SpanCCA. It does not scale, so pass standardised views."""
     from cca_zoo.sparse import SpanCCA
 
     u, v = (
         w[:, 0] / np.linalg.norm(w)
-        for w in SpanCCA(span=[sx, sy], random_state=0).fit([X, Y]).weights_
+        for w in SpanCCA(span=[sx, sy], random_state=seed).fit([X, Y]).weights_
     )
     return (X @ u) @ (Y @ v) / (len(X) - 1)
 
 
-def best_times(*calls: Callable[[], object], repeats: int = 5) -> list[float]:
-    """Each call's best time, taking turns so that a noisy machine treats them alike."""
+def lone_times(*calls: Callable[[], object], repeats: int = 5) -> np.ndarray:
+    """Repeats by calls, each after a pause, in turns so that a noisy machine treats all alike."""
     times = np.empty((repeats, len(calls)))
     for repeat in range(repeats):
         for position, call in enumerate(calls):
-            time.sleep(0.1)  # idle BLAS and OpenMP threads spin a while, slowing the next call
+            time.sleep(0.15)  # idle BLAS and OpenMP threads spin a while, slowing the next call
             start = time.perf_counter()
             call()
             times[repeat, position] = time.perf_counter() - start
-    return times.min(axis=0).tolist()
+    return times
+
+
+def best_times(*calls: Callable[[], object], repeats: int = 5) -> list[float]:
+    return lone_times(*calls, repeats=repeats).min(axis=0).tolist()
 
 
 def ratio_of_times(

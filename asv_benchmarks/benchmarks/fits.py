@@ -3,50 +3,86 @@
 from dataclasses import replace
 from functools import partial
 
+import numpy as np
+
 import spancca
 
 from .common import (
     PAPER_SHAPES,
+    REAL_PAIRS,
     SHAPES,
     allocated,
-    best_times,
+    lone_times,
+    pair,
     peer_objective,
     ratio_of_times,
     standardised,
     views,
 )
 
+DATA = [*REAL_PAIRS, "wide"]
+COUNTS = [5, 10, 20, 50, 100, 200, 0.1]
+
 
 class Fit:
-    params = (list(SHAPES), ["planted", "noise"])
-    param_names = ("shape", "data")
+    """A count is cut to a view's width."""
 
-    def setup(self, shape: str, kind: str) -> None:
-        self.views, self.counts = views(SHAPES[shape], kind), SHAPES[shape].counts
+    params = (DATA, COUNTS)
+    param_names = ("data", "count")
+
+    def setup(self, data: str, count: float) -> None:
+        self.views = pair(data)
+        widths = [view.shape[1] for view in self.views]
+        self.counts = [min(count, w) if count > 1 else max(int(count * w), 1) for w in widths]
         self.fit = partial(spancca.fit, *self.views, *self.counts)
         self.fit()
 
-    def against_peer(self) -> tuple[float, float, float]:
-        """Our seconds, cca-zoo's on views standardised beforehand, and the ratio of objectives."""
-        peer = partial(peer_objective, *standardised(*self.views), *self.counts)
-        ratio = self.fit().objective[0] / peer()
-        return *best_times(self.fit, peer, repeats=9), ratio
+    def against_peer(self) -> tuple[np.ndarray, float]:
+        """Our lone times and cca-zoo's, which gets standardised views; the objectives' ratio."""
+        from cca_zoo.sparse import SpanCCA
+
+        scaled = standardised(*self.views)
+        ratio = self.fit().objective[0] / peer_objective(*scaled, *self.counts)
+        peer = partial(SpanCCA(span=self.counts, random_state=0).fit, scaled)
+        return lone_times(self.fit, peer, repeats=9), ratio
 
     def time_fit(self, *_: str) -> None:
-        self.fit()
-
-    def time_fit_one_thread(self, *_: str) -> None:
-        self.fit(n_jobs=1)
-
-    def peakmem_fit(self, *_: str) -> None:
         self.fit()
 
     def track_objective(self, *_: str) -> float:
         return float(self.fit().objective[0])
 
     def track_speedup_over_cca_zoo(self, *_: str) -> float:
-        ours, theirs, _ = self.against_peer()
+        ours, theirs = self.against_peer()[0].min(axis=0)
         return theirs / ours
+
+    def track_median_speedup_over_cca_zoo(self, *_: str) -> float:
+        ours, theirs = np.median(self.against_peer()[0], axis=0)
+        return theirs / ours
+
+
+class Threads:
+    params = (DATA,)
+    param_names = ("data",)
+
+    def setup(self, data: str) -> None:
+        self.fit = partial(spancca.fit, *pair(data), 0.1, 0.1)
+        self.fit()
+
+    def track_speedup_of_two_threads(self, _: str) -> float:
+        one, two = np.median(
+            lone_times(*(partial(self.fit, n_jobs=n) for n in (1, 2)), repeats=15), axis=0
+        )
+        return one / two
+
+    def track_speedup_of_two_threads_after_blas(self, _: str) -> float:
+        square = np.ones((300, 300))
+        calls = [lambda n=n: (square @ square, self.fit(n_jobs=n)) for n in (1, 2)]
+        one, two = np.median(lone_times(*calls, repeats=15), axis=0)
+        return one / two
+
+    def peakmem_fit(self, _: str) -> None:
+        self.fit()
 
 
 class Growth:

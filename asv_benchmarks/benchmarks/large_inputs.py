@@ -39,6 +39,48 @@ class MemoryMap(_Large):
         self.folder.cleanup()
 
 
+class _CountedReads:
+    def __init__(self, dataset) -> None:
+        self.dataset, self.n_cells = dataset, 0
+        self.shape, self.dtype, self.chunks = dataset.shape, dataset.dtype, dataset.chunks
+
+    def __getitem__(self, index) -> np.ndarray:
+        block = self.dataset[index]
+        self.n_cells += block.size
+        return block
+
+
+class Hdf5(_Large):
+    """1,000 x 1,000,000 float32, which is 4,000 MB, against 38 columns."""
+
+    def setup(self) -> None:
+        import h5py
+
+        self.folder, rng = tempfile.TemporaryDirectory(), np.random.default_rng(0)
+        self.file, Y = (
+            h5py.File(Path(self.folder.name) / "X.h5", "w"),
+            rng.standard_normal((1000, 38)),
+        )
+        X = self.file.create_dataset("X", (1000, 1_000_000), np.float32, chunks=(250, 2000))
+        for start in range(0, X.shape[1], 10_000):
+            signal = 0.3 * Y[:, :5].sum(axis=1, keepdims=True) * (start < 50_000)
+            X[:, start : start + 10_000] = rng.standard_normal((1000, 10_000), np.float32) + signal
+        self.X = _CountedReads(X)
+        self.fit = partial(spancca.fit, self.X, Y, 0.05, 5)
+
+    def teardown(self) -> None:
+        self.file.close()
+        self.folder.cleanup()
+
+    def peakmem_fit(self) -> None:
+        self.fit()
+
+    def track_passes(self) -> float:
+        before = self.X.n_cells
+        self.fit()
+        return (self.X.n_cells - before) / self.X.dataset.size
+
+
 class SparseView(_Large):
     """20,000 x 30,000 at 2% density, which is 144 MB, against 200 columns."""
 

@@ -5,14 +5,16 @@ from dataclasses import replace
 import numpy as np
 
 from spancca._constraints import resolve
-from spancca._data.preprocess import prepare, read_data
-from spancca._linalg.operator import cross_covariance
+from spancca._data.samples import read_pair
 from spancca._linalg.span import Basis, Span, leading_span
+from spancca._pipeline import Problem
 from spancca._runtime.options import check_options
 from spancca._runtime.progress import Deadline
 from spancca._search.algorithm1 import sample
+from spancca._search.effort import Effort
+from spancca._search.objective import linked
 
-from .common import KINDS, PAPER_SHAPES, SHAPES, Shape, best_times, ratio_of_times, views
+from .common import KINDS, PAPER_SHAPES, SHAPES, Shape, best_times, views
 
 N_ROUNDS = 10_000
 N_NUMPY_ROUNDS = 300
@@ -22,10 +24,14 @@ class Loop:
     """One span, and the ways of running rounds on it."""
 
     def __init__(self, shape: Shape, kind: str, share: float | None = None) -> None:
-        options = check_options()
+        options, problem = (
+            check_options({}),
+            Problem.of_pair(read_pair(*views(shape, kind), None, "exact")),
+        )
         with options.running():
-            problem = cross_covariance(*prepare(read_data(*views(shape, kind), None), options))
-            self.span = leading_span(problem.operator, shape.rank)
+            prepared = problem.prepare(options, hold=False)
+            objective = linked(prepared, [each.view for each in prepared], problem.design, False)
+            self.span = leading_span(objective.operators[0, 1], shape.rank)
         self.counts = [max(s, 1) for s in replace(shape, share=share or shape.share).counts]
         self.projectors = (
             resolve(self.counts[0], shape.m, "sx"),
@@ -38,13 +44,11 @@ class Loop:
         self.run()
 
     def run(self, n_jobs: int | None = None, n_rounds: int = N_ROUNDS) -> None:
-        options, rng = check_options(n_jobs=n_jobs), np.random.default_rng(0)
+        options, effort = check_options({"n_jobs": n_jobs}), Effort(n_rounds, 0, 0, 0, 0)
         with options.running():
             # A fresh span, so that packing its factors is timed too.
             span = Span(Basis(self.span.left.vectors), self.span.values, Basis(self.right))
-            sample(
-                span.for_rounds(n_rounds), *self.projectors, n_rounds, 0, rng, options, Deadline()
-            )
+            sample(span.with_sorted_panels(), *self.projectors, effort, (0,), options, Deadline())
 
     def run_numpy(self) -> float:
         (sx, sy), best = self.counts, 0.0
@@ -62,22 +66,6 @@ class Loop:
         calls = self.run_numpy, lambda: self.run(1), lambda: self.run(2)
         numpy, one, two = best_times(*calls, repeats=15)
         return 1e6 * numpy / N_NUMPY_ROUNDS, 1e6 * one / N_ROUNDS, 1e6 * two / N_ROUNDS
-
-    def over_products(self) -> float:
-        """One thread's round, over the two float32 matrix-vector products that define a round."""
-        from threadpoolctl import threadpool_limits
-
-        left, right, directions = (
-            a.astype(np.float32) for a in (self.left, self.right, self.directions)
-        )
-
-        def products() -> None:
-            for c in directions:
-                np.dot(c, left)
-                np.dot(c, right)
-
-        with threadpool_limits(1, "blas"):
-            return ratio_of_times(lambda: self.run(1), products) * N_NUMPY_ROUNDS / N_ROUNDS
 
 
 class Rounds:

@@ -14,6 +14,7 @@ data = spancca.datasets.simulate({}, {}, {})
 spancca.fit(data.X, data.Y, 0.1, 0.1)
 """
 SCRIPTS = {
+    "quickstart": (Path(__file__).parents[2] / "examples" / "quickstart.py").read_text(),
     "small": FIRST_FIT.format(40, 120, 21),
     "genomics": FIRST_FIT.format(89, 2149, 19_672),
     "baseline": """
@@ -31,12 +32,15 @@ def _run(name: str, folder: str) -> None:
     if not script.exists():
         script.write_text(SCRIPTS[name])
     subprocess.run(
-        [sys.executable, script], env={**os.environ, "NUMBA_CACHE_DIR": folder}, check=True
+        [sys.executable, script],
+        env={**os.environ, "NUMBA_CACHE_DIR": folder},
+        check=True,
+        stdout=subprocess.DEVNULL,
     )
 
 
 class FirstCall:
-    params = (["small", "genomics"],)
+    params = (["quickstart", "small", "genomics"],)
     param_names = ("shape",)
 
     def track_cold_seconds(self, shape: str) -> float:

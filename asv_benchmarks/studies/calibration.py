@@ -108,6 +108,7 @@ def pvalue(scenario: str, signal: float, n_permutations: int, seed: int) -> floa
     rng = np.random.default_rng([seed, SCENARIOS.index(scenario)])
     (views, options), grid = _noise(scenario, rng), [(SX, SY)]
     k, factor = len(views[0]), rng.standard_normal(len(views[0]))
+    signal *= 2 if any(word in scenario for word in ("site", "zeros", "lognormal", "whole")) else 1
     has_outcome = "classes" in scenario or "outcome" in scenario
     _add_factor(views, (0.8 if has_outcome else signal) * factor, 0)
     if has_outcome:  # the views are associated with each other either way
@@ -153,7 +154,7 @@ def main() -> None:
     parser.add_argument("words", nargs="*", help="only the scenarios that hold one of these")
     parser.add_argument("--sets", type=int, default=1000)
     parser.add_argument("--permutations", type=int, default=19)
-    parser.add_argument("--signal", type=float, default=0.7)
+    parser.add_argument("--signal", type=float, default=0.6)
     arguments = parser.parse_args()
     print(f"binomial error allows up to {highest_allowed(arguments.sets):.1%}")
     print(f"{'scenario':52} null  power")

@@ -5,9 +5,8 @@ import time
 import numpy as np
 
 import spancca
+from benchmarks.real_data import cases, table
 from spancca._result import OPTIMAL_GAP
-
-from .real_data import cases, table
 
 
 def certified(case, certify) -> spancca.Certificate:

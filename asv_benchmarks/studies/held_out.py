@@ -5,8 +5,7 @@ import warnings
 import numpy as np
 
 import spancca
-
-from .real_data import cases, table
+from benchmarks.real_data import cases, table
 
 N_SPLITS = 6
 # Real tables that `reference_heldout.csv` does not use; a lone table is cut into two halves.

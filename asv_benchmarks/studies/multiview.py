@@ -6,9 +6,8 @@ import warnings
 import numpy as np
 
 import spancca
+from benchmarks.real_data import cases, table
 from spancca import multiview
-
-from .real_data import cases, table
 
 TCGA = "tcga_mirna", "tcga_mrna", "tcga_protein"
 LABELLED = {

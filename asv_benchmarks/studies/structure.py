@@ -1,4 +1,4 @@
-"""Constraints on simulated data: support recovery, and `Connected` against brute force."""
+"""On simulated data: support recovery, and approximate projections against brute force."""
 
 from itertools import combinations
 
@@ -76,9 +76,22 @@ def connected_ratios(n_graphs: int) -> np.ndarray:
     return np.array(ratios)
 
 
+def set_ratios(n_problems: int) -> np.ndarray:
+    """a'u over the true maximum, for 2 to 4 of 12 random sets of 3 to 12 among 40 variables."""
+    rng, ratios = np.random.default_rng(0), []
+    for _ in range(n_problems):
+        sets = [set(rng.permutation(40)[: rng.integers(3, 13)].tolist()) for _ in range(12)]
+        a, n_groups = rng.standard_normal(40), int(rng.integers(2, 5))
+        best = max((a[list(set.union(*c))] ** 2).sum() for c in combinations(sets, n_groups))
+        u = spancca.project(a, spancca.Groups.from_sets(dict(enumerate(sets)), n_groups))
+        ratios.append(a @ u / np.sqrt(best))
+    return np.array(ratios)
+
+
 if __name__ == "__main__":
     for name in KINDS:
         print("{:9} F1 plain {:.2f}, matching {:.2f}".format(name, *recovery(name, 50)))
-    measured = connected_ratios(1500)
-    optimal = np.mean(measured > 1 - 1e-9)
-    print(f"Connected: {optimal=:.1%}, mean {measured.mean():.4f}, worst {measured.min():.3f}")
+    for name, ratios_of in (("Connected", connected_ratios), ("from_sets", set_ratios)):
+        measured = ratios_of(1500)
+        optimal = np.mean(measured > 1 - 1e-9)
+        print(f"{name}: {optimal=:.1%}, mean {measured.mean():.4f}, worst {measured.min():.3f}")

@@ -94,7 +94,7 @@ Plan = list[Level]  # one for each component
 
 
 class Constraint(ABC):
-    """A set of unit vectors: the base of `Sparse`, `L1` and the others, which are frozen dataclasses."""
+    """A set of unit vectors: the base of `Sparse`, `L1` and the other frozen dataclasses."""
 
     @abstractmethod
     def _bind(self, size: int, name: str, variables: np.ndarray | None) -> Projector:

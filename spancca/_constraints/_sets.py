@@ -26,7 +26,7 @@ def _cover(
     depths: np.ndarray,
     gains: np.ndarray,
 ) -> None:
-    """Add a set (step 1) or remove it (-1). `gains` is each set's energy that is not yet covered."""
+    """Add a set (step 1) or remove it (-1). `gains` is each set's uncovered energy."""
     members, edges = part(integers, 0), part(integers, 1)
     owners, owner_edges = part(integers, 2), part(integers, 3)
     for member in members[edges[chosen] : edges[chosen + 1]]:
@@ -118,7 +118,7 @@ class Sets(Constraint):
         sets = dict(self.sets.items()) if hasattr(self.sets, "items") else {}
         if not sets or any(isinstance(s, str) or not np.iterable(s) for s in sets.values()):
             raise TypeError(
-                'sets is not a dict of lists of variables: pass, say, {"glycolysis": ["HK1", "PKM"]}'
+                'sets is not a dict of lists of variables: pass, say, {"name": ["HK1", "PKM"]}'
             )
         object.__setattr__(self, "sets", {name: tuple(members) for name, members in sets.items()})
         check_count("n_groups", self.n_groups)

@@ -37,7 +37,7 @@ class Cleaning:
             return out
 
         return Cleaning(
-            *map(spread, (self.centre, self.limit)), self.design_mean, spread(self.effects)
+            spread(self.centre), spread(self.limit), self.design_mean, spread(self.effects)
         )
 
     def _cells(self, cells: np.ndarray, expected: np.ndarray, columns: Any) -> np.ndarray:

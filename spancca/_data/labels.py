@@ -48,9 +48,8 @@ def _are_row_numbers(index: Any) -> bool:
 def _mismatch(reference: Rows, other: Rows, join: str) -> ValueError:
     only_here = reference.index[~reference.index.isin(other.index)]
     only_there = other.index[~other.index.isin(reference.index)]
-    joins = (
-        'pass join="inner" to use the samples that all inputs share, ' if join != "inner" else ""
-    )
+    joins = 'pass join="inner" to use the samples that all inputs share'
+    joins = f'{joins} (or in spancca.multiview, join="outer"), ' if join == "exact" else ""
     return ValueError(
         f"the sample labels of {reference.name} and {other.name} do not match: only in "
         f"{reference.name}: [{some(only_here)}]; only in {other.name}: [{some(only_there)}]. Give "

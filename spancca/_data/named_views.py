@@ -57,7 +57,7 @@ def _empty_rows(table: Table) -> np.ndarray:
 
 
 def without_empty_rows(samples: Samples, n_views: int, missing: str) -> Samples:
-    """A row that is all NaN means that the sample lacks the view, unless it is one cell to impute."""
+    """A row that is all NaN means that the view is absent, unless it is one cell to impute."""
     for i, table in enumerate(samples.tables[:n_views]):
         if (table.shape[1] > 1 or missing == "raise") and (empty := _empty_rows(table)).any():
             samples = samples.without_rows(i, empty)

@@ -53,7 +53,8 @@ class View(ABC):
 
     def strips(self) -> list[slice]:
         """Runs of variables that are quick to read one at a time."""
-        return slices(self.n_variables, max(BLOCK_ELEMENTS // 4 // self.n_samples, 64))
+        fewest = 1024 if self.n_samples <= 5000 else 16  # a Gram matrix costs as much to add up
+        return slices(self.n_variables, max(BLOCK_ELEMENTS // 4 // self.n_samples, fewest))
 
     def on_cluster(self) -> Any:
         """X as a Dask array, if that is where its table is; else None."""

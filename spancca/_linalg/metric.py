@@ -61,9 +61,8 @@ class Metric:
         scores = self.covariance.root.scores(vector[None])
         return float(np.sqrt(self.factor * np.vdot(scores, scores) + self.ridge))
 
-    def within(self, columns: np.ndarray, is_plain: bool) -> "Metric":
-        view = self.covariance.view if is_plain else self.covariance.root
-        return replace(self, covariance=Covariance(view.within(columns)))
+    def within(self, columns: np.ndarray) -> "Metric":
+        return replace(self, covariance=Covariance(self.covariance.root.within(columns)))
 
     @cached_property
     def _whitener(self) -> np.ndarray:

@@ -53,7 +53,7 @@ def _joined(first: np.ndarray, second: np.ndarray) -> np.ndarray:
 def strengths(
     operator: Operator, rows: np.ndarray | None, largest: float
 ) -> tuple[np.ndarray, ...]:
-    """The sum of the fourth powers of A's entries, and the largest: by row (2, m), by column (2, n).
+    """The sum and the largest of A's entries' fourth powers: by row (2, m), by column (2, n).
 
     They rank variables by their strongest entries for any small count, in one float32 pass over
     the given `rows`, or all. No entry exceeds `largest`.

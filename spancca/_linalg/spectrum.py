@@ -156,7 +156,7 @@ def _rough_spectrum(operator: Operator, rank: int) -> Spectrum:
 
 
 def _orthonormal_basis(vectors: np.ndarray) -> np.ndarray:
-    """By Cholesky's factor, which is enough here. The ridge fades directions that are all rounding."""
+    """By Cholesky's factor, which is enough here. A ridge fades directions of mere rounding."""
     gram = vectors @ vectors.T
     gram.ravel()[:: len(gram) + 1] += 1e-13 * gram.trace() + TINY
     inverse = scipy.linalg.lapack.dtrtri(

@@ -131,7 +131,7 @@ def sample(
     options: Options,
     deadline: Deadline,
 ) -> tuple[Rounds, int]:
-    """The best rounds, best first, and how many ran: all that the deadline allows, or one launch."""
+    """The best rounds, best first, and how many ran: up to the deadline, or one launch."""
     n_rounds, fold = effort.n_rounds, x.symmetric and y.symmetric
     largest = max(4, int(_LAUNCH_NANOSECONDS / ((x.cost + y.cost) * max(1, span.rank / 8) + 2000)))
     run = partial(_run_launch, span, x, y, effort.n_candidates)

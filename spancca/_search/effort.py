@@ -141,7 +141,7 @@ def effort_for(
 def shrunk_effort(
     objective: Objective, projectors: Sequence[Projector], options: Options, *, is_warm: bool
 ) -> Effort:
-    """A step under shrinkage costs about the square of the counts, so few variables get more starts."""
+    """A step costs about the square of the counts, so few variables get more starts."""
     weight = sum(min(p.looseness, MOST_EXCHANGED) ** 2 + p.cost / 8 for p in projectors)
     most = 4 if options.is_resample and (is_warm or is_large(objective)) else 16
     n_starts = int(min(max(most * 1000 / weight, most // 4), most))

@@ -177,8 +177,8 @@ class Landscape:
             for group in starts:
                 start, stop = stop, stop + n_candidates(group)
                 weights[i][start:stop] = group.get(i, 0.0)
-        for i, own in weights.items() if best is not None else ():
-            own[count + _race.BEST] = best.weights[i]
+        for i, own in enumerate(best.weights if best else ()):
+            weights[i][count + _race.BEST] = own
         views["weights"] = views["pull"] = [address_of(own) for own in weights.values()]
         pulls = {
             t: np.empty((count, sizes[self.order[t]])) for t, m in enumerate(self._metrics) if m

@@ -44,7 +44,7 @@ class Objective:
     unit: float = 1.0
     metrics: tuple[Metric, ...] | None = None  # None without shrinkage
     is_plain: bool = True  # each A is X'Y of the metrics' views
-    # With block scaling, u'Bu = a s + b for equal weights on s equal variables, whose variance is c.
+    # For block scaling: u'Bu = a s + b for equal weights on s equal variables of variance c.
     block_sizes: tuple[tuple[float, float, float], ...] | None = None
 
     def operator(self, i: int, j: int) -> Operator:
@@ -84,8 +84,7 @@ class Objective:
     def within(self, columns: Sequence[np.ndarray], projectors: Sequence[Projector]) -> "Objective":
         """The same objective on some variables of each view."""
         metrics = self.metrics and tuple(
-            metric.within(own, self.is_plain)
-            for metric, own in zip(self.metrics, columns, strict=True)
+            metric.within(own) for metric, own in zip(self.metrics, columns, strict=True)
         )
         operators = {
             (i, j): a.within(columns[i], columns[j]) for (i, j), a in self.operators.items()

@@ -80,7 +80,7 @@ def dense_optimum(objective: Objective, start: Sequence[np.ndarray]) -> list[np.
         for (i, j), operator in objective.operators.items()
     }
     if n_views == 2:
-        weights = ridge_directions(matrices[0, 1], metrics[0], metrics[1], 1)[::2]
+        weights = list(ridge_directions(matrices[0, 1], metrics[0], metrics[1], 1)[::2])
     else:
         sizes = tuple(metric.whitened_size for metric in metrics)
         plain = Objective(
@@ -89,7 +89,7 @@ def dense_optimum(objective: Objective, start: Sequence[np.ndarray]) -> list[np.
         starts = {i: m.to_whitened(m.times(start[i][None])) for i, m in enumerate(metrics)}
         landscape = Landscape(plain, list(map(free_projector, sizes)))
         found = landscape.climb([starts], None, Deadline(), tolerance=effort.TOLERANCE)[0].weights
-        weights = tuple(m.from_whitened(c[None]) for m, c in zip(metrics, found, strict=True))
+        weights = [m.from_whitened(c[None]) for m, c in zip(metrics, found, strict=True)]
     return [u[0] / max(np.linalg.norm(u), 1e-300) for u in weights]
 
 

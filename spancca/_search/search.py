@@ -50,7 +50,7 @@ class Search:
     def _sample(
         self, landscape: Landscape, spans: Mapping[Pair, Span], effort: Effort, deadline: Deadline
     ) -> tuple[list[Starts], Solution | None, int]:
-        """The sampler's starts; its winner, if refinement could lose that; and the rounds that ran."""
+        """The sampler's starts; its winner, if refinement could lose that; and the rounds run."""
         projectors, options, groups = landscape.projectors, self.options, []
         best, n_rounds, share = None, 0, rules.SAMPLING_SHARE if options.refine else 1
         for number, ((i, j), span) in enumerate(spans.items()):
@@ -135,7 +135,7 @@ class Search:
                 effort = rules.shrunk_effort(objective, level, self.options, is_warm=is_warm)
             groups, best, n_rounds = self._sample(landscape, spans, effort, turn)
             groups += _starts_of(found[near[-1]]) if near else []
-            for path in earlier[:1] + earlier[1:][-1:]:
+            for path in [*earlier[:1], *earlier[1:][-1:]]:
                 groups += _starts_of(path[index])
                 kept = objective.evaluate(level, path[index].solution.weights)
                 best = kept if best is None or kept.merit > best.merit else best
@@ -156,7 +156,7 @@ class Search:
     def paths(
         self, objectives: Sequence[Objective], levels: Sequence[Level], deadline: Deadline
     ) -> list[list[Found]]:
-        """A path for each objective. They differ in shrinkage alone, and the greatest comes first."""
+        """A path for each objective. They differ in shrinkage alone, greatest first."""
         first, steps = objectives[0], list(objectives)
         if first.metrics:
             steps.insert(0, replace(first, metrics=None))

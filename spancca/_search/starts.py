@@ -83,7 +83,9 @@ class Guide:
                 min(budget, max(deadline.left * rules.SCAN_RATE, rules.CHEAP_SCAN))
             )
         # What counts is a variable's few largest entries: the peak for one, the sum for many.
-        by_total, by_peak = (_largest(each, effort.n_singles).tolist() for each in self._strengths[side])
+        by_total, by_peak = (
+            _largest(each, effort.n_singles).tolist() for each in self._strengths[side]
+        )
         in_turn = dict.fromkeys(j for both in zip(by_peak, by_total, strict=True) for j in both)
         return np.array(list(in_turn)[: effort.n_singles], np.intp)
 

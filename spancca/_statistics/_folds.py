@@ -63,7 +63,7 @@ class Fold:
 
 
 def _unseen_effects(train: Any, test: np.ndarray) -> np.ndarray:
-    """An orthonormal basis of what the test design holds and the training design cannot estimate."""
+    """An orthonormal basis of the test design's effects that training cannot estimate."""
     both = np.vstack([train, test]) - train.mean(axis=0)
     both *= reciprocal(np.abs(both).max(axis=0))
     known, new = orthonormal(both[: len(train)]), both[len(train) :]
@@ -73,7 +73,8 @@ def _unseen_effects(train: Any, test: np.ndarray) -> np.ndarray:
 class Judge(Protocol):
     """Turns held-out scores into the figure that cross-validation compares."""
 
-    metric: str
+    @property
+    def metric(self) -> str: ...
 
     def measure(self, fold: Fold) -> np.ndarray:
         """Fits by components by any sums that `combine` needs."""
@@ -157,18 +158,20 @@ class Scores:
     def standard_error(self, versus: int | None = None) -> np.ndarray:
         """Of each entry's mean, or of its difference from another's.
 
-        Training sets overlap, so splits are not independent: this is Nadeau and Bengio's correction.
+        Training sets overlap, so this has Nadeau and Bengio's correction.
         """
         values = self.overall(self.stand_ins)
         values, count = values if versus is None else values - values[versus], values.shape[1]
         return values.std(axis=1) * np.sqrt((1 + count * self.overlap) / max(count - 1, 1))
 
     def joined(self, other: "Scores") -> "Scores":
-        arrays = (
-            np.concatenate([getattr(each, name) for each in (self, other)])
-            for name in ("by_component", "stand_ins", "n_selected")
+        return replace(
+            self,
+            by_component=np.concatenate([self.by_component, other.by_component]),
+            stand_ins=np.concatenate([self.stand_ins, other.stand_ins]),
+            n_selected=np.concatenate([self.n_selected, other.n_selected]),
+            n_failed=max(self.n_failed, other.n_failed),
         )
-        return Scores(*arrays, max(self.n_failed, other.n_failed), self.overlap, self.metric)
 
 
 def read_variants(option_grid: Any, given: Iterable[str]) -> list[dict[str, Any]]:
@@ -186,7 +189,7 @@ def read_variants(option_grid: Any, given: Iterable[str]) -> list[dict[str, Any]
         variants = list(option_grid)
     if not variants or not all(isinstance(variant, Mapping) for variant in variants):
         raise ValueError(
-            'option_grid is not a dict of lists or a list of dicts: pass, say, {"shrinkage": [1, 0.1]}'
+            'option_grid is not a dict of lists or a list of dicts: pass, say, {"clip": [2, 3]}'
         )
     for name in {name for variant in variants for name in variant}:
         if name not in TUNABLE:
@@ -199,7 +202,7 @@ def read_variants(option_grid: Any, given: Iterable[str]) -> list[dict[str, Any]
 def _families(
     problem: Problem, variants: Sequence[Mapping[str, Any]], options: Options
 ) -> list[tuple[Options, list[int], list[list[float]]]]:
-    """Variants that differ in shrinkage alone share their work: their options, numbers, shrinkages."""
+    """Variants that differ in shrinkage alone share work: their options, numbers, shrinkages."""
     families: dict[str, list[int]] = {}
     shrinkages = [problem.shrinkages(replace(options, **variant)) for variant in variants]
     for number in sorted(range(len(variants)), key=lambda n: -np.prod(shrinkages[n])):

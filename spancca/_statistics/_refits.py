@@ -81,7 +81,7 @@ def _refit(
     options: Options,
     number: int,
 ) -> dict[int, Refit]:
-    """By the component of the reference that each matches. That is views by samples by components."""
+    """Keyed by the matching component of `reference`: views by samples by components."""
     rows = drawing.rows(resample_rng(options.rng, number))
     try:
         prepared, (fit,) = fit_plans(problem.take(rows), [plan], options)

@@ -23,7 +23,7 @@ _SKETCH_SIZE = 16  # random sums that stand for a row's pattern of gaps, or its 
 _N_SHUFFLES, _MOST_EXCEEDING = 99, 14  # liberal, since a needless split costs little
 _MOST_ROWS_SHUFFLED = 2000
 _CLEAR_TREND = 2.6  # standard errors, in each of two views
-_SMALLEST_SPLIT = 8  # samples; fewer show no trend
+_BAND_SIZE, _MOST_BANDS = 5, 100  # samples of about equal noise, with enough room to move
 
 Splitter = Callable[[np.ndarray], np.ndarray | None]  # from rows to a mask of some of them
 
@@ -63,7 +63,7 @@ def _split_by_gaps(
         if (by_chance >= ((a_few.T @ b_few) ** 2).sum() * (1 - 1e-9)).sum() <= _MOST_EXCEEDING:
             left, _, right = np.linalg.svd(a.T @ b)
             return _upper_cluster(
-                sum(z / np.linalg.norm(z) for z in (a @ left[:, 0], b @ right[0]))
+                np.sum([z / np.linalg.norm(z) for z in (a @ left[:, 0], b @ right[0])], axis=0)
             )
     return None
 
@@ -110,17 +110,15 @@ def _noise_levels(view: View, leverage: np.ndarray) -> np.ndarray:
     return np.einsum("ij,ij->j", rows, rows) / np.maximum(1 - leverage, 1e-6)
 
 
-def _split_by_noise(
-    noise: np.ndarray, quantities: np.ndarray, rows: np.ndarray
-) -> np.ndarray | None:
-    """Cut at the median of a covariate along which the noise of two views grows or falls."""
-    if len(rows) < _SMALLEST_SPLIT or not len(quantities):
-        return None
-    ranks = _ranks(quantities[:, rows])
-    trends = np.sort(np.abs(_ranks(noise[:, rows]) @ ranks.T), axis=0)[-2] * math.sqrt(
-        len(rows) - 1
-    )
-    return ranks[trends.argmax()] > 0 if trends.max() > _CLEAR_TREND else None
+def _noise_strata(noise: np.ndarray, quantities: np.ndarray) -> np.ndarray:
+    """Narrow bands of the covariate along which the noise of two views grows or falls, if any."""
+    k = noise.shape[1]
+    if len(quantities):
+        trends = np.sort(np.abs(_ranks(noise) @ _ranks(quantities).T), axis=0)[-2]
+        if trends.max() * math.sqrt(k - 1) > _CLEAR_TREND:
+            along, n_bands = quantities[trends.argmax()], min(k // _BAND_SIZE, _MOST_BANDS)
+            return np.searchsorted(np.sort(along), along) * n_bands // k
+    return np.zeros(k, np.intp)
 
 
 def _categories(samples: Samples) -> Iterator[tuple[object, bool, np.ndarray]]:
@@ -171,7 +169,5 @@ def covariate_strata(
             "merge levels, or drop a covariate"
         )
     quantities = samples.design.T[[len(np.unique(column)) > 2 for column in samples.design.T]]
-    finer = crossed(
-        codes, _split_repeatedly(samples.count, partial(_split_by_noise, noise, quantities))
-    )
+    finer = crossed(codes, _noise_strata(noise, quantities))
     return finer if freedom(finer) >= least / 2 else codes

@@ -92,7 +92,7 @@ def _exchange(
     if freedom(0 * strata):
         raise ValueError(
             "no valid test is possible: the views have their gaps in the same samples, and no two "
-            "that could trade places are alike in them. Drop the samples or variables with most gaps"
+            "that could trade places are alike. Drop the samples or variables with most gaps"
         )
     raise ValueError(
         "blocks leaves no samples to exchange: pass blocks of two or more samples, or for "
@@ -135,7 +135,7 @@ def _without_component(
     units = [z / max(np.linalg.norm(z), 1e-300) for z in scores]
     rest, loadings = [], []
     for i, (view, own) in enumerate(zip(views, scores, strict=True)):
-        instrument = sum(
+        instrument: Any = sum(
             w * units[sum(pair) - i] for pair, w in problem.design.items() if i in pair
         )
         measure = instrument / (np.vdot(instrument, own) or np.inf)
@@ -151,7 +151,7 @@ def _statistics(observed: np.ndarray, table: np.ndarray, unit: float) -> tuple[n
     observed row helps to set that scale like any other, which keeps the test exact.
     """
     pooled = np.vstack([table[:, 1].mean(axis=0) if table.shape[1] > 1 else observed, table[:, 0]])
-    centre, spread = 0.0, 1 / unit
+    centre, spread = np.zeros(1), np.array([1 / unit])
     if len(observed) > 1:
         centre, deviation = pooled.mean(axis=0), pooled.std(axis=0)
         spread = np.where(deviation > _TIE * np.abs(pooled).max(axis=0), deviation, np.inf)

@@ -128,7 +128,7 @@ def _retire(
 
 @helper
 def _copy(views: np.ndarray, source: int, target: int, tolerance: float) -> bool:
-    """Copy one row of every view's weights to another. Returns whether any moved by the tolerance."""
+    """Copy a row of every view's weights to another, and say if any moved by the tolerance."""
     n_moved = 0
     for i in range(len(views)):
         new, old = _row(views, i, source), _row(views, i, target)
@@ -223,7 +223,7 @@ def run_race(
                 notes[VALUE, c] = 0.0
             for i in range(len(views)):
                 _update_view(views, links, host, i, count, notes, spare, room, queue)
-            top, moved = np.int64(0), False
+            top, moved = 0, False
             for c in range(count):
                 notes[MERIT, c] = notes[VALUE, c]
                 for i in range(len(views)):

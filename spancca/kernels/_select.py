@@ -193,7 +193,7 @@ def choose_top(values: np.ndarray, s: int, positive: bool, space: Workspace) -> 
     count = np.int64(0)
     for start in range(0, size, LANES):
         count = append_bits(chosen, count, start, bits_above(load(keys, start), high))
-    return count
+    return int(count)
 
 
 @allocating_helper

@@ -22,7 +22,7 @@ def fit(
     covariates: Covariates | None = None,
     **options: Unpack[MultiOptions],
 ) -> MultiResult:
-    """Find constrained weights for each view that maximise the weighted sum of the pairs' covariances.
+    """Find each view's constrained weights, to maximise a weighted sum of the pairs' covariances.
 
     With two views it gives `spancca.fit`'s answer. One view with an outcome is sparse PLS-DA or
     sparse PLS regression, and several are what mixOmics calls DIABLO.
@@ -30,7 +30,7 @@ def fit(
     Parameters
     ----------
     views : dict, list or MuData
-        Tables of the same samples, in any form that `spancca.fit` takes. A list's are named 0, 1, ...
+        Tables of the same samples, as in `spancca.fit`. A list's are named 0, 1, ...
     sparsity : whatever `sx` takes, or a dict of those by view
         A dict may constrain the outcome too, under the name "outcome".
     design : float, symmetric matrix or None

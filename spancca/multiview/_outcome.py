@@ -36,7 +36,7 @@ def _holds_classes(outcome: Any, cells: list[Any]) -> bool:
     are_integers, could_be = all(map(is_integer, known)), _could_be_labels(known)
     if are_integers != could_be and all(float(cell).is_integer() for cell in known):
         warn(
-            f"outcome has {len(set(known))} different whole numbers, which are taken as quantities: "
+            f"outcome has {len(set(known))} different whole numbers, taken as quantities: "
             'pass outcome_type="classes" if they are labels, or outcome_type="numeric" to confirm'
         )
     return are_integers and could_be

@@ -95,7 +95,8 @@ def _with_known_outcome(samples: Samples, outcome: Outcome) -> tuple[Samples, Ou
     unknown[~unknown] = np.isnan(values).any(axis=1)
     if unknown.any():
         raise ValueError(
-            f"outcome is missing for samples {sample_list(samples, unknown)}: fill it in, or drop them"
+            f"outcome is missing for samples {sample_list(samples, unknown)}: fill it in or drop "
+            "them"
         )
     if outcome.classes is None or table.columns is None:
         return samples, outcome

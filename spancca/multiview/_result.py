@@ -57,7 +57,7 @@ class _Learned:
             samples = new_samples(inputs, covariates, self.encoding, chosen)
             samples = without_empty_rows(samples, len(given), inputs[0][0].missing)
             scores = view_scores([scorer for scorer, _, _ in inputs], samples)
-        if (empty := np.isnan([own[:, 0] for own in scores]).all(axis=0)).any():
+        if (empty := np.isnan([own[:, 0] for own in scores]).min(axis=0)).any():
             raise ValueError(
                 f"samples {sample_list(samples, empty)} are missing (all NaN) in every view that "
                 "was passed: drop them, or pass a view that they have"
@@ -276,7 +276,7 @@ def multi_results(
                 "scorer",
             )
         )
-        predictor = outcome and Predictor.of(list(scores.values()), problem, fit)
+        predictor = None if outcome is None else Predictor.of(list(scores.values()), problem, fit)
         results.append(
             MultiResult(
                 weights,

@@ -1,4 +1,4 @@
-"""Plots of results, for two views or many. Each draws on `ax`, or on a new figure, and returns it."""
+"""Plots for two views or many. Each draws on `ax`, or on a new figure, and returns it."""
 
 from ._fits import circle, components, path, scores, weights
 from ._selected import heatmap, network

@@ -125,7 +125,8 @@ def sides(result: AnyResult, *components: int, needs: str = "weights") -> dict[A
         )
         if getattr(found[name], needs) is None:
             raise ValueError(
-                f"result has no {needs}, as it came from solve or an older version: pass the result of fit"
+                f"result has no {needs}, as it came from solve or an older version: pass the "
+                "result of fit"
             )
     return found
 
@@ -139,7 +140,7 @@ def pick(found: dict[Any, Side], view: Hashable | None) -> Side:
 
 
 def sample_classes(labels: Any, names: np.ndarray | None, count: int) -> np.ndarray:
-    """A label for each sample, as text. Labelled ones are aligned, and may cover other samples too."""
+    """A label for each sample, as text. Labelled ones are aligned, and may cover more."""
     if labels is None:
         return np.full(count, "")
     classes, index = (

@@ -129,7 +129,8 @@ def scores(
     x, y = (pick(found, view) for view in pair)
     ax, points = axes(ax), np.column_stack([x.scores[:, component], y.scores[:, component]])
     _scatter(ax, result, points, labels, None)
-    title = f"Component {component}: training correlation {correlations(points[:, :1], points[:, 1:])[0]:.2f}"
+    (correlation,) = correlations(points[:, :1], points[:, 1:])
+    title = f"Component {component}: training correlation {correlation:.2f}"
     ax.set(xlabel=f"{x.name} score", ylabel=f"{y.name} score", title=title)
     return ax
 
@@ -234,9 +235,8 @@ def circle(
     ax, handles, named = axes(ax, (8, 5.5)), [], []
     for number, side in enumerate(found.values()):
         points, selected = side.correlations[:, pair], side.weights[:, pair] != 0
-        handles.append(
-            ax.scatter(*points[selected.any(axis=1)].T, s=18, alpha=0.8, **style(number))
-        )
+        shown = points[selected.any(axis=1)]
+        handles.append(ax.scatter(shown[:, 0], shown[:, 1], s=18, alpha=0.8, **style(number)))
         strongest = np.argsort(-np.abs(points) * selected, axis=0)[: check_count("top", top, 0)]
         named += [
             (points[j], side.variables[j], style(number)["color"])

@@ -148,14 +148,14 @@ def network(
     sides(result, needs="scores")
     selected, _ = result._selected(views, covariates, component, top)
     edges, ax = edge_columns(selected, threshold), axes(ax, (8.5, 7))
-    n_places, places, handles = sum(len(each.names) + 2 for each in selected.values()), {}, []
-    taken = 0
+    n_places, taken, handles = sum(len(each.names) + 2 for each in selected.values()), 0, []
+    places: dict[tuple[Any, Any], np.ndarray] = {}
     for number, (view, each) in enumerate(selected.items()):
         names = each.names[_clustered(each.values)]
         angles = 2 * np.pi * (taken + np.arange(len(names))) / n_places
         points, taken = np.column_stack([np.cos(angles), np.sin(angles)]), taken + len(names) + 2
         places |= {(view, name): point for name, point in zip(names, points, strict=True)}
-        ax.scatter(*points.T, s=30, zorder=3, **style(number))
+        ax.scatter(points[:, 0], points[:, 1], s=30, zorder=3, **style(number))
         handles.append(Line2D([], [], linestyle="", **style(number)))
         for label, angle, (x, y) in zip(
             short_labels(names, 18), np.degrees(angles), points, strict=True

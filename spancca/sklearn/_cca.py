@@ -1,11 +1,10 @@
 """Two-view sparse CCA as a transformer."""
 
-from typing import Any, ClassVar, Literal, Self
+from typing import Any, Literal, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import ClassNamePrefixFeaturesOutMixin, TransformerMixin
-from sklearn.utils.metadata_routing import UNUSED
 from sklearn.utils.validation import validate_data
 
 from .._constraints import pair_variables, resolve_plan
@@ -72,10 +71,6 @@ class SpanCCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, SpanEstimator):
     True
     """
 
-    # `Y` is another name for y, and not metadata to route.
-    __metadata_request__fit: ClassVar = {"Y": UNUSED}
-    __metadata_request__transform: ClassVar = {"Y": UNUSED}
-    __metadata_request__score: ClassVar = {"Y": UNUSED}
     # For estimators that were stored before these parameters existed.
     shrinkage: Shrinkage = DEFAULTS.shrinkage
     clip: float | None = DEFAULTS.clip

@@ -10,7 +10,7 @@ from sklearn.base import (
     RegressorMixin,
     TransformerMixin,
 )
-from sklearn.utils import _safe_indexing, column_or_1d
+from sklearn.utils import _safe_indexing, assert_all_finite, column_or_1d
 from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import validate_data
 
@@ -125,6 +125,7 @@ class SpanClassifier(ClassifierMixin, _SpanPredictor):
         """Fit to a class label for each sample."""
         self._require_target(y)
         labels = column_or_1d(y, warn=True)
+        assert_all_finite(labels, input_name="y")
         check_classification_targets(labels)
         self.classes_ = np.unique(labels)
         return self._fit(X, y if is_frame(y) else labels, "classes", max(len(self.classes_) - 1, 1))
@@ -145,8 +146,10 @@ class SpanRegressor(RegressorMixin, _SpanPredictor):
 
     Parameters
     ----------
-    sparsity, views, design, block_scaling, shrinkage, clip, standardize, missing, random_state, n_jobs
+    sparsity, views, design, block_scaling, shrinkage, clip, standardize, missing
         As in `SpanClassifier`.
+    random_state, n_jobs
+        Likewise.
     n_components : int or None
         None is two, or as many as the data hold.
 

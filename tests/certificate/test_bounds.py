@@ -6,7 +6,7 @@ from scipy.sparse import csr_array
 from scipy.sparse.linalg import aslinearoperator
 
 from spancca import L1, Groups, Segments, Sparse, fit, fit_path, solve
-from spancca._certificate import _certify, _spectral
+from spancca._certificate import _certify, _screening, _spectral
 from spancca._certificate._sparse_norm import by_columns, by_directions
 from spancca._constraints import resolve
 from spancca._linalg.matrix import read_matrix
@@ -139,3 +139,12 @@ def test_a_certificate_changes_no_weight_and_speaks_in_words():
     assert_allclose(certificate.gap, certificate.upper_bound / plain[0].objective - 1)
     assert "% of the optimum" in repr(certified[0])
     assert all("proven optimal" in repr(result) for result in certified[1:])
+
+
+@pytest.mark.parametrize("name", ["row_energies", "spectral_bound"])
+def test_a_bound_below_the_objective_is_an_error(monkeypatch, rng, name):
+    module = _screening if name == "row_energies" else _certify
+    right = getattr(module, name)
+    monkeypatch.setattr(module, name, lambda *a, **k: 0.1 * right(*a, **k))
+    with pytest.raises(RuntimeError, match="below an objective that was reached"):
+        solve(rng.standard_normal((20, 20)), 8, 8, certify=True)

@@ -6,9 +6,9 @@ import numba
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from studies import structure
 
 from spancca import L1, Connected, Groups, Path, Segments, Sparse, fit, kernels, project, solve
+from studies import structure
 
 
 def projected(a, constraint):

@@ -137,6 +137,7 @@ def peak_of(function):
     return result, peak
 
 
+@pytest.mark.filterwarnings("ignore::spancca.InfluenceWarning")
 def test_large_sparse_views_are_not_densified(rng):
     X = sparse.random_array((6000, 9000), density=0.002, format="csr", rng=rng)
     Y = sparse.hstack(
@@ -184,6 +185,7 @@ def test_covariates_are_regressed_out_with_the_training_coefficients(rng, width,
     assert_allclose(new, expected.transform(plain[0][45:], plain[1][45:]), atol=1e-6)
 
 
+@pytest.mark.filterwarnings("ignore:.*unnamed row numbers")
 def test_covariates_come_in_many_forms(rng):
     (X, Y), covariates, design = confounded(rng, 20)
     X[:, 0] = 3 * design[:, 3] + 1  # nothing is left of this column

@@ -1,11 +1,12 @@
 import matplotlib.pyplot as plt
+import naive
 import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
 import spancca
-from spancca import plot
+from spancca import multiview, plot
 
 
 @pytest.fixture(autouse=True)
@@ -41,3 +42,71 @@ def test_bars_are_the_largest_weights_by_name(small):
     assert_allclose([bar.get_width() for bar in ax.patches], result.v[largest, 0])
     with pytest.raises(ValueError, match="component=1 does not exist"):
         plot.weights(result, component=1)
+
+
+def test_every_plot_renders_for_many_views(rng):
+    views = dict(zip("abc", naive.correlated_views(rng, 40, 12, 9, 7), strict=True))
+    views["c"][:5], labels, outer = np.nan, list("xy" * 20), {"join": "outer"}
+    result = multiview.fit(views, 3, n_components=2, **outer)
+    for ax in (
+        plot.weights(result, "b"),
+        plot.scores(result, views=("a", "c"), labels=labels),
+        plot.components(result, "c", labels=labels),
+        plot.circle(result),
+        plot.heatmap(result, views, labels=labels),
+        plot.cross_validation(multiview.cross_validate(views, outcome=labels, **outer)),
+        plot.null_distribution(multiview.permutation_test(views, [3], n_permutations=5, **outer)),
+        plot.stability(multiview.stability(views, 3, n_resamples=5, **outer), "b"),
+    ):
+        ax.figure.canvas.draw()
+        assert ax.has_data() and ax.get_xlabel()
+    curves = plot.network(result, views, threshold=0.5).collections[-1]
+    assert_allclose(curves.get_array()[::-1], result.edges(views, threshold=0.5)["correlation"])
+
+
+def test_two_views_get_the_same_plots_and_labels_are_aligned(small):
+    names = [f"s{i}" for i in range(50)]
+    views = [small.X, pd.DataFrame(small.Y, names)]
+    result, labels = (
+        spancca.fit(*views, 6, 4, n_components=2),
+        pd.Series(["first"] * 10 + ["rest"] * 40, names),
+    )
+    for ax in (
+        plot.scores(result, labels=labels[::-1]),
+        plot.components(result, labels=labels[::-1]),
+    ):
+        assert_allclose(ax.collections[0].get_offsets()[:, 0], result.x_scores[:10, 0])
+    assert_allclose(ax.patches[0].center, result.x_scores[:10].mean(axis=0))
+    selected = (result.u != 0).any(axis=1)
+    assert_allclose(
+        plot.circle(result).collections[0].get_offsets(), result.x_correlations[selected]
+    )
+    assert plot.heatmap(result, views, component=0).images[0].get_array().shape == (10, 50)
+
+
+@pytest.mark.parametrize(
+    "template",
+    ["k__Bacteria;p__Firmicutes;c__Clostridia;g__{}", "{}" + "_x" * 40, "a" * 50 + "{}" + "b" * 50],
+)
+def test_long_names_stay_apart(small, template):
+    X = pd.DataFrame(small.X, columns=[template.format(j) for j in range(40)])
+    labels = [
+        text.get_text() for text in plot.weights(spancca.fit(X, small.Y, 6, 4)).get_yticklabels()
+    ]
+    assert len(set(labels)) == 6 and max(map(len, labels)) <= 40
+
+
+def test_error_bars_stand_apart_and_colours_are_explained(small):
+    validation = spancca.cross_validate(small.X, small.Y)
+    positions = np.concatenate(
+        [each[0].get_xdata() for each in plot.cross_validation(validation).containers]
+    )
+    assert len(set(positions)) == len(validation.grid)
+    assert (
+        len(
+            plot.stability(spancca.stability(small.X, small.Y, 6, 4, n_resamples=5))
+            .get_legend()
+            .texts
+        )
+        == 2
+    )

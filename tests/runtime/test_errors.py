@@ -34,6 +34,12 @@ BAD_CALLS = {
     "every column of X is constant": lambda X, Y: fit(0 * X, Y, 2, 2),
     "is a zero matrix.*orthogonal": lambda X, Y: fit([1, -1, 1, -1], [1, 1, -1, -1], 1, 1),
     "beyond the range": lambda X, Y: fit(X * 1e200, Y * 1e200, 2, 2, standardize=False),
+    "shrinkage=0 is out of range": lambda X, Y: fit(X, Y, 2, 2, shrinkage=0),
+    "clip=-1 is out of range": lambda X, Y: fit(X, Y, 2, 2, clip=-1),
+    "needs a third view": lambda X, Y: fit(X, Y, 2, 2, join="outer"),
+    "shrinkage is about samples": lambda X, Y: solve(X, 2, 2, shrinkage=0.5),
+    "cannot vary 'rng'": lambda X, Y: spancca.cross_validate(X, Y, option_grid={"rng": [1]}),
+    "not a dict of lists": lambda X, Y: spancca.tune(X, Y, option_grid={"clip": 3}),
     "rank=0 is too small": lambda X, Y: fit(X, Y, 2, 2, rank=0),
     "n_rounds=1.5 is not an integer": lambda X, Y: fit(X, Y, 2, 2, n_rounds=1.5),
     "too large to finish": lambda X, Y: fit(X, Y, 2, 2, n_rounds=10**15),
@@ -72,7 +78,7 @@ BAD_CALLS = {
         X, Y, [(2, 2)], permutations=[[0] * 50]
     ),
     "covariates take 49 degrees": lambda X, Y: fit(
-        X, Y, 2, 2, covariates=list(map(str, range(50)))
+        X, Y, 2, 2, covariates=[f"s{i}" for i in range(50)]
     ),
     "covariates column 2 has 1 missing": lambda X, Y: fit(
         X, Y, 2, 2, covariates=spoiled(X, np.nan)[:, :3]

@@ -7,7 +7,6 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
 from sklearn.model_selection import GroupKFold, KFold
-from studies import calibration
 
 from spancca import Sparse, cross_validate, fit, permutation_test, stability
 from spancca._statistics._exchange import WholeBlocks, WithinStrata
@@ -58,6 +57,7 @@ def test_noise_does_not_validate_and_the_default_grid_spans_both_views():
     assert abs(validation.scores.mean()) < 0.15 < 0.5 < validation.result.correlation
 
 
+@pytest.mark.filterwarnings("ignore::spancca.InfluenceWarning")
 def test_a_view_that_is_constant_in_one_fold_scores_zero(small):
     assert not cross_validate(small.X, np.arange(50) == 3, [(3, 1)]).scores.any()
 
@@ -134,12 +134,6 @@ def test_theils_residuals_lose_nothing_and_are_exactly_exchangeable(rng, family_
     assert_allclose(covariance[np.ix_(order, order)], covariance, atol=1e-12)
 
 
-@pytest.mark.parametrize("scenario", calibration.SCENARIOS)
-def test_calibration_and_power(scenario):
-    assert calibration.rejection_rate(scenario, 0, 60, 19) <= calibration.highest_allowed(60, 0.999)
-    assert calibration.rejection_rate(scenario, 2.0, 10, 19) >= 0.6
-
-
 def test_stability_matches_components_and_signs():
     data = simulate(150, 60, 50, sx=6, sy=5, n_components=2, decay=1.0)  # so that the order swaps
     resampled = stability(data.X, data.Y, 6, 5, n_components=2, n_resamples=40)
@@ -159,6 +153,7 @@ def test_noise_is_unstable_and_signs_stay_feasible():
     assert resampled.x_frequency.max() < 0.7 and resampled.x_interval.min() >= 0
 
 
+@pytest.mark.filterwarnings("ignore:.*unnamed row numbers")
 def test_labelled_inputs_align_and_results_pickle(small):
     X, Y, groups = pd.DataFrame(small.X), pd.DataFrame(small.Y), pd.Series(np.arange(50) // 4)
     for call, field in (

@@ -1,0 +1,46 @@
+site_name: spancca
+strict: true
+theme:
+  name: material
+  font: false
+validation:
+  omitted_files: warn
+  anchors: warn
+  unrecognized_links: warn
+markdown_extensions:
+  - tables
+  - pymdownx.superfences
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          options:
+            docstring_style: numpy
+            # The types stand in the signatures, and **options lists its keywords in prose.
+            docstring_options: { warn_missing_types: false }
+            show_root_heading: true
+            show_signature_annotations: true
+            separate_signature: true
+            show_source: false
+            show_bases: false
+            filters: ["!^_"]
+nav:
+  - index.md
+  - guide.md
+  - inputs.md
+  - multiview.md
+  - constraints.md
+  - certificates.md
+  - statistics.md
+  - migrating.md
+  - embedding.md
+  - performance.md
+  - reference.md
+  - API:
+      - api/fitting.md
+      - api/constraints.md
+      - api/statistics.md
+      - api/multiview.md
+      - api/modules.md
+  - development.md

@@ -1,0 +1,183 @@
+"""Views on disk and on a cluster, with the answer in memory as the oracle."""
+
+import tracemalloc
+
+import anndata
+import dask.array as da
+import h5py
+import numpy as np
+import pytest
+import zarr
+from distributed import Client, LocalCluster
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy import sparse
+
+import spancca
+from spancca import fit
+from spancca._data import blocks, preprocess, reading, stores
+from spancca.datasets import simulate
+
+
+def in_hdf5(X, folder, **layout):
+    return h5py.File(folder / "X.h5", "w").create_dataset("X", data=X, **layout)
+
+
+def backed(X, folder):
+    anndata.AnnData(X).write_h5ad(folder / "X.h5ad")
+    return anndata.read_h5ad(folder / "X.h5ad", backed="r")
+
+
+def mapped(X, folder):
+    np.save(folder / "X.npy", X)
+    return np.load(folder / "X.npy", mmap_mode="r")
+
+
+STORES = {
+    "hdf5": in_hdf5,
+    "hdf5 in chunks": lambda X, folder: in_hdf5(X, folder, chunks=(7, 64)),
+    "hdf5 by rows": lambda X, folder: in_hdf5(X, folder, chunks=(1, X.shape[1])),
+    "zarr": lambda X, folder: zarr.array(X, chunks=(25, 300), store=str(folder / "X.zarr")),
+    "backed": backed,
+    "backed csr": lambda X, folder: backed(sparse.csr_matrix(X), folder),
+    "backed csc": lambda X, folder: backed(sparse.csc_matrix(X), folder),
+    "float16": lambda X, folder: mapped(X.astype(np.float16), folder),
+    "big-endian": lambda X, folder: mapped(np.asfortranarray(X, ">f4"), folder),
+    "dask": lambda X, folder: da.from_array(X, (25, 300)),
+}
+
+
+@pytest.fixture
+def tiny_blocks(monkeypatch):
+    monkeypatch.setattr(reading, "SMALL_TABLE", 0)
+    monkeypatch.setattr(preprocess, "_can_hold", lambda table: not table.is_stored)
+    monkeypatch.setattr(blocks, "BLOCK_ELEMENTS", 2**14)
+    monkeypatch.setattr(stores, "BLOCK_ELEMENTS", 2**13)
+    monkeypatch.setattr(stores, "LARGEST_READ", 2**16)
+
+
+def simulated(n):
+    data = simulate(40, 700, n, sx=6, sy=4, n_components=2, signal=2)
+    return np.round(data.X * (data.X > -1) * 8) / 8, data.Y
+
+
+@pytest.mark.parametrize("kind", STORES)
+@pytest.mark.parametrize("n", [10, 250])
+def test_every_store_gives_the_answer_in_memory(tiny_blocks, tmp_path, kind, n):
+    X, Y = simulated(n)
+    X[3, 5], X[:30, 9], X[:, 11] = np.nan, np.nan, 0.125
+    stored, options = STORES[kind](X, tmp_path), {"n_components": 2, "missing": "mean"}
+    result, expected = fit(stored, Y, 6, 4, **options), fit(X, Y, 6, 4, **options)
+    for name in ("u", "objective", "x_scores", "x_correlations", "x_explained_variance"):
+        assert_allclose(getattr(result, name), getattr(expected, name), atol=1e-6)
+    assert_allclose(result.transform(stored)[0], expected.x_scores, atol=1e-6)
+    with pytest.raises(ValueError, match="X has 31 missing"):
+        fit(stored, Y, 6, 4)
+
+
+@pytest.mark.parametrize("kind", ["hdf5 in chunks", "backed csr", "dask"])
+def test_options_and_statistics_work_on_stores(tiny_blocks, tmp_path, rng, kind):
+    (X, Y), age = simulated(10), rng.standard_normal(40)
+    X[rng.random(X.shape) < 0.01] = np.nan
+    stored, cleaning = STORES[kind](X, tmp_path), {"covariates": age, "clip": 2, "missing": "mean"}
+    for call in (
+        lambda X: fit(X, Y, 6, 4, certify=True, **cleaning).certificate.upper_bound,
+        lambda X: fit(X, Y, None, None, shrinkage=0.5, **cleaning).objective,
+        lambda X: spancca.cross_validate(X, Y, [(6, 4)], cv=2, **cleaning).scores,
+        lambda X: spancca.permutation_test(X, Y, [(6, 4)], n_permutations=2, missing="mean").null,
+        lambda X: (
+            spancca.stability(X, Y, 6, 4, n_resamples=2, missing="mean").x_correlation_interval
+        ),
+    ):
+        assert_allclose(call(stored), call(X), atol=1e-5)
+
+
+class Counted:
+    """An array in chunks that counts how often each cell is read."""
+
+    def __init__(self, values, chunks):
+        self.values, self.chunks, self.shape, self.dtype = (
+            values,
+            chunks,
+            values.shape,
+            values.dtype,
+        )
+        self.reads = np.zeros(values.shape, np.uint8)
+
+    def __getitem__(self, index):
+        assert all(part.start % size == 0 for part, size in zip(index, self.chunks, strict=True))
+        self.reads[index] += 1
+        return self.values[index]
+
+
+def test_a_large_store_is_read_along_its_chunks_in_few_passes_and_never_whole():
+    data = simulate(400, 50_000, 5, sx=20, sy=3)
+    counted = Counted(data.X.astype(np.float16), (100, 3000))
+    expected = fit(counted, data.Y, 20, 3).u
+    assert counted.reads.max() <= 4
+    tracemalloc.start()
+    result = fit(counted.values, data.Y, 20, 3)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < counted.values.nbytes
+    assert_allclose(result.u, expected, atol=1e-8)
+    assert_array_equal(expected != 0, data.u != 0)
+
+
+def _planted_block(factor, block_info=None):
+    (top, bottom), (left, right) = block_info[None]["array-location"]
+    block = np.random.default_rng([top, left]).standard_normal((bottom - top, right - left))
+    block[:, : 5 * (left == 0)] += factor[top:bottom, None]
+    return block
+
+
+@pytest.mark.parametrize(
+    "shape, chunks", [((1000, 110_000), (1000, 2500)), ((110_000, 1000), (2500, 1000))]
+)
+def test_a_dask_view_that_no_worker_could_hold_stays_on_its_cluster(rng, shape, chunks):
+    factor = rng.standard_normal(shape[0])
+    layout = da.core.normalize_chunks(chunks, shape)
+    X = da.map_blocks(
+        lambda block_info=None: _planted_block(factor, block_info),
+        chunks=layout,
+        meta=np.empty((0, 0)),
+    )
+    Y = rng.standard_normal((shape[0], 4)) + factor[:, None] * [1, 1, 0, 0]
+
+    def answers(X):
+        return [
+            fit(X, Y, 5, 2).u,
+            spancca.permutation_test(X, Y, [(5, 2)], n_permutations=1).null,
+            spancca.stability(X, Y, 5, 2, n_resamples=1).x_interval,
+        ][:: 1 if shape[0] > shape[1] else 2]
+
+    expected = answers(X.compute(scheduler="synchronous"))
+    settings = {
+        "n_workers": 2,
+        "threads_per_worker": 1,
+        "memory_limit": 0.9 * X.nbytes,
+        "host": "127.0.0.1",
+    }
+    addresses = {
+        "dashboard_address": None,
+        "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"},
+    }
+    with LocalCluster(**settings, **addresses) as cluster, Client(cluster):
+        tracemalloc.start()
+        found = answers(X)
+        peak = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+    assert peak < X.nbytes / 8
+    for own, oracle in zip(found, expected, strict=True):
+        assert_allclose(own, oracle, atol=1e-6)
+
+
+def test_two_tall_dask_views_are_multiplied_where_they_are(tiny_blocks, monkeypatch, rng):
+    data, age = simulate(900, 12, 9, sx=3, sy=3), rng.exponential(size=900)
+    X, Y = da.from_array(data.X, (200, 5)), da.from_array(data.Y, (350, 9))
+    monkeypatch.setattr("spancca._data.lazy_views.gather", None)
+    for call in (
+        lambda X, Y: fit(X, Y, 3, 3, covariates=age, shrinkage=0.5, n_components=2).objective,
+        lambda X, Y: spancca.permutation_test(X, Y, [(3, 3)], n_permutations=2).null,
+        lambda X, Y: spancca.cross_validate(X, Y, [(3, 3)], cv=2).scores,
+    ):
+        assert_allclose(call(X, Y), call(data.X, data.Y), atol=1e-6)

@@ -1,0 +1,186 @@
+"""Limits and faults of the process that calls us."""
+
+import math
+import sys
+
+import numpy as np
+import pytest
+from distributed import Client, LocalCluster
+from numpy.testing import assert_allclose
+
+import spancca
+from spancca._runtime import memory
+
+
+def test_blas_limits_are_handed_back_across_threads(run_python):
+    script = """
+        import threading
+        import numpy as np, spancca, threadpoolctl
+
+        def counts():
+            pools = threadpoolctl.threadpool_info()
+            return {p["num_threads"] for p in pools if p["user_api"] == "blas"}
+
+        def fit(entered, wait_for):
+            def projection(a):
+                entered.set()
+                assert wait_for.wait(60)
+                return a / np.linalg.norm(a)
+            spancca.fit(data.X, data.Y, projection, 2)
+
+        def first():
+            fit(one, two)
+            done.set()
+            finished.wait(60)  # a thread that is still alive could keep the control
+
+        def limited():
+            with threadpoolctl.threadpool_limits(1, "blas"):
+                print(counts())
+
+        data = spancca.datasets.simulate(30, 3000, 3000)
+        spancca.fit(data.X, data.Y, 2, 2)
+        one, two, done, finished = (threading.Event() for _ in range(4))
+        threading.Thread(target=first).start()
+        one.wait()
+        fit(two, done)
+        print(counts())
+        (other := threading.Thread(target=limited)).start()
+        other.join()
+        finished.set()
+    """
+    pytest.importorskip("numba.np.ufunc.omppool", exc_type=ImportError)
+    env = {"OPENBLAS_NUM_THREADS": "2", "NUMBA_THREADING_LAYER": "omp"}
+    assert run_python(script, env=env).split() == ["{2}", "{1}"]
+
+
+def test_workqueue_survives_the_hosts_parallel_kernels(run_python):
+    script = """
+        import threading
+        import numba, numpy as np, spancca
+        from spancca.sklearn import SpanCCA
+
+        @numba.njit(parallel=True, nogil=True)
+        def unit(a):
+            total = 0.0
+            for i in numba.prange(len(a)):
+                total += a[i] * a[i]
+            return a / np.sqrt(total)
+
+        data, stop = spancca.datasets.simulate(100, 12_000, 20), threading.Event()
+        spancca.stability(data.X, data.Y, unit, 3, n_resamples=6)
+        model = SpanCCA(None, 3, n_jobs=1).fit(data.X, data.Y)
+
+        def host():
+            while not stop.is_set():
+                unit(data.X.ravel())
+
+        (thread := threading.Thread(target=host)).start()
+        for _ in range(20):
+            model.transform(data.X), model.score(data.X, data.Y), model.result_.transform(data.X)
+        stop.set()
+        print(numba.threading_layer())
+    """
+    env = {"NUMBA_THREADING_LAYER": "workqueue", "NUMBA_NUM_THREADS": "2"}
+    assert run_python(script, env=env).strip() == "workqueue"
+
+
+ONE_KERNEL = """
+import errno, io, sys
+import numpy as np
+from numba.core import caching
+from spancca._runtime.progress import progress_scope
+from spancca.kernels._clusters import pick_distinct
+
+def full(*arguments):
+    raise OSError(errno.ENOSPC, "No space left on device")
+
+if sys.argv[1:]:
+    caching.IndexDataCacheFile._open_for_write = full
+sys.stderr = sys.stdout
+with progress_scope(True):
+    print(pick_distinct(np.eye(2), np.array([1.0, 2.0]), 2, 0.9, fold_signs=True))
+"""
+
+
+def test_a_full_or_damaged_cache_costs_one_announced_compilation(run_python, tmp_path):
+    def compiles(*arguments):
+        printed = run_python(
+            ONE_KERNEL, *arguments, env={"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+        )
+        assert printed.endswith("[1 0]\n")
+        return "compiling" in printed
+
+    assert compiles("full") and compiles() and not compiles()
+    for pattern, damage in (
+        ("*.nbi", lambda b: b[:40]),
+        ("*.nbc", lambda b: b[:900] + bytes(900) + b[1800:]),
+    ):
+        (file,) = tmp_path.rglob(pattern)
+        file.write_bytes(damage(file.read_bytes()))
+        assert compiles() and not compiles()
+
+
+def test_a_disabled_jit_is_named(run_python):
+    script = "import spancca; spancca.fit([[1, 2], [3, 5], [4, 4]], [1, 2, 4], 1, 1)"
+    assert "RuntimeError: NUMBA_DISABLE_JIT" in run_python(
+        script, env={"NUMBA_DISABLE_JIT": "1"}, check=False
+    )
+
+
+@pytest.mark.parametrize(
+    "line, files",
+    [
+        ("0::/jobs/one", {"jobs/one/memory.max": "max", "jobs/memory.max": "8000000000"}),
+        ("4:memory:/jobs\n3:cpu:/", {"memory/memory.limit_in_bytes": "8000000000"}),
+    ],
+)
+def test_cgroup_limits_count(monkeypatch, tmp_path, line, files):
+    for name, text in {"own": line, **files}.items():
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).write_text(text + "\n")
+    monkeypatch.setattr(memory, "_OWN_CGROUPS", tmp_path / "own")
+    monkeypatch.setattr(memory, "_CGROUP_ROOT", tmp_path)
+    assert memory._cgroup_limit() == 8e9 > memory.available_memory()
+    monkeypatch.setattr(memory, "_OWN_CGROUPS", tmp_path / "absent")
+    monkeypatch.setattr(sys, "platform", "win32")
+    assert memory._cgroup_limit() == math.inf > memory.available_memory() > 0
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux enforces RLIMIT_AS")
+def test_under_an_address_limit_a_table_is_streamed(run_python):
+    script = """
+        import resource
+        import numpy as np, psutil, spancca
+        data = spancca.datasets.simulate(400, 100_000, 500, sx=100, sy=100)
+        X = data.X.astype(np.float32)
+        spancca.fit(X[:, :20_000], data.Y, 100, 100)  # starts the threads, which take addresses too
+        limit = psutil.Process().memory_info().vms + 300_000_000  # a copy takes 320 MB
+        resource.setrlimit(resource.RLIMIT_AS, (limit, limit))
+        print(((spancca.fit(X, data.Y, 100, 100).u != 0) == (data.u != 0)).all())
+    """
+    assert run_python(script).strip() == "True"
+
+
+def test_an_adaptive_cluster_without_workers_scales_up(small):
+    addresses = {
+        "dashboard_address": None,
+        "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"},
+    }
+    expected = spancca.permutation_test(small.X, small.Y, [(3, 3)], n_permutations=9).null
+    with LocalCluster(n_workers=0, threads_per_worker=1, host="127.0.0.1", **addresses) as cluster:
+        cluster.adapt(minimum=0, maximum=1, interval="100ms")
+        with Client(cluster) as client:
+            test = spancca.permutation_test(
+                small.X, small.Y, [(3, 3)], n_permutations=9, executor=client
+            )
+    assert_allclose(test.null, expected)
+
+
+def test_an_exception_in_a_projection_reaches_the_caller_through_the_kernel(small):
+    calls = iter(range(300))  # the rounds take 256 of these
+
+    def projection(a):
+        return a / np.linalg.norm(a) if next(calls) < 270 else {}["interrupted"]
+
+    with pytest.raises(KeyError, match="interrupted"):
+        spancca.fit(small.X, small.Y, projection, 3)

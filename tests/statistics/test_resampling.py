@@ -1,0 +1,148 @@
+"""Awkward folds and resamples, option grids and tuning."""
+
+import naive
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from sklearn.model_selection import KFold, LeaveOneOut, RepeatedKFold, StratifiedKFold
+
+from spancca import cross_validate, fit, fit_path, stability, tune
+from spancca._statistics._refits import _percentiles
+from spancca._statistics._splits import make_splits
+from spancca.datasets import simulate
+
+
+@pytest.mark.filterwarnings("ignore::spancca.InfluenceWarning")
+def test_resamples_that_lack_a_class_are_counted(rng):
+    classes = np.repeat([0, 1, 2], [18, 18, 4])
+    X, dummies = (
+        rng.standard_normal((40, 30)) + classes[:, None] * np.arange(30) / 9,
+        np.eye(3)[classes],
+    )
+    resampled = stability(X, dummies, 6, None, n_components=2, method="subsample")
+    assert 0 < resampled.n_failed < 30 and f"{resampled.n_failed} lacking" in repr(resampled)
+    assert_allclose(resampled.x_frequency.sum(axis=0), 6)
+    assert (
+        stability(X, dummies, 6, None, n_components=2, n_resamples=50, strata=classes).n_failed == 0
+    )
+    validation = cross_validate(X, dummies, [(6, None)], n_components=2, cv=KFold(10))
+    assert validation.n_failed == 1 and validation.component_scores[0, -1, 1] == 0
+
+
+@pytest.mark.parametrize(
+    "cv, least", [(5, 0.75), (30, 0.5)]
+)  # leave-one-out varies more than it shows
+def test_the_standard_error_is_near_the_true_one_on_noise(rng, cv, least):
+    found = [
+        cross_validate(*rng.standard_normal((2, 30, 10)), [(3, 3)], cv=cv)
+        for _ in range(150 // cv * 5)
+    ]
+    typical = np.sqrt(np.mean([each.standard_error**2 for each in found]))
+    assert least < typical / np.std([each.mean for each in found]) < 1.35
+
+
+def test_repeats_do_not_wish_the_standard_error_away(rng):
+    views = rng.standard_normal((2, 50, 10))
+    once, often = (
+        cross_validate(*views, [(3, 3)], cv=RepeatedKFold(n_repeats=n, random_state=0))
+        for n in (2, 20)
+    )
+    assert often.standard_error > 0.6 * once.standard_error
+
+
+def test_strata_are_spread_over_the_folds(small, rng):
+    classes = np.repeat([0, 1], [45, 5])
+    for cv in (5, StratifiedKFold(5)):
+        assert all(
+            classes[test].sum() == 1 and len(test) == 10
+            for _, test in make_splits(cv, None, classes, 50, rng)
+        )
+    assert (
+        cross_validate(small.X, small.Y, [(6, 4)], cv=StratifiedKFold(5), strata=classes).mean > 0.5
+    )
+    with pytest.raises(ValueError, match=r"StratifiedKFold.*pass strata="):
+        cross_validate(small.X, small.Y, [(6, 4)], cv=StratifiedKFold(5))
+
+
+def test_small_folds_are_pooled():
+    data, pairs = simulate(12, 8, 6, sx=2, sy=2, signal=3), []
+    for train, test in LeaveOneOut().split(data.X):
+        result = fit(data.X[train], data.Y[train], 2, 2)
+        pairs.append(
+            np.ravel(result.transform(data.X[test], data.Y[test]))
+            / np.std([result.x_scores, result.y_scores], axis=(1, 2))
+        )
+    x, y = np.transpose(pairs)
+    validation = cross_validate(data.X, data.Y, [(2, 2)], cv=LeaveOneOut())
+    assert_allclose(validation.mean, x @ y / np.sqrt((x @ x) * (y @ y)))
+    assert validation.standard_error > 0 and cross_validate(data.X, data.Y, [(2, 2)]).mean > 0.7
+
+
+def test_a_subject_that_training_never_saw_loses_its_offset(rng):
+    subject, data = np.arange(80) // 4, simulate(80, 20, 15, sx=4, sy=4)
+    options = {"covariates": [f"s{n}" for n in subject], "groups": subject}
+    moved = [
+        view + 5 * rng.standard_normal((20, view.shape[1]))[subject] for view in (data.X, data.Y)
+    ]
+    validation = cross_validate(*moved, [(4, 4)], **options)
+    assert_allclose(
+        validation.scores, cross_validate(data.X, data.Y, [(4, 4)], **options).scores, atol=1e-6
+    )
+    assert validation.mean > 0.8
+
+
+def test_whole_floats_are_counts(small):
+    counts = np.geomspace(1, 27, 4)
+    with pytest.warns(UserWarning, match="1.0 is taken as one variable"):
+        path = fit_path(small.X, small.Y, [(s, s) for s in counts])
+    assert [np.count_nonzero(result.u) for result in path] == [1, 3, 9, 27]
+    assert np.count_nonzero(fit_path(small.X, small.Y, [(1.0, 0.5), (0.5, 4)])[0].u) == 40
+    assert np.count_nonzero(fit(small.X, small.Y, 6.0, 4).u) == 6
+
+
+def test_an_option_grid_matches_separate_calls(small):
+    X, Y, grid = small.X, np.exp(small.Y), [(3, 2), (6, 4)]
+    validation = cross_validate(
+        X, Y, grid, n_components=2, option_grid={"shrinkage": [0.5, 1], "clip": [2, 2.5]}
+    )
+    assert validation.component_scores.shape == (8, 5, 2)
+    assert_allclose(validation.component_scores.mean(axis=2), validation.scores)
+    for entry, options, scores in zip(
+        validation.grid, validation.options, validation.component_scores, strict=True
+    ):
+        assert_allclose(scores[:, 0], cross_validate(X, Y, [entry], **options).scores[0], atol=0.02)
+    assert_array_equal(
+        validation.result.u,
+        fit(X, Y, *validation.best, n_components=2, **validation.best_options).u,
+    )
+    assert {"shrinkage", "clip", "component_1"} <= set(validation.to_frame())
+
+
+def test_tune_prefers_few_variables_and_can_be_repeated():
+    data = simulate(120, 300, 200, sx=12, sy=12, signal=1)
+    tuned = tune(data.X, data.Y)
+    assert tuned.best == (12, 12) and set(tuned.best_options) == {"shrinkage", "clip"}
+    assert_array_equal(tuned.result.u, fit(data.X, data.Y, *tuned.best, **tuned.best_options).u)
+    assert set(tune(data.X, data.Y, [(3, 3)], shrinkage=0.7).best_options) == {"clip"}
+
+
+def test_the_nested_estimate_is_a_plain_loop_over_tune(rng):
+    X, Y = rng.standard_normal((2, 60, 12))
+    held_out, options = [], {"grid": [(2, 2), (5, 5)], "cv": 3, "clip": None}
+    for train, test in KFold(3).split(X):
+        x, y = tune(X[train], Y[train], **options).result.transform(X[test], Y[test])
+        held_out.append(np.corrcoef(x.T, y.T)[0, 1])
+    assert_allclose(tune(X, Y, outer_cv=KFold(3), **options).held_out, np.mean(held_out), atol=1e-6)
+
+
+def test_correlation_intervals_hold_the_fit_and_narrow_on_the_signal(small, rng):
+    resampled = stability(small.X, small.Y, 6, 4, n_resamples=60)
+    (lower, upper), correlations = resampled.x_correlation_interval, resampled.result.x_correlations
+    assert_allclose(
+        correlations, naive.cross_correlation(small.X, resampled.result.x_scores), atol=1e-12
+    )
+    assert ((lower <= correlations) & (correlations <= upper)).all()
+    assert (upper - lower)[resampled.result.u != 0].mean() < np.median(upper - lower)
+    assert "correlation_upper" in resampled.to_frame(include_correlations=True)
+    table = rng.standard_normal((7, 13))
+    assert_allclose(_percentiles(table.copy(), 0.9), np.quantile(table, [0.05, 0.95], axis=1))

@@ -1,0 +1,79 @@
+"""P-values on messy data, and the weights that stand beside them."""
+
+import naive
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+from spancca import fit, permutation_test
+from spancca.datasets import simulate
+from studies import calibration
+
+pytestmark = pytest.mark.filterwarnings("ignore::spancca.InfluenceWarning")
+
+
+@pytest.mark.parametrize("scenario", calibration.SCENARIOS)
+def test_level_and_power(scenario):
+    """A coarse check. The calibration study measures both closely."""
+    assert calibration.rejection_rate(scenario, 0, 40, 19) <= calibration.highest_allowed(40, 0.999)
+    assert calibration.rejection_rate(scenario, 3.0, 6, 19) >= 0.5
+
+
+def test_the_augmented_null_matches_its_definition(rng):
+    X, Y = (np.exp(view) for view in naive.correlated_views(rng, 30, 7, 6))
+    Z, orders = rng.standard_normal((30, 2)), [rng.permutation(30) for _ in range(5)]
+    test = permutation_test(X, Y, [(3, 2)], covariates=Z, permutations=orders)
+    assert_allclose(test.statistic, fit(X, Y, 3, 2, covariates=Z).objective)
+    for null, order in zip(test.null, orders, strict=True):
+        permuted, observed = (
+            fit(X, y, 3, 2, covariates=np.c_[Z, Z[order]]).objective for y in (Y[order], Y)
+        )
+        assert_allclose(null - test.statistic, permuted - observed, atol=1e-8)
+
+
+def test_the_result_under_blocks_is_the_link_within_them(rng):
+    site = np.arange(60) % 4
+    for _ in range(10):
+        factor, views = rng.standard_normal((60, 1)), rng.standard_normal((2, 60, 30))
+        views[:, :, :5] += factor
+        views[:, :, 10:20] += 3 * rng.standard_normal((2, 4, 10))[:, site]
+        test = permutation_test(*views, [(5, 5)], blocks=site, n_permutations=19)
+        assert test.pvalue == 0.05
+        assert_array_equal(np.flatnonzero(test.result.u), np.arange(5))
+        assert_allclose(test.result.objective, test.statistic)
+    within = views[0] - np.array([views[0][site == s].mean(axis=0) for s in range(4)])[site]
+    assert_allclose(
+        test.result.x_correlations, naive.cross_correlation(within, test.result.x_scores)
+    )
+
+
+@pytest.mark.parametrize("deflation", ["scores", "projection", "hotelling"])
+def test_the_second_component_is_the_one_that_was_tested(deflation):
+    # The first factor has variables left over, which deflating its weights alone would find again.
+    data = simulate(100, 60, 50, sx=12, sy=12, n_components=2, signal=2, decay=0.5)
+    test = permutation_test(
+        data.X,
+        data.Y,
+        [(4, 4)],
+        n_permutations=19,
+        n_components=2,
+        deflation=deflation,
+        certify=True,
+    )
+    assert test.pvalue[1] == 0.05 and data.u[test.result.u[:, 1] != 0, 1].all()
+    assert_allclose(test.result.objective, test.statistic)
+    assert_allclose(test.result.transform(data.X)[0], test.result.x_scores, atol=1e-10)
+    assert (test.result.certificate.upper_bound >= test.statistic).all()
+
+
+def test_designs_without_a_valid_test_say_so(rng):
+    X, Y = np.exp(rng.standard_normal((2, 24, 30)))
+    with pytest.raises(ValueError, match=r"no valid test is possible.*Drop some covariates"):
+        permutation_test(X, Y, [(3, 3)], covariates=rng.standard_normal((24, 12)))
+    crossed = {"day": [f"d{n % 4}" for n in range(24)], "plate": [f"p{n // 4}" for n in range(24)]}
+    with pytest.warns(UserWarning, match="too few samples are alike.*merge levels"):
+        permutation_test(X, Y, [(3, 3)], covariates=crossed, n_permutations=3)
+    with pytest.warns(UserWarning, match="moves samples between categories"):
+        permutation_test(
+            X, Y, [(3, 3)], covariates=crossed["day"], permutations=[rng.permutation(24)]
+        )
