@@ -1,7 +1,7 @@
 """Tune, fit, test and plot, on two CSV files that describe the same samples.
 
-In each file the first row names the variables, and one column names the samples: the first column
-of distinct text, or else the first column. Other columns of text, such as remarks, are left out.
+In each file the first row names the variables, and one column names the samples: the column of
+distinct names that the files share most. Other columns of text, such as remarks, are left out.
 """
 
 import argparse
@@ -85,6 +85,10 @@ def read_columns(path: Path, encoding: str) -> list[tuple[str, list[str]]]:
     return [(name, cells) for name, *cells in columns if name or any(cells)]
 
 
+def could_name(title: str, cells: list[str]) -> bool:
+    return is_text(cells) or all(map(str.isdigit, cells)) or bool(ID_TITLE.search(title))
+
+
 def id_columns(tables: list[list[tuple[str, list[str]]]], wanted: str | None) -> list[int]:
     """The columns of distinct names that the files share most, preferring text, then the left."""
 
@@ -92,9 +96,7 @@ def id_columns(tables: list[list[tuple[str, list[str]]]], wanted: str | None) ->
         if wanted is not None and (named := [n for n, c in enumerate(columns) if c[0] == wanted]):
             return named
         distinct = [n for n, (_, cells) in enumerate(columns) if len(set(cells)) == len(cells)]
-        return [
-            n for n in distinct if is_text(columns[n][1]) or ID_TITLE.search(columns[n][0])
-        ] or [0]
+        return [n for n in distinct if could_name(*columns[n])] or [0]
 
     def merit(places: tuple[int, ...]) -> tuple[int, bool]:
         x, y = (columns[n][1] for columns, n in zip(tables, places, strict=True))

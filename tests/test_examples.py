@@ -91,3 +91,19 @@ def test_analyse_csv_explains_bad_files(run_example, tables, cell, written, mess
     X.iloc[0, 0] = cell
     with pytest.raises(SystemExit, match=message):
         analyse(run_example, (X, tables[1]), written)
+
+
+def test_analyse_csv_finds_the_ids_anywhere_and_leaves_remarks_out(run_example, tables):
+    printed = analyse(run_example, tables, {})
+    assert printed.count("sx=") == 1
+    remarks = [f"seen on day {day}" for day in range(30)]
+    X, Y = (table.assign(remarks=remarks, animal=table.index) for table in tables)
+    assert analyse(run_example, (X, Y), {"index": False}) == printed
+    numbered = [t.assign(mouse_id=[int(name[6:]) for name in t.index]) for t in tables]
+    assert analyse(run_example, numbered, {"index": False}) == printed
+
+
+def test_several_views(run_example):
+    shares = re.findall(r"(\d+)% of 284", run_example("several_views"))
+    assert len(shares) == 2 and min(map(int, shares)) > 85
+    assert Path("spancca_output/several_views.png").exists()

@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from sklearn.base import clone
 
 import spancca
 
@@ -32,3 +33,19 @@ def test_statistics_open_whole(stored, name):
 def test_constraints_still_project(stored):
     for constraint, expected in zip(stored["constraints"], stored["projections"], strict=True):
         assert_array_equal(np.sign(spancca.project(stored["X"][0], constraint)), np.sign(expected))
+
+
+def test_fields_that_a_stored_result_lacks_have_their_defaults(stored):
+    assert stored["fit"].effective_samples is None and stored["cross_validate"].best_options == {}
+    with pytest.raises(ValueError, match="older version"):
+        stored["fit"].to_frame(include_correlations=True)
+    assert len(stored["fit"].edges(stored["X"], stored["Y"], threshold=0))
+
+
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")
+def test_an_estimator_still_transforms_and_refits():
+    model, X, Y = pickle.loads(
+        (Path(__file__).parent / "stored/estimators/0.1.0.pickle").read_bytes()
+    )
+    assert_allclose(model.transform(X), model.x_scores_, atol=1e-10)
+    assert_allclose(clone(model).fit(X, Y).x_weights_, model.x_weights_, atol=1e-7)

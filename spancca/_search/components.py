@@ -16,7 +16,7 @@ from .._runtime.progress import Deadline
 from .objective import Objective, Solution
 from .search import Found, Search
 
-_NOTHING_LEFT = 1e-7  # of the first matrix's norm: its square is lost in a Gram matrix's rounding
+NOTHING_LEFT = 1e-7  # of the first matrix's norm: its square is lost in a Gram matrix's rounding
 
 
 @dataclass(frozen=True)
@@ -159,7 +159,7 @@ def extract(
                     if deflated := deflation.after(objective, components[-1]):
                         objective, components[-1] = deflated
                         search = Search(objective, options, index)
-                    if not deflated or strength(search) <= _NOTHING_LEFT * first_strength:
+                    if not deflated or strength(search) <= NOTHING_LEFT * first_strength:
                         if options.is_resample:
                             break
                         raise exhausted(options, index)

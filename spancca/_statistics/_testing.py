@@ -17,7 +17,7 @@ from .._runtime.memory import BLOCK_ELEMENTS, require_memory
 from .._runtime.options import Options
 from .._runtime.progress import Deadline, slices
 from .._search import effort
-from .._search.components import Component, exhausted, make_component
+from .._search.components import NOTHING_LEFT, Component, exhausted, make_component
 from .._search.landscape import Landscape
 from .._search.objective import Objective
 from .._search.refinement import polish
@@ -207,6 +207,11 @@ def run_tests(problem: Problem, plans: Sequence[Plan], scheme: Scheme, options: 
             nuisance = orthonormal(np.vstack([nuisance, direction]))
             tested = [Covariance(view.mapped(residuals(nuisance))) for view in views]
             lengths = [each.view.lengths() for each in tested]
+            if any(
+                own.max() <= NOTHING_LEFT * p.lengths.max()
+                for own, p in zip(lengths, prepared, strict=True)
+            ):
+                raise exhausted(options, j)
         levels = [each[j] for each in plans]
         searcher = Searcher(
             prepared,

@@ -13,7 +13,9 @@ from .._pipeline import Fit, Problem
 from .._statistics._folds import Fold
 
 _LEAST_SHRINKAGE = 1e-3  # keeps the covariance invertible when the classes separate perfectly
-_HALVED_AT = 2  # standard errors: the customary line between an effect and noise
+# A coefficient is halved where its squared t-statistic is this, times its component's number. Later
+# components are weaker, and selected from what is left, so more of their fit is chance.
+_DOUBT = 2.0
 _SAMPLES_PER_SCORE = 4  # with fewer that have all the views, each view predicts alone
 
 
@@ -42,17 +44,18 @@ def _class_probabilities(scores: np.ndarray, indicators: np.ndarray, new: np.nda
     return np.asarray(odds / odds.sum(axis=1, keepdims=True))
 
 
-def _coefficients(features: np.ndarray, target: np.ndarray, n_selected: int) -> np.ndarray:
+def _coefficients(features: np.ndarray, target: np.ndarray, doubts: np.ndarray) -> np.ndarray:
     """Least squares on centred columns, of which the first were selected to fit this target.
 
     Selection inflates their coefficients, so each is damped by its own robust (HC3) uncertainty.
     """
+    n_selected = len(doubts)
     solver = np.linalg.pinv(features, rcond=1e-10)
     coefficients = solver @ target
     left = 1 - 1 / len(features) - np.einsum("ij,ji->i", features, solver)
     errors = (target - features @ coefficients) / np.maximum(left, 1e-6)[:, None]
     squares, variances = coefficients[:n_selected] ** 2, solver[:n_selected] ** 2 @ errors**2
-    coefficients[:n_selected] *= squares * reciprocal(squares + _HALVED_AT**2 * variances)
+    coefficients[:n_selected] *= squares * reciprocal(squares + doubts[:, None] * variances)
     return np.asarray(coefficients)
 
 
@@ -88,8 +91,9 @@ class Predictor:
         if self.has_classes:
             return _class_probabilities(features, target, queries)
         mean = target.mean(axis=0)
-        n_selected = sum(own.shape[1] for own in new.values()) * self.is_selective
-        return np.asarray(mean + queries @ _coefficients(features, target - mean, n_selected))
+        numbers = np.concatenate([1 + np.arange(own.shape[1]) for own in new.values()])
+        doubts = _DOUBT * numbers[: len(numbers) * self.is_selective]
+        return np.asarray(mean + queries @ _coefficients(features, target - mean, doubts))
 
     def __call__(self, new: Mapping[int, np.ndarray], design: np.ndarray | None) -> np.ndarray:
         """Class probabilities or numbers, from the scores of some views. Each sample needs one."""

@@ -65,7 +65,7 @@ def short_labels(names: Any, longest: int = _LONGEST_LABEL) -> list[str]:
 
 
 def legend(ax: Axes, handles: Sequence[Any], names: Any, *, outside: bool = False) -> None:
-    place: Any = {"loc": "upper left", "bbox_to_anchor": (1.01, 1)} if outside else {}
+    place: Any = {"loc": "upper left", "bbox_to_anchor": (1.03, 1)} if outside else {}
     for text in ax.legend(handles, short_labels(names, 60), fontsize="small", **place).get_texts():
         text.set_parse_math(False)
 

@@ -1,5 +1,6 @@
 """Plots of cross-validation, permutation tests and stability."""
 
+from collections import Counter
 from collections.abc import Hashable
 from typing import Any
 
@@ -25,6 +26,7 @@ from ._common import (
 )
 
 _DODGE = 0.045  # between the error bars of neighbouring curves, in the logarithm of the count
+_EXTRA = "fewer in one view"
 
 
 def _curves(validation: CrossValidation[Any]) -> tuple[np.ndarray, str, list[str]]:
@@ -41,7 +43,14 @@ def _curves(validation: CrossValidation[Any]) -> tuple[np.ndarray, str, list[str
         and 1 < len(np.unique(sizes[:, 1])) <= len(sizes) / 2
     ):
         return sizes[:, 0], str(names[0]), [f"{size:.0f} in {names[1]}" for size in sizes[:, 1]]
-    return sizes.sum(axis=1), "all views", [each or "mean and standard error" for each in options]
+    # `tune` tries some sparsities under its best options only. They are not on any curve.
+    tried = Counter(map(repr, validation.grid))
+    is_extra = [tried[repr(entry)] < len(set(options)) for entry in validation.grid]
+    curves = [
+        _EXTRA if extra else own or "mean and standard error"
+        for own, extra in zip(options, is_extra, strict=True)
+    ]
+    return sizes.sum(axis=1), "all views", curves
 
 
 def cross_validation(validation: CrossValidation[Any], *, ax: Axes | None = None) -> Axes:
@@ -72,7 +81,13 @@ def cross_validation(validation: CrossValidation[Any], *, ax: Axes | None = None
         position[rows] *= np.exp(min(_DODGE, 0.5 / len(names)) * (number - (len(names) - 1) / 2))
         points = position[rows], validation.mean[rows], validation.standard_error[rows]
         handles.append(
-            ax.errorbar(*points, markersize=4, linewidth=1.2, elinewidth=0.7, **style(number))
+            ax.errorbar(
+                *points,
+                markersize=4,
+                linewidth=1.2 * (name != _EXTRA),
+                elinewidth=0.7,
+                **style(number),
+            )
         )
     marks: list[Any] = []
     for name, i, marker in (

@@ -278,6 +278,9 @@ BAD_CALLS = {
     "outcome is missing for samples 0": lambda v: multiview.fit(
         v, 2, outcome=[None, *"ab" * 29, "a"]
     ),
+    "no association is left after 1": lambda v: multiview.permutation_test(
+        v, [2], outcome=v[0][:, 0], n_components=2, n_permutations=3
+    ),
     "only one class": lambda v: multiview.fit(v, 2, outcome=["a"] * 60),
     "nothing to predict": lambda v: multiview.fit(v, 2).predict(v),
     "has no view 'x'": lambda v: multiview.fit(v, 2).transform({"x": v[0]}),
