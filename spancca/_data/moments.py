@@ -130,7 +130,9 @@ def check_cells(table: Table, columns: np.ndarray, missing: str) -> bool:
     return bool(moments[_N_MISSING].any())
 
 
-def standardised_copy(table: Table) -> tuple[np.ndarray, np.ndarray, np.ndarray] | None:
+def standardised_copy(
+    table: Table, copies: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray] | None:
     """The standardised columns as rows, their means and their standard deviations, in one pass.
 
     None if the table is not plain float64, or has columns that need the care of `column_moments`.
@@ -138,7 +140,7 @@ def standardised_copy(table: Table) -> tuple[np.ndarray, np.ndarray, np.ndarray]
     values = table.values
     if not (isinstance(values, np.ndarray) and values.dtype == np.float64 and values.flags.forc):
         return None
-    rows, moments = standardised_rows(table)
+    rows, moments = standardised_rows(table, copies)
     mean, spread = moments
     is_safe = (spread > np.maximum(4 * EPSILON * np.abs(mean), 1 / _SAFE_RANGE)) & (
         spread < _SAFE_RANGE

@@ -113,11 +113,17 @@ def rows_times(
     return out
 
 
-def standardised_rows(table: Table) -> tuple[np.ndarray, np.ndarray]:
+def standardised_rows(table: Table, copies: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The outputs of `standardise`, for a contiguous float64 table that fits in memory."""
     (k, m), (values, rows) = table.shape, _arrays(table)
     out, moments, is_transposed = np.empty((m, k)), np.empty((2, m)), not values.flags.c_contiguous
     standardise(
-        values.T if is_transposed else values, is_transposed, rows, out, moments, work=2 * k * m
+        values.T if is_transposed else values,
+        is_transposed,
+        rows,
+        copies,
+        out,
+        moments,
+        work=2 * k * m,
     )
     return out, moments

@@ -16,7 +16,7 @@ from .lazy_views import lazy_view
 from .moments import column_moments, standardised_copy
 from .samples import Samples
 from .tables import MIN_SAMPLES, SMALL_TABLE, Table
-from .views import HeldView, MappedView, Placement, View, residuals
+from .views import HeldView, MappedView, Merging, Placement, View, residuals
 
 _LARGEST_MAPPED_COPY = 2**25  # bytes; a larger table that the caller keeps on disk stays there
 _FEW_DIGITS_LEFT = 1e-4  # a smaller share of the variance is measured, not found by subtraction
@@ -167,15 +167,18 @@ def _nuisance(design: np.ndarray | None, k: int, options: Options) -> Regression
     return nuisance if n_taken else None
 
 
-def _plainly_prepared(table: Table, options: Options) -> Prepared | None:
+def _plainly_prepared(table: Table, merging: Merging | None, options: Options) -> Prepared | None:
     """What `_prepare_view` gives, and its dense copy, if one pass is enough for both."""
-    if (
-        options.clip is not None
-        or not options.standardize
-        or not (found := standardised_copy(table))
-    ):
+    if options.clip is not None or not options.standardize or table.is_sparse:
         return None
-    (rows, centre, spread), k = found, table.shape[0]
+    k = table.shape[0]
+    if merging is None:
+        found = standardised_copy(table, np.ones(k))
+    else:
+        found = standardised_copy(table.take(merging.firsts), merging.copies.astype(np.float64))
+    if found is None:
+        return None
+    rows, centre, spread = found
     learned = centre, reciprocal(spread), 1.0, (spread > 0) * (k - 1) ** 0.5, k**0.5
     return Prepared(table, HeldView(rows), *learned, None, None, None, has_gaps=False)
 
@@ -198,9 +201,10 @@ def prepare(
         own = replace(options, clip=None, standardize=True) if i == outcome else options
         hold = (i in wanted or table.size <= SMALL_TABLE) and _can_hold(table)
         is_plain = hold and nuisance is None and present is None and not holds_classes
-        if (each := _plainly_prepared(table, own) if is_plain else None) is None:
+        if (each := _plainly_prepared(table, samples.merging, own) if is_plain else None) is None:
             each = _prepare_view(table, design, nuisance, own, holds_classes)
             view = each.view if present is None else MappedView(each.view, Placement(present))
+            view = view if samples.merging is None else MappedView(view, samples.merging)
             each = replace(each, view=view.held() if hold else view, present=present)
         prepared.append(each)
     return prepared

@@ -12,6 +12,7 @@ from .covariates import Encoding, design_matrix, read_covariates, regression
 from .labels import ABSENT, Rows, align, is_default_index, label_cells, label_codes
 from .reading import as_table, names_of, object_array, sample_index
 from .tables import MIN_SAMPLES, Table
+from .views import Merging
 
 BYTES_PER_VARIABLE = 200.0  # the vectors that a search keeps, whatever the table's storage
 
@@ -26,6 +27,7 @@ class Samples:
     index: Any = None
     design: np.ndarray | None = None
     encoding: Encoding | None = None
+    merging: Merging | None = None  # of repeated samples, in the views
 
     @property
     def widths(self) -> tuple[int, ...]:

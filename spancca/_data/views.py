@@ -215,6 +215,27 @@ class Placement:
         return vectors[:, self.present]
 
 
+@dataclass(frozen=True)
+class Merging:
+    """Keeps one of each run of repeated samples, times the root of their number.
+
+    All cross-products stay, and a bootstrap resample loses a third of its rows.
+    """
+
+    firsts: np.ndarray
+    copies: np.ndarray
+
+    @property
+    def n_outputs(self) -> int:
+        return len(self.firsts)
+
+    def forward(self, vectors: np.ndarray) -> np.ndarray:
+        return vectors[:, self.firsts] * np.sqrt(self.copies)
+
+    def backward(self, vectors: np.ndarray) -> np.ndarray:
+        return np.repeat(vectors / np.sqrt(self.copies), self.copies, axis=1)
+
+
 class MappedView(View):
     """Another view with a linear map applied to its samples."""
 

@@ -95,7 +95,7 @@ class Objective:
 
 def _n_shared(*prepared: Prepared) -> int:
     masks = [each.present for each in prepared if each.present is not None]
-    return int(np.logical_and.reduce(masks).sum()) if masks else prepared[0].view.n_samples
+    return int(np.logical_and.reduce(masks).sum()) if masks else prepared[0].table.shape[0]
 
 
 def linked(

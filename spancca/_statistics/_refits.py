@@ -1,7 +1,7 @@
 """Refit on resamples and summarise the weights, for any number of views."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -10,6 +10,7 @@ import numpy as np
 from .._constraints import Plan
 from .._data.scoring import unit_columns
 from .._data.tables import MIN_SAMPLES
+from .._data.views import Merging
 from .._pipeline import Problem, fit_plans, rotations
 from .._runtime.checks import DegenerateError, check_between, check_choice, check_count
 from .._runtime.memory import BLOCK_ELEMENTS, require_memory
@@ -83,15 +84,20 @@ def _refit(
 ) -> dict[int, Refit]:
     """Keyed by the matching component of `reference`: views by samples by components."""
     rows = drawing.rows(resample_rng(options.rng, number))
+    drawn, reference = problem.take(rows), reference[:, rows]
+    if not any(table.is_stored for table in drawn.samples.tables):
+        merging = Merging(*np.unique(rows, return_index=True, return_counts=True)[1:])
+        drawn = replace(drawn, samples=replace(drawn.samples, merging=merging))
+        reference = reference[:, merging.firsts] * np.sqrt(merging.copies)[:, None]
     try:
-        prepared, (fit,) = fit_plans(problem.take(rows), [plan], options)
+        prepared, (fit,) = fit_plans(drawn, [plan], options)
     except DegenerateError:
         return {}
     n_found, agreement, correlations = len(fit.components), np.zeros(1), []
     for i, scores in enumerate(reference):
         _, directions, loadings = scores_and_loadings(prepared[i], rotations([fit], i)[:n_found])
         # Scores, unlike weights, still agree when correlated variables stand in for one another.
-        agreement = agreement + directions @ scores[rows]
+        agreement = agreement + directions @ scores
         correlations.append(variable_correlations(prepared[i], loadings))
     can_flip = np.array([all(each.symmetric for each in level) for level in plan[:n_found]])
     matches = [(0, 0)]

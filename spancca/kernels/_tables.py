@@ -138,15 +138,19 @@ def standardise(
     table: np.ndarray,
     is_transposed: bool,
     rows: np.ndarray,
+    copies: np.ndarray,
     out: np.ndarray,
     moments: np.ndarray,
 ) -> None:
     """Copy, measure and scale in one pass: `out` (m, k) gets the standardised columns as its rows.
 
     `table` is C-ordered float64, samples by variables unless `is_transposed`. `moments` (2, m) gets
-    the means and standard deviations.
+    the means and standard deviations. Each of the k `rows` stands for its `copies`, and is scaled
+    by their root, which keeps all cross-products.
     """
-    m, k = out.shape
+    (m, k), roots, n = out.shape, np.empty(len(copies), np.float64), 0.0
+    for i in range(k):
+        roots[i], n = math.sqrt(copies[i]), n + copies[i]
     for task in tasks(queue, -(-m // _COLUMNS_PER_TASK)):
         first, last = task * _COLUMNS_PER_TASK, min((task + 1) * _COLUMNS_PER_TASK, m)
         for start in range(
@@ -164,9 +168,9 @@ def standardise(
             # Measuring from the first cell keeps the digits when a mean dwarfs its spread.
             origin, total, squares = column[0], 0.0, 0.0
             for i in range(k):
-                total += column[i] - origin
-                squares += (column[i] - origin) ** 2
-            mean, spread = origin + total / k, math.sqrt((squares - total * total / k) / (k - 1))
+                total += copies[i] * (column[i] - origin)
+                squares += copies[i] * (column[i] - origin) ** 2
+            mean, spread = origin + total / n, math.sqrt((squares - total * total / n) / (n - 1))
             moments[0, j], moments[1, j], scale = mean, spread, 1.0 / spread if spread > 0 else 1.0
             for i in range(k):
-                column[i] = (column[i] - mean) * scale
+                column[i] = (column[i] - mean) * scale * roots[i]
