@@ -8,7 +8,7 @@ import numpy as np
 
 from ._runtime.checks import some, warn
 
-_HANDFUL = 8
+_HANDFUL = 8  # so few samples can be looked at one by one
 _SMALLEST_SHARE = 0.1  # of the samples: Gaussian scores spread over a third of them or more
 _FALSE_ALARMS = 0.002  # for Gaussian scores
 _NAMED_SHARE = 0.8  # of the sum of squared products, which the named samples account for

@@ -10,7 +10,7 @@ from .._runtime.progress import slices
 
 # A block's products are as wide as the block, so a block of few rows costs more than it holds.
 _FEWEST_ROWS = 32
-LARGEST_READ = 32 * BLOCK_ELEMENTS
+LARGEST_READ = 32 * BLOCK_ELEMENTS  # cells; whole chunks may need more than a block
 
 
 @dataclass(frozen=True, eq=False)

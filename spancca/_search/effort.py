@@ -3,6 +3,7 @@
 They depend on shapes and constraints alone, never on timings, so that a seed decides the result.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -15,7 +16,7 @@ SAMPLING_SHARE = 0.75  # of a time limit; refinement needs the rest
 
 # Sampling
 ROUNDS = 256  # they only have to land near each basin: refinement climbs the rest
-FEWEST_ROUNDS = 32
+FEWEST_ROUNDS = 32  # four for each direction of the span
 ROUNDS_NANOSECONDS = 4e7  # costly projections get the rounds that fit in this
 DIFFERENT_COSINE = 0.9  # nearer directions would climb to the same optimum
 ROUNDS_FOR_SORTING = 1500  # sorting the span's rows costs about 500 rounds, and saves a third
@@ -28,6 +29,7 @@ LONGEST_SCAN = 1e11  # and for a very sparse one: a few seconds
 SCAN_RATE = 1e10  # multiply-adds a second, on the safe side, to keep to a time limit
 STARTS_NANOSECONDS = 6e5  # costly projections get the extra starts that fit in this
 MOST_SINGLES = 24  # for each view; more changed no optimum on real data
+FULLY_STARTED_PAIRS = 3  # every start climbs all pairs, so more pairs share this many's starts
 MAX_SHAKES = 8  # each follows a gain, and a third gain in a row is already rare
 
 # Refinement
@@ -42,6 +44,8 @@ FREE_SEARCH_COST = 25_000  # and below this, a lighter search would save little 
 MOST_EXCHANGED = 64  # an exact exchange is cubic in the count
 WHITENED_STARTS_ORDER = 700  # whitening more samples and variables costs more than the search
 COSTLY_PROJECTIONS = 2e6  # nanoseconds for one of each view
+SHRUNK_STEP = 1000  # under shrinkage, the cost of a step at counts of about 20; dearer steps,
+SHRUNK_STARTS = 16  # which have smoother landscapes, get down to a quarter of these starts
 
 
 @dataclass(frozen=True)
@@ -106,6 +110,10 @@ def are_neighbours(first: Sequence[Projector], second: Sequence[Projector]) -> b
     )
 
 
+def _for_each_pair(n_starts: int, objective: Objective) -> int:
+    return math.ceil(n_starts * min(1, FULLY_STARTED_PAIRS / len(objective.operators)))
+
+
 def effort_for(
     objective: Objective,
     projectors: Sequence[Projector],
@@ -129,8 +137,8 @@ def effort_for(
     n_starts = max(4, int(STARTS_NANOSECONDS / cost))
     return Effort(
         options.n_rounds or n_rounds,
-        n_candidates if options.refine else 0,
-        min(effort.n_singles, n_starts),
+        _for_each_pair(n_candidates, objective) if options.refine else 0,
+        _for_each_pair(min(effort.n_singles, n_starts), objective),
         min(effort.n_shaken, n_starts) if very_sparse else 0,
         effort.tolerance,
         effort.stalled,
@@ -142,14 +150,17 @@ def shrunk_effort(
     objective: Objective, projectors: Sequence[Projector], options: Options, *, is_warm: bool
 ) -> Effort:
     """A step costs about the square of the counts, so few variables get more starts."""
-    weight = sum(min(p.looseness, MOST_EXCHANGED) ** 2 + p.cost / 8 for p in projectors)
-    most = 4 if options.is_resample and (is_warm or is_large(objective)) else 16
-    n_starts = int(min(max(most * 1000 / weight, most // 4), most))
-    large_resample = options.is_resample and (is_warm or is_large(objective))
-    return Effort(
-        options.n_rounds or min(16 * n_starts, ROUNDS),
-        n_starts if options.refine else 0,
-        n_starts // 2,
-        n_starts if most == 16 and is_very_sparse(projectors) else 0,
-        RESAMPLE_TOLERANCE if large_resample else TOLERANCE,
+    step = sum(min(p.looseness, MOST_EXCHANGED) ** 2 + p.cost / 8 for p in projectors)
+    is_light = options.is_resample and (is_warm or is_large(objective))
+    most = SHRUNK_STARTS // 4 if is_light else SHRUNK_STARTS
+    n_starts = int(min(max(most * SHRUNK_STEP / step, most // 4), most))
+    effort = Effort(
+        options.n_rounds or ROUNDS * n_starts // SHRUNK_STARTS,
+        _for_each_pair(n_starts, objective) if options.refine else 0,
+        _for_each_pair(n_starts // 2, objective),
+        n_starts if is_very_sparse(projectors) and not is_light else 0,
+        RESAMPLE_TOLERANCE if is_light else TOLERANCE,
     )
+    if options.is_resample and is_large(objective):
+        return replace(effort, tolerance=_LIGHT.tolerance, stalled=_LIGHT.stalled)
+    return effort

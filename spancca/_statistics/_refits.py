@@ -20,7 +20,7 @@ from .._summary import scores_and_loadings, variable_correlations
 from ._resampling import for_resamples, resample_rng, run_resamples, work_per_cell
 
 N_RESAMPLES = 200  # gives a frequency to about 0.03
-COVERAGE = 0.95
+COVERAGE = 0.95  # of the percentile intervals
 _OFTEN = 0.8  # the customary threshold of stability selection
 
 # For one component of one resample, over all views' variables: the positions and values of the

@@ -21,7 +21,7 @@ _FREEDOM_KEPT = 0.5  # of what the covariates leave; finer strata would have too
 _MOST_VALUES, _FEWEST_REPEATS = 12, 6  # a numeric covariate like this may well code for sites
 _SKETCH_SIZE = 16  # random sums that stand for a row's pattern of gaps, or its noise
 _N_SHUFFLES, _MOST_EXCEEDING = 99, 14  # liberal, since a needless split costs little
-_MOST_ROWS_SHUFFLED = 2000
+_MOST_ROWS_SHUFFLED = 2000  # enough to show any difference that matters
 _CLEAR_TREND = 2.6  # standard errors, in each of two views
 _BAND_SIZE, _MOST_BANDS = 5, 100  # samples of about equal noise, with enough room to move
 

@@ -35,7 +35,7 @@ RACE = np.dtype(
 BEST, RUNNER_UP, N_SPARE_ROWS = range(3)  # the rows of a view's weights that follow the candidates
 N_NOISE = 4096  # numbers that shake the best; a power of two
 _NEAR_MERIT = 0.01  # candidates whose merits differ by more are not compared further
-_ROUNDING = 1e-13
+_ROUNDING = 1e-13  # relative; a given best must not win by rounding alone
 _DIFFERENT_MERIT = 10  # times `stalled`: a smaller lead may be the same optimum
 
 

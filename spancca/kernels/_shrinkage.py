@@ -22,7 +22,7 @@ GRADIENT, SUPPORT, EXCHANGE = range(3)
 _MAX_TRIALS = 10  # each quarters the step, so the last is a millionth of the first
 _CONJUGATE_STEPS = 8  # the target moves with the other views, so an exact solution would be wasted
 _FEWEST_ENTRANTS, _MOST_ENTRANTS = 12, 24  # beside the support; an exchange is cubic in the total
-_LONGEST_STEP = 1e3
+_LONGEST_STEP = 1e3  # steps grow while they gain, and must stay finite
 
 
 @allocating_helper

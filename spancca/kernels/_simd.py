@@ -13,9 +13,9 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, models, register_model
 
-LANES = 32
-FOLDED = 8
-DOUBLE_LANES = 8
+LANES = 32  # float32 entries of a vector: several registers, to hide their latency
+FOLDED = 8  # lanes that a partial sum keeps in memory
+DOUBLE_LANES = 8  # float64 entries of a vector
 # Bit masks for `key_of`: rank entries by magnitude, or by signed value.
 BY_MAGNITUDE = 0x7FFFFFFF
 BY_VALUE = -1
