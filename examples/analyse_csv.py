@@ -90,7 +90,7 @@ def could_name(title: str, cells: list[str]) -> bool:
 
 
 def id_columns(tables: list[list[tuple[str, list[str]]]], wanted: str | None) -> list[int]:
-    """The columns of distinct names that the files share most, preferring text, then the left."""
+    """The columns of distinct names that the files share most, preferring text."""
 
     def candidates(columns: list[tuple[str, list[str]]]) -> list[int]:
         if wanted is not None and (named := [n for n, c in enumerate(columns) if c[0] == wanted]):
@@ -102,9 +102,19 @@ def id_columns(tables: list[list[tuple[str, list[str]]]], wanted: str | None) ->
         x, y = (columns[n][1] for columns, n in zip(tables, places, strict=True))
         return len(set(x) & set(y)), is_text(x)
 
+    def pairing(places: tuple[int, ...]) -> tuple[int | None, ...]:
+        x, y = (columns[n][1] for columns, n in zip(tables, places, strict=True))
+        return tuple(map({name: row for row, name in enumerate(y)}.get, x))
+
     if wanted is not None and not any(name == wanted for table in tables for name, _ in table):
         raise ValueError(f"neither file has a column {wanted!r}: check --id")
-    return list(max(product(*map(candidates, tables)), key=merit))
+    merits = {places: merit(places) for places in product(*map(candidates, tables))}
+    highest = max(merits.values())
+    best = [places for places in merits if merits[places] == highest]
+    if len(set(map(pairing, best))) > 1:
+        titles = sorted({tables[side][n][0] for places in best for side, n in enumerate(places)})
+        raise ValueError(f"the columns {titles} would pair the samples differently: pass --id")
+    return list(best[0])
 
 
 def as_view(

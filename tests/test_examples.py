@@ -98,7 +98,10 @@ def test_analyse_csv_finds_the_ids_anywhere_and_leaves_remarks_out(run_example, 
     assert printed.count("sx=") == 1
     remarks = [f"seen on day {day}" for day in range(30)]
     X, Y = (table.assign(remarks=remarks, animal=table.index) for table in tables)
-    assert analyse(run_example, (X, Y), {"index": False}) == printed
+    with pytest.raises(SystemExit, match=r"'animal', 'remarks'.*pass --id"):
+        analyse(run_example, (X, Y), {"index": False})
+    assert analyse(run_example, (X, Y), {"index": False}, "--id", "animal") == printed
+    assert analyse(run_example, (X, Y.assign(remarks="fasted")), {"index": False}) == printed
     numbered = [t.assign(mouse_id=[int(name[6:]) for name in t.index]) for t in tables]
     assert analyse(run_example, numbered, {"index": False}) == printed
 

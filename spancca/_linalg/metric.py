@@ -96,8 +96,9 @@ def whitened(operator: Operator, x: Metric, y: Metric, is_plain: bool) -> np.nda
     if (x.covariance.is_wide, x.whitened_size) < (y.covariance.is_wide, y.whitened_size):
         return whitened(operator.T, y, x, is_plain).T
     axes = np.eye(y.whitened_size)
-    if is_plain and x.covariance.is_wide:
-        return x.whitened_scores() @ y.covariance.view.scores(y.from_whitened(axes)).T
+    narrow = y.covariance.view  # on a support it may be a `root`, whose rows are not the samples
+    if is_plain and x.covariance.is_wide and narrow.n_samples == x.covariance.view.n_samples:
+        return x.whitened_scores() @ narrow.scores(y.from_whitened(axes)).T
     parts = slices(len(axes), max(2 * BLOCK_ELEMENTS // max(operator.shape), 8))
     return np.vstack([x.to_whitened(operator.times(y.from_whitened(axes[p]))) for p in parts]).T
 
