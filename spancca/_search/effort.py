@@ -46,6 +46,8 @@ WHITENED_STARTS_ORDER = 700  # whitening more samples and variables costs more t
 COSTLY_PROJECTIONS = 2e6  # nanoseconds for one of each view
 SHRUNK_STEP = 1000  # under shrinkage, the cost of a step at counts of about 20; dearer steps,
 SHRUNK_STARTS = 16  # which have smoother landscapes, get down to a quarter of these starts
+TINY_COST = 2500  # of a product. Steps are then nearly free, and more shaken starts find optima
+TINY_SHAKEN = 128  # that shrinkage hides behind an exchange of several variables
 
 
 @dataclass(frozen=True)
@@ -163,4 +165,6 @@ def shrunk_effort(
     )
     if options.is_resample and is_large(objective):
         return replace(effort, tolerance=_LIGHT.tolerance, stalled=_LIGHT.stalled)
+    if not options.is_resample and effort.n_shaken and _cost(objective) <= TINY_COST:
+        return replace(effort, n_shaken=TINY_SHAKEN)
     return effort
