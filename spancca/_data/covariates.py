@@ -10,7 +10,7 @@ from .._runtime.checks import is_instance, some
 from .._runtime.memory import require_memory
 from .labels import Rows, cells_of, is_missing
 from .quantities import as_number, is_quantity
-from .reading import is_sparse, sample_index
+from .reading import is_categorical, is_sparse, sample_index
 
 
 @dataclass(frozen=True)
@@ -70,7 +70,7 @@ def read_covariates(covariates: Any) -> list[Covariate]:
             cells_of(values) if np.iterable(values) and not isinstance(values, str) else [values],
             sample_index(values) if isinstance(covariates, Mapping) else index,
             named,
-            str(getattr(values, "dtype", "")).lower().startswith(("categor", "enum")),
+            is_categorical(values),
             stacked,
         )
         for name, values in series

@@ -22,6 +22,15 @@ def is_frame(data: Any) -> bool:
     return any(is_instance(data, module, "DataFrame", "Series") for module in ("pandas", "polars"))
 
 
+def is_data_frame(data: Any) -> bool:
+    return is_frame(data) and len(data.shape) == 2
+
+
+def is_categorical(data: Any) -> bool:
+    """By its dtype: a pandas or polars Categorical, or a polars Enum."""
+    return str(getattr(data, "dtype", "")).lower().startswith(("categor", "enum"))
+
+
 def object_array(items: Any) -> np.ndarray:
     if is_instance(items, "pandas", "Index"):
         return np.array(items.to_numpy(object))
@@ -153,7 +162,7 @@ def _values(data: Any, name: str) -> Any:
 
 
 def _without_extras(data: Any, wanted: np.ndarray | None) -> Any:
-    if wanted is None or not any(is_instance(data, m, "DataFrame") for m in ("pandas", "polars")):
+    if wanted is None or not is_data_frame(data):
         return data
     names = set(wanted)
     kept = [label for label in dict.fromkeys(data.columns) if label in names]

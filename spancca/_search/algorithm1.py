@@ -42,10 +42,6 @@ class Rounds:
     def take(self, index: np.ndarray) -> "Rounds":
         return Rounds(self.values[index], self.left[index], self.right[index])
 
-    @property
-    def T(self) -> "Rounds":
-        return Rounds(self.values, self.right, self.left)
-
 
 def algorithm_1(span: Span, x: Projector, y: Projector, c: np.ndarray) -> Rounds:
     """Steps 3 to 9, for each row c_i ~ N(0, I). `winner` does the last two steps.

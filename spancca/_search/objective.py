@@ -47,10 +47,6 @@ class Objective:
     # For block scaling: u'Bu = a s + b for equal weights on s equal variables of variance c.
     block_sizes: tuple[tuple[float, float, float], ...] | None = None
 
-    def operator(self, i: int, j: int) -> Operator:
-        """With view i's variables as its rows."""
-        return self.operators[i, j] if i < j else self.operators[j, i].T
-
     def pair_weights(self, projectors: Sequence[Projector]) -> Design:
         """Block scaling divides each view by the greatest spread that its scores can have."""
         if self.block_sizes is None:

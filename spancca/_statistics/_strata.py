@@ -14,7 +14,7 @@ import numpy as np
 from .._data.cleaning import gaps_times
 from .._data.preprocess import Prepared, reciprocal
 from .._data.samples import Samples
-from .._data.views import HeldView, View
+from .._data.views import HeldView, Placement, View
 from .._runtime.checks import some, warn
 
 _FREEDOM_KEPT = 0.5  # of what the covariates leave; finer strata would have too little power
@@ -68,14 +68,6 @@ def _split_by_gaps(
     return None
 
 
-def _placed(prepared: Prepared, rows: np.ndarray) -> np.ndarray:
-    if prepared.present is None:
-        return rows
-    out = np.zeros((len(prepared.present), rows.shape[1]))
-    out[prepared.present] = rows
-    return out
-
-
 def gap_strata(prepared: Sequence[Prepared]) -> np.ndarray:
     """Samples that lack the same views, and whose gaps are independent between the views."""
     rng, k, sketches = np.random.default_rng(0), prepared[0].view.n_samples, []
@@ -83,7 +75,10 @@ def gap_strata(prepared: Sequence[Prepared]) -> np.ndarray:
     for each in gappy if len(gappy) > 1 else ():
         vectors = rng.standard_normal((each.table.shape[1], _SKETCH_SIZE))
         vectors[:, 0] = 1  # the number of gaps
-        sketches.append(_placed(each, gaps_times(each.table, vectors)))
+        sketch = gaps_times(each.table, vectors)
+        if each.present is not None:
+            sketch = Placement(each.present).forward(sketch.T).T
+        sketches.append(sketch)
     codes = _split_repeatedly(k, partial(_split_by_gaps, sketches, rng))
     for each in prepared:
         codes = codes if each.present is None else crossed(codes, each.present.astype(np.intp))

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from .._data.labels import cells_of, is_missing
-from .._data.reading import as_table, object_array, sample_index
+from .._data.reading import as_table, is_categorical, is_data_frame, object_array, sample_index
 from .._data.tables import Table
-from .._runtime.checks import check_choice, is_instance, is_integer, is_number, warn
+from .._runtime.checks import check_choice, is_integer, is_number, warn
 
 OUTCOME = "outcome"
 _MOST_CLASSES, _SMALLEST_CLASS = 12, 4  # whole numbers beyond both of these are hardly labels
@@ -29,9 +29,7 @@ def _could_be_labels(cells: list[Any]) -> bool:
 
 def _holds_classes(outcome: Any, cells: list[Any]) -> bool:
     known = [cell for cell in cells if not is_missing(cell)]
-    if str(getattr(outcome, "dtype", "")).lower().startswith(("categor", "enum")) or not all(
-        map(is_number, known)
-    ):
+    if is_categorical(outcome) or not all(map(is_number, known)):
         return True
     are_integers, could_be = all(map(is_integer, known)), _could_be_labels(known)
     if are_integers != could_be and all(float(cell).is_integer() for cell in known):
@@ -52,10 +50,9 @@ def read_outcome(outcome: Any, kind: str | None) -> tuple[Table, Outcome]:
         return as_table(outcome, OUTCOME), Outcome(None, is_flat)
     column = outcome
     if not is_flat:
-        is_frame = is_instance(outcome, "pandas", "DataFrame") or is_instance(
-            outcome, "polars", "DataFrame"
+        column = (
+            outcome[outcome.columns[0]] if is_data_frame(outcome) else np.asarray(outcome)[:, 0]
         )
-        column = outcome[outcome.columns[0]] if is_frame else np.asarray(outcome)[:, 0]
     cells = cells_of(column)
     if kind is None and not _holds_classes(column, cells):
         return as_table(outcome, OUTCOME), Outcome(None, is_flat)
