@@ -3,7 +3,9 @@
 import pickle
 from pathlib import Path
 
+import matplotlib.pyplot as plt
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.base import clone
@@ -49,3 +51,65 @@ def test_an_estimator_still_transforms_and_refits():
     )
     assert_allclose(model.transform(X), model.x_scores_, atol=1e-10)
     assert_allclose(clone(model).fit(X, Y).x_weights_, model.x_weights_, atol=1e-7)
+
+
+VERSION_2 = Path(__file__).parent / "stored/version_2"
+# Simulated views with gaps and covariates, every kind of result, and what each gave when stored.
+SECOND = pickle.loads((VERSION_2 / "results.pickle").read_bytes())
+
+
+def assert_same_columns(frame, expected):
+    pd.testing.assert_frame_equal(frame, pd.DataFrame(expected), check_dtype=False)
+
+
+@pytest.mark.parametrize("name", SECOND["results"])
+def test_every_result_of_version_2_reports_the_same(name):
+    result = SECOND["results"][name]
+    expected = SECOND["expected"][name]
+    assert repr(result) == expected["repr"]
+    assert_same_columns(result.to_frame(), expected["frame"])
+    assert spancca.plot.weights(getattr(result, "result", result)).patches
+    plt.close("all")
+
+
+@pytest.mark.parametrize("name", [name for name in SECOND["results"] if name != "solve"])
+def test_every_result_of_version_2_treats_new_samples_the_same(name):
+    result = getattr(SECOND["results"][name], "result", SECOND["results"][name])
+    expected = SECOND["expected"][name]
+    covariates = SECOND["covariates"]
+    views = {
+        view: pd.DataFrame(table, SECOND["sample_names"]).add_prefix(view)
+        for view, table in SECOND["tables"].items()
+    }
+    if name.startswith("multiview"):
+        given = [views]
+        for view, scores in result.transform(views, covariates).items():
+            assert_allclose(scores, expected["transform"][view], atol=1e-10)
+    else:
+        given = [views["rna"], views["protein"]]
+        assert_allclose(result.transform(*given, covariates), expected["transform"], atol=1e-10)
+    assert_same_columns(result.edges(*given, threshold=0.3), expected["edges"])
+    if "predict_proba" in expected:
+        assert_array_equal(result.predict(views, covariates), expected["predict"])
+        assert_allclose(result.predict_proba(views, covariates), expected["predict_proba"])
+    elif "predict" in expected:
+        assert_allclose(result.predict(views, covariates), expected["predict"])
+
+
+def test_every_constraint_of_version_2_still_projects():
+    vector = SECOND["simulated"].X[0]
+    for constraint, expected in zip(SECOND["constraints"], SECOND["projections"], strict=True):
+        assert_allclose(spancca.project(vector, constraint), expected)
+
+
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")
+def test_every_estimator_of_version_2_gives_the_same_and_refits():
+    for case in pickle.loads((VERSION_2 / "estimators.pickle").read_bytes()):
+        model, X, y = case["model"], case["X"], case["y"]
+        for method, expected in case["expected"].items():
+            is_text = expected.dtype.kind == "U"
+            (assert_array_equal if is_text else assert_allclose)(
+                getattr(model, method)(X), expected
+            )
+        assert_allclose(model.score(X, y), case["score"])
+        assert_allclose(clone(model).fit(X, y).transform(X), model.transform(X), atol=1e-6)
