@@ -184,3 +184,43 @@ def test_an_exception_in_a_projection_reaches_the_caller_through_the_kernel(smal
 
     with pytest.raises(KeyError, match="interrupted"):
         spancca.fit(small.X, small.Y, projection, 3)
+
+
+TWO_SIGNATURES = """
+import sys
+import numpy as np
+from numba.core import caching
+from spancca.kernels import top_indices
+
+if sys.argv[2:]:
+    caching.IndexDataCacheFile._save_data = None
+print(top_indices(np.array([1, -9, 2, 5], sys.argv[1]), 2))
+"""
+
+
+def test_an_index_that_points_at_another_signatures_code_is_not_trusted(run_python, tmp_path):
+    env = {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+    run_python(TWO_SIGNATURES, "float32", env=env)
+    (index,) = tmp_path.rglob("*.nbi")
+    index.unlink()
+    run_python(TWO_SIGNATURES, "float64", "the data file is not saved", env=env)
+    assert run_python(TWO_SIGNATURES, "float64", env=env) == "[1 3]\n"
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        "del caching.FunctionCache, caching.NullCache, caching.CompileResultCacheImpl",
+        "caching.FunctionCache.__init__ = lambda self, function, required: None",
+    ],
+)
+def test_a_change_in_numbas_cache_classes_costs_only_the_cache(run_python, tmp_path, change):
+    script = f"""
+        import numba, numpy as np
+        from numba.core import caching
+        numba.njit(lambda: 0)()  # so that Numba itself has imported what it needs
+        {change}
+        import spancca
+        print(spancca.kernels.top_indices(np.array([1.0, -9, 2, 5]), 2))
+    """
+    assert run_python(script, env={"NUMBA_CACHE_DIR": str(tmp_path / "cache")}) == "[1 3]\n"
