@@ -3,30 +3,71 @@
 import math
 import sys
 from collections.abc import Iterator
+from dataclasses import dataclass
 from pathlib import Path
 
 BLOCK_ELEMENTS = 2**20  # 8 MB of float64: amortises a Python call, and stays in the last cache
 _TRIFLE = 2**22  # bytes; asking the system about less would take longer than using them
 _COPY_SHARE = 0.25  # two views may each be copied, and the search needs room beside them
-_OWN_CGROUPS, _CGROUP_ROOT = Path("/proc/self/cgroup"), Path("/sys/fs/cgroup")
+_OWN_CGROUPS = Path("/proc/self/cgroup")
+_CGROUP_ROOT = Path("/sys/fs/cgroup")
 
 
-def _cgroup_files() -> Iterator[Path]:
-    """The limits of this process's control group and of all above it, in versions 2 and 1."""
-    for line in _OWN_CGROUPS.read_text().splitlines():
-        _, controllers, group = line.split(":", 2)
-        if not controllers or "memory" in controllers.split(","):
-            name = "memory.limit_in_bytes" if controllers else "memory.max"
-            folder = Path(group.lstrip("/"))
-            yield from (_CGROUP_ROOT / controllers / f / name for f in (folder, *folder.parents))
+@dataclass(frozen=True)
+class _CgroupFiles:
+    """Where one version of Linux's control groups keeps its figures."""
+
+    limit: str
+    usage: str
+    file_cache: tuple[str, ...]  # in memory.stat: pages that the system can take back
 
 
-def _cgroup_limit() -> float:
+_VERSION_1 = _CgroupFiles(
+    limit="memory.limit_in_bytes",
+    usage="memory.usage_in_bytes",
+    file_cache=("total_active_file", "total_inactive_file"),
+)
+_VERSION_2 = _CgroupFiles(
+    limit="memory.max", usage="memory.current", file_cache=("active_file", "inactive_file")
+)
+
+
+def _read(file: Path) -> str:
     try:
-        texts = [file.read_text().strip() for file in _cgroup_files() if file.exists()]
-    except (OSError, ValueError):  # no control groups on this system
-        return math.inf
-    return min((float(text) for text in texts if text.isdigit()), default=math.inf)
+        return file.read_text().strip()
+    except OSError:  # no such control group, or none on this system
+        return ""
+
+
+def _cgroups() -> Iterator[tuple[Path, _CgroupFiles]]:
+    """Yield the folders of this process's control group and of all above it."""
+    for line in _read(_OWN_CGROUPS).splitlines():
+        controllers, _, group = line.partition(":")[2].partition(":")
+        if not controllers or "memory" in controllers.split(","):
+            own = Path(group.lstrip("/"))
+            for folder in (own, *own.parents):
+                yield _CGROUP_ROOT / controllers / folder, _VERSION_1 if controllers else _VERSION_2
+
+
+def _cgroup_use(folder: Path, files: _CgroupFiles) -> int:
+    """Return the bytes that all of a group's processes hold, or zero if it does not say."""
+    usage = _read(folder / files.usage)
+    used = int(usage) if usage.isdigit() else 0
+    for line in _read(folder / "memory.stat").splitlines():
+        name, _, value = line.partition(" ")
+        if name in files.file_cache:
+            used -= int(value)
+    return max(used, 0)
+
+
+def _cgroup_headroom(own_use: int, physical: int) -> float:
+    """Return the bytes left under the tightest control group. Each holds at least `own_use`."""
+    headroom = math.inf
+    for folder, files in _cgroups():
+        limit = _read(folder / files.limit)
+        if limit.isdigit() and int(limit) < physical:
+            headroom = min(headroom, int(limit) - max(_cgroup_use(folder, files), own_use))
+    return headroom
 
 
 def _address_space_limit() -> float:
@@ -39,13 +80,21 @@ def _address_space_limit() -> float:
 
 
 def available_memory() -> float:
-    """Bytes left under the physical memory, the control group's limit and RLIMIT_AS."""
+    """Return the bytes that are free under the machine, the control groups and RLIMIT_AS.
+
+    What other processes hold and shared memory count as used. Cached pages of files do not.
+    """
     import psutil
 
-    used = psutil.Process().memory_info()
-    resident = used.rss - getattr(used, "shared", 0)  # the system reclaims pages of mapped files
-    physical = min(psutil.virtual_memory().total, _cgroup_limit())
-    return float(max(min(physical - resident, _address_space_limit() - used.vms), 0))
+    machine = psutil.virtual_memory()
+    process = psutil.Process().memory_info()
+    private = process.rss - getattr(process, "shared", 0)
+    free = min(
+        machine.available,
+        _cgroup_headroom(private, machine.total),
+        _address_space_limit() - process.vms,
+    )
+    return float(max(free, 0))
 
 
 def can_afford(n_bytes: float) -> bool:

@@ -1,9 +1,10 @@
 """Limits and faults of the process that calls us."""
 
-import math
 import sys
+from types import SimpleNamespace
 
 import numpy as np
+import psutil
 import pytest
 from distributed import Client, LocalCluster
 from numpy.testing import assert_allclose
@@ -127,23 +128,36 @@ def test_a_disabled_jit_is_named(run_python):
     )
 
 
-@pytest.mark.parametrize(
-    "line, files",
-    [
-        ("0::/jobs/one", {"jobs/one/memory.max": "max", "jobs/memory.max": "8000000000"}),
-        ("4:memory:/jobs\n3:cpu:/", {"memory/memory.limit_in_bytes": "8000000000"}),
-    ],
-)
-def test_cgroup_limits_count(monkeypatch, tmp_path, line, files):
-    for name, text in {"own": line, **files}.items():
+CGROUPS = {
+    "version 2": {
+        "own": "0::/jobs/one",
+        "jobs/one/memory.max": "max",
+        "jobs/memory.max": "8000000000",
+        "jobs/memory.current": "7950000000",
+        "jobs/memory.stat": "file 900000000\nactive_file 20000000\ninactive_file 30000000",
+    },
+    "version 1": {
+        "own": "4:memory:/jobs\n3:cpu:/",
+        "memory/memory.limit_in_bytes": "8000000000",
+        "memory/memory.usage_in_bytes": "7950000000",
+        "memory/memory.stat": "inactive_file 7\ntotal_inactive_file 50000000",
+    },
+}
+
+
+@pytest.mark.parametrize("version", CGROUPS)
+def test_a_cgroup_leaves_its_limit_less_what_all_its_processes_hold(monkeypatch, tmp_path, version):
+    for name, text in CGROUPS[version].items():
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / name).write_text(text + "\n")
+    machine = SimpleNamespace(total=16 * 10**9, available=9 * 10**9)
+    monkeypatch.setattr(psutil, "virtual_memory", lambda: machine)
     monkeypatch.setattr(memory, "_OWN_CGROUPS", tmp_path / "own")
     monkeypatch.setattr(memory, "_CGROUP_ROOT", tmp_path)
-    assert memory._cgroup_limit() == 8e9 > memory.available_memory()
+    assert memory.available_memory() == 100_000_000
     monkeypatch.setattr(memory, "_OWN_CGROUPS", tmp_path / "absent")
     monkeypatch.setattr(sys, "platform", "win32")
-    assert memory._cgroup_limit() == math.inf > memory.available_memory() > 0
+    assert memory.available_memory() == machine.available
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux enforces RLIMIT_AS")
