@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from .._data.labels import is_default_index, variable_order
-from .._data.reading import is_sparse, names_of
+from .._data.reading import as_array, names_of
+from .._data.stores import is_sparse, masked_as_nan
 from .._runtime.checks import is_instance
 
 
@@ -34,12 +35,13 @@ def read_graph(matrix: Any, name: str) -> Graph:
             columns = rows
     elif is_instance(matrix, "polars", "DataFrame") and matrix.columns[0] != "column_0":
         columns = names_of(matrix.columns)
-    matrix = matrix if is_sparse(matrix) else np.asarray(matrix)
+    matrix = matrix if is_sparse(matrix) else as_array(matrix)
     if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1] or matrix.dtype.kind not in "biuf":
         raise ValueError(
             f"{name} is not a square numeric matrix (shape {matrix.shape}): pass an adjacency "
             "matrix with a row and a column for each variable"
         )
+    matrix = matrix if is_sparse(matrix) else masked_as_nan(matrix)
     graph = csr_array(matrix, dtype=np.float64, copy=True)
     if np.isnan(graph.data).any():
         raise ValueError(f"{name} holds NaN: use zero for no edge and any other number for an edge")

@@ -10,8 +10,7 @@ import numpy as np
 from .._runtime.memory import BLOCK_ELEMENTS
 from .._runtime.progress import slices, track
 from .._runtime.threads import thread_budget
-from .reading import is_sparse
-from .stores import Store, local_store
+from .stores import Store, is_sparse, local_store, masked_as_nan
 from .tables import BlockFunction, Table, canonical_csc
 
 Merge = Callable[[np.ndarray, np.ndarray], np.ndarray]
@@ -26,7 +25,7 @@ def as_stored(table: Table) -> Table:
 def _block_table(name: str, cells: Any) -> Table:
     if is_sparse(cells):
         return Table(name, canonical_csc(cells))
-    cells = np.asarray(cells)
+    cells = masked_as_nan(cells)
     kind = np.float32 if cells.dtype.char in "ef" else np.float64  # two types to compile for
     return Table(name, np.ascontiguousarray(cells, kind))
 

@@ -10,7 +10,8 @@ from .._runtime.checks import is_instance, some
 from .._runtime.memory import require_memory
 from .labels import Rows, cells_of, is_missing
 from .quantities import as_number, is_quantity
-from .reading import is_categorical, is_sparse, sample_index
+from .reading import as_array, is_categorical, sample_index
+from .stores import is_sparse
 
 
 @dataclass(frozen=True)
@@ -46,7 +47,7 @@ class Covariate:
 def read_covariates(covariates: Any) -> list[Covariate]:
     index, named, stacked = sample_index(covariates), False, False
     if is_instance(covariates, "xarray", "DataArray") and covariates.ndim == 2:
-        covariates = covariates.to_pandas()
+        covariates = covariates.compute().to_pandas()
     if is_instance(covariates, "pandas", "Series") or is_instance(covariates, "polars", "Series"):
         series = [(covariates.name or 0, covariates)]
     elif is_instance(covariates, "pandas", "DataFrame") or isinstance(covariates, Mapping):
@@ -57,7 +58,7 @@ def read_covariates(covariates: Any) -> list[Covariate]:
         series = [(0, covariates)]
     else:
         array = covariates.toarray() if is_sparse(covariates) else covariates
-        array = np.asanyarray(array, None if hasattr(array, "dtype") else object)
+        array = as_array(array, None if hasattr(array, "dtype") else object)
         if array.ndim not in (1, 2):
             raise ValueError(
                 f"covariates has {array.ndim} dimensions: pass one row for each sample"

@@ -11,6 +11,8 @@ from typing import Any
 import numpy as np
 
 from .._runtime.checks import is_instance, some, warn
+from .reading import as_array, is_frame
+from .stores import is_masked_array
 
 ABSENT = -1
 _SPARSEST_ROW_NUMBERS = 4  # leftover row numbers reach at most about this many times their count
@@ -178,10 +180,11 @@ def is_missing(cell: Any) -> bool:
 
 def cells_of(values: Any) -> list[Any]:
     """As Python objects, except NumPy's times, which `tolist` would turn into bare integers."""
-    if is_instance(values, "xarray", "DataArray"):
-        values = values.to_numpy()
-    if isinstance(values, np.ndarray) and values.dtype.kind in "mM":
-        return list(values)
+    is_pandas = hasattr(values, "isna")  # its own `tolist` keeps time zones and categories
+    if hasattr(values, "__array__") and not (is_pandas or is_frame(values)):
+        values = as_array(values)
+        if values.dtype.kind in "mM":
+            return [None if is_masked_array(cell) else cell for cell in values]
     return values.tolist() if hasattr(values, "tolist") else list(values)
 
 

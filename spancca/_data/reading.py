@@ -9,12 +9,17 @@ from typing import Any
 import numpy as np
 
 from .._runtime.checks import is_instance, some
-from .stores import cluster_store, local_store
+from .stores import (
+    LazyDataArray,
+    cluster_store,
+    is_masked_array,
+    is_sparse,
+    local_store,
+    masked_as_nan,
+    read_rows,
+    with_columns,
+)
 from .tables import SMALL_TABLE, Table, canonical_csc
-
-
-def is_sparse(data: Any) -> bool:
-    return is_instance(data, "scipy.sparse", "sparray", "spmatrix")
 
 
 def is_frame(data: Any) -> bool:
@@ -37,6 +42,18 @@ def object_array(items: Any) -> np.ndarray:
     return np.fromiter(items, object, len(items))
 
 
+def as_array(data: Any, dtype: Any = None) -> np.ndarray:
+    """`np.asarray`, but a mask is kept: that of a Dask array, an xarray or a list of rows too."""
+    if is_instance(data, "xarray", "DataArray"):
+        data = data.data
+    if is_instance(data, "dask.array", "Array"):
+        data = data.compute()
+    if isinstance(data, list | tuple) and any(map(is_masked_array, data)):
+        return np.ma.array(data, dtype)
+    array = np.asanyarray(data, dtype)
+    return array if is_masked_array(array) else np.asarray(array)
+
+
 def names_of(index: Any) -> np.ndarray | None:
     return None if index is None else object_array(index)
 
@@ -47,7 +64,7 @@ def sample_index(data: Any) -> Any:
         return data.index
     if is_instance(data, "xarray", "DataArray") and data.ndim:
         return data.indexes.get(data.dims[0])
-    return data.obs_names if is_instance(data, "anndata", "AnnData") else None
+    return data.obs_names if is_instance(data, "anndata", "AnnData", "Raw") else None
 
 
 def _refuse_text(name: str, columns: list[Any]) -> None:
@@ -103,15 +120,49 @@ def _from_polars(data: Any, name: str) -> Table:
     return Table(name, _readable(frame.to_numpy()), columns)
 
 
+def _backed_subset(data: Any) -> tuple[Any, np.ndarray, np.ndarray] | None:
+    """For a subset of a backed AnnData, or its `raw`: the file's matrix, and the rows and columns.
+
+    Asking such a subset for its X would load it. AnnData has no public way to learn what it is a
+    subset of, so if these attributes go, the result is None and X is loaded after all.
+    """
+    is_raw = is_instance(data, "anndata", "Raw")
+    try:
+        subset = data._adata if is_raw else data
+        if not (subset.isbacked and subset.is_view):
+            return None
+        whole = subset._adata_ref.raw if is_raw else subset._adata_ref
+        rows = np.arange(whole.n_obs)[subset._oidx]
+        columns = np.arange(whole.n_vars)[slice(None) if is_raw else subset._vidx]
+    except AttributeError:
+        return None
+    if len(columns) != data.n_vars:  # a subset of raw's variables keeps only their names
+        columns = whole.var_names.get_indexer(data.var_names)
+    return whole.X, rows, columns
+
+
 def _from_anndata(data: Any, name: str) -> Table:
-    if (values := data.X) is None:
-        raise ValueError(f"{name} is an AnnData without X: set its X to the layer to analyse")
-    return Table(name, _values(values, name), object_array(data.var_names))
+    names = object_array(data.var_names)
+    subset = None if 0 in data.shape else _backed_subset(data)
+    if subset is None:
+        values = data.X
+        if values is None:
+            raise ValueError(f"{name} is an AnnData without X: set its X to the layer to analyse")
+        return Table(name, _values(values, name), names)
+    source, rows, columns = subset
+    _refuse_dtype(name, np.dtype(source.dtype))
+    store = with_columns(local_store(source), columns)
+    if len(rows) * len(columns) <= SMALL_TABLE:
+        return Table(name, _values(read_rows(store, rows), name), names)
+    return Table(name, store, names, rows=rows)
 
 
 def _from_xarray(data: Any, name: str) -> Table:
-    columns = data.indexes.get(data.dims[1]) if data.ndim == 2 else None
-    return Table(name, _values(data.data, name), None if columns is None else object_array(columns))
+    if data.ndim != 2:
+        return Table(name, _values(data.data, name))
+    is_in_file = data.chunks is None and not getattr(data.variable, "_in_memory", True)
+    values = _values(LazyDataArray(data) if is_in_file else data.data, name)
+    return Table(name, values, names_of(data.indexes.get(data.dims[1])))
 
 
 def _readable(values: np.ndarray) -> Any:
@@ -126,24 +177,24 @@ def _readable(values: np.ndarray) -> Any:
     return values
 
 
-def _is_kept_elsewhere(data: Any) -> bool:
+def is_kept_elsewhere(data: Any) -> bool:
     """An HDF5, Zarr or Dask array, or the sparse matrix of a backed AnnData."""
     chunked = hasattr(data, "chunks") or hasattr(data, "to_memory")
     return chunked and len(getattr(data, "shape", ())) == 2 and hasattr(data, "dtype")
 
 
 def _values(data: Any, name: str) -> Any:
-    if _is_kept_elsewhere(data):
+    if is_kept_elsewhere(data):
         _refuse_dtype(name, np.dtype(data.dtype))
         on_cluster = is_instance(data, "dask.array", "Array")
         if not data.shape[0] * data.shape[1] <= SMALL_TABLE:
             return cluster_store(data, name) if on_cluster else local_store(data)
-        data = data.compute() if on_cluster else data[:, :]
+        data = data if on_cluster else data[:, :]
     if is_sparse(data):
         _refuse_dtype(name, data.dtype)
         return canonical_csc(data.reshape(-1, 1) if data.ndim == 1 else data)
     try:
-        values = np.asarray(data)
+        values = as_array(data)
     except ValueError as error:
         raise ValueError(f"{name} is ragged: give every row the same length") from error
     if values.ndim not in (1, 2):
@@ -153,11 +204,11 @@ def _values(data: Any, name: str) -> Any:
         )
     values = values[:, None] if values.ndim == 1 else values
     if values.dtype == object:
+        values = masked_as_nan(values)
         _refuse_text(name, [j for j, column in enumerate(values.T) if not _holds_numbers(column)])
         values = values.astype(np.float64)
     _refuse_dtype(name, values.dtype)
-    if is_instance(data, "numpy.ma", "MaskedArray") and data.mask.any():
-        values = np.where(data.mask.reshape(values.shape), np.nan, values)
+    values = masked_as_nan(values)
     return _readable(values if values.shape[1] > 1 else np.asarray(values, np.float64))
 
 
@@ -179,7 +230,7 @@ def _from_container(data: Any, name: str) -> Table:
             f"{name} is a MuData, which holds several views: pass one of its modalities "
             f"({some(data.mod)}), or pass it to spancca.multiview"
         )
-    if is_instance(data, "anndata", "AnnData"):
+    if is_instance(data, "anndata", "AnnData", "Raw"):
         return _from_anndata(data, name)
     if is_instance(data, "xarray", "DataArray"):
         return _from_xarray(data, name)
@@ -188,7 +239,9 @@ def _from_container(data: Any, name: str) -> Table:
 
 def as_table(data: Any, name: str, wanted: np.ndarray | None = None) -> Table:
     """If a frame has all the `wanted` columns, its others are left out, whatever they hold."""
-    if type(data) is np.ndarray:
+    if isinstance(data, Table):
+        table = replace(data, name=name)
+    elif type(data) is np.ndarray:
         table = Table(name, _values(data, name))
     else:
         table = _from_container(_without_extras(data, wanted), name)

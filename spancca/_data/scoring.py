@@ -13,7 +13,7 @@ from .covariates import Encoding
 from .lazy_views import lazy_view
 from .moments import check_cells
 from .preprocess import Prepared
-from .reading import as_table
+from .reading import as_array, as_table
 from .samples import Samples, aligned
 from .tables import Table
 
@@ -43,7 +43,7 @@ class Scorer:
     def read(self, data: Any, name: str) -> Table:
         if self.is_one_sample(data):
             is_series = is_instance(data, "pandas", "Series")
-            data = data.to_frame().T if is_series else np.asanyarray(data)[None]
+            data = data.to_frame().T if is_series else as_array(data)[None]
         return as_table(data, name, self.names)
 
     def positions(self, table: Table) -> np.ndarray:

@@ -1,16 +1,33 @@
 """Arrays that are read in blocks: on disk, on a cluster, or of a type that kernels cannot read."""
 
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
+from .._runtime.checks import is_instance
 from .._runtime.memory import BLOCK_ELEMENTS
 from .._runtime.progress import slices
 
 # A block's products are as wide as the block, so a block of few rows costs more than it holds.
 _FEWEST_ROWS = 32
 LARGEST_READ = 32 * BLOCK_ELEMENTS  # cells; whole chunks may need more than a block
+
+
+def is_sparse(data: Any) -> bool:
+    return is_instance(data, "scipy.sparse", "sparray", "spmatrix")
+
+
+def is_masked_array(data: Any) -> bool:
+    return is_instance(data, "numpy.ma", "MaskedArray")
+
+
+def masked_as_nan(cells: Any) -> np.ndarray:
+    """Return numbers as a plain array. `np.asarray` alone would show the values under a mask."""
+    if is_masked_array(cells) and cells.mask.any():
+        return np.where(cells.mask, np.nan, cells.data)
+    return np.asarray(cells)
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,3 +76,68 @@ def cluster_store(array: Any, name: str) -> Store:
         for sizes in array.chunks
     )
     return Store(array, rows, columns, is_on_cluster=True)
+
+
+class _ChosenColumns:
+    """Some columns of a store, in any order. A read fetches one of its blocks at a time."""
+
+    def __init__(self, store: Store, columns: np.ndarray) -> None:
+        self._store = store
+        self._columns = columns
+        self.shape = store.shape[0], len(columns)
+
+    def __getitem__(self, index: tuple[slice, slice]) -> Any:
+        rows, wanted = index[0], self._columns[index[1]]
+        pieces, places = [], []
+        for part in self._store.column_parts:
+            inside = np.flatnonzero((part.start <= wanted) & (wanted < part.stop))
+            if len(inside):
+                pieces.append(self._store.source[rows, part][:, wanted[inside] - part.start])
+                places.append(inside)
+        return _joined(pieces, axis=1)[:, np.argsort(np.concatenate(places))]
+
+
+def _joined(blocks: list[Any], axis: int) -> Any:
+    if not is_sparse(blocks[0]):
+        return np.concatenate([masked_as_nan(block) for block in blocks], axis)
+    from scipy import sparse
+
+    return sparse.hstack(blocks, "csc") if axis else sparse.vstack(blocks, "csr")
+
+
+def with_columns(store: Store, columns: np.ndarray) -> Store:
+    """Return a store of these columns. If they are sorted, its blocks follow the given one's."""
+    if np.array_equal(columns, np.arange(store.shape[1])):
+        return store
+    stops = np.searchsorted(np.sort(columns), [part.stop for part in store.column_parts])
+    edges = np.unique([0, *stops]).tolist()
+    parts = [slice(start, stop) for start, stop in pairwise(edges)]
+    return Store(_ChosenColumns(store, columns), store.row_parts, parts)
+
+
+def read_rows(store: Store, rows: np.ndarray) -> Any:
+    """Return these rows in memory, dense or sparse as they are stored."""
+    strips, places = [], []
+    for part in store.row_parts:
+        inside = np.flatnonzero((part.start <= rows) & (rows < part.stop))
+        if len(inside):
+            chosen = rows[inside] - part.start
+            blocks = [store.source[part, columns][chosen] for columns in store.column_parts]
+            strips.append(_joined(blocks, axis=1))
+            places.append(inside)
+    return _joined(strips, axis=0)[np.argsort(np.concatenate(places))]
+
+
+class LazyDataArray:
+    """An xarray that is still in its file, as a source. Its `data` would load all of it."""
+
+    def __init__(self, array: Any) -> None:
+        self._variable = array.variable
+        self.shape = array.shape
+        self.dtype = array.dtype
+        preferred = array.encoding.get("preferred_chunks", {})
+        sizes = [preferred.get(dimension) for dimension in array.dims]
+        self.chunks = sizes if all(isinstance(size, int) for size in sizes) else None
+
+    def __getitem__(self, index: tuple[slice, slice]) -> np.ndarray:
+        return np.asarray(self._variable[index].values)

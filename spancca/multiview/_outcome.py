@@ -6,7 +6,14 @@ from typing import Any
 import numpy as np
 
 from .._data.labels import cells_of, is_missing
-from .._data.reading import as_table, is_categorical, is_data_frame, object_array, sample_index
+from .._data.reading import (
+    as_array,
+    as_table,
+    is_categorical,
+    is_data_frame,
+    object_array,
+    sample_index,
+)
 from .._data.tables import Table
 from .._runtime.checks import check_choice, is_integer, is_number, warn
 
@@ -50,9 +57,7 @@ def read_outcome(outcome: Any, kind: str | None) -> tuple[Table, Outcome]:
         return as_table(outcome, OUTCOME), Outcome(None, is_flat)
     column = outcome
     if not is_flat:
-        column = (
-            outcome[outcome.columns[0]] if is_data_frame(outcome) else np.asarray(outcome)[:, 0]
-        )
+        column = outcome[outcome.columns[0]] if is_data_frame(outcome) else as_array(outcome)[:, 0]
     cells = cells_of(column)
     if kind is None and not _holds_classes(column, cells):
         return as_table(outcome, OUTCOME), Outcome(None, is_flat)

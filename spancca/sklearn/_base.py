@@ -7,7 +7,7 @@ from sklearn.base import BaseEstimator
 from sklearn.utils import check_array
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from .._data.reading import is_frame, sample_index
+from .._data.reading import is_frame, is_kept_elsewhere, sample_index
 
 
 def checked(data: Any, name: str, **checks: Any) -> Any:
@@ -17,6 +17,8 @@ def checked(data: Any, name: str, **checks: Any) -> Any:
         or sample_index(data) is not None
         or np.ma.isMaskedArray(data)
         or hasattr(data, "chunks")
+        or is_kept_elsewhere(data)
+        or (isinstance(data, list | tuple) and any(map(np.ma.isMaskedArray, data)))
     ):
         return data
     return check_array(
