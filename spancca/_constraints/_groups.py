@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from .._data.labels import label_cells, label_codes, variable_order
+from .._data.quantities import with_gaps_as_none
 from .._data.reading import names_of, object_array, sample_index
 from .._runtime.checks import check_count, check_flag
 from .._types import Labels
@@ -75,6 +76,7 @@ class Groups(Constraint):
         cells = (
             list(labels.values()) if isinstance(labels, Mapping) else label_cells(labels, "labels")
         )
+        with_gaps_as_none(cells, "labels", is_declared=True)  # only warns: stored ones must open
         object.__setattr__(self, "_codes", label_codes(cells, "labels"))
         check_flag("size_correction", self.size_correction)
         self._check_enough(self._codes)

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from .._runtime.checks import is_instance, some
+from .._runtime.checks import is_instance, some, warn
 from .._runtime.memory import require_memory
 from .labels import Rows, cells_of, is_missing
-from .quantities import as_number, is_quantity
+from .quantities import as_numbers, inspect_column, with_gaps_as_none
 from .reading import as_array, is_categorical, sample_index
 from .stores import is_sparse
 
@@ -37,6 +37,10 @@ class Covariate:
     was_stacked: bool
 
     @property
+    def title(self) -> str:
+        return f"covariates column {self.name!r}"
+
+    @property
     def rows(self) -> Rows:
         return Rows("covariates", len(self.cells), self.index)
 
@@ -54,6 +58,8 @@ def read_covariates(covariates: Any) -> list[Covariate]:
         named, series = True, list(covariates.items())
     elif is_instance(covariates, "polars", "DataFrame"):
         named, series = True, list(covariates.to_dict().items())
+    elif isinstance(covariates, np.ndarray) and covariates.dtype.names:
+        named, series = True, [(name, covariates[name]) for name in covariates.dtype.names]
     elif is_instance(covariates, "pandas", "Categorical", "Index"):
         series = [(0, covariates)]
     else:
@@ -80,22 +86,21 @@ def read_covariates(covariates: Any) -> list[Covariate]:
 
 def _encode(column: Covariate, levels: tuple[Any, ...] | None) -> np.ndarray:
     if levels is None:
-        values = np.array([as_number(cell) for cell in column.cells], np.float64)
+        values = as_numbers(column.cells)
         if not np.isfinite(values).all():
             raise ValueError(
-                f"covariates column {column.name!r} has infinite or non-numeric values: pass "
-                "finite numbers"
+                f"{column.title} has infinite or non-numeric values: pass finite numbers"
             )
         return values[:, None]
     position = {level: code for code, level in enumerate(levels)}
     if unseen := list(dict.fromkeys(cell for cell in column.cells if cell not in position)):
         raise ValueError(
-            f"covariates column {column.name!r} has levels that the fit did not see: "
+            f"{column.title} has levels that the fit did not see: "
             f"{some(unseen)}. Use the training levels ({some(levels)}), or refit"
         )
     require_memory(
         32.0 * len(column.cells) * len(levels),
-        f"covariates column {column.name!r}, with {len(levels)} levels,",
+        f"{column.title}, with {len(levels)} levels,",
         "drop it if it is a sample ID",
     )
     codes = np.array([position[cell] for cell in column.cells])
@@ -119,21 +124,43 @@ def _match_columns(columns: list[Covariate], encoding: Encoding) -> list[Covaria
 
 
 def _levels(column: Covariate) -> tuple[Any, ...] | None:
-    if not column.is_declared and is_quantity(column.name, column.cells, column.was_stacked):
+    """Return a categorical column's levels in order of appearance, or None for a quantity."""
+    levels = tuple(dict.fromkeys(column.cells))
+    if column.is_declared:
+        return levels
+    content = inspect_column(column.cells, column.title)
+    if content.form == "labels":
+        return levels
+    if content.form != "text":
         return None
-    return tuple(dict.fromkeys(column.cells))
+    if content.n_distinct <= 2:  # either reading gives the same adjustment
+        return levels
+    # NumPy makes text of numbers that are stacked beside text, so there it is no sign of labels.
+    if not content.is_whole or (column.was_stacked and not content.is_few):
+        return None
+    if column.was_stacked or not content.is_few:
+        warn(
+            f"{column.title} holds numbers as text, which are taken as categories. Pass numbers "
+            "for a quantity, or a pandas Categorical for categories"
+        )
+    return levels
 
 
 def design_matrix(
     columns: list[Covariate], n_samples: int, encoding: Encoding | None
 ) -> tuple[np.ndarray, Encoding]:
     """The aligned covariates as numbers. Learns an encoding if given none."""
-    columns = columns if encoding is None else _match_columns(columns, encoding)
+    if encoding is None:
+        columns = [
+            replace(column, cells=with_gaps_as_none(column.cells, column.title, column.is_declared))
+            for column in columns
+        ]
+    else:
+        columns = _match_columns(columns, encoding)
     for column in columns:
         if n_missing := sum(map(is_missing, column.cells)):
             raise ValueError(
-                f"covariates column {column.name!r} has {n_missing} missing values: fill them in "
-                "or drop those samples"
+                f"{column.title} has {n_missing} missing values: fill them in or drop those samples"
             )
     if encoding is None:
         names = tuple(c.name for c in columns) if all(c.is_named for c in columns) else None

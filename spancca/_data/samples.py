@@ -7,10 +7,12 @@ from typing import Any
 
 import numpy as np
 
+from .._runtime.checks import warn
 from .._runtime.memory import require_memory
 from .covariates import Encoding, design_matrix, read_covariates, regression
 from .labels import ABSENT, Rows, align, is_default_index, label_cells, label_codes
-from .reading import as_table, names_of, object_array, sample_index
+from .quantities import inspect_column, with_gaps_as_none
+from .reading import as_table, is_categorical, names_of, object_array, sample_index
 from .tables import MIN_SAMPLES, Table
 from .views import Merging
 
@@ -95,6 +97,21 @@ def _refuse_unequal_rows(x: Table, y: Table, join: str) -> None:
     raise ValueError(f"{x.name} has {x.shape[0]} rows and {y.name} has {y.shape[0]}. {hint}")
 
 
+def _checked_labels(cells: list[Any], argument: str, is_declared: bool) -> np.ndarray:
+    """Groups and blocks are names, however many. Strata are classes, which a quantity is not."""
+    cells = with_gaps_as_none(cells, argument, is_declared)
+    if argument == "strata" and not is_declared:
+        content = inspect_column(cells, argument)
+        is_measured = content.form != "labels" and not (content.is_whole or content.is_few)
+        if is_measured or content.is_mostly_unique:
+            warn(
+                f"strata has {content.n_distinct} different values for {len(cells)} samples, and "
+                "each is taken as a class. If they are a quantity, bin it, as with pandas.qcut; if "
+                "they are classes, pass a pandas Categorical"
+            )
+    return object_array(cells)
+
+
 def aligned(
     tables: Sequence[Table],
     covariates: Any,
@@ -124,7 +141,8 @@ def aligned(
         present.append(has)
     columns = [column.take(next(remaining)) for column in columns]
     for name, order in zip(given, remaining, strict=True):
-        cells[name] = cells[name] if order is None else cells[name][order]
+        in_order = cells[name] if order is None else cells[name][order]
+        cells[name] = _checked_labels(in_order.tolist(), name, is_categorical(given[name]))
     design = () if covariates is None else design_matrix(columns, count, encoding)
     return Samples(tuple(views), count, tuple(present), cells, index, *design)
 

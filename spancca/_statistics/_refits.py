@@ -53,6 +53,11 @@ class Drawing:
         if strata is not None:
             of_group[groups] = strata
             of_group *= (of_group[groups] == strata).all()  # groups that span strata are not sorted
+        if len(np.unique(of_group)) == len(of_group):
+            raise ValueError(
+                "strata puts every sample or group in a class of its own, so all resamples would "
+                "be the same: pass fewer classes"
+            )
         return cls(
             count,
             method,

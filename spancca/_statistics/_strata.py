@@ -13,12 +13,12 @@ import numpy as np
 
 from .._data.cleaning import gaps_times
 from .._data.preprocess import Prepared, reciprocal
+from .._data.quantities import has_few_values
 from .._data.samples import Samples
 from .._data.views import HeldView, Placement, View
 from .._runtime.checks import some, warn
 
 _FREEDOM_KEPT = 0.5  # of what the covariates leave; finer strata would have too little power
-_MOST_VALUES, _FEWEST_REPEATS = 12, 6  # a numeric covariate like this may well code for sites
 _SKETCH_SIZE = 16  # random sums that stand for a row's pattern of gaps, or its noise
 _N_SHUFFLES, _MOST_EXCEEDING = 99, 14  # liberal, since a needless split costs little
 _MOST_ROWS_SHUFFLED = 2000  # enough to show any difference that matters
@@ -124,7 +124,7 @@ def _categories(samples: Samples) -> Iterator[tuple[object, bool, np.ndarray]]:
     for name, levels, part in zip(names, encoding.levels, encoding.parts(), strict=True):
         values = design[:, part] @ np.arange(1, part.stop - part.start + 1)
         distinct, codes = np.unique(values, return_inverse=True)
-        if levels or len(distinct) <= max(2, min(_MOST_VALUES, samples.count // _FEWEST_REPEATS)):
+        if levels or has_few_values(len(distinct), samples.count):
             yield name, levels is not None, codes
 
 

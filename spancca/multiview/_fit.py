@@ -39,8 +39,8 @@ def fit(
     outcome : sequence, table or None
         Class labels, or one or more numeric columns. It is always scaled, and never clipped.
     outcome_type : "classes", "numeric" or None
-        None takes text, categories and a few repeated integers for classes, and warns if other
-        whole numbers leave a doubt.
+        None takes words, categories and a few repeated integers for classes, and warns where there
+        is a doubt, as with many integers or numbers written as text.
     covariates : table, dict or None
         As in `spancca.fit`.
     **options

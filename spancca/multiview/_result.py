@@ -172,13 +172,9 @@ class MultiResult:
         ValueError
             As in `transform`, or if the fit had no outcome.
         """
-        predicted, outcome = (
-            self._learned.predictions(views, covariates, join),
-            self._learned.outcome,
-        )
-        if self.classes is not None:
-            return np.asarray(self.classes[predicted.argmax(axis=1)])
-        return predicted[:, 0] if outcome and outcome.is_flat else predicted
+        predicted = self._learned.predictions(views, covariates, join)
+        assert self._learned.outcome is not None
+        return self._learned.outcome.in_own_form(predicted)
 
     def predict_proba(
         self, views: Views, covariates: Covariates | None = None, *, join: Join = None
