@@ -10,14 +10,15 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ._data.frames import import_pandas
 from ._data.samples import Samples
 from ._data.scoring import Transformer
 from ._data.selected import Selected, edge_columns, selected_variables
 from ._influence import in_words
-from ._runtime.checks import some
+from ._runtime.checks import check_flag, some
 from ._runtime.options import check_n_jobs
 from ._runtime.threads import thread_budget
-from ._types import Covariates, FloatArray, TableLike
+from ._types import Covariates, TableLike
 
 if TYPE_CHECKING:
     import pandas
@@ -27,11 +28,7 @@ EDGE_THRESHOLD = 0.6  # among selected variables, weaker correlations join nearl
 
 
 def data_frame(columns: dict[str, Any]) -> "pandas.DataFrame":
-    try:
-        import pandas
-    except ImportError as error:
-        raise ImportError("to_frame needs pandas: pip install pandas") from error
-    return pandas.DataFrame(columns)
+    return import_pandas().DataFrame(columns)
 
 
 def variable_frame(names: Mapping[Any, Any], **values: Sequence[Any]) -> "pandas.DataFrame":
@@ -69,6 +66,8 @@ def component_lines(
         parts = [f"{counts} selected", f"objective {objective:.5g}"]
         if result.correlation is not None:
             parts.append(f"correlation {result.correlation[j]:.3f}")
+        if not result.converged[j]:
+            parts.append("not converged")
         if result.certificate is not None:
             parts.append(result.certificate._in_words(j))
         lines.append(f"  component {j}: {', '.join(parts)}")
@@ -195,7 +194,8 @@ class Result:
         covariates: Covariates | None = None,
         *,
         n_jobs: int | None = None,
-    ) -> tuple[FloatArray | None, FloatArray | None]:
+        as_frame: bool = False,
+    ) -> tuple[Any, Any]:
         """Score new samples, with the training means, scales, limits and covariate effects.
 
         Parameters
@@ -207,11 +207,13 @@ class Result:
             Those of the new samples, if the fit used any.
         n_jobs : int or None
             Threads. None means as in the fit.
+        as_frame : bool
+            Return pandas frames, indexed by the samples' labels.
 
         Returns
         -------
         x_scores, y_scores : ndarray, shape (n_samples, n_components), or None
-            None for a view that was left out.
+            None for a view that was left out. Rows follow the first input that has labels.
 
         Raises
         ------
@@ -219,7 +221,7 @@ class Result:
             If variables or covariates of the fit are absent, or the result came from `solve`.
         """
         n_jobs = None if n_jobs is None else check_n_jobs("n_jobs", n_jobs)
-        return self._learned()(X, Y, covariates, n_jobs)
+        return self._learned()(X, Y, covariates, n_jobs, check_flag("as_frame", as_frame))
 
     def _learned(self) -> Transformer:
         if self._transformer is None:

@@ -121,6 +121,8 @@ def test_a_time_limit_returns_the_best_so_far(small):
     hurried = fit(small.X, small.Y, 6, 4, time_limit=1e-9, n_components=2, certify="exact")
     assert_array_equal(np.count_nonzero(hurried.u, axis=0), [6, 6])
     assert not hurried.converged.any()
+    assert repr(hurried).count("not converged") == 2
+    assert "not converged" not in repr(fit(small.X, small.Y, 6, 4))
 
 
 @pytest.mark.parametrize("wrap", [csr_array, aslinearoperator, np.asfortranarray])

@@ -6,6 +6,7 @@ the first. An input without labels is taken to be in that order already.
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -105,29 +106,41 @@ def _joined_index(labelled: Sequence[Rows], join: str) -> Any:
     return index
 
 
-def align(inputs: Sequence[Rows], join: str) -> tuple[Any, list[np.ndarray | None]]:
-    """The samples' labels, and each input's rows for them; None where it stays as it is.
+def _leader_of(rows: Rows, leaders: Sequence[Rows]) -> Rows:
+    """Return the first of the leaders that has as many samples as this unlabelled input."""
+    for leader in leaders:
+        if leader.count == rows.count:
+            return leader
+    raise ValueError(
+        f"{rows.name} has {rows.count} {rows.unit} for {leaders[0].count} samples: pass one "
+        "for each"
+    )
 
-    Views come first. Under `join="outer"` a view's rows may be ABSENT.
+
+def align(
+    inputs: Sequence[Rows], join: str, container: Rows | None = None
+) -> tuple[Any, list[np.ndarray | None]]:
+    """Return the samples' labels, and each input's rows for them; None where it stays as it is.
+
+    Views come first. Under `join="outer"` a view's rows may be ABSENT. A `container` that holds
+    the views, such as a MuData, sets the order in place of the first of them.
     """
     reference = next((rows for rows in inputs if rows.index is not None), inputs[0])
     is_labelled = [_takes_part(rows, reference, reference is not inputs[0]) for rows in inputs]
-    for rows, labelled in zip(inputs, is_labelled, strict=True):
-        if not labelled and rows.count != reference.count:
-            raise ValueError(
-                f"{rows.name} has {rows.count} {rows.unit} for {reference.count} samples: pass one "
-                "for each"
-            )
-    if reference.index is None:
-        return None, [None] * len(inputs)
-    index = _joined_index([r for r, takes in zip(inputs, is_labelled, strict=True) if takes], join)
+    index: Any = None
+    if reference.index is not None:
+        index = _joined_index(list(compress(inputs, is_labelled)), join)
+    leaders = [reference]  # whose order an input without labels may be in
+    if container is not None and container.index.is_unique and index.isin(container.index).all():
+        index = container.index[container.index.isin(index)]
+        leaders = [container, reference]
     orders: list[np.ndarray | None] = []
     for rows, labelled in zip(inputs, is_labelled, strict=True):
-        source = rows if labelled else reference
-        order = None if source.index.equals(index) else positions_in(source, index)
-        orders.append(order)
-        if order is None:
+        source = rows if labelled else _leader_of(rows, leaders)
+        if index is None or source.index.equals(index):
+            orders.append(None)
             continue
+        order = positions_in(source, index)
         if not rows.is_view and (order == ABSENT).any():
             raise ValueError(
                 f"{rows.name} has no labels for the samples that {reference.name} lacks: pass it "
@@ -135,6 +148,7 @@ def align(inputs: Sequence[Rows], join: str) -> tuple[Any, list[np.ndarray | Non
             )
         if labelled:
             warn_of_row_numbers(reference, rows, order)
+        orders.append(order)
     return index, orders
 
 

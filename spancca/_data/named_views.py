@@ -7,6 +7,7 @@ import numpy as np
 
 from .._runtime.checks import is_instance, some
 from .cleaning import gaps_times
+from .labels import Rows
 from .samples import Samples
 from .tables import Table
 
@@ -26,8 +27,15 @@ def named_views(views: Any) -> dict[Any, Any]:
     )
 
 
+def container_rows(views: Any) -> Rows | None:
+    """Return a MuData's own samples, whose order need not be that of any modality."""
+    if not is_instance(views, "mudata", "MuData"):
+        return None
+    return Rows("the MuData", len(views.obs_names), views.obs_names)
+
+
 def known_views(views: Any, names: Sequence[Any]) -> dict[Any, Any]:
-    """The given ones among a fit's views, in its order. Lists and lone tables go by position."""
+    """Return the given ones among a fit's views, in the caller's order. Lists go by position."""
     given = named_views(views)
     if is_instance(views, "mudata", "MuData"):
         given = {name: view for name, view in given.items() if name in names}
@@ -40,7 +48,7 @@ def known_views(views: Any, names: Sequence[Any]) -> dict[Any, Any]:
         given = dict(zip(names, given.values(), strict=True))
     if unknown := [name for name in given if name not in names]:
         raise ValueError(f"the fit has no view {some(unknown)}: use {some(names)}")
-    if not (known := {name: given[name] for name in names if given.get(name) is not None}):
+    if not (known := {name: view for name, view in given.items() if view is not None}):
         raise ValueError(f"views holds none of the fit's views: pass some of {some(names)}")
     return known
 
@@ -56,11 +64,18 @@ def _empty_rows(table: Table) -> np.ndarray:
     return np.asarray(gaps_times(table, np.ones((m, 1)))[:, 0] == m)
 
 
-def without_empty_rows(samples: Samples, n_views: int, missing: str) -> Samples:
-    """A row that is all NaN means that the view is absent, unless it is one cell to impute."""
-    for i, table in enumerate(samples.tables[:n_views]):
-        if (table.shape[1] > 1 or missing == "raise") and (empty := _empty_rows(table)).any():
-            samples = samples.without_rows(i, empty)
+def without_empty_rows(samples: Samples, n_views: int, missing: str, join: str) -> Samples:
+    """Count a row that is all NaN as absent from its view.
+
+    In a view of one column it could as well be a cell to impute. It is, unless the join is outer.
+    """
+    imputes_lone_cells = missing == "mean" and join != "outer"
+    for view, table in enumerate(samples.tables[:n_views]):
+        if table.shape[1] == 1 and imputes_lone_cells:
+            continue
+        empty = _empty_rows(table)
+        if empty.any():
+            samples = samples.without_rows(view, empty)
     return samples
 
 

@@ -118,6 +118,7 @@ def aligned(
     join: str,
     labels: Mapping[str, Any],
     encoding: Encoding | None = None,
+    container: Rows | None = None,
 ) -> Samples:
     for x, y in combinations(tables, 2):
         if join == "exact" or (x.index is None and y.index is None):
@@ -132,6 +133,7 @@ def aligned(
             *(Rows(n, len(cells[n]), sample_index(given[n]), unit="labels") for n in given),
         ],
         join,
+        container,
     )
     count, remaining = tables[0].shape[0] if index is None else len(index), iter(orders)
     views, present = [], []
@@ -147,8 +149,14 @@ def aligned(
     return Samples(tuple(views), count, tuple(present), cells, index, *design)
 
 
-def training_samples(tables: Sequence[Table], covariates: Any, join: str, **labels: Any) -> Samples:
-    samples = aligned(tables, covariates, join, labels)
+def training_samples(
+    tables: Sequence[Table],
+    covariates: Any,
+    join: str,
+    container: Rows | None = None,
+    **labels: Any,
+) -> Samples:
+    samples = aligned(tables, covariates, join, labels, container=container)
     if samples.count < MIN_SAMPLES:
         raise ValueError(
             f"{' and '.join(table.name for table in tables)} have {samples.count} sample(s), too "

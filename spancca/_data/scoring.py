@@ -10,6 +10,8 @@ from .._runtime.checks import TINY, is_instance, some
 from .._runtime.threads import thread_budget
 from .cleaning import Cleaning
 from .covariates import Encoding
+from .frames import component_names, sample_frame
+from .labels import Rows
 from .lazy_views import lazy_view
 from .moments import check_cells
 from .preprocess import Prepared
@@ -92,7 +94,11 @@ def make_scorer(prepared: Prepared, rotations: np.ndarray, missing: str) -> Scor
 
 
 def new_samples(
-    inputs: Sequence[tuple[Scorer, Any, str]], covariates: Any, encoding: Encoding | None, join: str
+    inputs: Sequence[tuple[Scorer, Any, str]],
+    covariates: Any,
+    encoding: Encoding | None,
+    join: str,
+    container: Rows | None = None,
 ) -> Samples:
     """Each input is a view's scorer, its new data and its name."""
     if covariates is None and encoding is not None:
@@ -107,7 +113,7 @@ def new_samples(
             covariates = covariates.to_dict()
         elif np.ndim(covariates) < 2 and not isinstance(covariates, dict):
             covariates = np.array(covariates, object).reshape(1, -1)
-    return aligned(tables, covariates, join, {}, encoding)
+    return aligned(tables, covariates, join, {}, encoding, container)
 
 
 def view_scores(scorers: Sequence[Scorer], samples: Samples) -> list[np.ndarray]:
@@ -134,13 +140,17 @@ class Transformer:
     join: str = "exact"
     n_jobs: int | None = None
 
-    def __call__(self, X: Any, Y: Any, covariates: Any, n_jobs: int | None) -> tuple[Any, Any]:
+    def __call__(
+        self, X: Any, Y: Any, covariates: Any, n_jobs: int | None, as_frame: bool
+    ) -> tuple[Any, Any]:
         inputs = [each for each in ((self.x, X, "X"), (self.y, Y, "Y")) if each[1] is not None]
         if not inputs:
             raise ValueError("X and Y are both None: pass at least one")
         samples = new_samples(inputs, covariates, self.encoding, self.join)
         with thread_budget(n_jobs or self.n_jobs):
             scores = view_scores([scorer for scorer, _, _ in inputs], samples)
+        if as_frame:
+            scores = [sample_frame(own, samples, component_names(own)) for own in scores]
         return None if X is None else scores[0], None if Y is None else scores[-1]
 
 

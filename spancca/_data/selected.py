@@ -12,7 +12,7 @@ from .._runtime.memory import require_memory
 from .covariates import regression
 from .lazy_views import lazy_view
 from .moments import column_moments
-from .named_views import known_views, view_title, without_empty_rows
+from .named_views import container_rows, known_views, view_title, without_empty_rows
 from .preprocess import reciprocal
 from .samples import Samples, aligned
 from .scoring import Scorer, unit_columns
@@ -39,10 +39,9 @@ def selected_variables(
     if component is not None and check_count("component", component, 0) >= n_components:
         raise ValueError(f"component={component} does not exist: pass 0 to {n_components - 1}")
     tables = [scorers[name].read(view, view_title(name)) for name, view in given.items()]
-    samples, found = (
-        without_empty_rows(aligned(tables, covariates, join, {}), len(tables), "mean"),
-        {},
-    )
+    samples = aligned(tables, covariates, join, {}, container=container_rows(views))
+    samples = without_empty_rows(samples, len(tables), "mean", join)
+    found = {}
     for i, (name, table) in enumerate(zip(given, samples.tables, strict=True)):
         scorer, own = scorers[name], np.abs(weights[name])
         heaviness = own.max(axis=1) if component is None else own[:, component]
@@ -58,7 +57,7 @@ def selected_variables(
         values, present = np.full((len(rows), samples.count), np.nan), samples.present[i]
         values[:, slice(None) if present is None else present] = rows
         found[name] = Selected(chosen if scorer.names is None else scorer.names[chosen], values)
-    return found, samples
+    return {name: found[name] for name in weights if name in found}, samples
 
 
 def edge_columns(selected: Mapping[Any, Selected], threshold: float) -> dict[str, Any]:

@@ -9,7 +9,13 @@ import numpy as np
 
 from .._constraints import Plan, Variables, resolve_plan
 from .._constraints._resolve import with_ones_as_counts
-from .._data.named_views import named_views, sample_list, view_title, without_empty_rows
+from .._data.named_views import (
+    container_rows,
+    named_views,
+    sample_list,
+    view_title,
+    without_empty_rows,
+)
 from .._data.reading import as_table
 from .._data.samples import Samples, training_samples
 from .._pipeline import Problem
@@ -66,7 +72,7 @@ def _design(design: Any, names: Sequence[Any], has_outcome: bool) -> Design:
 
 
 def _with_absences(samples: Samples, n_views: int, options: Options) -> Samples:
-    samples = without_empty_rows(samples, n_views, options.missing)
+    samples = without_empty_rows(samples, n_views, options.missing, options.join)
     has = np.array(
         [np.ones(samples.count, bool) if p is None else p for p in samples.present[:n_views]]
     )
@@ -129,7 +135,9 @@ def read_problem(
         table, kind = read_outcome(outcome, outcome_type)
         tables.append(table)
     samples = _with_absences(
-        training_samples(tables, covariates, options.join, **labels), len(given), options
+        training_samples(tables, covariates, options.join, container_rows(views), **labels),
+        len(given),
+        options,
     )
     if kind is not None:
         samples, kind = _with_known_outcome(samples, kind)

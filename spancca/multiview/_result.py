@@ -7,7 +7,14 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 
 from .._data.covariates import Encoding
-from .._data.named_views import known_views, sample_list, view_title, without_empty_rows
+from .._data.frames import component_names, sample_frame
+from .._data.named_views import (
+    container_rows,
+    known_views,
+    sample_list,
+    view_title,
+    without_empty_rows,
+)
 from .._data.preprocess import Prepared
 from .._data.samples import Samples
 from .._data.scoring import Scorer, new_samples, view_scores
@@ -21,12 +28,12 @@ from .._result import (
     selected_rows,
     variable_frame,
 )
-from .._runtime.checks import check_choice
+from .._runtime.checks import check_choice, check_flag
 from .._runtime.options import Options
 from .._runtime.threads import thread_budget
 from .._statistics._refits import stability_repr
 from .._summary import summarise
-from .._types import Covariates, FloatArray, Views
+from .._types import Covariates, Views
 from ._outcome import OUTCOME, Outcome
 from ._prediction import Predictor
 
@@ -54,26 +61,26 @@ class _Learned:
         inputs = [(self.scorers[name], view, view_title(name)) for name, view in given.items()]
         chosen = check_choice("join", join or self.join, ("exact", "inner", "outer"))
         with thread_budget(self.n_jobs):
-            samples = new_samples(inputs, covariates, self.encoding, chosen)
-            samples = without_empty_rows(samples, len(given), inputs[0][0].missing)
+            samples = new_samples(inputs, covariates, self.encoding, chosen, container_rows(views))
+            samples = without_empty_rows(samples, len(given), inputs[0][0].missing, chosen)
             scores = view_scores([scorer for scorer, _, _ in inputs], samples)
         if (empty := np.isnan([own[:, 0] for own in scores]).min(axis=0)).any():
             raise ValueError(
                 f"samples {sample_list(samples, empty)} are missing (all NaN) in every view that "
                 "was passed: drop them, or pass a view that they have"
             )
-        return dict(zip(given, scores, strict=True)), samples
+        by_name = dict(zip(given, scores, strict=True))
+        return {name: by_name[name] for name in self.scorers if name in given}, samples
 
-    def predictions(self, views: Any, covariates: Any, join: Join) -> np.ndarray:
+    def predictions(self, views: Any, covariates: Any, join: Join) -> tuple[np.ndarray, Samples]:
         if self.predictor is None:
             raise ValueError(
                 "the fit had no outcome, so there is nothing to predict: refit with outcome="
             )
         scores, samples = self.scores(views, covariates, join)
         names = list(self.scorers)
-        return self.predictor(
-            {names.index(name): own for name, own in scores.items()}, samples.design
-        )
+        by_position = {names.index(name): own for name, own in scores.items()}
+        return self.predictor(by_position, samples.design), samples
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -132,18 +139,27 @@ class MultiResult:
         return len(self.objective)
 
     def transform(
-        self, views: Views, covariates: Covariates | None = None, *, join: Join = None
-    ) -> dict[Any, FloatArray]:
+        self,
+        views: Views,
+        covariates: Covariates | None = None,
+        *,
+        join: Join = None,
+        as_frame: bool = False,
+    ) -> dict[Any, Any]:
         """Score new samples in any of the views.
 
         Parameters
         ----------
         views : dict, list or MuData
-            A list has None for an absent view. A row that is all NaN is absent too.
+            A list has None for an absent view. A row that is all NaN is absent too, except a
+            lone cell that ``missing="mean"`` imputes where the join is not outer.
         covariates : table, dict or None
             Those of the new samples, if the fit used any.
         join : "exact", "inner", "outer" or None
-            None means as in the fit. Rows follow the first view; "outer" then adds the others.
+            None means as in the fit. Rows follow the first labelled view that is passed here, and
+            "outer" then adds the samples of the others. A MuData's follow its `obs_names`.
+        as_frame : bool
+            Return pandas objects, indexed by the samples' labels.
 
         Returns
         -------
@@ -155,11 +171,21 @@ class MultiResult:
         ValueError
             If a view is unknown or lacks variables, or a sample has none of the views.
         """
-        return self._learned.scores(views, covariates, join)[0]
+        scores, samples = self._learned.scores(views, covariates, join)
+        if not check_flag("as_frame", as_frame):
+            return scores
+        return {
+            name: sample_frame(own, samples, component_names(own)) for name, own in scores.items()
+        }
 
     def predict(
-        self, views: Views, covariates: Covariates | None = None, *, join: Join = None
-    ) -> np.ndarray:
+        self,
+        views: Views,
+        covariates: Covariates | None = None,
+        *,
+        join: Join = None,
+        as_frame: bool = False,
+    ) -> Any:
         """The outcome of new samples, from whichever views each has. Arguments as in `transform`.
 
         Returns
@@ -172,13 +198,22 @@ class MultiResult:
         ValueError
             As in `transform`, or if the fit had no outcome.
         """
-        predicted = self._learned.predictions(views, covariates, join)
-        assert self._learned.outcome is not None
-        return self._learned.outcome.in_own_form(predicted)
+        predicted, samples = self._learned.predictions(views, covariates, join)
+        outcome = self._learned.outcome
+        assert outcome is not None
+        predicted = outcome.in_own_form(predicted)
+        if check_flag("as_frame", as_frame):
+            return sample_frame(predicted, samples, outcome.columns)
+        return predicted
 
     def predict_proba(
-        self, views: Views, covariates: Covariates | None = None, *, join: Join = None
-    ) -> FloatArray:
+        self,
+        views: Views,
+        covariates: Covariates | None = None,
+        *,
+        join: Join = None,
+        as_frame: bool = False,
+    ) -> Any:
         """Each class's probability, with equal priors. Arguments as in `transform`.
 
         Returns
@@ -195,7 +230,10 @@ class MultiResult:
             raise ValueError(
                 'the outcome was numeric: use predict, or refit with outcome_type="classes"'
             )
-        return self._learned.predictions(views, covariates, join)
+        probabilities, samples = self._learned.predictions(views, covariates, join)
+        if check_flag("as_frame", as_frame):
+            return sample_frame(probabilities, samples, self.classes)
+        return probabilities
 
     def to_frame(
         self, *, include_zeros: bool = False, include_correlations: bool = False
