@@ -9,6 +9,7 @@ from sklearn.utils.validation import validate_data
 
 from .._constraints import pair_variables, resolve_plan
 from .._data.preprocess import Prepared, reciprocal
+from .._data.reading import as_table
 from .._data.samples import read_pair
 from .._data.scoring import Scorer, unit_columns
 from .._data.tables import MIN_SAMPLES
@@ -47,6 +48,9 @@ class SpanCCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, SpanEstimator):
         Likewise.
     random_state
         Its `rng`.
+    pairing : "labels" or "position"
+        If X and y both have sample labels, align y with X and warn if that moves rows; or ignore
+        the labels, as scikit-learn's own estimators do.
 
     Attributes
     ----------
@@ -93,6 +97,7 @@ class SpanCCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, SpanEstimator):
         time_limit: float | None = DEFAULTS.time_limit,
         random_state: Seed | np.random.RandomState = DEFAULTS.rng,
         n_jobs: int | None = DEFAULTS.n_jobs,
+        pairing: Literal["labels", "position"] = "labels",
     ) -> None:
         self.sx = sx
         self.sy = sy
@@ -109,6 +114,7 @@ class SpanCCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, SpanEstimator):
         self.time_limit = time_limit
         self.random_state = random_state
         self.n_jobs = n_jobs
+        self.pairing = pairing
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
@@ -122,6 +128,7 @@ class SpanCCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, SpanEstimator):
         validate_data(self, X, skip_check_array=True)
         given = self._fit_options()
         sparsities, options = (given.pop("sx"), given.pop("sy")), check_options(given)
+        second = self._paired_table(X, as_table(second, "Y"))
         problem = Problem.of_pair(read_pair(X, second, None, options.join))
         plan = resolve_plan(
             sparsities, pair_variables(problem.samples.tables), options.n_components
@@ -138,12 +145,17 @@ class SpanCCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, SpanEstimator):
         self.n_iter_, self._n_features_out = result.n_iterations, result.n_components
         return self
 
+    def _scores(self, X: Any, second: Any) -> tuple[Any, Any]:
+        if second is not None:
+            second = self._paired_table(X, self.result_._learned().y.read(second, "Y"))
+        return self.result_.transform(X, second, n_jobs=self.n_jobs)
+
     def transform(
         self, X: TableLike, y: TableLike | None = None, *, Y: TableLike | None = None
     ) -> FloatArray | tuple[FloatArray, FloatArray]:
         """The scores of X, or a pair with those of the second view if it is given."""
         X, second = self._new_samples(X), _second_view(y, Y)
-        scores: Any = self.result_.transform(X, second, n_jobs=self.n_jobs)
+        scores = self._scores(X, second)
         return scores[0] if second is None else scores
 
     def score(
@@ -157,7 +169,8 @@ class SpanCCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, SpanEstimator):
         """The correlation of the two views' scores, averaged over the components."""
         self._require_target(second := _second_view(y, Y))
         X = self._new_samples(X)
-        scores: Any = self.result_.transform(X, second, n_jobs=self.n_jobs)
+        scores = self._scores(X, second)
+        sample_weight = self._paired_values(X, sample_weight, "sample_weight")
         weights = (
             np.ones(len(scores[0])) if sample_weight is None else np.asarray(sample_weight, float)
         )

@@ -1,26 +1,29 @@
 """Sparse PLS-DA and sparse PLS regression, on one view or on several side by side."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, Literal, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 from sklearn.base import (
     ClassifierMixin,
     ClassNamePrefixFeaturesOutMixin,
     RegressorMixin,
     TransformerMixin,
 )
+from sklearn.metrics import accuracy_score, r2_score
 from sklearn.utils import _safe_indexing, assert_all_finite, column_or_1d
 from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import validate_data
 
 from .. import multiview
-from .._data.reading import is_frame
+from .._data.reading import as_array, is_frame, sample_index
 from .._data.tables import MIN_SAMPLES
 from .._runtime.checks import DegenerateError
 from .._runtime.options import DEFAULTS
 from .._types import FloatArray, Labels, OutcomeType, Seed, Shrinkage, TableLike, ViewSparsity
 from ._base import SpanEstimator, checked
+from ._pairing import check_pairing
 
 _REGRESSION_COMPONENTS = 2  # as in scikit-learn's PLSRegression
 
@@ -40,6 +43,7 @@ class _SpanPredictor(ClassNamePrefixFeaturesOutMixin, TransformerMixin, SpanEsti
         missing: Literal["raise", "mean"] = DEFAULTS.missing,
         random_state: Seed = DEFAULTS.rng,
         n_jobs: int | None = DEFAULTS.n_jobs,
+        pairing: Literal["labels", "position"] = "labels",
     ) -> None:
         self.sparsity = sparsity
         self.n_components = n_components
@@ -52,6 +56,7 @@ class _SpanPredictor(ClassNamePrefixFeaturesOutMixin, TransformerMixin, SpanEsti
         self.missing = missing
         self.random_state = random_state
         self.n_jobs = n_jobs
+        self.pairing = pairing
 
     def _split(self, X: Any) -> dict[Any, Any]:
         if self.views is None:
@@ -61,6 +66,7 @@ class _SpanPredictor(ClassNamePrefixFeaturesOutMixin, TransformerMixin, SpanEsti
         return {name: _safe_indexing(X, columns, axis=1) for name, columns in self.views.items()}
 
     def _fit(self, X: Any, y: Any, kind: OutcomeType, usual_components: int) -> Self:
+        check_pairing(self.pairing)
         X = checked(X, "X", ensure_min_samples=MIN_SAMPLES)
         validate_data(self, X, skip_check_array=True)
         options, views = self._fit_options(), self._split(X)
@@ -78,6 +84,11 @@ class _SpanPredictor(ClassNamePrefixFeaturesOutMixin, TransformerMixin, SpanEsti
         self.weights_ = self.result_.weights
         self._n_features_out = self.result_.n_components * len(views)
         return self
+
+    def _score(self, metric: Callable[..., Any], X: Any, y: Any, sample_weight: Any) -> float:
+        y = self._paired_values(X, y, "y")
+        sample_weight = self._paired_values(X, sample_weight, "sample_weight")
+        return float(metric(y, self.predict(X), sample_weight=sample_weight))
 
     def predict(self, X: TableLike) -> np.ndarray:
         """The outcome. A sample that is all NaN in one view is predicted from the others."""
@@ -105,6 +116,9 @@ class SpanClassifier(ClassifierMixin, _SpanPredictor):
         As in `spancca.multiview.fit`.
     random_state
         Its `rng`.
+    pairing : "labels" or "position"
+        If X and y both have sample labels, align y with X and warn if that moves rows; or ignore
+        the labels, as scikit-learn's own estimators do.
 
     Attributes
     ----------
@@ -124,11 +138,17 @@ class SpanClassifier(ClassifierMixin, _SpanPredictor):
     def fit(self, X: TableLike, y: Labels) -> Self:
         """Fit to a class label for each sample."""
         self._require_target(y)
-        labels = column_or_1d(y, warn=True)
+        labels = column_or_1d(self._paired_values(X, y, "y"), warn=True)
         assert_all_finite(labels, input_name="y")
         check_classification_targets(labels)
         self.classes_ = np.unique(labels)
-        return self._fit(X, y if is_frame(y) else labels, "classes", max(len(self.classes_) - 1, 1))
+        names_the_samples = is_frame(y) and sample_index(X) is None
+        outcome = y if names_the_samples else labels
+        return self._fit(X, outcome, "classes", max(len(self.classes_) - 1, 1))
+
+    def score(self, X: TableLike, y: Labels, sample_weight: ArrayLike | None = None) -> float:
+        """The share of correct classes. Rows are paired as in `fit`."""
+        return self._score(accuracy_score, X, y, sample_weight)
 
     def predict(self, X: TableLike) -> np.ndarray:
         """The most probable classes."""
@@ -148,7 +168,7 @@ class SpanRegressor(RegressorMixin, _SpanPredictor):
     ----------
     sparsity, views, design, block_scaling, shrinkage, clip, standardize, missing
         As in `SpanClassifier`.
-    random_state, n_jobs
+    random_state, n_jobs, pairing
         Likewise.
     n_components : int or None
         None is two, or as many as the data hold.
@@ -176,4 +196,14 @@ class SpanRegressor(RegressorMixin, _SpanPredictor):
     def fit(self, X: TableLike, y: TableLike) -> Self:
         """Fit to one or more numbers for each sample."""
         self._require_target(y)
-        return self._fit(X, checked(y, "y", ensure_2d=False), "numeric", _REGRESSION_COMPONENTS)
+        y = checked(y, "y", ensure_2d=False)
+        x_index = sample_index(X)
+        if x_index is not None and sample_index(y) is not None:
+            y = self._paired_values(X, y, "y")
+            if not x_index.equals(sample_index(y)):  # paired by position, so its labels must go
+                y = as_array(y)
+        return self._fit(X, y, "numeric", _REGRESSION_COMPONENTS)
+
+    def score(self, X: TableLike, y: TableLike, sample_weight: ArrayLike | None = None) -> float:
+        """R squared, averaged over the outcome's columns. Rows are paired as in `fit`."""
+        return self._score(r2_score, X, y, sample_weight)

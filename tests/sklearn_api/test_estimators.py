@@ -47,7 +47,7 @@ def test_pipeline_and_grid_search(small):
     assert regression.predict(small.X).shape == small.Y.shape
 
 
-@pytest.mark.filterwarnings("ignore:.*unnamed row numbers")
+@pytest.mark.filterwarnings("ignore:the rows of Y were reordered")
 def test_frames_in_and_out(small):
     X, Y = pd.DataFrame(small.X).add_prefix("g"), pd.DataFrame(small.Y)
     model = SpanCCA(6, 4).set_output(transform="pandas").fit(X, Y[::-1])
