@@ -11,7 +11,7 @@ from .._data.labels import label_cells, label_codes, variable_order
 from .._data.quantities import with_gaps_as_none
 from .._data.reading import names_of, object_array, sample_index
 from .._runtime.checks import check_count, check_flag
-from .._types import Labels
+from .._types import Labels, Shaped
 from ..kernels._parallel import ParallelKernel, tasks
 from ..kernels._projections import join_parts, part
 from ..kernels._select import keep_only, select_top, workspace
@@ -90,7 +90,10 @@ class Groups(Constraint):
 
     @staticmethod
     def from_sets(
-        sets: Mapping[Any, Iterable[Hashable]], n_groups: int, *, size_correction: bool = False
+        sets: Mapping[Any, Iterable[Hashable]] | Shaped,
+        n_groups: int,
+        *,
+        size_correction: bool = False,
     ) -> Constraint:
         """Unit vectors that are zero outside `n_groups` of these sets, which may overlap.
 
@@ -99,8 +102,9 @@ class Groups(Constraint):
 
         Parameters
         ----------
-        sets : dict
-            Each set's name, and its variables: by name, or by position if the view has no names.
+        sets : dict or data frame
+            Each set's name, and its variables: by name, by position if the view has no names, or
+            as a mask. A frame has two columns (set, member), or 0 and 1 for each variable and set.
             Members that the view lacks are ignored, and a variable in no set is never selected.
         n_groups, size_correction
             As in `Groups`.

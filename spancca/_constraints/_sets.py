@@ -1,6 +1,6 @@
 """A few of many named sets of variables, which may overlap. This is maximum coverage: NP-hard."""
 
-from collections.abc import Hashable, Iterable, Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,6 +12,7 @@ from ..kernels._parallel import ParallelKernel, tasks
 from ..kernels._projections import join_parts, part
 from ..kernels._select import keep_only
 from ._base import Constraint, Projector
+from ._membership import copy_of_sets, positions_by_set
 
 _MAX_EXCHANGES = 4  # passes over the chosen sets; the second rarely changes one
 _TAKEN = -1e300  # the gain of a set that is already chosen
@@ -110,33 +111,24 @@ class _SetsProjector(Projector):
 class Sets(Constraint):
     """What `Groups.from_sets` returns."""
 
-    sets: Mapping[Any, Iterable[Hashable]]
+    sets: Any  # a dict or a frame
     n_groups: int
     size_correction: bool = False
 
     def __post_init__(self) -> None:
-        sets = dict(self.sets.items()) if hasattr(self.sets, "items") else {}
-        if not sets or any(isinstance(s, str) or not np.iterable(s) for s in sets.values()):
-            raise TypeError(
-                'sets is not a dict of lists of variables: pass, say, {"name": ["HK1", "PKM"]}'
-            )
-        object.__setattr__(self, "sets", {name: tuple(members) for name, members in sets.items()})
+        object.__setattr__(self, "sets", copy_of_sets(self.sets))
         check_count("n_groups", self.n_groups)
         check_flag("size_correction", self.size_correction)
 
     def __repr__(self) -> str:
         correction = ", size_correction=True" if self.size_correction else ""
-        return f"Groups.from_sets(<{len(self.sets)}>, n_groups={self.n_groups}{correction})"
+        size = " x ".join(map(str, getattr(self.sets, "shape", [len(self.sets)])))
+        return f"Groups.from_sets(<{size}>, n_groups={self.n_groups}{correction})"
 
     def _bind(self, size: int, name: str, variables: np.ndarray | None) -> Projector:
         known = range(size) if variables is None else variables.tolist()
-        positions: dict[Any, list[int]] = {}
-        for position, variable in enumerate(known):
-            positions.setdefault(variable, []).append(position)  # probes may share a gene's name
-        found = (
-            (n, frozenset(j for m in s for j in positions.get(m, ()))) for n, s in self.sets.items()
-        )
-        sets = tuple(each for each in found if each[1])
+        found = positions_by_set(self.sets, size, name, variables)
+        sets = tuple((set_name, members) for set_name, members in found.items() if members)
         if len(sets) < self.n_groups:
             raise ValueError(
                 f"{name} asks for {self.n_groups} sets, and {len(sets)} have a member among the "
