@@ -13,7 +13,8 @@ from ._pipeline import Fit, Problem, fit_plans
 from ._result import Result
 from ._runtime.options import DEFAULTS, Options, check_options
 from ._runtime.progress import Deadline
-from ._search.components import Deflation, extract
+from ._search.components import extract
+from ._search.deflation import Deflation
 from ._search.objective import TWO_VIEWS, Objective
 from ._summary import chosen_sets, search_fields, summarise
 from ._types import (

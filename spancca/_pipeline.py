@@ -1,20 +1,25 @@
 """The stages in order, from aligned samples to components, for any number of views."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
+from itertools import chain
 from typing import Any
 
 import numpy as np
 
-from ._constraints import Plan
+from ._constraints import Level, Plan
 from ._data.preprocess import Prepared, prepare
 from ._data.samples import Samples
-from ._linalg.metric import Covariance
+from ._linalg.metric import Covariance, spread_of
 from ._linalg.operator import is_worth_forming
+from ._runtime.checks import warn
 from ._runtime.options import Options
 from ._runtime.progress import Deadline
-from ._search.components import Component, Deflation, extract
-from ._search.objective import TWO_VIEWS, Design, linked, shrunk
+from ._search.components import extract
+from ._search.deflation import Component, Deflation
+from ._search.objective import TWO_VIEWS, Design, Objective, linked, shrunk
+
+_SLOW_SPREAD = 30  # of the columns' scales; beyond it, plain gradient steps stall
 
 
 @dataclass(frozen=True)
@@ -75,6 +80,21 @@ def rotations(fits: Sequence[Fit], view: int) -> np.ndarray:
     return out.reshape(-1, out.shape[2])
 
 
+def _warn_of_uneven_scales(
+    objective: Objective, prepared: Sequence[Prepared], levels: Iterable[Level]
+) -> None:
+    """Under shrinkage, only constraints that ignore the columns' scales can be preconditioned."""
+    by_view = zip(*levels, strict=True)
+    for projectors, metric, each in zip(by_view, objective.metrics or (), prepared, strict=False):
+        is_uneven = metric.scales is not None and spread_of(metric.scales) > _SLOW_SPREAD
+        if is_uneven and not all(projector.is_scale_free for projector in projectors):
+            warn(
+                f"the columns of {each.table.name} differ {spread_of(each.lengths):.0e} times in "
+                "scale. Under shrinkage, the search can then end far from the optimum of L1, "
+                "Segments or a function: pass standardize=True, or a count"
+            )
+
+
 def fit_plans(
     problem: Problem,
     plans: Sequence[Plan],
@@ -91,6 +111,9 @@ def fit_plans(
     covariance = linked(prepared, views, problem.design, options.block_scaling)
     covariances = list(map(Covariance, views))
     objectives = [shrunk(covariance, prepared, covariances, each) for each in shrinkages]
-    deflation = Deflation(options.deflation, views, problem.outcome)
+    if not options.is_resample:
+        _warn_of_uneven_scales(objectives[-1], prepared, chain.from_iterable(plans))
+    lengths = [each.lengths for each in prepared]
+    deflation = Deflation(options.deflation, views, lengths, problem.outcome)
     found = extract(objectives, plans, deflation, options, deadline)
     return prepared, [Fit(next(found), plan, each.unit) for each in objectives for plan in plans]

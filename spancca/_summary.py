@@ -11,6 +11,7 @@ from ._data.scoring import Scorer, correlations, make_scorer
 from ._influence import influence
 from ._pipeline import Fit, Problem, rotations
 from ._result import make_certificate
+from ._runtime.checks import DegenerateError
 from ._runtime.options import Options
 from ._search.objective import Pair
 
@@ -75,6 +76,11 @@ def _describe_view(
 ) -> tuple[list[ViewSummary], np.ndarray]:
     rotated, count = rotations(fits, view), len(fits[0].plan)
     scores, directions, loadings = scores_and_loadings(prepared, rotated)
+    if not directions.any(axis=1).all():
+        raise DegenerateError(
+            f"the constraint on {prepared.table.name} leaves nothing better than constant columns, "
+            "so its scores are all zero: allow columns that vary, or drop the constant ones"
+        )
     explained = np.einsum("ij,ij->i", loadings, loadings) / (prepared.lengths @ prepared.lengths)
     correlated, scores = variable_correlations(prepared, loadings), scores * prepared.unit
     if prepared.present is not None:

@@ -155,3 +155,38 @@ def correlated_views(rng, k, *widths):
         )
         for w in widths
     ]
+
+
+def prepared_view(X, design, *, clip, standardize):
+    """Column by column: gaps take the covariates' prediction, then residuals, scale and clip."""
+    columns = []
+    for x in X.T:
+        seen = ~np.isnan(x)
+        residual = np.zeros(len(x))
+        if seen.any() and np.ptp(x[seen]):
+            x = x - x[seen].mean()
+            residual = np.nan_to_num(x - design @ np.linalg.lstsq(design[seen], x[seen])[0])
+            residual *= np.linalg.norm(residual) > 1e-9 * np.linalg.norm(x[seen])
+        spread = residual.std(ddof=1)
+        if clip is not None:
+            residual = residual.clip(-clip * spread, clip * spread)
+            residual -= design @ np.linalg.lstsq(design, residual)[0]
+        columns.append(residual / spread if standardize and spread else residual)
+    return np.transpose(columns)
+
+
+def without_scores(X, scores):
+    return X - np.outer(scores, scores @ X) / (scores @ scores)
+
+
+def best_on_support_pairs(X, Y, x_supports, y_supports, t):
+    """The optimum for prepared views. By QR, which columns of any scale leave accurate."""
+
+    def whitened(Z):
+        ridge = np.sqrt(t) * np.eye(Z.shape[1])
+        triangle = np.linalg.qr(np.vstack([Z * np.sqrt((1 - t) / (len(Z) - 1)), ridge]), mode="r")
+        return np.linalg.solve(triangle.T, Z.T)
+
+    lefts = [whitened(X[:, list(support)]) for support in x_supports]
+    rights = [whitened(Y[:, list(support)]) for support in y_supports]
+    return max(np.linalg.norm(a @ b.T, 2) for a in lefts for b in rights) / (len(X) - 1)

@@ -74,8 +74,9 @@ def _ridge_bound(operator: Operator, x: Metric, y: Metric, is_plain: bool) -> fl
     """A bound on u'Av / sqrt(u'Bu v'Cv) that holds for all u and v: ridge CCA's optimum."""
     bound = 1 / math.sqrt(x.factor * y.factor) if is_plain and x.factor * y.factor else math.inf
     # Only X'Y is sure to lie in the space that a wide view's whitening covers.
-    sides = x.covariance, y.covariance
-    if all(c.order <= LARGEST_WHITENING and (is_plain or not c.is_wide) for c in sides):
+    if all(
+        m.can_whiten(LARGEST_WHITENING) and (is_plain or not m.covariance.is_wide) for m in (x, y)
+    ):
         norm = float(np.linalg.norm(whitened(operator, x, y, is_plain), 2))
         # Eigenvalues are off by about the rounding of the largest, which whitening magnifies.
         error = sum(_whitening_error(metric) for metric in (x, y))

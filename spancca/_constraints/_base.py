@@ -49,6 +49,11 @@ class Projector:
         return False
 
     @property
+    def is_scale_free(self) -> bool:
+        """Whether a feasible direction stays so when each weight is scaled by a positive factor."""
+        return self.support_only or self.nonnegative
+
+    @property
     def is_free(self) -> bool:
         return self.is_plain_count and self.max_nonzeros == self.size
 

@@ -42,6 +42,7 @@ class Prepared:
     coefficients: np.ndarray | None  # of the unscaled columns on the nuisance basis
     cleaning: Cleaning | None
     has_gaps: bool
+    is_standardised: bool = True
     present: np.ndarray | None = None  # the view is zero on the other samples
 
 
@@ -146,6 +147,7 @@ def _prepare_view(
         coefficients=columns.coefficients,
         cleaning=cleaning,
         has_gaps=has_gaps,
+        is_standardised=options.standardize,
     )
 
 

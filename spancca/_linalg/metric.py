@@ -4,31 +4,71 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+import scipy.linalg
 
+from .._data.preprocess import reciprocal
 from .._data.views import HeldView, View
 from .._runtime.checks import EPSILON
 from .._runtime.memory import BLOCK_ELEMENTS
 from .._runtime.progress import slices
 from .operator import Operator, cross_products
+from .span import irregular
 from .spectrum import leading_eigenpairs, unit_rows
 
 LARGEST_WHITENING = 2500  # samples or variables, whichever are fewer: seconds of decomposition
+LEAST_RIDGE = 1e-14  # of a column's variance; less is lost in that variance's rounding
+_WIDEST_SPREAD = 300  # beyond this, a Gram matrix of the columns keeps too few digits of the short
+
+
+def _eigenpairs(gram: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return eigenvalues and eigenvectors (as rows), exactly zero where the diagonal is.
+
+    LAPACK would leave rounding there, and constant columns would get weights.
+    """
+    used = np.flatnonzero(np.diagonal(gram) > 0)
+    if len(used) == len(gram):
+        values, vectors = np.linalg.eigh(gram)
+        return np.maximum(values, 0), vectors.T
+    values = np.zeros(len(gram))
+    vectors = np.zeros_like(gram)
+    values[used], vectors[np.ix_(used, used)] = _eigenpairs(gram[np.ix_(used, used)])
+    return values, vectors
+
+
+def _balanced_eigenpairs(gram: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return d, the root of the diagonal, and the eigenpairs of `gram / outer(d, d)`.
+
+    Without that scaling, the rounding of one large column would swamp all the others.
+    """
+    scales = np.sqrt(np.diagonal(gram))
+    inverse = reciprocal(scales)
+    return scales, *_eigenpairs(gram * inverse * inverse[:, None])
+
+
+def spread_of(lengths: np.ndarray) -> float:
+    """Return the longest column's length over the shortest's, leaving out constant columns."""
+    return float(lengths.max() / lengths[lengths > 0].min(initial=np.inf))
 
 
 class Covariance:
     """X'X for one view. It is decomposed on the shorter side, once for all shrinkages."""
 
     def __init__(self, view: View) -> None:
-        self.view, self.is_wide = view, view.n_variables > view.n_samples
+        self.view = view
+        self.is_wide = view.n_variables > view.n_samples
         self.order = min(view.n_samples, view.n_variables)
 
     @cached_property
+    def gram(self) -> np.ndarray:
+        """X X' if the view is wide, and else X'X."""
+        return self.view.gram() if self.is_wide else cross_products(self.view, self.view)
+
+    @cached_property
     def eigenpairs(self) -> tuple[np.ndarray, np.ndarray]:
-        """Of X X' if the view is wide, without its null space; else of X'X. Vectors are rows."""
-        gram = self.view.gram() if self.is_wide else cross_products(self.view, self.view)
-        values, vectors = np.linalg.eigh(gram)
-        kept = values > (self.order * EPSILON * values[-1] if self.is_wide else -np.inf)
-        return np.maximum(values[kept], 0), vectors.T[kept]
+        """Of `gram`, with the vectors as rows. A wide view's null space is left out."""
+        values, vectors = _eigenpairs(self.gram)
+        kept = values > (self.order * EPSILON * values.max() if self.is_wide else -np.inf)
+        return values[kept], vectors[kept]
 
     @cached_property
     def root(self) -> View:
@@ -36,68 +76,119 @@ class Covariance:
         view = self.view
         if view.n_samples < 2 * view.n_variables or self.order > LARGEST_WHITENING:
             return view
-        values, vectors = self.eigenpairs
+        if spread_of(np.sqrt(np.diagonal(self.gram))) > _WIDEST_SPREAD:
+            scales, values, vectors = _balanced_eigenpairs(self.gram)
+            vectors = vectors * scales
+        else:
+            values, vectors = self.eigenpairs
         return HeldView(np.multiply(vectors.T, np.sqrt(values), order="C"))
+
+    @cached_property
+    def varying(self) -> np.ndarray:
+        """One for each column that varies, and zero for the others."""
+        products = self.root.loadings(irregular(self.root.n_samples)[None])[0]
+        return (products != 0).astype(np.float64)
 
 
 @dataclass(frozen=True)
 class Metric:
-    """B = factor X'X + ridge I, scaled so that its diagonal is of order one."""
+    """B = factor X'X + ridge I, scaled so that a typical diagonal entry is of order one."""
 
     covariance: Covariance
     factor: float
     ridge: float
+    scales: np.ndarray | None = None  # about the root of B's diagonal, if that is far from even
 
     def times(self, vectors: np.ndarray) -> np.ndarray:
+        """Return B u for each row u."""
         if not self.factor:
             return vectors
         root = self.covariance.root
         return self.factor * root.loadings(root.scores(vectors)) + self.ridge * vectors
 
     def length(self, vector: np.ndarray) -> float:
-        """sqrt(u'Bu) for a unit vector u."""
+        """Return sqrt(u'Bu) for a unit vector u."""
         if not self.factor:
             return 1.0
         scores = self.covariance.root.scores(vector[None])
         return float(np.sqrt(self.factor * np.vdot(scores, scores) + self.ridge))
 
     def within(self, columns: np.ndarray) -> "Metric":
-        return replace(self, covariance=Covariance(self.covariance.root.within(columns)))
+        """Return the same metric on some variables."""
+        covariance = Covariance(self.covariance.root.within(columns))
+        scales = None if self.scales is None else self.scales[columns]
+        return replace(self, covariance=covariance, scales=scales)
+
+    @cached_property
+    def _needs_balancing(self) -> bool:
+        return self.scales is not None and spread_of(self.scales) > _WIDEST_SPREAD
+
+    def can_whiten(self, largest: int) -> bool:
+        """Whether whitening takes a decomposition of at most this order, and no more memory."""
+        needs_copy = self._needs_balancing and self.covariance.is_wide
+        is_held = isinstance(self.covariance.view, HeldView)
+        return self.covariance.order <= largest and (is_held or not needs_copy)
+
+    @property
+    def whitens_samples(self) -> bool:
+        """Whether Q is kept as a small matrix times X, and not outright."""
+        return self.covariance.is_wide and not self._needs_balancing
 
     @cached_property
     def _whitener(self) -> np.ndarray:
+        if self.scales is not None and self._needs_balancing:
+            return self._balanced_whitener(self.scales)
         values, vectors = self.covariance.eigenpairs
         lengths = (self.factor * values + self.ridge) * (values if self.covariance.is_wide else 1)
         return vectors / np.sqrt(lengths)[:, None]
+
+    def _balanced_whitener(self, scales: np.ndarray) -> np.ndarray:
+        """Return Q itself, accurate in every column however their scales differ."""
+        if not self.covariance.is_wide:
+            return self._inverse_root(self.covariance.gram)
+        # Pivoted QR keeps the digits of small columns, provided that the large ones come first.
+        columns = self.covariance.view.variables(slice(None))
+        order = np.argsort(-scales, kind="stable")
+        order = order[np.any(columns[order], axis=1)]
+        basis, triangle, _ = scipy.linalg.qr(columns[order], mode="economic", pivoting=True)
+        whitener = np.zeros((len(triangle), len(columns)))
+        whitener[:, order] = self._inverse_root(triangle @ triangle.T) @ basis.T
+        return whitener
+
+    def _inverse_root(self, gram: np.ndarray) -> np.ndarray:
+        """Return Q with Q (factor gram + ridge I) Q' = I, and zeros for constant columns."""
+        ridges = self.ridge * (np.diagonal(gram) > 0)
+        scales, values, vectors = _balanced_eigenpairs(self.factor * gram + np.diag(ridges))
+        return vectors * reciprocal(scales) / np.sqrt(np.maximum(values, LEAST_RIDGE))[:, None]
 
     @property
     def whitened_size(self) -> int:
         return len(self._whitener)
 
     def from_whitened(self, coordinates: np.ndarray) -> np.ndarray:
-        """c Q for each row c. The rows of Q span the view's samples, and Q B Q' = I."""
+        """Return c Q for each row c. The rows of Q span the view's samples, and Q B Q' = I."""
         vectors = coordinates @ self._whitener
-        return self.covariance.view.loadings(vectors) if self.covariance.is_wide else vectors
+        return self.covariance.view.loadings(vectors) if self.whitens_samples else vectors
 
     def to_whitened(self, vectors: np.ndarray) -> np.ndarray:
-        """a Q' for each row a."""
-        vectors = self.covariance.view.scores(vectors) if self.covariance.is_wide else vectors
+        """Return a Q' for each row a."""
+        vectors = self.covariance.view.scores(vectors) if self.whitens_samples else vectors
         return vectors @ self._whitener.T
 
     def whitened_scores(self) -> np.ndarray:
-        """Q X', for a wide view."""
+        """Return Q X', if the metric `whitens_samples`."""
         return self._whitener * self.covariance.eigenpairs[0][:, None]
 
 
 def whitened(operator: Operator, x: Metric, y: Metric, is_plain: bool) -> np.ndarray:
     """Q A R', whose singular values are those of ridge CCA. `is_plain` promises that A = X'Y."""
-    if is_plain and x.covariance.is_wide and y.covariance.is_wide:
+    if is_plain and x.whitens_samples and y.whitens_samples:
         return x.whitened_scores() @ y.whitened_scores().T
-    if (x.covariance.is_wide, x.whitened_size) < (y.covariance.is_wide, y.whitened_size):
+    if (x.whitens_samples, x.whitened_size) < (y.whitens_samples, y.whitened_size):
         return whitened(operator.T, y, x, is_plain).T
     axes = np.eye(y.whitened_size)
     narrow = y.covariance.view  # on a support it may be a `root`, whose rows are not the samples
-    if is_plain and x.covariance.is_wide and narrow.n_samples == x.covariance.view.n_samples:
+    if is_plain and x.whitens_samples and narrow.n_samples == x.covariance.view.n_samples:
         return x.whitened_scores() @ narrow.scores(y.from_whitened(axes)).T
     parts = slices(len(axes), max(2 * BLOCK_ELEMENTS // max(operator.shape), 8))
     return np.vstack([x.to_whitened(operator.times(y.from_whitened(axes[p]))) for p in parts]).T

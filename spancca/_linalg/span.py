@@ -47,6 +47,10 @@ class Span:
     def T(self) -> "Span":
         return Span(self.right, self.values, self.left)
 
+    def lengths(self) -> list[np.ndarray]:
+        """Return a number for each row and for each column, whose products bound B's entries."""
+        return [np.sqrt(self.values @ side.vectors**2) for side in (self.left, self.right)]
+
     def with_sorted_panels(self) -> "Span":
         """For a long search, in which whole panels of similar rows can be skipped."""
         if self.rank <= 3:  # at lower ranks, sharing between directions does better

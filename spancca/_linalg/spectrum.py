@@ -73,7 +73,10 @@ def _variable_spectrum(operator: Operator, rank: int) -> Spectrum:
     else:
         parts = slices(n, min(4 * BLOCK_ELEMENTS // m, 128))
         gram = np.vstack([operator.T.times(operator.times(unit_vectors(p, n))) for p in parts])
-    return Spectrum(*leading_eigenpairs(gram, rank), EPSILON * float(np.trace(gram)))
+    squares, vectors = leading_eigenpairs(gram, rank)
+    if gram.any():  # rounding must not give weight to the zero columns of A
+        vectors[:, np.diagonal(gram) == 0] = 0
+    return Spectrum(squares, vectors, EPSILON * float(np.trace(gram)))
 
 
 def direct_spectrum(
@@ -135,6 +138,8 @@ def _krylov_spectrum(operator: Operator, rank: int) -> Spectrum:
                 f"the SVD did not converge in {_MAX_KRYLOV_STEPS} steps, so the span is "
                 "approximate. Solutions and certificates stay valid; the paper's theorems may not"
             )
+    if images.any():  # what is left of the random start must not give weight to zero columns of A
+        vectors[:, ~images.any(axis=0)] = 0
     return Spectrum(squares[:rank], vectors[:rank], EPSILON * float(np.abs(squares).sum()))
 
 

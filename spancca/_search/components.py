@@ -2,31 +2,18 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from .._certificate import EXACT_TIME_LIMIT, certify
 from .._constraints import Level, Plan
-from .._data.views import View, residuals
-from .._linalg.metric import Covariance
 from .._runtime.checks import DegenerateError
 from .._runtime.options import Options
 from .._runtime.progress import Deadline
+from .deflation import NOTHING_LEFT, Component, Deflation
 from .objective import Objective, Solution
 from .search import Found, Search
-
-NOTHING_LEFT = 1e-7  # of the first matrix's norm: its square is lost in a Gram matrix's rounding
-
-
-@dataclass(frozen=True)
-class Component:
-    found: Found
-    upper_bound: float | None
-    # Applied to the undeflated views, these weights give the component's scores.
-    rotations: tuple[np.ndarray, ...]
-    # Deflation took scores times these from the views. None if it left the views alone.
-    loadings: tuple[np.ndarray, ...] | None = None
 
 
 def strength(search: Search) -> float:
@@ -47,7 +34,8 @@ def exhausted(options: Options, n_earlier: int) -> DegenerateError:
         )
     return DegenerateError(
         f"n_components={options.n_components} is more than the data hold: no association is left "
-        f"after {n_earlier} component(s). Pass n_components={n_earlier}"
+        f"after {n_earlier} component(s), among the variables that some view may use. Pass "
+        f"n_components={n_earlier}"
     )
 
 
@@ -71,63 +59,22 @@ def make_component(
     return Component(replace(found, solution=solution), upper_bound, rotations)
 
 
-@dataclass(frozen=True)
-class Deflation:
-    """How components are removed. The `outcome` view stays whole, as in PLS regression."""
+def _next_component(
+    objective: Objective,
+    level: Level,
+    deflation: Deflation,
+    floor: float,
+    search: Search,
+    deadline: Deadline,
+) -> Found | None:
+    """Return the best solution of a deflated objective, or None if a view has nothing left.
 
-    kind: str
-    views: Sequence[View] = ()
-    outcome: int | None = None
-
-    def _by_scores(
-        self, objective: Objective, component: Component
-    ) -> tuple[Objective, Component] | None:
-        scores = [
-            view.scores(w[None]) for view, w in zip(self.views, component.rotations, strict=True)
-        ]
-        if not all(z.any() for z in scores):
-            return None
-        scores = [z * (i != self.outcome) / np.linalg.norm(z) ** 2 for i, z in enumerate(scores)]
-        loadings = tuple(view.loadings(z)[0] for view, z in zip(self.views, scores, strict=True))
-        metrics = objective.metrics and tuple(
-            replace(
-                m, covariance=Covariance(m.covariance.view.mapped(residuals(z / np.linalg.norm(z))))
-            )
-            if z.any()
-            else m
-            for m, z in zip(objective.metrics, scores, strict=True)
-        )
-        return replace(objective, metrics=metrics), replace(component, loadings=loadings)
-
-    def after(
-        self, objective: Objective, component: Component
-    ) -> tuple[Objective, Component] | None:
-        """What is left, and the component with its loadings. None if nothing can be."""
-        weights = component.found.solution.weights
-        if self.kind == "scores":
-            if (deflated := self._by_scores(objective, component)) is None:
-                return None
-            objective, component = deflated
-            loadings = list(component.loadings or ())
-        else:
-            objective, loadings = replace(objective, is_plain=False), list(weights)
-            for i, metric in enumerate(objective.metrics or ()):
-                loadings[i] = metric.times(weights[i][None])[0] / metric.length(weights[i]) ** 2
-            if self.outcome is not None and self.kind == "projection":
-                loadings[self.outcome] = 0 * loadings[self.outcome]
-        operators = {}
-        for (i, j), value in objective.pair_values(weights).items():
-            a, (u, v), (p, q) = (
-                objective.operators[i, j],
-                (weights[i], weights[j]),
-                (loadings[i], loadings[j]),
-            )
-            if self.kind == "hotelling":
-                operators[i, j] = a.minus(value * p[None], q[None])
-            else:  # (I - p u') A (I - v q')
-                left, right = [p, a.times(v[None])[0] - value * p], [a.T.times(u[None])[0], q]
-                operators[i, j] = a.minus(np.array(left), np.array(right))
-        return replace(objective, operators=operators), component
+    No search is made if every matrix's norm is below `floor`.
+    """
+    if max(guide.norm for guide in search.guides.values()) <= floor:
+        return None
+    ((found,),) = search.paths([objective], [level], deadline)
+    return None if deflation.is_used_up(objective, found.solution.weights) else found
 
 
 def extract(
@@ -156,14 +103,19 @@ def extract(
             components: list[Component] = []
             for index, level in enumerate(plan):
                 if index:
-                    if deflated := deflation.after(objective, components[-1]):
-                        objective, components[-1] = deflated
-                        search = Search(objective, options, index)
-                    if not deflated or strength(search) <= NOTHING_LEFT * first_strength:
-                        if options.is_resample:
-                            break
+                    if not deflation.views:
+                        deflation = deflation.with_lengths_of(search.spans[0, 1])
+                    components[-1] = deflation.with_loadings(components[-1])
+                    objective = deflation.after(objective, components)
+                    search = Search(objective, options, index)
+                    floor = max(NOTHING_LEFT * first_strength * deflation.smallest_share, 1e-150)
+                    turn = deadline.share(1 / n_left)
+                    later = _next_component(objective, level, deflation, floor, search, turn)
+                    if later is None and options.is_resample:
+                        break
+                    if later is None:
                         raise exhausted(options, index)
-                    ((found,),) = search.paths([objective], [level], deadline.share(1 / n_left))
+                    found = later
                 bound = None
                 if options.certify:
                     exact, turn = options.certify == "exact", proof_deadline.share(1 / n_left)

@@ -97,12 +97,15 @@ class Landscape:
         return address_of(source), address_of(target), source.shape[1], _dots_address()
 
     def _view(self, projector: Projector, metric: Metric | None) -> tuple[float, ...]:
-        shrinkage: tuple[float, ...] = 0, 0, 0, 0, 0.0, 1.0
+        shrinkage: tuple[float, ...] = 0, 0, 0, 0, 0.0, 1.0, 0, 0
         if metric is not None:
             root = metric.covariance.root
             held = address_of(root.values) if isinstance(root, HeldView) else 0
             step = _shrunk_step_address(), _step_method(projector, root)
-            shrinkage = *step, held, root.n_samples, metric.factor, metric.ridge
+            scales = metric.scales if projector.is_scale_free else None
+            scales_address = 0 if scales is None else address_of(scales)
+            shrinkage = *step, held, root.n_samples, metric.factor, metric.ridge, scales_address
+            shrinkage += (address_of(metric.covariance.varying),)
         # Under shrinkage vectors are projected one at a time, which threads cannot share.
         is_compiled = self._is_compiled or (metric is not None and projector.cost < 1e6)
         kernel = projector.addresses() if is_compiled else (0, 0, 0, 0, 0)

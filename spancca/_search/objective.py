@@ -14,13 +14,14 @@ import numpy as np
 from .._constraints import Projector
 from .._data.preprocess import Prepared
 from .._data.views import View
-from .._linalg.metric import Covariance, Metric
+from .._linalg.metric import LEAST_RIDGE, Covariance, Metric, spread_of
 from .._linalg.operator import Operator, product_of
 from .._runtime.checks import EPSILON, TINY, DegenerateError
 
 Pair = tuple[int, int]  # two views, the earlier first
 Design = Mapping[Pair, float]  # the positive weights of the pairs
 TWO_VIEWS: Design = {(0, 1): 1.0}
+_EVEN_SPREAD = 3  # columns whose scales differ by less need no preconditioning
 
 
 @dataclass(frozen=True)
@@ -129,6 +130,22 @@ def _mean_variance(prepared: Prepared) -> float:
     return float(np.mean(lengths**2)) * prepared.unit**2 / (_n_shared(prepared) - 1)
 
 
+def _metric(prepared: Prepared, covariance: Covariance, t: float) -> tuple[Metric, float]:
+    """Return (1 - t) cov + t I as a metric, and the root of the factor by which it is larger."""
+    degrees = _n_shared(prepared) - 1
+    spread = math.sqrt(1 - t) * prepared.unit  # of a column of order one, in the caller's terms
+    diagonal_roots = np.hypot(spread * prepared.lengths / math.sqrt(degrees), math.sqrt(t))
+    varying = diagonal_roots[prepared.lengths > 0]
+    if prepared.is_standardised or not len(varying) or spread_of(varying) <= _EVEN_SPREAD:
+        scale = math.hypot(spread, math.sqrt(t))
+        ridge = max((math.sqrt(t) / scale) ** 2, LEAST_RIDGE)
+        return Metric(covariance, (spread / scale) ** 2 / degrees, ridge), scale
+    scale = float(np.median(varying))
+    ridge = max((math.sqrt(t) / scale) ** 2, LEAST_RIDGE * (varying.min() / scale) ** 2)
+    scales = np.maximum(diagonal_roots, varying.min()) / scale
+    return Metric(covariance, (spread / scale) ** 2 / degrees, ridge, scales), scale
+
+
 def shrunk(
     objective: Objective,
     prepared: Sequence[Prepared],
@@ -140,10 +157,8 @@ def shrunk(
         return objective
     metrics, scales, sizes = [], [], []
     for each, covariance, t in zip(prepared, covariances, shrinkages, strict=True):
-        scale = math.hypot(math.sqrt(1 - t) * each.unit, math.sqrt(t))
-        share = (math.sqrt(1 - t) * each.unit / scale) ** 2
-        ridge = max((math.sqrt(t) / scale) ** 2, 1e-14)  # less is lost in the other term's rounding
-        metrics.append(Metric(covariance, share / (_n_shared(each) - 1), ridge))
+        metric, scale = _metric(each, covariance, t)
+        metrics.append(metric)
         scales.append(scale)
         sizes.append(((1 - t) * _mean_variance(each), t, _mean_variance(each)))
     weights = {(i, j): w / scales[i] / scales[j] for (i, j), w in objective.weights.items()}

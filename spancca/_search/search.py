@@ -30,7 +30,7 @@ class Found:
 
 
 def _can_whiten(objective: Objective, largest: int) -> bool:
-    return all(metric.covariance.order <= largest for metric in objective.metrics or ())
+    return all(metric.can_whiten(largest) for metric in objective.metrics or ())
 
 
 class Search:

@@ -101,6 +101,8 @@ def _refit(
     n_found, agreement, correlations = len(fit.components), np.zeros(1), []
     for i, scores in enumerate(reference):
         _, directions, loadings = scores_and_loadings(prepared[i], rotations([fit], i)[:n_found])
+        if not directions.any(axis=1).all():  # the constraint left only constant columns
+            return {}
         # Scores, unlike weights, still agree when correlated variables stand in for one another.
         agreement = agreement + directions @ scores
         correlations.append(variable_correlations(prepared[i], loadings))

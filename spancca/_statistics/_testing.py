@@ -17,7 +17,8 @@ from .._runtime.memory import BLOCK_ELEMENTS, require_memory
 from .._runtime.options import Options
 from .._runtime.progress import Deadline, slices
 from .._search import effort
-from .._search.components import NOTHING_LEFT, Component, exhausted, make_component
+from .._search.components import exhausted, make_component
+from .._search.deflation import NOTHING_LEFT, Component, Deflation
 from .._search.landscape import Landscape
 from .._search.objective import Objective
 from .._search.refinement import polish
@@ -144,6 +145,19 @@ def _without_component(
     return rest, replace(component, loadings=tuple(loadings)), np.sum(units, axis=0)
 
 
+def _without_dust(
+    tested: Sequence[Covariance], prepared: Sequence[Prepared]
+) -> tuple[list[Covariance], list[np.ndarray]]:
+    """Return the views with zeros for columns that are used up, and the columns' lengths."""
+    views, lengths = [], []
+    for each, whole in zip(tested, prepared, strict=True):
+        own = each.view.lengths()
+        is_dust = (own > 0) & (own <= NOTHING_LEFT * whole.lengths)
+        views.append(Covariance(each.view.scaled(1.0 - is_dust)) if is_dust.any() else each)
+        lengths.append(np.where(is_dust, 0, own))
+    return views, lengths
+
+
 def _statistics(observed: np.ndarray, table: np.ndarray, unit: float) -> tuple[np.ndarray, int]:
     """The statistic and then its null values, and the best level. `table` stacks `objectives`.
 
@@ -206,11 +220,8 @@ def run_tests(problem: Problem, plans: Sequence[Plan], scheme: Scheme, options: 
             views, components[-1], direction = _without_component(views, components[-1], problem)
             nuisance = orthonormal(np.vstack([nuisance, direction]))
             tested = [Covariance(view.mapped(residuals(nuisance))) for view in views]
-            lengths = [each.view.lengths() for each in tested]
-            if any(
-                own.max() <= NOTHING_LEFT * p.lengths.max()
-                for own, p in zip(lengths, prepared, strict=True)
-            ):
+            tested, lengths = _without_dust(tested, prepared)
+            if not all(own.any() for own in lengths):
                 raise exhausted(options, j)
         levels = [each[j] for each in plans]
         searcher = Searcher(
@@ -229,6 +240,9 @@ def run_tests(problem: Problem, plans: Sequence[Plan], scheme: Scheme, options: 
                 'constant within blocks, pass exchange="whole"'
             )
         if not path or (j and components[-1].found.solution.value <= 0):
+            raise exhausted(options, j)
+        whole = Deflation(options.deflation, lengths=[each.lengths for each in prepared])
+        if j and all(whole.is_used_up(objective, found.solution.weights) for found in path):
             raise exhausted(options, j)
         weight = work_per_cell(problem.shrinkages(options), is_refit=False)
         null = Null(searcher, tested, moved, exchange, count, nuisance, lengths)

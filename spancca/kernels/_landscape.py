@@ -28,6 +28,8 @@ VIEW = np.dtype(
         ("root_length", "i8"),
         ("factor", "f8"),
         ("ridge", "f8"),
+        ("scales", "i8"),  # address of (size,), by which steps are preconditioned; or zero
+        ("varying", "i8"),  # address of (size,): one for a column that varies, and else zero
     ],
     align=True,
 )

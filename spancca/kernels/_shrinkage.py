@@ -45,6 +45,23 @@ def _scores(root: np.ndarray, support: np.ndarray, x: np.ndarray, scores: np.nda
 
 
 @helper
+def _rescale(views: np.ndarray, i: int, x: np.ndarray, power: int) -> None:
+    """Multiply x by view i's scales, if it has any, to the power 1 or -1."""
+    if views[i].scales:
+        scales = doubles_at(views[i].scales, (len(x),))
+        for j in range(len(x)):
+            x[j] = x[j] * scales[j] if power > 0 else x[j] / scales[j]
+
+
+@helper
+def _precondition(views: np.ndarray, i: int, j: int) -> float:
+    """Return about the reciprocal of B[j, j]."""
+    if not views[i].scales:
+        return 1.0
+    return 1.0 / doubles_at(views[i].scales, (views[i].size,))[j] ** 2
+
+
+@helper
 def _length(
     views: np.ndarray, host: int, i: int, x: np.ndarray, support: np.ndarray, scores: np.ndarray
 ) -> float:
@@ -77,9 +94,9 @@ def _conjugate_gradients(
     energy = scale = 0.0
     for j in support:
         residual[j] = a[j] - view.factor * dot(root[j], scores) - view.ridge * x[j]
-        direction[j] = residual[j]
-        energy += residual[j] ** 2
-        scale += a[j] ** 2
+        direction[j] = residual[j] * _precondition(views, i, j)
+        energy += residual[j] * direction[j]
+        scale += a[j] ** 2 * _precondition(views, i, j)
     for _ in range(_CONJUGATE_STEPS):
         _scores(root, support, direction, scores)
         curvature = 0.0
@@ -92,9 +109,9 @@ def _conjugate_gradients(
         for j in support:
             x[j] += step * direction[j]
             residual[j] -= step * image[j]
-            energy += residual[j] ** 2
+            energy += residual[j] ** 2 * _precondition(views, i, j)
         for j in support:
-            direction[j] = residual[j] + energy / before * direction[j]
+            direction[j] = residual[j] * _precondition(views, i, j) + energy / before * direction[j]
 
 
 @allocating_helper
@@ -172,12 +189,24 @@ def shrunk_step(
         for attempt in range(_MAX_TRIALS if multiple > 0 else 2):
             for j in range(size):
                 work[0, j] = a[j] - multiple * image[j]
+            _rescale(views, i, work[0], np.int64(-1))
             if view.method == EXCHANGE and attempt == 0:
                 _exchange_trial(views, host, i, a, u, work[0], trial, indices)
             else:
                 for j in range(size):
-                    trial[j] = multiple * u[j] + step * work[0, j]
+                    trial[j] = multiple * u[j]
+                _rescale(views, i, trial, np.int64(1))
+                for j in range(size):
+                    trial[j] += step * work[0, j]
+                is_blank = multiple == 0 and count_nonzero(trial) == 0
+                if is_blank:
+                    # Any weights tie, but those on constant columns would linger in later steps.
+                    for j in range(size):
+                        trial[j] = doubles_at(view.varying, (size,))[j]
                 project(views, host, i, work[3:], projected, queue, np.bool_(False))
+                _rescale(views, i, trial, np.int64(-1))
+                if is_blank:
+                    projected[0] = 0.0
             support = _support_of(trial, indices)
             if view.method == SUPPORT and projected[0] > 0:
                 for j in support:
@@ -189,7 +218,7 @@ def shrunk_step(
                 step *= 2.0
                 curvature, distance = 2.0 - 2.0 * dot(trial, image) / length, 0.0
                 for j in range(size):
-                    distance += (trial[j] / length - u[j]) ** 2
+                    distance += (trial[j] / length - u[j]) ** 2 / _precondition(views, i, j)
                     u[j] = trial[j] / length
                 if view.method == GRADIENT and multiple > 0 and curvature > 1e-13:
                     step = distance / curvature  # Barzilai and Borwein's
