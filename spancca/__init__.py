@@ -18,6 +18,9 @@ from ._statistics import (
     stability,
     tune,
 )
+from ._stored_names import register_former_modules as _register_former_modules
+
+_register_former_modules()
 
 __version__ = "0.1.0"
 __all__ = [

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._constraints._base import count_of
+from ._constraints.base import count_of
 from ._runtime.checks import check_between, check_count, check_rng, is_number
 from ._runtime.memory import require_memory
 from ._types import Seed

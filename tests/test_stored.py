@@ -113,3 +113,11 @@ def test_every_estimator_of_version_2_gives_the_same_and_refits():
             )
         assert_allclose(model.score(X, y), case["score"])
         assert_allclose(clone(model).fit(X, y).transform(X), model.transform(X), atol=1e-6)
+
+
+def test_pickles_open_in_a_process_that_has_not_imported_spancca(run_python):
+    script = """
+        import pickle, sys
+        print(len(pickle.load(open(sys.argv[1], "rb"))["constraints"]))
+    """
+    assert run_python(script, VERSION_2 / "results.pickle") == "7\n"

@@ -1,5 +1,5 @@
 """Upper bounds on the optimum. docs/certificates.md derives each."""
 
-from ._certify import EXACT_TIME_LIMIT, certify
+from .bounds import EXACT_TIME_LIMIT, certify
 
 __all__ = ["EXACT_TIME_LIMIT", "certify"]

@@ -1,13 +1,13 @@
 """The feasible sets. Each file holds one: its public class, its checks and its kernel."""
 
-from ._base import Constraint, Level, Plan, Projector
-from ._connected import Connected
-from ._groups import Groups
-from ._l1 import L1
-from ._path import Path
-from ._resolve import Variables, pair_variables, project, resolve, resolve_grid, resolve_plan
-from ._segments import Segments
-from ._sparse import Sparse, free_projector
+from .base import Constraint, Level, Plan, Projector
+from .binding import Variables, pair_variables, project, resolve, resolve_grid, resolve_plan
+from .connected import Connected
+from .groups import Groups
+from .l1 import L1
+from .path import Path
+from .segments import Segments
+from .sparse import Sparse, free_projector
 
 __all__ = [
     "L1",

@@ -10,7 +10,7 @@ import numpy as np
 
 from .._data.preprocess import reciprocal
 from .._pipeline import Fit, Problem
-from .._statistics._folds import Fold
+from .._statistics.folds import Fold
 
 _LEAST_SHRINKAGE = 1e-3  # keeps the covariance invertible when the classes separate perfectly
 # A coefficient is halved where its squared t-statistic is this, times its component's number. Later

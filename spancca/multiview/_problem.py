@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from .._constraints import Plan, Variables, resolve_plan
-from .._constraints._resolve import with_ones_as_counts
+from .._constraints.binding import with_ones_as_counts
 from .._data.named_views import (
     container_rows,
     named_views,

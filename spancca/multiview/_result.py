@@ -31,7 +31,7 @@ from .._result import (
 from .._runtime.checks import check_choice, check_flag
 from .._runtime.options import Options
 from .._runtime.threads import thread_budget
-from .._statistics._refits import stability_repr
+from .._statistics.refits import stability_repr
 from .._summary import summarise
 from .._types import Covariates, Views
 from ._outcome import OUTCOME, Outcome

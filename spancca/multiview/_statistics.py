@@ -8,18 +8,18 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._runtime.options import check_options
-from .._statistics._cross_validation import (
+from .._statistics.cross_validation import (
     CrossValidation,
     default_counts,
     splits_of,
     validate_grid,
 )
-from .._statistics._folds import Correlation, Judge, read_variants
-from .._statistics._permutation import N_PERMUTATIONS, PermutationTest, permute_grid
-from .._statistics._refits import COVERAGE, N_RESAMPLES, Drawing, refit_resamples
-from .._statistics._resampling import fit_all_samples
-from .._statistics._splits import N_FOLDS
-from .._statistics._testing import Scheme
+from .._statistics.folds import Correlation, Judge, read_variants
+from .._statistics.permutation import N_PERMUTATIONS, PermutationTest, permute_grid
+from .._statistics.refits import COVERAGE, N_RESAMPLES, Drawing, refit_resamples
+from .._statistics.resampling import fit_all_samples
+from .._statistics.splits import N_FOLDS
+from .._statistics.testing import Scheme
 from .._types import (
     Covariates,
     Folds,

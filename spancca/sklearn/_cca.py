@@ -16,7 +16,7 @@ from .._data.tables import MIN_SAMPLES
 from .._fit import pair_results
 from .._pipeline import Problem, fit_plans
 from .._runtime.options import DEFAULTS, check_options
-from .._statistics._resampling import reported
+from .._statistics.resampling import reported
 from .._types import FloatArray, Seed, Shrinkage, Sparsity, TableLike
 from ._base import SpanEstimator, checked
 

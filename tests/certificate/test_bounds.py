@@ -6,8 +6,8 @@ from scipy.sparse import csr_array
 from scipy.sparse.linalg import aslinearoperator
 
 from spancca import L1, Groups, Segments, Sparse, fit, fit_path, solve
-from spancca._certificate import _certify, _screening, _spectral
-from spancca._certificate._sparse_norm import by_columns, by_directions
+from spancca._certificate import bounds, screening, spectral
+from spancca._certificate.sparse_norm import by_columns, by_directions
 from spancca._constraints import resolve
 from spancca._linalg.matrix import read_matrix
 from spancca._linalg.span import Basis, Span
@@ -33,7 +33,7 @@ def small_problems(seed, count):
 @pytest.mark.parametrize("options", [POOR, {}])
 def test_the_bound_is_never_below_exhaustive_search(monkeypatch, options, branching):
     if not branching:
-        monkeypatch.setattr(_certify, "_QUICK_WORK", 0)
+        monkeypatch.setattr(bounds, "_QUICK_WORK", 0)
     for A, sx, sy, optimum in small_problems(len(options) + branching, 800):
         assert solve(A, sx, sy, certify=True, **options).certificate.upper_bound >= optimum
 
@@ -49,12 +49,12 @@ def test_exact_finds_and_proves_the_optimum_after_a_poor_search():
 def test_branching_cut_short_leaves_a_valid_bound(monkeypatch, rng):
     for _ in range(15):
         A = rng.standard_normal((12, 11))
-        optimum, bounds = naive.optimum(A, 4, 3), []
+        optimum, found = naive.optimum(A, 4, 3), []
         for work in (0, 1e5, 1e6, 1e9):
-            monkeypatch.setattr(_certify, "_QUICK_WORK", work)
-            bounds.append(solve(A, 4, 3, certify=True, **POOR).certificate.upper_bound[0])
-        assert bounds == sorted(bounds, reverse=True)
-        assert optimum <= bounds[-1] <= optimum * (1 + 1e-7)
+            monkeypatch.setattr(bounds, "_QUICK_WORK", work)
+            found.append(solve(A, 4, 3, certify=True, **POOR).certificate.upper_bound[0])
+        assert found == sorted(found, reverse=True)
+        assert optimum <= found[-1] <= optimum * (1 + 1e-7)
 
 
 def test_both_leaf_solvers_match_brute_force(rng):
@@ -77,7 +77,7 @@ def test_both_leaf_solvers_match_brute_force(rng):
 @pytest.mark.parametrize("has_gram", [True, False])
 def test_the_spectral_bound_survives_a_wrong_span(monkeypatch, rng, has_gram):
     if not has_gram:
-        monkeypatch.setattr(_spectral, "direct_spectrum", lambda *_: None)
+        monkeypatch.setattr(spectral, "direct_spectrum", lambda *_: None)
     for _ in range(300):
         A, rank = naive.awkward_matrix(rng, 7, 6), int(rng.integers(1, 6))
         left, values, right = np.linalg.svd(
@@ -85,7 +85,7 @@ def test_the_spectral_bound_survives_a_wrong_span(monkeypatch, rng, has_gram):
         )
         span = Span(Basis(left.T[:rank].copy()), values[:rank], Basis(right[:rank]))
         operator, unit, *_ = read_matrix(A)
-        bound = _spectral.spectral_bound(
+        bound = spectral.spectral_bound(
             operator, span, resolve(4, 7, "sx"), resolve(3, 6, "sy"), np.inf
         )
         assert bound * unit * (1 + 1e-12) >= naive.optimum(A, 4, 3)
@@ -143,7 +143,7 @@ def test_a_certificate_changes_no_weight_and_speaks_in_words():
 
 @pytest.mark.parametrize("name", ["row_energies", "spectral_bound"])
 def test_a_bound_below_the_objective_is_an_error(monkeypatch, rng, name):
-    module = _screening if name == "row_energies" else _certify
+    module = screening if name == "row_energies" else bounds
     right = getattr(module, name)
     monkeypatch.setattr(module, name, lambda *a, **k: 0.1 * right(*a, **k))
     with pytest.raises(RuntimeError, match="below an objective that was reached"):

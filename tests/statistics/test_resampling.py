@@ -7,8 +7,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.model_selection import KFold, LeaveOneOut, RepeatedKFold, StratifiedKFold
 
 from spancca import cross_validate, fit, fit_path, stability, tune
-from spancca._statistics._refits import Drawing, _percentiles
-from spancca._statistics._splits import make_splits
+from spancca._statistics.refits import Drawing, _percentiles
+from spancca._statistics.splits import make_splits
 from spancca.datasets import simulate
 
 

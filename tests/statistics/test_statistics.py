@@ -9,10 +9,10 @@ from scipy import sparse
 from sklearn.model_selection import GroupKFold, KFold
 
 from spancca import Sparse, cross_validate, fit, permutation_test, stability
-from spancca._statistics._exchange import WholeBlocks, WithinStrata
-from spancca._statistics._refits import Drawing
-from spancca._statistics._residuals import BlockCentring, theil_map
-from spancca._statistics._splits import make_splits
+from spancca._statistics.exchange import WholeBlocks, WithinStrata
+from spancca._statistics.refits import Drawing
+from spancca._statistics.residuals import BlockCentring, theil_map
+from spancca._statistics.splits import make_splits
 from spancca.datasets import simulate
 
 

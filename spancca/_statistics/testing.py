@@ -23,11 +23,11 @@ from .._search.landscape import Landscape
 from .._search.objective import Objective
 from .._search.refinement import polish
 from .._search.search import Found, Search
-from ._exchange import Exchange, GivenOrders, WholeBlocks, WithinStrata
-from ._null import Null, Searcher
-from ._resampling import for_resamples, run_resamples, work_per_cell
-from ._residuals import BlockCentring, orthonormal
-from ._strata import covariate_strata, crossed, gap_strata
+from .exchange import Exchange, GivenOrders, WholeBlocks, WithinStrata
+from .null import Null, Searcher
+from .resampling import for_resamples, run_resamples, work_per_cell
+from .residuals import BlockCentring, orthonormal
+from .strata import covariate_strata, crossed, gap_strata
 
 _TIE = 1e-9  # relative; a permutation that reaches the statistic up to rounding counts against it
 

@@ -12,8 +12,8 @@ from .._pipeline import Problem
 from .._result import Result, variable_frame
 from .._runtime.options import check_options
 from .._types import Covariates, FitOptions, Labels, Sparsity, TableLike
-from ._refits import COVERAGE, N_RESAMPLES, Drawing, refit_resamples, stability_repr
-from ._resampling import fit_all_samples
+from .refits import COVERAGE, N_RESAMPLES, Drawing, refit_resamples, stability_repr
+from .resampling import fit_all_samples
 
 if TYPE_CHECKING:
     import pandas

@@ -15,8 +15,8 @@ from .._types import Labels, Shaped
 from ..kernels._parallel import ParallelKernel, tasks
 from ..kernels._projections import join_parts, part
 from ..kernels._select import keep_only, select_top, workspace
-from ._base import Constraint, Projector, check_size
-from ._sets import Sets
+from .base import Constraint, Projector, check_size
+from .sets import Sets
 
 
 @ParallelKernel

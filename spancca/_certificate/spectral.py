@@ -11,7 +11,7 @@ from .._linalg.span import Span
 from .._linalg.spectrum import direct_spectrum
 from .._search.effort import RANK
 from ..kernels._select import top_energies
-from ._sparse_norm import by_directions
+from .sparse_norm import by_directions
 
 _LARGEST_GRAM = 5000  # its decomposition takes about ten seconds
 _GRAM_BUDGET = 2e12  # multiply-adds; a minute or two

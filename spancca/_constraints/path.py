@@ -11,8 +11,8 @@ from .._types import TableLike
 from ..kernels._parallel import ParallelKernel, tasks
 from ..kernels._projections import join_parts, part
 from ..kernels._select import keep_only
-from ._base import Constraint, Projector, check_size
-from ._graphs import Graph, neighbour_lists, read_graph
+from .base import Constraint, Projector, check_size
+from .graphs import Graph, neighbour_lists, read_graph
 
 
 @ParallelKernel

@@ -15,8 +15,8 @@ from ..kernels._compile import allocating_helper, helper
 from ..kernels._parallel import ParallelKernel, tasks
 from ..kernels._projections import join_parts, part
 from ..kernels._select import keep_only, select_top, workspace
-from ._base import Constraint, Projector, check_size, check_sparsity, count_of
-from ._graphs import Graph, neighbour_lists, read_graph
+from .base import Constraint, Projector, check_size, check_sparsity, count_of
+from .graphs import Graph, neighbour_lists, read_graph
 
 Pair = tuple[np.ndarray, np.ndarray]
 

@@ -11,8 +11,8 @@ from ..kernels._compile import allocating_helper
 from ..kernels._parallel import ParallelKernel, tasks
 from ..kernels._projections import join_parts, part
 from ..kernels._select import keep_only
-from ._base import Constraint, Projector
-from ._membership import copy_of_sets, positions_by_set
+from .base import Constraint, Projector
+from .membership import copy_of_sets, positions_by_set
 
 _MAX_EXCHANGES = 4  # passes over the chosen sets; the second rarely changes one
 _TAKEN = -1e300  # the gain of a set that is already chosen

@@ -16,9 +16,9 @@ from .._pipeline import Fit, Problem, fit_plans, rotations
 from .._runtime.checks import DegenerateError, some
 from .._runtime.options import Options, checked_values
 from .._types import MultiOptions
-from ._resampling import for_resamples, run_resamples, work_per_cell
-from ._residuals import orthonormal
-from ._splits import Split
+from .resampling import for_resamples, run_resamples, work_per_cell
+from .residuals import orthonormal
+from .splits import Split
 
 TUNABLE = "shrinkage", "clip", "standardize", "deflation", "rank", "n_rounds", "refine"
 

@@ -8,9 +8,9 @@ import numpy as np
 
 from .._runtime.progress import stage
 from ..kernels._select import top_energies
-from ._budget import TOLERANCE, Budget, OutOfBudget
-from ._screening import contenders
-from ._sparse_norm import Outcome, by_columns, by_directions
+from .budget import TOLERANCE, Budget, OutOfBudget
+from .screening import contenders
+from .sparse_norm import Outcome, by_columns, by_directions
 
 _MOST_CONE_ROWS = 6  # the cone search is exponential in the rows
 _FEW_COLUMN_STEPS = 2e5  # array entries; past this, the cone search is quicker than enumeration

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ._resampling import resample_rng
+from .resampling import resample_rng
 
 
 @dataclass(frozen=True)

@@ -17,7 +17,7 @@ from .._runtime.memory import BLOCK_ELEMENTS, require_memory
 from .._runtime.options import Options
 from .._runtime.progress import slices
 from .._summary import scores_and_loadings, variable_correlations
-from ._resampling import for_resamples, resample_rng, run_resamples, work_per_cell
+from .resampling import for_resamples, resample_rng, run_resamples, work_per_cell
 
 N_RESAMPLES = 200  # gives a frequency to about 0.03
 COVERAGE = 0.95  # of the percentile intervals

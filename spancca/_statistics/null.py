@@ -23,8 +23,8 @@ from .._runtime.progress import Deadline
 from .._search.components import strength
 from .._search.objective import Design, Objective, linked, shrunk
 from .._search.search import Found, Search
-from ._exchange import Exchange, GivenOrders, WithinStrata
-from ._residuals import BlockCentring, looks_gaussian, orthonormal, theil_map
+from .exchange import Exchange, GivenOrders, WithinStrata
+from .residuals import BlockCentring, looks_gaussian, orthonormal, theil_map
 
 _PROBES = 8  # permutations that show how many covariates move
 

@@ -13,9 +13,9 @@ from .._runtime.checks import is_integer, is_number, warn
 from .._runtime.memory import require_memory
 from .._runtime.threads import thread_budget
 from .._types import ConstraintLike, FloatArray
-from ._base import Constraint, Plan, Projector, count_of, is_count
-from ._custom import bind_callable
-from ._sparse import sparse_projector
+from .base import Constraint, Plan, Projector, count_of, is_count
+from .custom import bind_callable
+from .sparse import sparse_projector
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ from .._runtime.checks import check_between
 from ..kernels._compile import helper
 from ..kernels._parallel import ParallelKernel, tasks
 from ..kernels._select import keep_only, select_top, sum_of_squares, workspace
-from ._base import Constraint, Projector, check_sparsity, count_of
+from .base import Constraint, Projector, check_sparsity, count_of
 
 # The solution is a soft threshold of a. It is written as max(depth - gap, 0), where a gap is an
 # entry's distance below the largest magnitude, so that near ties lose no digits.

@@ -14,8 +14,8 @@ from .._pipeline import Problem
 from .._result import Result, data_frame
 from .._runtime.options import Options, check_options
 from .._types import Covariates, FitOptions, Grid, Labels, TableLike
-from ._resampling import Fitted, Report, describe, grid_columns, reported
-from ._testing import Scheme, run_tests
+from .resampling import Fitted, Report, describe, grid_columns, reported
+from .testing import Scheme, run_tests
 
 if TYPE_CHECKING:
     import pandas

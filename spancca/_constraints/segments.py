@@ -10,7 +10,7 @@ from .._runtime.checks import check_count, some
 from .._runtime.memory import require_memory
 from ..kernels._compile import helper
 from ..kernels._parallel import ParallelKernel, tasks
-from ._base import Constraint, Projector
+from .base import Constraint, Projector
 
 _STRIDE = 32  # starts that share one bound: few enough to be tight, and enough to save time
 

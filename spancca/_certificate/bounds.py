@@ -15,10 +15,10 @@ from .._runtime.progress import Deadline
 from .._search import effort
 from .._search.landscape import Landscape
 from .._search.objective import TWO_VIEWS, Objective, Pair, Solution
-from ._branch import branch_and_bound
-from ._budget import TOLERANCE, Budget
-from ._screening import Survivors, screen
-from ._spectral import spectral_bound
+from .branch import branch_and_bound
+from .budget import TOLERANCE, Budget
+from .screening import Survivors, screen
+from .spectral import spectral_bound
 
 EXACT_TIME_LIMIT = 60.0  # seconds; longer rarely closes a gap that is still open
 _QUICK_WORK = 2e7  # what certify=True spends on branching: a count, so that it is repeatable

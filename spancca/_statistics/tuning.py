@@ -15,16 +15,16 @@ from .._result import Result
 from .._runtime.checks import is_integer
 from .._runtime.options import Options, check_options
 from .._types import Covariates, FitOptions, Folds, Grid, Labels, OptionGrid, TableLike
-from ._cross_validation import (
+from .cross_validation import (
     CrossValidation,
     refuse_bad_cells,
     sparsest_near,
     splits_of,
     validation_of,
 )
-from ._folds import Correlation, Scores, judge_fold, read_variants, score_grid
-from ._resampling import fit_all_samples, for_resamples
-from ._splits import N_FOLDS
+from .folds import Correlation, Scores, judge_fold, read_variants, score_grid
+from .resampling import fit_all_samples, for_resamples
+from .splits import N_FOLDS
 
 _COUNTS = 2, 5, 12, 30, 80, 250  # steps of about 2.5 change a held-out correlation little
 _SHRINKAGES = 1.0, 0.5, 0.1  # half already discounts redundant variables; a tenth is nearly CCA

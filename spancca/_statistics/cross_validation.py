@@ -15,9 +15,9 @@ from .._pipeline import Problem
 from .._result import Result, data_frame
 from .._runtime.options import Options, check_options
 from .._types import Covariates, FitOptions, Folds, Grid, Labels, OptionGrid, TableLike
-from ._folds import Correlation, Judge, Scores, read_variants, score_grid
-from ._resampling import Fitted, Report, describe, fit_all_samples, grid_columns, resample_rng
-from ._splits import N_FOLDS, Split, make_splits
+from .folds import Correlation, Judge, Scores, read_variants, score_grid
+from .resampling import Fitted, Report, describe, fit_all_samples, grid_columns, resample_rng
+from .splits import N_FOLDS, Split, make_splits
 
 if TYPE_CHECKING:
     import pandas
