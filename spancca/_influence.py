@@ -24,14 +24,13 @@ def influence(products: np.ndarray) -> tuple[float, list[int]]:
     `products` are those of each sample's scores, which have unit length. A weak association has a
     small effective number too, so some products must also be out of all proportion.
     """
-    k, squares = len(products), products * products
+    k = len(products)
+    squares = products * products
     if not (total := float(squares.sum())):
         return 0.0, []
     magnitudes = np.abs(products)
-    effective, spread_over = (
-        float(products.sum()) ** 2 / total,
-        float(magnitudes.sum()) ** 2 / total,
-    )
+    effective = float(products.sum()) ** 2 / total
+    spread_over = float(magnitudes.sum()) ** 2 / total
     # A Gaussian sample's share of the sum of squares is beta distributed, with a tail like this.
     extreme = -math.expm1(2 * math.log(_FALSE_ALARMS / k) / max(k - 2, 1))
     is_lopsided = spread_over < min(_HANDFUL, _SMALLEST_SHARE * k)

@@ -102,10 +102,8 @@ def fit_plans(
     shrinkages: Sequence[Sequence[float]] = (),
 ) -> tuple[list[Prepared], list[Fit]]:
     """A fit for each of the `shrinkages`, greatest first, and each plan. The default is one."""
-    deadline, shrinkages = (
-        Deadline.after(options.time_limit),
-        shrinkages or [problem.shrinkages(options)],
-    )
+    deadline = Deadline.after(options.time_limit)
+    shrinkages = shrinkages or [problem.shrinkages(options)]
     prepared = problem.prepare(options, hold=min(map(min, shrinkages)) < 1)
     views = [each.view for each in prepared]
     covariance = linked(prepared, views, problem.design, options.block_scaling)

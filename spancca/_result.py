@@ -260,7 +260,8 @@ class Result:
         self, views: Any, covariates: Any, component: int | None, top: int | None
     ) -> tuple[dict[Any, Selected], Samples]:
         learned = self._learned()
-        weights, scorers = {"X": self.u, "Y": self.v}, {"X": learned.x, "Y": learned.y}
+        weights = {"X": self.u, "Y": self.v}
+        scorers = {"X": learned.x, "Y": learned.y}
         with thread_budget(learned.n_jobs):
             return selected_variables(
                 weights, scorers, views, covariates, learned.join, component, top

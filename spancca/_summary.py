@@ -74,7 +74,8 @@ def variable_correlations(prepared: Prepared, loadings: np.ndarray) -> np.ndarra
 def _describe_view(
     prepared: Prepared, view: int, fits: Sequence[Fit], missing: str
 ) -> tuple[list[ViewSummary], np.ndarray]:
-    rotated, count = rotations(fits, view), len(fits[0].plan)
+    rotated = rotations(fits, view)
+    count = len(fits[0].plan)
     scores, directions, loadings = scores_and_loadings(prepared, rotated)
     if not directions.any(axis=1).all():
         raise DegenerateError(
@@ -82,7 +83,8 @@ def _describe_view(
             "so its scores are all zero: allow columns that vary, or drop the constant ones"
         )
     explained = np.einsum("ij,ij->i", loadings, loadings) / (prepared.lengths @ prepared.lengths)
-    correlated, scores = variable_correlations(prepared, loadings), scores * prepared.unit
+    correlated = variable_correlations(prepared, loadings)
+    scores = scores * prepared.unit
     if prepared.present is not None:
         scores[:, ~prepared.present] = np.nan
     summaries = []
@@ -110,9 +112,13 @@ def summarise(
         *(_describe_view(each, i, fits, options.missing) for i, each in enumerate(prepared)),
         strict=True,
     )
-    names, total, summaries = problem.samples.names, sum(problem.design.values()), []
+    names = problem.samples.names
+    total = sum(problem.design.values())
+    summaries = []
     for number, fit in enumerate(fits):
-        views, products, pairs = [each[number] for each in by_view], {}, {}
+        views = [each[number] for each in by_view]
+        products = {}
+        pairs = {}
         for i, j in problem.design:
             products[i, j] = directions[i][number] * directions[j][number]
             if prepared[i].present is None and prepared[j].present is None:

@@ -41,7 +41,8 @@ def _planted(
                 "each column: pass such loadings, a count or a share"
             )
         return loadings
-    count, loadings = count_of(s, size, name), np.zeros((size, n_components))
+    count = count_of(s, size, name)
+    loadings = np.zeros((size, n_components))
     shuffled = rng.permutation(size)
     for j in range(n_components):  # supports overlap only when they do not all fit
         support = shuffled.take(np.arange(j * count, (j + 1) * count), mode="wrap")
@@ -93,7 +94,9 @@ def simulate(
     >>> simulate(50, 1000, 200, sx=20, sy=0.05)
     Simulated(X: (50, 1000), Y: (50, 200), 1 component(s))
     """
-    k, m, n = check_count("n_samples", n_samples), check_count("n_x", n_x), check_count("n_y", n_y)
+    k = check_count("n_samples", n_samples)
+    m = check_count("n_x", n_x)
+    n = check_count("n_y", n_y)
     check_count("n_components", n_components)
     if not (is_number(signal) and signal == 0):
         check_between("signal", signal, 0)
@@ -107,7 +110,8 @@ def simulate(
         _planted(sy, n, n_components, "sy", generator),
     )
     factors = generator.standard_normal((k, n_components)) * strengths
-    X, Y = generator.standard_normal((k, m)), generator.standard_normal((k, n))
+    X = generator.standard_normal((k, m))
+    Y = generator.standard_normal((k, n))
     for view, planted in zip((X, Y), loadings, strict=True):
         support = planted.any(axis=1)
         view[:, support] += factors @ planted[support].T

@@ -27,7 +27,8 @@ _RELATIVE_ROUNDING = 2e-10  # of sums and small decompositions, far above their 
 
 
 def _block(operator: Operator, survivors: Survivors, positive: bool) -> np.ndarray:
-    rows, columns = survivors.rows, survivors.columns
+    rows = survivors.rows
+    columns = survivors.columns
     if len(columns) * operator.shape[0] < len(rows) * operator.shape[1]:
         return _block(operator.T, Survivors(columns, rows, survivors.bound), positive).T
     block = np.vstack([operator.rows(rows[p])[:, columns] for p in row_blocks(operator, len(rows))])
@@ -51,7 +52,9 @@ def _covariance_bound(
     deadline: Deadline,
 ) -> tuple[float, np.ndarray | None]:
     """A bound on u'Av, given a value that is reached; and a v that may lead to a higher one."""
-    sx, sy, start = x.max_nonzeros, y.max_nonzeros, None
+    sx = x.max_nonzeros
+    sy = y.max_nonzeros
+    start = None
     rounding = 2 * operator.noise * math.sqrt(sx * sy)
     lower = max(value, 0.0)
     positive = x.nonnegative and y.nonnegative  # then negative entries of A can only cost
@@ -59,7 +62,8 @@ def _covariance_bound(
     bound = survivors.bound
     if bound > lower * (1 + TOLERANCE):
         bound = min(bound, spectral_bound(operator, span, x, y, bound))
-    n_rows, n_columns = len(survivors.rows), len(survivors.columns)
+    n_rows = len(survivors.rows)
+    n_columns = len(survivors.columns)
     if bound > lower * (1 + TOLERANCE) and n_rows * n_columns <= _LARGEST_BLOCK[exact]:
         budget = Budget(math.inf if exact else _QUICK_WORK, deadline)
         block = _block(operator, survivors, positive)
@@ -110,10 +114,13 @@ def certify(
 
     With more than two views it is the weighted sum of the pairs' bounds.
     """
-    total, metrics, weights = 0.0, objective.metrics, objective.pair_weights(level)
+    total = 0.0
+    metrics = objective.metrics
+    weights = objective.pair_weights(level)
     is_whole = len(level) == 2 and metrics is None  # the pair's own optimum is the one sought
     for number, ((i, j), operator) in enumerate(objective.operators.items()):
-        own, turn = (level[i], level[j]), deadline.share(1 / (len(weights) - number))
+        own = (level[i], level[j])
+        turn = deadline.share(1 / (len(weights) - number))
         if is_whole:
             value = solution.value / weights[i, j]
         else:  # the nearer a value is to the pair's optimum, the more variables it rules out

@@ -28,8 +28,13 @@ class _Node:
 
 class _Tree:
     def __init__(self, matrix: np.ndarray, sx: int, sy: int, lower: float, budget: Budget) -> None:
-        self.matrix, self.sx, self.sy, self.budget = np.ascontiguousarray(matrix), sx, sy, budget
-        self.best, self.target, self.n_nodes = lower, lower, 0
+        self.matrix = np.ascontiguousarray(matrix)
+        self.sx = sx
+        self.sy = sy
+        self.budget = budget
+        self.best = lower
+        self.target = lower
+        self.n_nodes = 0
         self.best_weights: np.ndarray | None = None  # on the rows
 
     @property
@@ -38,7 +43,8 @@ class _Tree:
         return max(self.target, self.best * (1 + TOLERANCE))
 
     def children(self, node: _Node) -> Iterator[_Node]:
-        n_left, rows = self.sx - len(node.chosen), node.rows
+        n_left = self.sx - len(node.chosen)
+        rows = node.rows
         self.budget.spend(3 * len(rows) * len(node.columns))
         block = self.matrix[rows].take(node.columns, axis=1)
         held = (self.matrix[list(node.chosen)].take(node.columns, axis=1) ** 2).sum(axis=0)
@@ -48,7 +54,9 @@ class _Tree:
         # Each further row is credited with an equal share of what the chosen rows hold.
         shares = top_energies(np.sqrt(block[:, kept] ** 2 + held[kept] / n_left), self.sy)
         order = np.argsort(-shares, kind="stable")
-        rows, shares, columns = rows[order], shares[order], node.columns[kept]
+        rows = rows[order]
+        shares = shares[order]
+        columns = node.columns[kept]
         running = np.concatenate([[0], np.cumsum(shares)])
         for first in range(len(rows) - n_left + 1):
             spare = running[first + n_left] - running[first] - self.floor**2
@@ -82,13 +90,15 @@ class _Tree:
             return self.floor
         outcome = self._solve_rows(block[:, kept])
         if outcome.value > self.best:
-            self.best, self.best_weights = outcome.value, np.zeros(len(self.matrix))
+            self.best = outcome.value
+            self.best_weights = np.zeros(len(self.matrix))
             self.best_weights[list(node.chosen)] = outcome.direction
         return outcome.bound
 
     def explore(self, target: float, report: Callable[[int], None]) -> float:
         """Visit every branch that could exceed the target, and return the bound this proves."""
-        self.target, bound = target, 0.0
+        self.target = target
+        bound = 0.0
         stack = [self.children(_Node((), *map(np.arange, self.matrix.shape)))]
         while stack:
             if (node := next(stack[-1], None)) is None:
@@ -117,14 +127,18 @@ def branch_and_bound(
 
     Each pass proves a lower target than the last, so stopping at any time leaves a valid bound.
     """
-    (m, n), sx, sy = matrix.shape, min(sx, matrix.shape[0]), min(sy, matrix.shape[1])
+    (m, n) = matrix.shape
+    sx = min(sx, matrix.shape[0])
+    sy = min(sy, matrix.shape[1])
     flip = (_difficulty(n, sy), n) < (_difficulty(m, sx), m)
     tree = _Tree(matrix.T, sy, sx, lower, budget) if flip else _Tree(matrix, sx, sy, lower, budget)
-    shrink, n_last = 0.5, 0
+    shrink = 0.5
+    n_last = 0
     with stage("branch and bound") as report:
         try:
             while upper > tree.best * (1 + TOLERANCE):
-                gap, n_before = (upper - tree.best) * shrink, tree.n_nodes
+                gap = (upper - tree.best) * shrink
+                n_before = tree.n_nodes
                 last_pass = gap < 1e-4 * tree.best
                 proven = tree.explore(tree.best + (0 if last_pass else gap), report)
                 upper = min(upper, proven)

@@ -32,8 +32,10 @@ def contenders(energies: np.ndarray, s: int, floor: float) -> tuple[np.ndarray, 
 def screen(
     operator: Operator, x: Projector, y: Projector, lower: float, positive: bool, deadline: Deadline
 ) -> Survivors:
-    rows, columns = np.arange(x.size), np.arange(y.size)
-    bound, floor = math.inf, lower**2 * (1 - 1e-10)
+    rows = np.arange(x.size)
+    columns = np.arange(y.size)
+    bound = math.inf
+    floor = lower**2 * (1 - 1e-10)
     while True:
         n_before = len(rows) * len(columns)
         for _ in range(2):  # rows, then columns by symmetry

@@ -40,7 +40,8 @@ def by_directions(
     signs = np.array([(1, *rest) for rest in product((1, -1), repeat=d - 1)])
     corners = signs[:, :, None] * axes
     heights = np.tile(np.sqrt(top_energies(axes @ matrix, s)), (len(signs), 1))
-    value, direction = heights[0].max(), axes[heights[0].argmax()]
+    value = heights[0].max()
+    direction = axes[heights[0].argmax()]
     while True:
         cosines = corners @ corners.swapaxes(1, 2)
         towards_centre = cosines.sum(axis=2)
@@ -56,10 +57,13 @@ def by_directions(
         middles /= np.sqrt(np.einsum("ij,ij->i", middles, middles))[:, None]
         new_heights = np.sqrt(top_energies(middles @ matrix, s))
         if new_heights.max() > value:
-            value, direction = new_heights.max(), middles[new_heights.argmax()]
-        corners, heights = corners[np.tile(alive, 2)], heights[np.tile(alive, 2)]
+            value = new_heights.max()
+            direction = middles[new_heights.argmax()]
+        corners = corners[np.tile(alive, 2)]
+        heights = heights[np.tile(alive, 2)]
         replaced = np.arange(len(corners)), np.concatenate([first, second])
-        corners[replaced], heights[replaced] = np.tile(middles, (2, 1)), np.tile(new_heights, 2)
+        corners[replaced] = np.tile(middles, (2, 1))
+        heights[replaced] = np.tile(new_heights, 2)
 
 
 def by_columns(
@@ -69,8 +73,11 @@ def by_columns(
     d, n = matrix.shape
     energies = np.einsum("ij,ij->j", matrix, matrix)
     order = np.argsort(-energies, kind="stable")
-    columns, running = matrix.T[order], np.concatenate([[0], np.cumsum(energies[order])])
-    grams, norms, following = np.zeros((1, d, d)), np.zeros(1), np.zeros(1, np.intp)
+    columns = matrix.T[order]
+    running = np.concatenate([[0], np.cumsum(energies[order])])
+    grams = np.zeros((1, d, d))
+    norms = np.zeros(1)
+    following = np.zeros(1, np.intp)
     for left in range(s, 0, -1):
         hopes = running[left:] - running[: n + 1 - left]  # from `left` columns, starting at each
         counts = np.maximum(np.searchsorted(-hopes, norms - floor**2) - following, 0)
@@ -82,6 +89,7 @@ def by_columns(
         parents = np.repeat(np.arange(len(counts)), counts)
         added = np.arange(total) - (np.cumsum(counts) - counts - following)[parents]
         grams = grams[parents] + columns[added, :, None] * columns[added, None, :]
-        norms, following = np.linalg.eigvalsh(grams)[:, -1], added + 1
+        norms = np.linalg.eigvalsh(grams)[:, -1]
+        following = added + 1
     value = float(np.sqrt(norms.max()))
     return Outcome(max(floor, value), value, np.linalg.eigh(grams[norms.argmax()])[1][:, -1])

@@ -23,7 +23,8 @@ def _most_captured(
     vectors: np.ndarray, weights: np.ndarray, projector: Projector, thorough: bool
 ) -> float:
     """A bound on sum(weights * (vectors @ u)**2) over feasible u."""
-    s, scaled = projector.max_nonzeros, vectors * np.sqrt(weights)[:, None]
+    s = projector.max_nonzeros
+    scaled = vectors * np.sqrt(weights)[:, None]
     if projector.exact:
         both = projector.project(np.vstack([scaled, -scaled])).reshape(2, -1)
         separately = (np.abs(both).max(axis=0) ** 2).sum()
@@ -86,7 +87,8 @@ def spectral_bound(
     # The span only suggests a subspace. What A does on it is measured, and what leaks out is added.
     basis = np.linalg.qr(span.right.vectors[:RANK].T)[0].T
     left, values, rotation = np.linalg.svd(operator.times(basis).T, full_matrices=False)
-    left, right = np.ascontiguousarray(left.T), rotation @ basis
+    left = np.ascontiguousarray(left.T)
+    right = rotation @ basis
     leak = np.linalg.norm(operator.T.times(left) - values[:, None] * right)
     rounding = 4 * operator.noise * math.sqrt(x.size * y.size)
     return _bound(left, values, right, _tail(operator, values), x, y, True) + float(leak) + rounding

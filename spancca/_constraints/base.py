@@ -18,7 +18,8 @@ from ..kernels._parallel import ParallelKernel
 
 @cache
 def _kernel_address(kernel: ParallelKernel) -> int:
-    integers, reals = np.empty(1, np.int64), np.empty(1)
+    integers = np.empty(1, np.int64)
+    reals = np.empty(1)
     return kernel.address(integers, np.empty((1, 1)), reals, integers, reals)
 
 
@@ -85,7 +86,8 @@ class Projector:
         self, basis: Basis, directions: np.ndarray, *, want_images: bool
     ) -> tuple[np.ndarray, np.ndarray]:
         """Half a round for each direction c: with u the projection of F c, F'u and c'F'u."""
-        images, values = np.empty_like(directions), np.empty(len(directions))
+        images = np.empty_like(directions)
+        values = np.empty(len(directions))
         for part in slices(len(directions), max(BLOCK_ELEMENTS // self.size, 4)):
             rows = directions[part] @ basis.vectors
             values[part] = self.project(rows)

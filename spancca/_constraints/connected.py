@@ -32,9 +32,11 @@ def _push(heap: Pair, count: int, key: float, item: int) -> int:
     keys, items = heap
     slot = count
     while slot and keys[(slot - 1) >> 1] > key:
-        keys[slot], items[slot] = keys[(slot - 1) >> 1], items[(slot - 1) >> 1]
+        keys[slot] = keys[(slot - 1) >> 1]
+        items[slot] = items[(slot - 1) >> 1]
         slot = (slot - 1) >> 1
-    keys[slot], items[slot] = key, item
+    keys[slot] = key
+    items[slot] = item
     return count + 1
 
 
@@ -42,14 +44,18 @@ def _push(heap: Pair, count: int, key: float, item: int) -> int:
 def _drop_least(heap: Pair, count: int) -> int:
     keys, items = heap
     count -= 1
-    key, slot = keys[count], 0
+    key = keys[count]
+    slot = 0
     while 2 * slot + 1 < count:
         child = 2 * slot + 1
         child += keys[child + 1] < keys[child]
         if keys[child] >= key:
             break
-        keys[slot], items[slot], slot = keys[child], items[child], child
-    keys[slot], items[slot] = key, items[count]
+        keys[slot] = keys[child]
+        items[slot] = items[child]
+        slot = child
+    keys[slot] = key
+    items[slot] = items[count]
     return count
 
 
@@ -58,14 +64,19 @@ def _islands(weights: np.ndarray, graph: Pair, top: np.ndarray, state: np.ndarra
     """The heaviest vertex of each connected piece of `top`, heaviest piece first."""
     neighbours, edges = graph
     heap = (np.empty(len(top), np.float64), np.empty(len(top), np.int64))
-    stack, count = np.empty(len(top), np.int64), np.int64(0)
+    stack = np.empty(len(top), np.int64)
+    count = np.int64(0)
     state[:] = 0
     for vertex in top:
         state[vertex] = 1
     for origin in top:
         if not state[origin]:
             continue
-        stack[0], depth, state[origin], peak, total = origin, 1, 0, origin, 0.0
+        stack[0] = origin
+        depth = 1
+        state[origin] = 0
+        peak = origin
+        total = 0.0
         while depth:
             depth -= 1
             vertex = stack[depth]
@@ -73,7 +84,8 @@ def _islands(weights: np.ndarray, graph: Pair, top: np.ndarray, state: np.ndarra
             peak = vertex if weights[vertex] > weights[peak] else peak
             for other in neighbours[edges[vertex] : edges[vertex + 1]]:
                 if state[other]:
-                    stack[depth], state[other] = other, 0
+                    stack[depth] = other
+                    state[other] = 0
                     depth += 1
         count = _push(heap, count, -total, peak)
     peaks = stack[:count]
@@ -99,18 +111,23 @@ def _grow(
     """
     neighbours, edges = graph
     heap = (np.empty(len(weights), np.float64), np.empty(len(weights), np.int64))
-    vertices, parents = np.empty(limit, np.int64), np.empty(limit, np.int64)
+    vertices = np.empty(limit, np.int64)
+    parents = np.empty(limit, np.int64)
     state[:] = -2  # unseen; otherwise the parent's position, or -1 for a seed
     for seed in seeds:
         state[seed] = -1
-    size, count = 0, np.int64(0)
+    size = 0
+    count = np.int64(0)
     while size < limit and (count or size < len(seeds)):
         if size < len(seeds):
-            vertex, debt = seeds[size], 0.0
+            vertex = seeds[size]
+            debt = 0.0
         else:
-            vertex, debt = heap[1][0], max(heap[0][0], 0.0)
+            vertex = heap[1][0]
+            debt = max(heap[0][0], 0.0)
             count = _drop_least(heap, count)
-        vertices[size], parents[size] = vertex, state[vertex]
+        vertices[size] = vertex
+        parents[size] = state[vertex]
         for other in neighbours[edges[vertex] : edges[vertex + 1]]:
             if state[other] == -2 and weights[other] > 0:
                 state[other] = size
@@ -123,24 +140,29 @@ def _grow(
 def _cut_exactly(weights: np.ndarray, parents: np.ndarray, s: int, kept: np.ndarray) -> None:
     """Mark the heaviest s vertices that hang together from the roots: a knapsack in preorder."""
     size = len(weights)
-    extent, cursor = np.empty(size + 1, np.int64), np.empty(size + 1, np.int64)
+    extent = np.empty(size + 1, np.int64)
+    cursor = np.empty(size + 1, np.int64)
     extent[:] = 1  # index -1 stands for the roots' common parent
     for i in range(size - 1, -1, -1):
         extent[parents[i]] += extent[i]
-    preorder, cursor[-1] = np.empty(size, np.int64), 0
+    preorder = np.empty(size, np.int64)
+    cursor[-1] = 0
     for i in range(size):
-        preorder[cursor[parents[i]]], cursor[i] = i, cursor[parents[i]] + 1
+        preorder[cursor[parents[i]]] = i
+        cursor[i] = cursor[parents[i]] + 1
         cursor[parents[i]] += extent[i]
     best = np.empty((size + 1, s + 1), np.float64)
     best[size, :] = 0.0
     for place in range(size - 1, -1, -1):
-        i, best[place, 0] = preorder[place], 0.0
+        i = preorder[place]
+        best[place, 0] = 0.0
         for room in range(1, s + 1):
             best[place, room] = max(
                 weights[i] + best[place + 1, room - 1], best[place + extent[i], room]
             )
     kept[:] = False
-    place, room = 0, s
+    place = 0
+    room = s
     while place < size and room:
         i = preorder[place]
         kept[i] = best[place, room] > best[place + extent[i], room]
@@ -154,7 +176,8 @@ def _cut_by_price(
     """Mark the branches that pay for their vertices, at the least price that keeps at most s."""
     size = len(weights)
     gains = np.empty(size + 1, np.float64)  # index -1 stands for the roots' common parent
-    low, high = 0.0, np.inf
+    low = 0.0
+    high = np.inf
     for step in range(64):
         done = high - low <= 1e-3 * low or (step >= 24 and high < np.inf)
         price = high if done else price
@@ -163,7 +186,8 @@ def _cut_by_price(
         gains[-1] = 1.0
         for i in range(size - 1, -1, -1):
             gains[parents[i]] += max(gains[i], 0.0)
-        count, kept[-1] = 0, True
+        count = 0
+        kept[-1] = True
         for i in range(size):
             kept[i] = kept[parents[i]] & (gains[i] > 0)
             count += kept[i]
@@ -180,10 +204,8 @@ def _regions_from(
 ) -> np.ndarray:
     limit = min(len(weights), _FOREST_FACTOR * s + _FOREST_MARGIN)
     vertices, parents = _grow(weights, graph, seeds, price, limit, state)
-    forest_weights, kept = (
-        np.empty(len(vertices), np.float64),
-        np.empty(len(vertices) + 1, np.bool_),
-    )
+    forest_weights = np.empty(len(vertices), np.float64)
+    kept = np.empty(len(vertices) + 1, np.bool_)
     for i in range(len(vertices)):
         forest_weights[i] = weights[vertices[i]]
     if len(vertices) * s <= _LARGEST_TABLE:
@@ -209,19 +231,24 @@ def _best_regions(
     price = np.inf
     for vertex in top:
         price = min(price, weights[vertex])
-    best, best_energy, seeds = top, -1.0, np.empty(n_regions, np.int64)
+    best = top
+    best_energy = -1.0
+    seeds = np.empty(n_regions, np.int64)
     for trial in range(n_trials):
         # Each trial passes over one of the leading islands for a later one.
-        skipped, added = (trial - 1) % n_regions, n_regions + (trial - 1) // n_regions
+        skipped = (trial - 1) % n_regions
+        added = n_regions + (trial - 1) // n_regions
         if trial and added >= len(peaks):
             break
         for position in range(n_regions):
             seeds[position] = peaks[added if trial and position == skipped else position]
-        support, energy = _regions_from(weights, graph, seeds, price, s, state), 0.0
+        support = _regions_from(weights, graph, seeds, price, s, state)
+        energy = 0.0
         for vertex in support:
             energy += weights[vertex]
         if energy > best_energy:
-            best, best_energy = support, energy
+            best = support
+            best_energy = energy
     return best
 
 
@@ -229,10 +256,15 @@ def _best_regions(
 def _project_connected(
     queue: np.ndarray, rows: np.ndarray, values: np.ndarray, integers: np.ndarray, reals: np.ndarray
 ) -> None:
-    neighbours, edges, counts = part(integers, 0), part(integers, 1), part(integers, 2)
-    s, n_regions, n_trials = counts[0], counts[1], counts[2]
+    neighbours = part(integers, 0)
+    edges = part(integers, 1)
+    counts = part(integers, 2)
+    s = counts[0]
+    n_regions = counts[1]
+    n_trials = counts[2]
     size = rows.shape[1]
-    space, weights = workspace(size, s), np.empty(size, np.float64)
+    space = workspace(size, s)
+    weights = np.empty(size, np.float64)
     for task in tasks(queue, len(rows)):
         row = rows[task]
         for i in range(size):

@@ -30,7 +30,8 @@ def read_graph(matrix: Any, name: str) -> Graph:
     if is_instance(matrix, "xarray", "DataArray") and matrix.ndim == 2:
         matrix = matrix.to_pandas()
     if is_instance(matrix, "pandas", "DataFrame"):
-        rows, columns = names_of(matrix.index), names_of(matrix.columns)
+        rows = names_of(matrix.index)
+        columns = names_of(matrix.columns)
         if is_default_index(matrix.columns):
             columns = rows
     elif is_instance(matrix, "polars", "DataFrame") and matrix.columns[0] != "column_0":

@@ -23,10 +23,13 @@ from .sets import Sets
 def _project_groups(
     queue: np.ndarray, rows: np.ndarray, values: np.ndarray, integers: np.ndarray, reals: np.ndarray
 ) -> None:
-    members, edges, n_groups = part(integers, 0), part(integers, 1), part(integers, 2)[0]
+    members = part(integers, 0)
+    edges = part(integers, 1)
+    n_groups = part(integers, 2)[0]
     weights = reals
     space = workspace(len(weights), n_groups)
-    strengths, support = np.empty(len(weights), np.float64), np.empty(len(members), np.int64)
+    strengths = np.empty(len(weights), np.float64)
+    support = np.empty(len(members), np.int64)
     for task in tasks(queue, len(rows)):
         row = rows[task]
         for group in range(len(weights)):
@@ -128,7 +131,8 @@ class Groups(Constraint):
         return Sets(sets, n_groups, size_correction)
 
     def _bind(self, size: int, name: str, variables: np.ndarray | None) -> Projector:
-        codes, labels = self._codes, self.labels
+        codes = self._codes
+        labels = self.labels
         names = (
             object_array(list(labels))
             if isinstance(labels, Mapping)
@@ -139,7 +143,8 @@ class Groups(Constraint):
             self._check_enough(codes)
         check_size(self, len(codes), size, name, "labels")
         sizes = np.bincount(codes)
-        members, edges = np.argsort(codes, kind="stable"), np.r_[0, np.cumsum(sizes)]
+        members = np.argsort(codes, kind="stable")
+        edges = np.r_[0, np.cumsum(sizes)]
         return Projector(
             size,
             _project_groups,

@@ -17,7 +17,9 @@ from .base import Constraint, Projector, check_sparsity, count_of
 
 @helper
 def _active_moments(gaps: np.ndarray, depth: float) -> tuple[float, float, float]:
-    count, total, squares = 0.0, 0.0, 0.0
+    count = 0.0
+    total = 0.0
+    squares = 0.0
     for i in range(len(gaps)):
         active = 1.0 if gaps[i] < depth else 0.0
         count += active
@@ -29,7 +31,10 @@ def _active_moments(gaps: np.ndarray, depth: float) -> tuple[float, float, float
 @helper
 def _find_depth(gaps: np.ndarray, radius: float) -> float:
     """The depth at which the ratio of the l1 to the l2 norm is `radius`; it rises with depth."""
-    low, high, depth, solved_for = 0.0, 1.0, 1.0, -1.0
+    low = 0.0
+    high = 1.0
+    depth = 1.0
+    solved_for = -1.0
     for step in range(2200):  # enough halvings to cross the whole range of float64
         count, mean, scatter = _active_moments(gaps, depth)
         if count == solved_for:
@@ -45,9 +50,11 @@ def _find_depth(gaps: np.ndarray, radius: float) -> float:
         if high - low <= 1e-15 * high:
             break
         if low < solution < high and step % 8 != 7:
-            depth, solved_for = solution, count
+            depth = solution
+            solved_for = count
         else:
-            depth, solved_for = 0.5 * (low + high), -1.0
+            depth = 0.5 * (low + high)
+            solved_for = -1.0
     return depth
 
 
@@ -70,7 +77,8 @@ def _share_among_ties(gaps: np.ndarray, radius: float) -> None:
 
 @helper
 def _shrink(row: np.ndarray, radius: float, gaps: np.ndarray) -> float:
-    largest, total = 0.0, 0.0
+    largest = 0.0
+    total = 0.0
     for i in range(len(row)):
         largest = max(largest, abs(row[i]))
         total += abs(row[i])
@@ -90,7 +98,8 @@ def _shrink(row: np.ndarray, radius: float, gaps: np.ndarray) -> float:
             depth = _find_depth(gaps, radius)
             for i in range(len(row)):
                 gaps[i] = max(depth - gaps[i], 0.0)
-    scale, value = 1.0 / math.sqrt(sum_of_squares(gaps)), 0.0
+    scale = 1.0 / math.sqrt(sum_of_squares(gaps))
+    value = 0.0
     for i in range(len(row)):
         value += abs(row[i]) * gaps[i]
         row[i] = math.copysign(gaps[i] * scale, row[i]) if gaps[i] > 0 else 0.0
@@ -101,11 +110,14 @@ def _shrink(row: np.ndarray, radius: float, gaps: np.ndarray) -> float:
 def _project_l1(
     queue: np.ndarray, rows: np.ndarray, values: np.ndarray, integers: np.ndarray, reals: np.ndarray
 ) -> None:
-    s, radius = integers[0], reals[0]
+    s = integers[0]
+    radius = reals[0]
     size = rows.shape[1]
-    space, gaps = workspace(size, s), np.empty(size, np.float64)
+    space = workspace(size, s)
+    gaps = np.empty(size, np.float64)
     for task in tasks(queue, len(rows)):
-        row, length = rows[task], 1.0
+        row = rows[task]
+        length = 1.0
         if s < size:  # moving weight to a larger entry never hurts, so the top s suffice
             length = keep_only(row, select_top(row, s, np.bool_(False), space))
         values[task] = length * _shrink(row, radius, gaps)
@@ -142,7 +154,8 @@ class L1(Constraint):
         check_sparsity("s", self.s)
 
     def _bind(self, size: int, name: str, variables: np.ndarray | None) -> Projector:
-        s, radius = count_of(self.s, size, name), min(float(self.radius), size + 1.0)
+        s = count_of(self.s, size, name)
+        radius = min(float(self.radius), size + 1.0)
         return Projector(
             size,
             _project_l1,

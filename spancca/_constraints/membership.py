@@ -77,7 +77,8 @@ def _own_members(members: Any) -> Any:
     if isinstance(members, str) or not np.iterable(members):
         raise TypeError(f"sets is not a dict of lists of variables: {_FORMS}")
     if isinstance(members, Mapping):
-        labels, cells = list(members), list(members.values())
+        labels = list(members)
+        cells = list(members.values())
         return dict(members) if _is_mask(cells) else tuple(labels)
     cells = cells_of(members)
     index = sample_index(members)

@@ -19,23 +19,30 @@ from .graphs import Graph, neighbour_lists, read_graph
 def _project_path(
     queue: np.ndarray, rows: np.ndarray, values: np.ndarray, integers: np.ndarray, reals: np.ndarray
 ) -> None:
-    parents, edges, order = part(integers, 0), part(integers, 1), part(integers, 2)
+    parents = part(integers, 0)
+    edges = part(integers, 1)
+    order = part(integers, 2)
     size = rows.shape[1]
     energy = np.empty(size, np.float64)  # of the best path that ends at each vertex
-    previous, path = np.empty(size, np.int64), np.empty(size, np.int64)
+    previous = np.empty(size, np.int64)
+    path = np.empty(size, np.int64)
     for task in tasks(queue, len(rows)):
-        row, end = rows[task], order[0]
+        row = rows[task]
+        end = order[0]
         for vertex in order:
-            best, previous[vertex] = 0.0, -1
+            best = 0.0
+            previous[vertex] = -1
             for position in range(edges[vertex], edges[vertex + 1]):
                 if energy[parents[position]] > best:
-                    best, previous[vertex] = energy[parents[position]], parents[position]
+                    best = energy[parents[position]]
+                    previous[vertex] = parents[position]
             energy[vertex] = best + row[vertex] ** 2
             if energy[vertex] > energy[end] or (energy[vertex] == energy[end] and vertex < end):
                 end = vertex
         length = 0
         while end >= 0:
-            path[length], end = end, previous[end]
+            path[length] = end
+            end = previous[end]
             length += 1
         values[task] = keep_only(row, path[:length])
 
@@ -84,5 +91,6 @@ def _path_projector(matrix: Any) -> Projector:
     longest = [0] * len(order)
     for vertex in order:
         longest[vertex] = 1 + max((longest[p] for p in parent_lists[vertex]), default=0)
-    integers, cost = join_parts(parents, edges, order), 10 * len(order) + 4 * len(parents) + 200
+    integers = join_parts(parents, edges, order)
+    cost = 10 * len(order) + 4 * len(parents) + 200
     return Projector(len(order), _project_path, integers, max(longest), cost, support_only=True)

@@ -29,20 +29,26 @@ def _fill_layer(
     A run gains (its sum)^2 / length. `starts[stop]` is where the run ending there began, or -1.
     Blocks of starts whose bound cannot beat the best in hand are skipped.
     """
-    best[0], starts[0] = 0.0, -1
+    best[0] = 0.0
+    starts[0] = -1
     for stop in range(1, len(best)):
-        gain, choice, here = best[stop - 1], -1, sums[stop]
+        gain = best[stop - 1]
+        choice = -1
+        here = sums[stop]
         first = earliest[stop - 1]
         for block in range(first // _STRIDE, (stop - 1) // _STRIDE + 1):
-            low, high = max(first, block * _STRIDE), min(stop, (block + 1) * _STRIDE)
+            low = max(first, block * _STRIDE)
+            high = min(stop, (block + 1) * _STRIDE)
             rise = max(here - extremes[block, 0], extremes[block, 1] - here)
             if rise * rise <= (gain - before[high - 1]) * (stop - high + 1):
                 continue
             for start in range(low, high):
                 square = (here - sums[start]) ** 2
                 if square > (gain - before[start]) * (stop - start):
-                    gain, choice = max(gain, before[start] + square / (stop - start)), start
-        best[stop], starts[stop] = gain, choice
+                    gain = max(gain, before[start] + square / (stop - start))
+                    choice = start
+        best[stop] = gain
+        starts[stop] = choice
 
 
 @ParallelKernel
@@ -51,14 +57,17 @@ def _project_segments(
 ) -> None:
     earliest, n_segments = integers[1:], integers[0]
     size = rows.shape[1]
-    sums, gains = np.empty(size + 1, np.float64), np.empty((2, size + 1), np.float64)
+    sums = np.empty(size + 1, np.float64)
+    gains = np.empty((2, size + 1), np.float64)
     extremes = np.empty((size // _STRIDE + 1, 2), np.float64)
     starts = np.empty((n_segments, size + 1), np.int32)
     for task in tasks(queue, len(rows)):
-        row, total = rows[task], 0.0
+        row = rows[task]
+        total = 0.0
         for i in range(size + 1):
             block = i // _STRIDE
-            sums[i], gains[0, i] = total, 0.0
+            sums[i] = total
+            gains[0, i] = 0.0
             extremes[block, 0] = min(extremes[block, 0], total) if i % _STRIDE else total
             extremes[block, 1] = max(extremes[block, 1], total) if i % _STRIDE else total
             if i < size:
@@ -67,7 +76,9 @@ def _project_segments(
         for layer in range(n_segments):
             before, best = gains[layer % 2], gains[1 - layer % 2]
             _fill_layer(sums, earliest, extremes, before, best, starts[layer])
-        layer, stop, energy = n_segments - 1, size, 0.0
+        layer = n_segments - 1
+        stop = size
+        energy = 0.0
         while layer >= 0 and stop > 0:
             start = starts[layer, stop]
             if start < 0:
@@ -77,7 +88,8 @@ def _project_segments(
             energy += mean * mean * (stop - start)
             for i in range(start, stop):
                 row[i] = mean
-            layer, stop = layer - 1, start
+            layer = layer - 1
+            stop = start
         values[task] = math.sqrt(energy)
         if energy > 0:
             for i in range(size):
@@ -127,7 +139,8 @@ class Segments(Constraint):
                 f"{name} has breaks outside its {size} variables: {some(outside)}. Pass column "
                 "positions, not labels or coordinates"
             )
-        n_segments, longest = min(int(self.n_segments), size), min(self.max_length or size, size)
+        n_segments = min(int(self.n_segments), size)
+        longest = min(self.max_length or size, size)
         require_memory(8.0 * n_segments * size, f"{name}={self!r}", "pass a smaller n_segments")
         stretch_start = np.zeros(size + 1, np.int64)
         stretch_start[self._breaks] = self._breaks

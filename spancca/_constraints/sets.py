@@ -28,8 +28,10 @@ def _cover(
     gains: np.ndarray,
 ) -> None:
     """Add a set (step 1) or remove it (-1). `gains` is each set's uncovered energy."""
-    members, edges = part(integers, 0), part(integers, 1)
-    owners, owner_edges = part(integers, 2), part(integers, 3)
+    members = part(integers, 0)
+    edges = part(integers, 1)
+    owners = part(integers, 2)
+    owner_edges = part(integers, 3)
     for member in members[edges[chosen] : edges[chosen + 1]]:
         depths[member] += step
         if depths[member] == (step > 0):
@@ -42,31 +44,41 @@ def _project_sets(
     queue: np.ndarray, rows: np.ndarray, values: np.ndarray, integers: np.ndarray, reals: np.ndarray
 ) -> None:
     """Choose greedily, then choose each set again given the others. `reals` weighs the sets."""
-    members, edges, n_groups = part(integers, 0), part(integers, 1), part(integers, 4)[0]
-    size, n_sets = rows.shape[1], len(reals)
-    gains, penalties = np.empty(n_sets, np.float64), np.empty(n_sets, np.float64)
-    depths, chosen = np.empty(size, np.int64), np.empty(n_groups, np.int64)
+    members = part(integers, 0)
+    edges = part(integers, 1)
+    n_groups = part(integers, 4)[0]
+    size = rows.shape[1]
+    n_sets = len(reals)
+    gains = np.empty(n_sets, np.float64)
+    penalties = np.empty(n_sets, np.float64)
+    depths = np.empty(size, np.int64)
+    chosen = np.empty(n_groups, np.int64)
     for task in tasks(queue, len(rows)):
         row = rows[task]
         for i in range(size):
             depths[i] = 0
         for each in range(n_sets):
-            gains[each], penalties[each] = 0.0, 0.0
+            gains[each] = 0.0
+            penalties[each] = 0.0
             for member in members[edges[each] : edges[each + 1]]:
                 gains[each] += row[member] ** 2
         for attempt in range(1 + _MAX_EXCHANGES):
             n_changed = 0
             for place in range(n_groups):
-                best, highest = -1, _TAKEN / 2
+                best = -1
+                highest = _TAKEN / 2
                 if attempt:
-                    best, penalties[chosen[place]] = chosen[place], 0.0
+                    best = chosen[place]
+                    penalties[chosen[place]] = 0.0
                     _cover(integers, best, np.int64(-1), row, depths, gains)
                     highest = gains[best] * reals[best] * (1 + 1e-9)
                 for each in range(n_sets):
                     if gains[each] * reals[each] + penalties[each] > highest:
-                        best, highest = each, gains[each] * reals[each]
+                        best = each
+                        highest = gains[each] * reals[each]
                 n_changed += attempt == 0 or best != chosen[place]
-                chosen[place], penalties[best] = best, _TAKEN
+                chosen[place] = best
+                penalties[best] = _TAKEN
                 _cover(integers, best, np.int64(1), row, depths, gains)
             if not n_changed:
                 break
@@ -99,7 +111,8 @@ class _SetsProjector(Projector):
         """Heaviest first. Constant variables get no weight, so a chosen set may have zeros."""
         support = frozenset(np.flatnonzero(weights).tolist())
         ranked = sorted(self.sets, key=lambda each: len(each[1] - support) / len(each[1]))
-        count, names = sum(members <= support for _, members in ranked), None
+        count = sum(members <= support for _, members in ranked)
+        names = None
         while names is None:
             names = _smallest_cover(support, ranked[:count], int(self.integers[-1]))
             count += 1 + count // 2

@@ -34,7 +34,9 @@ class _Work:
     """What the tasks of one pass share. It is opaque to Dask, which sends it once."""
 
     def __init__(self, table: Table, function: BlockFunction, result_width: int = 1) -> None:
-        self.name, self.clean, self.function = table.name, table.clean, function
+        self.name = table.name
+        self.clean = table.clean
+        self.function = function
         height = max(part.stop - part.start for part in table.values.row_parts)
         self.tile_width = max(BLOCK_ELEMENTS // 2 // max(height, result_width), 64)
 
@@ -61,7 +63,8 @@ def _row_choices(table: Table) -> Iterator[tuple[int, np.ndarray | None, np.ndar
     """For each block of rows in use: its number, which of its rows, and their table positions."""
     for number, part in enumerate(table.values.row_parts):
         if table.rows is None:
-            chosen, rows = None, np.arange(part.start, part.stop)
+            chosen = None
+            rows = np.arange(part.start, part.stop)
         else:
             rows = np.flatnonzero((part.start <= table.rows) & (table.rows < part.stop))
             chosen = table.rows[rows] - part.start
@@ -82,7 +85,8 @@ def _column_parts(store: Store, used: np.ndarray | None) -> list[tuple[int, slic
 def _local_tiles(
     table: Table, work: _Work, used: np.ndarray | None, label: str
 ) -> Iterator[tuple[np.ndarray, slice, np.ndarray]]:
-    store, choices = table.values, list(_row_choices(table))
+    store = table.values
+    choices = list(_row_choices(table))
     blocks = [(part, *choice) for _, part in _column_parts(store, used) for choice in choices]
     for columns, number, chosen, rows in track(blocks, label, len(blocks)):
         cells = store.source[store.row_parts[number], columns]
@@ -97,8 +101,10 @@ def _cluster_tasks(
     """A delayed result for each block, as a list of rows."""
     from dask import delayed
 
-    blocks, shared = table.values.source.to_delayed(), delayed(work, traverse=False)
-    parts, run = _column_parts(table.values, used), delayed(_on_worker)
+    blocks = table.values.source.to_delayed()
+    shared = delayed(work, traverse=False)
+    parts = _column_parts(table.values, used)
+    run = delayed(_on_worker)
     return [
         [run(shared, join, blocks[i, j], chosen, rows, columns) for j, columns in parts]
         for i, chosen, rows in _row_choices(table)
@@ -151,7 +157,8 @@ def by_rows(
 ) -> np.ndarray:
     """The sum of the function's (rows, width) results, over the blocks that hold `used` columns."""
     table = as_stored(table)
-    work, out = _Work(table, function), np.zeros((table.shape[0], width))
+    work = _Work(table, function)
+    out = np.zeros((table.shape[0], width))
     if not table.values.is_on_cluster:
         for rows, _, result in _local_tiles(table, work, used, label):
             out[rows] += result
@@ -167,7 +174,8 @@ def by_rows(
 
 def gather(table: Table, function: BlockFunction, used: np.ndarray, label: str) -> np.ndarray:
     """The sorted `used` columns side by side. The function gives those that a block holds."""
-    work, out = _Work(table, function), np.empty((table.shape[0], len(used)))
+    work = _Work(table, function)
+    out = np.empty((table.shape[0], len(used)))
     if not table.values.is_on_cluster:
         for rows, columns, result in _local_tiles(table, work, used, label):
             out[rows, slice(*np.searchsorted(used, [columns.start, columns.stop]))] = result

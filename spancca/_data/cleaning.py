@@ -85,7 +85,8 @@ def _normal_equations(
 ) -> np.ndarray:
     """For each column: its observed cells' products with the basis, and what its gaps take from
     the basis's Gram matrix."""
-    cells, own = block.cells() - centre[columns], basis[:, rows]
+    cells = block.cells() - centre[columns]
+    own = basis[:, rows]
     gaps = np.isnan(cells)
     gappy = gaps.any(axis=1)
     pairs = (own[:, None, gappy] * own[:, gappy]).reshape(len(own) ** 2, -1)
@@ -93,7 +94,8 @@ def _normal_equations(
 
 
 def _solve_equations(size: int, sums: np.ndarray) -> np.ndarray:
-    coefficients, gappy = sums[:, :size].copy(), np.flatnonzero(sums[:, size])
+    coefficients = sums[:, :size].copy()
+    gappy = np.flatnonzero(sums[:, size])
     values, vectors = np.linalg.eigh(np.eye(size) - sums[gappy, size:].reshape(-1, size, size))
     along = np.einsum("cij,ci->cj", vectors, coefficients[gappy])
     along /= np.where(values > _UNDETERMINED, values, np.inf)

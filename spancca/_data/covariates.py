@@ -49,17 +49,22 @@ class Covariate:
 
 
 def read_covariates(covariates: Any) -> list[Covariate]:
-    index, named, stacked = sample_index(covariates), False, False
+    index = sample_index(covariates)
+    named = False
+    stacked = False
     if is_instance(covariates, "xarray", "DataArray") and covariates.ndim == 2:
         covariates = covariates.compute().to_pandas()
     if is_instance(covariates, "pandas", "Series") or is_instance(covariates, "polars", "Series"):
         series = [(covariates.name or 0, covariates)]
     elif is_instance(covariates, "pandas", "DataFrame") or isinstance(covariates, Mapping):
-        named, series = True, list(covariates.items())
+        named = True
+        series = list(covariates.items())
     elif is_instance(covariates, "polars", "DataFrame"):
-        named, series = True, list(covariates.to_dict().items())
+        named = True
+        series = list(covariates.to_dict().items())
     elif isinstance(covariates, np.ndarray) and covariates.dtype.names:
-        named, series = True, [(name, covariates[name]) for name in covariates.dtype.names]
+        named = True
+        series = [(name, covariates[name]) for name in covariates.dtype.names]
     elif is_instance(covariates, "pandas", "Categorical", "Index"):
         series = [(0, covariates)]
     else:

@@ -20,7 +20,10 @@ class StreamedView(View):
     def __init__(self, table: Table, centre: np.ndarray, scale: np.ndarray, has_gaps: bool) -> None:
         k, m = table.shape
         super().__init__(k, m, k * m)
-        self.table, self.centre, self.scale, self.has_gaps = table, centre, scale, has_gaps
+        self.table = table
+        self.centre = centre
+        self.scale = scale
+        self.has_gaps = has_gaps
 
     def scores(self, weights: np.ndarray) -> np.ndarray:
         used = np.flatnonzero(weights.any(axis=0))
@@ -54,7 +57,9 @@ class SparseView(View):
             cells = np.where(np.isnan(matrix.data), np.repeat(centre, counts), matrix.data)
             cells -= np.repeat(outright, counts)
             matrix = type(matrix)((cells, matrix.indices, matrix.indptr), shape=matrix.shape)
-        self.matrix, self.centre, self.scale = matrix, centre - outright, scale
+        self.matrix = matrix
+        self.centre = centre - outright
+        self.scale = scale
 
     def scores(self, weights: np.ndarray) -> np.ndarray:
         scaled = weights * self.scale
@@ -89,7 +94,9 @@ class _Scaling:
     """A stored view's work on each block. It holds no table, so it is light to send."""
 
     def __init__(self, centre: np.ndarray, scale: np.ndarray, has_gaps: bool) -> None:
-        self.centre, self.scale, self.has_gaps = centre, scale, has_gaps
+        self.centre = centre
+        self.scale = scale
+        self.has_gaps = has_gaps
 
     def _view(self, block: Table, columns: slice) -> View:
         return lazy_view(block, self.centre[columns], self.scale[columns], self.has_gaps)
@@ -114,10 +121,12 @@ class StoredView(View):
 
     def __init__(self, table: Table, centre: np.ndarray, scale: np.ndarray, has_gaps: bool) -> None:
         super().__init__(*table.shape, table.size)
-        self.table, self.scaling = table, _Scaling(centre, scale, has_gaps)
+        self.table = table
+        self.scaling = _Scaling(centre, scale, has_gaps)
 
     def scores(self, weights: np.ndarray) -> np.ndarray:
-        score, used = partial(self.scaling.scores, weights), np.flatnonzero(weights.any(axis=0))
+        score = partial(self.scaling.scores, weights)
+        used = np.flatnonzero(weights.any(axis=0))
         return by_rows(self.table, score, len(weights), "scores", used).T
 
     def loadings(self, scores: np.ndarray) -> np.ndarray:

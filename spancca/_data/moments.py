@@ -42,7 +42,8 @@ def _quick_moments(table: Table) -> tuple[np.ndarray, np.ndarray]:
 
 def _careful_moments(block: np.ndarray) -> np.ndarray:
     """For columns with gaps or of extreme scale."""
-    n_missing, n_infinite = np.isnan(block).sum(axis=0), np.isinf(block).sum(axis=0)
+    n_missing = np.isnan(block).sum(axis=0)
+    n_infinite = np.isinf(block).sum(axis=0)
     absent = ~np.isfinite(block)
     block[absent] = 0
     exponent = np.frexp(np.abs(block).max(axis=0))[1]
@@ -69,16 +70,19 @@ def _sparse_moments(table: Table) -> np.ndarray:
     moments = np.empty((_N_ROWS, m))
     pointers = table.values.indptr
     for part in slices(m, BLOCK_ELEMENTS * m // (table.values.nnz + 1)):
-        width, counts = part.stop - part.start, np.diff(pointers[part.start : part.stop + 1])
+        width = part.stop - part.start
+        counts = np.diff(pointers[part.start : part.stop + 1])
         cells = table.values.data[pointers[part.start] : pointers[part.stop]]
         column = np.repeat(np.arange(width), counts)
         n_missing = np.bincount(column, np.isnan(cells), width)
         n_infinite = np.bincount(column, np.isinf(cells), width)
         present = np.isfinite(cells)
-        cells, column = cells[present], column[present]
+        cells = cells[present]
+        column = column[present]
         exponent = np.frexp(np.bincount(column, np.abs(cells) / k, width))[1]
         cells = np.ldexp(cells, -exponent[column])
-        n_present, n_zeros = np.maximum(k - n_missing, 1), k - counts
+        n_present = np.maximum(k - n_missing, 1)
+        n_zeros = k - counts
         mean = np.bincount(column, cells, width) / n_present
         # A second pass corrects the first, so that a constant column has no spread at all.
         mean += (np.bincount(column, cells - mean[column], width) - n_zeros * mean) / n_present
@@ -97,9 +101,12 @@ def _block_moments(block: Table, rows: np.ndarray, columns: slice) -> np.ndarray
 
 def _merge_moments(first: np.ndarray, second: np.ndarray) -> np.ndarray:
     """Of two blocks of rows, by Chan's update. Variables are rows here."""
-    a, b, merged = first.T, second.T, (first + second).T
+    a = first.T
+    b = second.T
+    merged = (first + second).T
     n_a, n_b = (each[_N_ROWS] - each[_N_MISSING] for each in (a, b))
-    step, share = b[_MEAN] - a[_MEAN], n_b / np.maximum(n_a + n_b, 1)
+    step = b[_MEAN] - a[_MEAN]
+    share = n_b / np.maximum(n_a + n_b, 1)
     merged[_MEAN] = a[_MEAN] + step * share
     merged[_LENGTH] = np.hypot(np.hypot(a[_LENGTH], b[_LENGTH]), step * np.sqrt(n_a * share))
     return merged.T
@@ -116,7 +123,8 @@ def column_moments(table: Table, missing: str) -> tuple[np.ndarray, np.ndarray, 
     moments = _moments(table)
     if has_gaps := bool(moments[_N_MISSING:].any()):
         _refuse_bad_cells(table, moments[_N_MISSING], moments[_N_INFINITE], missing)
-    mean, spread = moments[_MEAN].copy(), moments[_LENGTH] / (table.shape[0] - 1) ** 0.5
+    mean = moments[_MEAN].copy()
+    spread = moments[_LENGTH] / (table.shape[0] - 1) ** 0.5
     spread[spread <= np.maximum(2 * EPSILON * np.abs(mean), TINY)] = 0  # rounding, not variation
     return mean, spread, has_gaps
 

@@ -53,7 +53,8 @@ def offset_sums(table: Table, origin: np.ndarray) -> np.ndarray:
             return np.array(
                 [np.ones(len(offsets)) @ offsets, np.einsum("ij,ij->j", offsets, offsets)]
             )
-    (k, m), arrays = table.shape, _arrays(table)
+    (k, m) = table.shape
+    arrays = _arrays(table)
     sums = np.zeros((2, m))
     by_row = abs(arrays[0].strides[1]) <= abs(arrays[0].strides[0])
     height, widest = (2, 2048) if by_row else (128, 32)
@@ -75,7 +76,8 @@ def columns_times(
         offsets = _offsets(table, index, centre[index], has_gaps).T
         products = offsets if vectors is None else offsets @ vectors.T
         return np.multiply(products, scale[index, None], order="C")
-    (k, m), (values, rows) = table.shape, _arrays(table)
+    (k, m) = table.shape
+    (values, rows) = _arrays(table)
     columns = range(m)[index]
     out = np.empty((len(columns), k if vectors is None else len(vectors)))
     stacked = np.empty((0, 0))
@@ -104,8 +106,10 @@ def rows_times(
             for p in track(parts, "scores", len(parts))
         )
         return reduce(np.add, tiles)
-    (values, rows), weights = _arrays(table), np.ascontiguousarray(weights)
-    out, row_work = np.empty((len(rows), len(weights))), 1 + len(columns) * (3 + len(weights) // 4)
+    (values, rows) = _arrays(table)
+    weights = np.ascontiguousarray(weights)
+    out = np.empty((len(rows), len(weights)))
+    row_work = 1 + len(columns) * (3 + len(weights) // 4)
     parts = slices(len(rows), max(_LAUNCH_WORK // row_work, 64))
     for part in track(parts, "scores", len(parts)):
         arguments = rows[part], columns.astype(np.uint64), centre, weights, out[part]
@@ -115,8 +119,11 @@ def rows_times(
 
 def standardised_rows(table: Table, copies: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The outputs of `standardise`, for a contiguous float64 table that fits in memory."""
-    (k, m), (values, rows) = table.shape, _arrays(table)
-    out, moments, is_transposed = np.empty((m, k)), np.empty((2, m)), not values.flags.c_contiguous
+    (k, m) = table.shape
+    (values, rows) = _arrays(table)
+    out = np.empty((m, k))
+    moments = np.empty((2, m))
+    is_transposed = not values.flags.c_contiguous
     standardise(
         values.T if is_transposed else values,
         is_transposed,

@@ -81,7 +81,8 @@ def _measure(
     if nuisance is None:
         return _Columns(centre, spread, spread, None)
     standard = lazy_view(table, centre, reciprocal(spread), has_gaps)
-    coefficients, degrees = standard.loadings(nuisance.basis), standard.n_samples - 1
+    coefficients = standard.loadings(nuisance.basis)
+    degrees = standard.n_samples - 1
     share = 1 - np.einsum("ij,ij->j", coefficients, coefficients) / degrees
     cancelled = np.flatnonzero(share < _FEW_DIGITS_LEFT)
     for part in slices(len(cancelled), BLOCK_ELEMENTS // standard.n_samples):
@@ -105,7 +106,8 @@ def _prepare_view(
     options: Options,
     holds_classes: bool,
 ) -> Prepared:
-    table, cleaning = raw, None
+    table = raw
+    cleaning = None
     moments = column_moments(raw, options.missing)
     has_gaps = moments[2]
     if has_gaps and nuisance is not None:
@@ -132,7 +134,8 @@ def _prepare_view(
     view = lazy_view(table, columns.centre, scale, moments[2])
     if nuisance is not None:
         view = MappedView(view, residuals(nuisance.basis))
-    k, magnitude = view.n_samples, columns.raw_spread
+    k = view.n_samples
+    magnitude = columns.raw_spread
     if table.is_sparse:  # centred only after its products are taken
         magnitude = np.hypot(magnitude, np.minimum(np.abs(columns.centre), magnitude * k**0.5))
     return Prepared(
@@ -196,9 +199,11 @@ def prepare(
 
     An outcome is always scaled, and never clipped: its rare class is no outlier.
     """
-    shared, prepared = _nuisance(samples.design, samples.count, options), []
+    shared = _nuisance(samples.design, samples.count, options)
+    prepared = []
     for i, (table, present) in enumerate(zip(samples.tables, samples.present, strict=True)):
-        design, holds_classes = samples.design_of(i), has_classes and i == outcome
+        design = samples.design_of(i)
+        holds_classes = has_classes and i == outcome
         nuisance = shared if present is None else _nuisance(design, table.shape[0], options)
         own = replace(options, clip=None, standardize=True) if i == outcome else options
         hold = (i in wanted or table.size <= SMALL_TABLE) and _can_hold(table)

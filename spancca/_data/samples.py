@@ -68,10 +68,12 @@ class Samples:
 
     def without_rows(self, view: int, unwanted: np.ndarray) -> "Samples":
         """With some rows of one table, given as a mask, counted as absent."""
-        tables, present = list(self.tables), list(self.present)
+        tables = list(self.tables)
+        present = list(self.present)
         has = np.ones(self.count, bool) if present[view] is None else np.array(present[view])
         has[has] = ~unwanted
-        tables[view], present[view] = tables[view].take(np.flatnonzero(~unwanted)), has
+        tables[view] = tables[view].take(np.flatnonzero(~unwanted))
+        present[view] = has
         return replace(self, tables=tuple(tables), present=tuple(present))
 
 
@@ -135,8 +137,10 @@ def aligned(
         join,
         container,
     )
-    count, remaining = tables[0].shape[0] if index is None else len(index), iter(orders)
-    views, present = [], []
+    count = tables[0].shape[0] if index is None else len(index)
+    remaining = iter(orders)
+    views = []
+    present = []
     for table, order in zip(tables, remaining, strict=False):
         has = None if order is None or order.min() != ABSENT else order != ABSENT
         views.append(table if order is None else table.take(order[order != ABSENT]))

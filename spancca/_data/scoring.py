@@ -72,12 +72,15 @@ class Scorer:
         return np.array([position[name] for name in self.names])
 
     def scores(self, table: Table, design: np.ndarray | None) -> np.ndarray:
-        positions, width = self.positions(table), table.shape[1]
+        positions = self.positions(table)
+        width = table.shape[1]
         has_gaps = check_cells(table, positions, self.missing)
         if self.cleaning is not None:
             table = self.cleaning.placed(positions, width).apply(table, design)
-        centre, weights = np.zeros(width), np.zeros((len(self.weights), width))
-        centre[positions], weights[:, positions] = self.centre, self.weights
+        centre = np.zeros(width)
+        weights = np.zeros((len(self.weights), width))
+        centre[positions] = self.centre
+        weights[:, positions] = self.weights
         scores = lazy_view(table, centre, np.ones(width), has_gaps).scores(weights).T
         if design is not None and self.design_weights is not None:
             scores = scores - (design - self.design_mean) @ self.design_weights
@@ -120,7 +123,8 @@ def view_scores(scorers: Sequence[Scorer], samples: Samples) -> list[np.ndarray]
     """For each view, samples by components. A sample that lacks the view gets NaN."""
     found = []
     for i, scorer in enumerate(scorers):
-        table, present = samples.tables[i], samples.present[i]
+        table = samples.tables[i]
+        present = samples.present[i]
         scores = np.full((samples.count, len(scorer.weights)), np.nan)
         if table.shape[0]:
             scores[slice(None) if present is None else present] = scorer.scores(
@@ -166,7 +170,8 @@ def correlations(x_scores: np.ndarray, y_scores: np.ndarray) -> np.ndarray:
     """Column by column, over the samples that have both scores; zero if those are too few."""
     shared = ~np.isnan(x_scores[:, 0] + y_scores[:, 0])
     if not shared.all():
-        x_scores, y_scores = x_scores[shared], y_scores[shared]
+        x_scores = x_scores[shared]
+        y_scores = y_scores[shared]
     if len(x_scores) < 2:
         return np.zeros(x_scores.shape[1])
     return np.einsum("ij,ij->j", unit_columns(x_scores), unit_columns(y_scores)).clip(-1, 1)

@@ -35,7 +35,8 @@ def selected_variables(
     top: int | None,
 ) -> tuple[dict[Any, Selected], Samples]:
     """Each given view's `top` heaviest variables in one component, or in any."""
-    given, n_components = known_views(views, list(weights)), next(iter(weights.values())).shape[1]
+    given = known_views(views, list(weights))
+    n_components = next(iter(weights.values())).shape[1]
     if component is not None and check_count("component", component, 0) >= n_components:
         raise ValueError(f"component={component} does not exist: pass 0 to {n_components - 1}")
     tables = [scorers[name].read(view, view_title(name)) for name, view in given.items()]
@@ -43,7 +44,8 @@ def selected_variables(
     samples = without_empty_rows(samples, len(tables), "mean", join)
     found = {}
     for i, (name, table) in enumerate(zip(given, samples.tables, strict=True)):
-        scorer, own = scorers[name], np.abs(weights[name])
+        scorer = scorers[name]
+        own = np.abs(weights[name])
         heaviness = own.max(axis=1) if component is None else own[:, component]
         chosen = np.argsort(-heaviness, kind="stable")[: np.count_nonzero(heaviness)]
         chosen = chosen if top is None else chosen[: check_count("top", top)]
@@ -54,7 +56,8 @@ def selected_variables(
         if (design := samples.design_of(i)) is not None:
             rows = residuals(regression(design).basis).forward(rows)
             rows *= reciprocal(rows.std(axis=1, ddof=1, keepdims=True))
-        values, present = np.full((len(rows), samples.count), np.nan), samples.present[i]
+        values = np.full((len(rows), samples.count), np.nan)
+        present = samples.present[i]
         values[:, slice(None) if present is None else present] = rows
         found[name] = Selected(chosen if scorer.names is None else scorer.names[chosen], values)
     return {name: found[name] for name in weights if name in found}, samples

@@ -61,7 +61,8 @@ def _chunk_shape(source: Any) -> tuple[int, int]:
 
 
 def local_store(source: Any) -> Store:
-    (k, m), (height, width) = source.shape, _chunk_shape(source)
+    (k, m) = source.shape
+    (height, width) = _chunk_shape(source)
     wanted = max(BLOCK_ELEMENTS // width, min(_FEWEST_ROWS, LARGEST_READ // width))
     height = min(k, height * max(wanted // height, 1))
     width *= max(BLOCK_ELEMENTS // height // width, 1)
@@ -87,8 +88,10 @@ class _ChosenColumns:
         self.shape = store.shape[0], len(columns)
 
     def __getitem__(self, index: tuple[slice, slice]) -> Any:
-        rows, wanted = index[0], self._columns[index[1]]
-        pieces, places = [], []
+        rows = index[0]
+        wanted = self._columns[index[1]]
+        pieces = []
+        places = []
         for part in self._store.column_parts:
             inside = np.flatnonzero((part.start <= wanted) & (wanted < part.stop))
             if len(inside):
@@ -117,7 +120,8 @@ def with_columns(store: Store, columns: np.ndarray) -> Store:
 
 def read_rows(store: Store, rows: np.ndarray) -> Any:
     """Return these rows in memory, dense or sparse as they are stored."""
-    strips, places = [], []
+    strips = []
+    places = []
     for part in store.row_parts:
         inside = np.flatnonzero((part.start <= rows) & (rows < part.stop))
         if len(inside):

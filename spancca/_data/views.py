@@ -32,7 +32,9 @@ class View(ABC):
     is_in_memory = True
 
     def __init__(self, n_samples: int, n_variables: int, n_stored: int) -> None:
-        self.n_samples, self.n_variables, self.n_stored = n_samples, n_variables, n_stored
+        self.n_samples = n_samples
+        self.n_variables = n_variables
+        self.n_stored = n_stored
         self._gram: np.ndarray | None = None
 
     @abstractmethod
@@ -76,7 +78,8 @@ class View(ABC):
         if self._gram is None and (remote := self.on_cluster()) is not None:
             self._gram = cluster_product(remote.T, remote.T)
         if self._gram is None:
-            k, m = self.n_samples, self.n_variables
+            k = self.n_samples
+            m = self.n_variables
             gram = np.zeros((k, k))
             work = k * k * m / 8 * self.is_in_memory
             for block in map_blocks(strip_gram, self.strips(), "Gram matrix", work=work):
@@ -241,7 +244,9 @@ class MappedView(View):
 
     def __init__(self, base: View, mapping: LinearMap) -> None:
         super().__init__(mapping.n_outputs, base.n_variables, base.n_stored)
-        self.base, self.mapping, self.is_in_memory = base, mapping, base.is_in_memory
+        self.base = base
+        self.mapping = mapping
+        self.is_in_memory = base.is_in_memory
 
     def scores(self, weights: np.ndarray) -> np.ndarray:
         return self.mapping.forward(self.base.scores(weights))
@@ -261,7 +266,8 @@ class MappedView(View):
         return super().gram()
 
     def on_cluster(self) -> Any:
-        mapping, remote = self.mapping, self.base.on_cluster()
+        mapping = self.mapping
+        remote = self.base.on_cluster()
         if remote is None or not isinstance(mapping, SampleMap):
             return None
         from dask import array
@@ -278,7 +284,9 @@ class MappedView(View):
 class _ScaledView(View):
     def __init__(self, base: View, factors: np.ndarray) -> None:
         super().__init__(base.n_samples, base.n_variables, base.n_stored)
-        self.base, self.factors, self.is_in_memory = base, factors, base.is_in_memory
+        self.base = base
+        self.factors = factors
+        self.is_in_memory = base.is_in_memory
 
     def scores(self, weights: np.ndarray) -> np.ndarray:
         return self.base.scores(weights * self.factors)

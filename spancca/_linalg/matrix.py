@@ -24,7 +24,8 @@ class _ProductView(View):
     def __init__(self, operator: Any, scale: float) -> None:
         m, n = operator.shape
         super().__init__(m, n, 100 * (m + n))  # its cost is unknown: guess a rank of 100
-        self.operator, self.scale = operator, scale
+        self.operator = operator
+        self.scale = scale
 
     def _apply(self, product: Any, vectors: np.ndarray) -> np.ndarray:
         result = np.asarray(product(vectors.T.copy()))
@@ -51,7 +52,8 @@ def _unit_for(largest: float) -> float:
 
 
 def _from_operator(A: Any) -> tuple[Operator, float]:
-    probe, generator = _ProductView(A, 1.0), np.random.default_rng(0)
+    probe = _ProductView(A, 1.0)
+    generator = np.random.default_rng(0)
     largest = np.abs(probe.scores(generator.standard_normal((2, A.shape[1])))).max()
     try:
         probe.loadings(generator.standard_normal((1, A.shape[0])))
@@ -92,7 +94,8 @@ def read_matrix(A: Any) -> tuple[Operator, float, np.ndarray | None, np.ndarray 
         raise ValueError("A has 1 dimension: pass a 2-D matrix, or use project for a vector")
     table = as_table(A, "A")
     row_names = None if table.index is None else object_array(table.index)
-    unit, names = _unit_for(_largest_entry(table)), (row_names, table.columns)
+    unit = _unit_for(_largest_entry(table))
+    names = (row_names, table.columns)
     is_dense = not (table.is_sparse or table.is_stored)
     if is_dense and not (table.is_memory_mapped and table.size > 4 * BLOCK_ELEMENTS):
         require_memory(8.0 * table.size, "A as float64", "pass a LinearOperator")

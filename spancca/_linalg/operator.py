@@ -76,8 +76,11 @@ class Factored(Operator):
     """A = X'Y, never formed."""
 
     def __init__(self, x: View, y: View, noise: float) -> None:
-        self.x, self.y, self.noise = x, y, noise
-        self.shape, self.cost = (x.n_variables, y.n_variables), x.n_stored + y.n_stored
+        self.x = x
+        self.y = y
+        self.noise = noise
+        self.shape = (x.n_variables, y.n_variables)
+        self.cost = x.n_stored + y.n_stored
         self.is_in_memory = x.is_in_memory and y.is_in_memory
 
     @property
@@ -125,9 +128,13 @@ class Direct(Operator):
     """A given outright. Its rows are the view's variables, or its samples if `transposed`."""
 
     def __init__(self, view: View, noise: float, transposed: bool = False) -> None:
-        self.view, self.noise, self.transposed, self.cost = view, noise, transposed, view.n_stored
+        self.view = view
+        self.noise = noise
+        self.transposed = transposed
+        self.cost = view.n_stored
         shape = view.n_variables, view.n_samples
-        self.shape, self.is_in_memory = shape[::-1] if transposed else shape, view.is_in_memory
+        self.shape = shape[::-1] if transposed else shape
+        self.is_in_memory = view.is_in_memory
 
     @property
     def T(self) -> "Direct":
@@ -157,11 +164,15 @@ class Direct(Operator):
 class _Twinned(Operator):
     """A held by rows and by columns, so that a sparse vector on either side reads little."""
 
-    is_in_memory, inner_size = True, 1
+    is_in_memory = True
+    inner_size = 1
 
     def __init__(self, by_row: np.ndarray, by_column: np.ndarray, noise: float) -> None:
-        self.by_row, self.by_column, self.noise = by_row, by_column, noise
-        self.shape, self.cost = (len(by_row), len(by_column)), by_row.size
+        self.by_row = by_row
+        self.by_column = by_column
+        self.noise = noise
+        self.shape = (len(by_row), len(by_column))
+        self.cost = by_row.size
 
     @property
     def T(self) -> "_Twinned":
@@ -207,8 +218,12 @@ class Deflated(Operator):
     """Another operator less a matrix of low rank."""
 
     def __init__(self, base: Operator, left: np.ndarray, right: np.ndarray) -> None:
-        self.base, self.left, self.right = base, left, right
-        self.shape, self.cost, self.noise = base.shape, base.cost, base._noise_after(left, right)
+        self.base = base
+        self.left = left
+        self.right = right
+        self.shape = base.shape
+        self.cost = base.cost
+        self.noise = base._noise_after(left, right)
         self.is_in_memory = base.is_in_memory
 
     @cached_property
@@ -253,7 +268,8 @@ def _held_product(x: np.ndarray, y: np.ndarray) -> np.ndarray:
     """x y', with the longer one's rows shared among the threads."""
     if len(x) < len(y):
         return _held_product(y, x).T
-    out, parts = np.empty((len(x), len(y))), slices(len(x), max(BLOCK_ELEMENTS // x.shape[1], 64))
+    out = np.empty((len(x), len(y)))
+    parts = slices(len(x), max(BLOCK_ELEMENTS // x.shape[1], 64))
     if len(parts) == 1:
         return np.matmul(x, y.T, out=out)
     products = map_blocks(
@@ -270,7 +286,8 @@ def cross_products(x: View, y: View) -> np.ndarray:
     """X'Y. One view is read into memory a part at a time, unless both are on a cluster."""
     if isinstance(x, HeldView) and isinstance(y, HeldView):
         return _held_product(x.values, y.values)
-    x_remote, y_remote = x.on_cluster(), y.on_cluster()
+    x_remote = x.on_cluster()
+    y_remote = y.on_cluster()
     if x_remote is not None and y_remote is not None:
         return cluster_product(x_remote, y_remote)
     if y_remote is not None or (x_remote is None and x.n_variables < y.n_variables):

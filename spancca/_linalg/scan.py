@@ -58,11 +58,14 @@ def strengths(
     They rank variables by their strongest entries for any small count, in one float32 pass over
     the given `rows`, or all. No entry exceeds `largest`.
     """
-    (m, n), factors = operator.shape, operator.factors
-    n_rows, height = m if rows is None else len(rows), max(_CACHED_ELEMENTS // n, 128)
+    (m, n) = operator.shape
+    factors = operator.factors
+    n_rows = m if rows is None else len(rows)
+    height = max(_CACHED_ELEMENTS // n, 128)
     source = target = None
     if factors is not None and factors[1] is not None:
-        source, target = np.array(factors[0].T, np.float32, order="C"), factors[1]
+        source = np.array(factors[0].T, np.float32, order="C")
+        target = factors[1]
     else:
         height = min(height, 2 * BLOCK_ELEMENTS // max(n, operator.inner_size)) or 1
     by_row = np.zeros((n_rows, 2), np.float32)

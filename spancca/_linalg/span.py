@@ -21,7 +21,8 @@ class Basis:
     """Orthonormal rows, with the packed copy that the sampling kernel reads."""
 
     def __init__(self, vectors: np.ndarray, importance: np.ndarray | None = None) -> None:
-        self.vectors, self._importance = vectors, importance
+        self.vectors = vectors
+        self._importance = importance
         self._panels: np.ndarray | None = None
 
     @property

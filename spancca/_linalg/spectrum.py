@@ -43,11 +43,13 @@ def _eigenpairs(gram: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 def leading_eigenpairs(gram: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
     """The largest eigenvalues first, with their vectors as rows."""
-    size, n_found = len(gram), 0
+    size = len(gram)
+    n_found = 0
     if size > 4 * count:
         subset = {"range": "I", "il": size - count + 1, "iu": size}
         values, vectors, n_found, _, failed = scipy.linalg.lapack.dsyevr(gram, **subset)
-        n_found, values = 0 if failed else n_found, values[:count]
+        n_found = 0 if failed else n_found
+        values = values[:count]
     if n_found < count:  # also where LAPACK's subset driver missed a repeated eigenvalue
         values, vectors = _eigenpairs(gram)
     return values[::-1][:count], np.ascontiguousarray(vectors.T[::-1][:count])
@@ -55,7 +57,8 @@ def leading_eigenpairs(gram: np.ndarray, count: int) -> tuple[np.ndarray, np.nda
 
 def _sample_spectrum(operator: Factored, rank: int) -> Spectrum:
     """With X X' = R R', the matrix A'A = (Y'R)(Y'R)' shares its eigenvalues with R'(Y Y')R."""
-    x_gram, y_gram = operator.x.gram(), operator.y.gram()
+    x_gram = operator.x.gram()
+    y_gram = operator.y.gram()
     factor, pivots, n_kept, _ = scipy.linalg.lapack.dpstrf(x_gram, lower=True)
     root = np.zeros((len(x_gram), max(n_kept, 1)))
     root[pivots - 1, :n_kept] = np.tril(factor)[:, :n_kept]
@@ -115,8 +118,11 @@ def _krylov_spectrum(operator: Operator, rank: int) -> Spectrum:
     SciPy's `eigsh` restarts from entropy that older versions cannot seed, so tied singular values
     would give other variables on each run. Blocks also take far fewer passes over the data.
     """
-    n, width = operator.shape[1], rank + _SPARE_VECTORS
-    basis, images, block = np.empty((0, n)), np.empty((0, n)), _random_vectors(width, n)
+    n = operator.shape[1]
+    width = rank + _SPARE_VECTORS
+    basis = np.empty((0, n))
+    images = np.empty((0, n))
+    block = _random_vectors(width, n)
     with stage("SVD") as report:
         for step in range(1, _MAX_KRYLOV_STEPS + 1):
             for _ in range(2):  # the second time removes what rounding left
@@ -131,7 +137,8 @@ def _krylov_spectrum(operator: Operator, rank: int) -> Spectrum:
                 break
             block = unit_rows(block[errors > _KRYLOV_TOLERANCE])[0][: n - len(basis)]
             if len(basis) > _BLOCKS_KEPT * width:
-                basis, images = rotation @ basis, rotation @ images
+                basis = rotation @ basis
+                images = rotation @ images
             report(step)
         else:
             warn(
@@ -146,7 +153,8 @@ def _krylov_spectrum(operator: Operator, rank: int) -> Spectrum:
 def _rough_spectrum(operator: Operator, rank: int) -> Spectrum:
     """Subspace iteration, for a span that only seeds a search."""
     vectors = _random_vectors(rank + _SPARE_VECTORS, operator.shape[1])
-    transposed, captured = operator.T, 0.0
+    transposed = operator.T
+    captured = 0.0
     is_tiny = operator.cost <= _TINY_COST
     for _ in track(range(_MAX_POWER_STEPS), "SVD", _MAX_POWER_STEPS):
         if is_tiny:  # products cost less than measuring them, so take a second step unmeasured
@@ -154,7 +162,8 @@ def _rough_spectrum(operator: Operator, rank: int) -> Spectrum:
         squares, vectors = orthonormal_rows(
             transposed.times(_orthonormal_basis(operator.times(vectors)))
         )
-        before, captured = captured, squares[:rank].sum()
+        before = captured
+        captured = squares[:rank].sum()
         if is_tiny or captured <= before * _ENOUGH_GROWTH:
             break
     return Spectrum(squares[:rank], vectors[:rank], EPSILON * float(squares[0]))

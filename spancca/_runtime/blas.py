@@ -46,7 +46,8 @@ def _is_per_thread(library: Any) -> bool:
 
 class _Holders:
     def __init__(self) -> None:
-        self.lock, self.count = threading.Lock(), 0
+        self.lock = threading.Lock()
+        self.count = 0
         self.limits: Limits = []
 
 
@@ -77,6 +78,7 @@ def single_threaded_blas() -> Iterator[None]:
         with holders.lock:
             holders.count -= 1
             if not holders.count:
-                own, holders.limits = own + holders.limits, []
+                own = own + holders.limits
+                holders.limits = []
             if own:
                 _set(own)

@@ -74,7 +74,8 @@ def warn(message: str, category: type[Warning] = UserWarning) -> None:
     frame: Any = sys._getframe()
     depth = 1
     while frame.f_back and frame.f_globals.get("__name__", "").partition(".")[0] == "spancca":
-        frame, depth = frame.f_back, depth + 1
+        frame = frame.f_back
+        depth = depth + 1
     warnings.warn(message, category, stacklevel=depth)
 
 

@@ -28,7 +28,8 @@ def _run_task(job: _Job, item: Any) -> Any:
 
 class _Pool:
     def __init__(self, executor: Any, job: _Job) -> None:
-        self.executor, self.job = executor, job
+        self.executor = executor
+        self.job = job
         self.in_flight = max(_MIN_IN_FLIGHT, 2 * getattr(executor, "_max_workers", 0))
 
     def submit(self, item: Any) -> Any:
@@ -46,7 +47,9 @@ class _Cluster:
     """Sends the job to each Dask worker once; tasks then refer to it."""
 
     def __init__(self, client: Any, job: _Job) -> None:
-        self.client, self.job, self.n_sent = client, job, 0
+        self.client = client
+        self.job = job
+        self.n_sent = 0
         self.remote_job: Any = None
         self.in_flight = max(_MIN_IN_FLIGHT, 4 * sum(client.nthreads().values()))
         self.resend()

@@ -59,7 +59,9 @@ class _Display:
             columns, rows = shutil.get_terminal_size()
             self.bar = tqdm(desc=label, total=total, leave=False, ncols=columns - 1, nrows=rows)
         if stage is not self.stage:
-            self.stage, self.bar.total, self.bar.desc = stage, total, label
+            self.stage = stage
+            self.bar.total = total
+            self.bar.desc = label
             self.bar.reset()
             self.bar.initial = done  # work before the bar appeared must not inflate its rate
         self.bar.n = done

@@ -48,7 +48,9 @@ def algorithm_1(span: Span, x: Projector, y: Projector, c: np.ndarray) -> Rounds
 
     Step 4, which scales c_i to unit length, would change no projection. Only r-vectors are kept.
     """
-    U, Sigma, V = span.left, span.values, span.right
+    U = span.left
+    Sigma = span.values
+    V = span.right
     a = c * Sigma  # step 5: a_i = U Sigma c_i
     Ut_u, _ = x.sweep(U, a, want_images=True)  # step 6: u_i = argmax of a_i'u over feasible u
     b = Ut_u * Sigma  # step 7: b_i = V Sigma U'u_i
@@ -128,7 +130,8 @@ def sample(
     deadline: Deadline,
 ) -> tuple[Rounds, int]:
     """The best rounds, best first, and how many ran: up to the deadline, or one launch."""
-    n_rounds, fold = effort.n_rounds, x.symmetric and y.symmetric
+    n_rounds = effort.n_rounds
+    fold = x.symmetric and y.symmetric
     largest = max(4, int(_LAUNCH_NANOSECONDS / ((x.cost + y.cost) * max(1, span.rank / 8) + 2000)))
     run = partial(_run_launch, span, x, y, effort.n_candidates)
     with stage("rounds", n_rounds) as report:
@@ -181,6 +184,7 @@ def rounds_needed(rank: int, epsilon: float, delta: float) -> int:
     7796
     """
     rank = check_count("rank", rank)
-    epsilon, delta = check_between("epsilon", epsilon, 0, 1), check_between("delta", delta, 0, 1)
+    epsilon = check_between("epsilon", epsilon, 0, 1)
+    delta = check_between("delta", delta, 0, 1)
     logarithm = Fraction(math.log(4) - math.log(epsilon) - math.log(delta))
     return math.ceil(rank * (4 / Fraction(epsilon)) ** rank * logarithm)

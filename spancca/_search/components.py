@@ -99,7 +99,8 @@ def extract(
     n_left = len(objectives) * len(plans) * options.n_components
     for first_objective, path in zip(objectives, paths, strict=True):
         for plan, found in zip(plans, path, strict=True):
-            objective, search = first_objective, first_search
+            objective = first_objective
+            search = first_search
             components: list[Component] = []
             for index, level in enumerate(plan):
                 if index:
@@ -118,7 +119,8 @@ def extract(
                     found = later
                 bound = None
                 if options.certify:
-                    exact, turn = options.certify == "exact", proof_deadline.share(1 / n_left)
+                    exact = options.certify == "exact"
+                    turn = proof_deadline.share(1 / n_left)
                     solution, bound = certify(
                         objective, search.spans, level, found.solution, exact, turn
                     )

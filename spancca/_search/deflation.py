@@ -69,7 +69,8 @@ class Deflation:
         """Return the component with what `after` will take from the views."""
         if self.kind != "scores":
             return component
-        scores, loadings = [], []
+        scores = []
+        loadings = []
         for i, (view, rotation) in enumerate(zip(self.views, component.rotations, strict=True)):
             own = view.scores(rotation[None])[0] if i != self.outcome else np.zeros(view.n_samples)
             scores.append(own)

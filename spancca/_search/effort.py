@@ -125,7 +125,8 @@ def effort_for(
     is_flat: bool,
     is_sampled: bool,
 ) -> Effort:
-    cost, very_sparse = sum(p.cost for p in projectors), is_very_sparse(projectors)
+    cost = sum(p.cost for p in projectors)
+    very_sparse = is_very_sparse(projectors)
     if options.is_resample and options.refine and is_large(objective):
         effort = _LIGHT_AND_WARM if is_warm else _LIGHT
     elif not is_sampled:

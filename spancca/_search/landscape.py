@@ -44,7 +44,9 @@ def _dots_address() -> int:
 
 @cache
 def _shrunk_step_address() -> int:
-    views, links, queue = np.empty(1, VIEW), np.empty((1, 1), LINK), np.empty(1, np.int64)
+    views = np.empty(1, VIEW)
+    links = np.empty((1, 1), LINK)
+    queue = np.empty(1, np.int64)
     arguments = views, links, 0, 0, 0, np.empty((1, 1)), np.empty(1), queue
     return function_address(_shrinkage.shrunk_step, *arguments)
 
@@ -61,7 +63,8 @@ class Landscape:
     """Views take their turns from the widest down; `order` maps turns to views."""
 
     def __init__(self, objective: Objective, projectors: Sequence[Projector]) -> None:
-        self.objective, self.projectors = objective, projectors
+        self.objective = objective
+        self.projectors = projectors
         self.order = sorted(range(len(projectors)), key=lambda i: -objective.sizes[i])
         metrics = objective.metrics or [None] * len(projectors)
         self._metrics = [m if (m := metrics[i]) and m.factor else None for i in self.order]
@@ -71,8 +74,11 @@ class Landscape:
         self._is_symmetric = all(projector.symmetric for projector in projectors)
         self._operators: dict[tuple[int, int], tuple[float, Operator]] = {}
         for (i, j), weight in objective.pair_weights(projectors).items():
-            a, b, operator = self.order.index(i), self.order.index(j), objective.operators[i, j]
-            self._operators[a, b], self._operators[b, a] = (weight, operator), (weight, operator.T)
+            a = self.order.index(i)
+            b = self.order.index(j)
+            operator = objective.operators[i, j]
+            self._operators[a, b] = (weight, operator)
+            self._operators[b, a] = (weight, operator.T)
         for turn, metric in enumerate(self._metrics):
             if metric is not None:
                 root = metric.covariance.root
@@ -133,10 +139,8 @@ class Landscape:
                 rows[values == 0] = 0
         elif request in (requests.MULTIPLY, requests.MULTIPLY_ADD):
             weight, operator = self._operators[turn, other]
-            vectors, total = (
-                borrowed(given, count, operator.shape[1]),
-                borrowed(out, count, projector.size),
-            )
+            vectors = borrowed(given, count, operator.shape[1])
+            total = borrowed(out, count, projector.size)
             vectors = vectors if weight == 1 else weight * vectors
             if request == requests.MULTIPLY:
                 operator.times_into(vectors, total)
@@ -172,13 +176,16 @@ class Landscape:
 
         With a `tolerance`, the best finally climbs until its weights move by less.
         """
-        sizes, views, n_starts = self.objective.sizes, self._views, sum(map(n_candidates, starts))
+        sizes = self.objective.sizes
+        views = self._views
+        n_starts = sum(map(n_candidates, starts))
         count = max(n_starts, n_shaken, 1)
         weights = {i: np.empty((count + _race.N_SPARE_ROWS, sizes[i])) for i in self.order}
         for i in self.kept:
             stop = 0
             for group in starts:
-                start, stop = stop, stop + n_candidates(group)
+                start = stop
+                stop = stop + n_candidates(group)
                 weights[i][start:stop] = group.get(i, 0.0)
         for i, own in enumerate(best.weights if best else ()):
             weights[i][count + _race.BEST] = own
@@ -197,7 +204,8 @@ class Landscape:
         race = np.array([(*plan, *rules, *so_far, 0, 0)], _race.RACE)
         notes = np.empty((_race.STEP_SIZES + len(sizes), count))
         spare = np.empty(count * sizes[self.order[1]] if len(sizes) > 2 else 0)
-        room, queue = np.empty(count * self._inner_size + max(sizes)), np.empty(1, np.int64)
+        room = np.empty(count * self._inner_size + max(sizes))
+        queue = np.empty(1, np.int64)
         with stage("refining") as report:
             host = partial(self._serve, lambda iteration: report(iteration) or deadline.passed)
             _race.run_race(

@@ -69,7 +69,8 @@ class Objective:
         lengths = [1.0] * len(weights)
         if self.metrics is not None:
             lengths = [metric.length(u) for metric, u in zip(self.metrics, weights, strict=True)]
-        products, pairs = self.pair_values(weights), self.pair_weights(projectors).items()
+        products = self.pair_values(weights)
+        pairs = self.pair_weights(projectors).items()
         value = sum(w * products[i, j] / lengths[i] / lengths[j] for (i, j), w in pairs)
         counts = [
             np.count_nonzero(u)
@@ -86,7 +87,8 @@ class Objective:
         operators = {
             (i, j): a.within(columns[i], columns[j]) for (i, j), a in self.operators.items()
         }
-        sizes, weights = tuple(map(len, columns)), self.pair_weights(projectors)
+        sizes = tuple(map(len, columns))
+        weights = self.pair_weights(projectors)
         return Objective(sizes, operators, weights, self.unit, metrics, self.is_plain)
 
 
@@ -99,7 +101,8 @@ def linked(
     prepared: Sequence[Prepared], views: Sequence[View], design: Design, block_scaling: bool
 ) -> Objective:
     """The covariance objective on `views`, which are the prepared ones or resamples of them."""
-    operators, weights = {}, {}
+    operators = {}
+    weights = {}
     for (i, j), weight in design.items():
         x, y = prepared[i], prepared[j]
         if (n_shared := _n_shared(x, y)) < 2:
@@ -155,7 +158,9 @@ def shrunk(
     """The covariance objective, with each view's weights measured in (1 - t) cov + t I."""
     if min(shrinkages) == 1:
         return objective
-    metrics, scales, sizes = [], [], []
+    metrics = []
+    scales = []
+    sizes = []
     for each, covariance, t in zip(prepared, covariances, shrinkages, strict=True):
         metric, scale = _metric(each, covariance, t)
         metrics.append(metric)

@@ -53,10 +53,8 @@ def refine(
         if deadline.passed:
             return best, runner_up
     is_solved = _solving_pays(landscape)
-    n_shaken, tolerance = (
-        min(work.n_shaken, landscape.heat_size),
-        0 if is_solved else work.tolerance,
-    )
+    n_shaken = min(work.n_shaken, landscape.heat_size)
+    tolerance = 0 if is_solved else work.tolerance
     best, runner_up = landscape.climb(
         last,
         best,
@@ -71,7 +69,8 @@ def refine(
 
 def dense_optimum(objective: Objective, start: Sequence[np.ndarray]) -> list[np.ndarray]:
     """The best unit weights with no constraint. With more than two views, the best near `start`."""
-    metrics, n_views = objective.metrics, len(objective.sizes)
+    metrics = objective.metrics
+    n_views = len(objective.sizes)
     if metrics is None:
         span = leading_span(objective.operators[0, 1], 1)
         return [span.left.vectors[0], span.right.vectors[0]]
@@ -95,7 +94,8 @@ def dense_optimum(objective: Objective, start: Sequence[np.ndarray]) -> list[np.
 
 def _solving_pays(landscape: Landscape) -> bool:
     """Whether one decomposition on the supports would replace many iterations."""
-    objective, projectors = landscape.objective, landscape.projectors
+    objective = landscape.objective
+    projectors = landscape.projectors
     counts = [projector.max_nonzeros for projector in projectors]
     if objective.metrics is None:
         is_sparse = 8 * sum(counts) < sum(objective.sizes) and min(counts) < 200

@@ -37,7 +37,8 @@ class Search:
     """The searches on one set of matrices. They share the spans and the scans."""
 
     def __init__(self, objective: Objective, options: Options, component: int) -> None:
-        self.options, self.seed = options, (options.rng, component)
+        self.options = options
+        self.seed = (options.rng, component)
         self._is_sampled = rules.uses_span(objective, options)
         self.guides = {
             pair: Guide(a, options, self._is_sampled) for pair, a in objective.operators.items()
@@ -51,12 +52,18 @@ class Search:
         self, landscape: Landscape, spans: Mapping[Pair, Span], effort: Effort, deadline: Deadline
     ) -> tuple[list[Starts], Solution | None, int]:
         """The sampler's starts; its winner, if refinement could lose that; and the rounds run."""
-        projectors, options, groups = landscape.projectors, self.options, []
-        best, n_rounds, share = None, 0, rules.SAMPLING_SHARE if options.refine else 1
+        projectors = landscape.projectors
+        options = self.options
+        groups = []
+        best = None
+        n_rounds = 0
+        share = rules.SAMPLING_SHARE if options.refine else 1
         for number, ((i, j), span) in enumerate(spans.items()):
             if projectors[i].is_free and not projectors[j].is_free:
                 i, j, span = j, i, span.T  # Theorem 2 needs the unconstrained side to come second
-            x, y, turn = projectors[i], projectors[j], deadline.share(share / (len(spans) - number))
+            x = projectors[i]
+            y = projectors[j]
+            turn = deadline.share(share / (len(spans) - number))
             rounds, n_done = sample(span, x, y, effort, self.seed, options, turn)
             sides = (i, rounds.left, span.left), (j, rounds.right, span.right)
             groups.append(
@@ -87,7 +94,8 @@ class Search:
 
     def _whitened_spans(self, objective: Objective) -> dict[Pair, Span]:
         """For each pair, the span of ridge CCA's leading weights."""
-        metrics, rank = objective.metrics, self.options.rank or rules.RANK
+        metrics = objective.metrics
+        rank = self.options.rank or rules.RANK
         if metrics is None or not _can_whiten(objective, rules.WHITENED_STARTS_ORDER):
             return self.spans
         spans = {}
@@ -116,7 +124,8 @@ class Search:
         looseness = [math.prod(p.looseness for p in level) for level in levels]
         found: dict[int, Found] = {}
         for index in sorted(range(len(levels)), key=lambda i: -looseness[i]):
-            level, turn = levels[index], deadline.share(1 / (len(levels) - len(found)))
+            level = levels[index]
+            turn = deadline.share(1 / (len(levels) - len(found)))
             landscape = Landscape(objective, level)
             near = [
                 i for i in found if self.options.refine and rules.are_neighbours(levels[i], level)
@@ -157,7 +166,8 @@ class Search:
         self, objectives: Sequence[Objective], levels: Sequence[Level], deadline: Deadline
     ) -> list[list[Found]]:
         """A path for each objective. They differ in shrinkage alone, greatest first."""
-        first, steps = objectives[0], list(objectives)
+        first = objectives[0]
+        steps = list(objectives)
         if first.metrics:
             steps.insert(0, replace(first, metrics=None))
         found: list[list[Found]] = []

@@ -32,7 +32,9 @@ class Guide:
     """What one pair's matrix says of where to start. It serves every level and shrinkage."""
 
     def __init__(self, operator: Operator, options: Options, is_sampled: bool) -> None:
-        self.operator, self._options, self._is_sampled = operator, options, is_sampled
+        self.operator = operator
+        self._options = options
+        self._is_sampled = is_sampled
         self._budget = 0.0
         self._strengths: tuple[np.ndarray, ...] = ()
         # A's largest singular value, or if no span is needed, a bound on it.
@@ -53,7 +55,8 @@ class Guide:
     def _scan(self, budget: float) -> tuple[np.ndarray, ...]:
         """Strengths over as many of the longer side's variables as the budget allows."""
         flip = self.operator.shape[0] < self.operator.shape[1]
-        operator, rows = self.operator.T if flip else self.operator, None
+        operator = self.operator.T if flip else self.operator
+        rows = None
         if budget < operator.scan_cost:
             in_span = (
                 self.span.values**2 @ (self.span.right if flip else self.span.left).vectors ** 2
@@ -95,11 +98,10 @@ def single_variable_starts(
 ) -> Starts:
     """The strongest columns of A, and the answers to its strongest rows, for the later view."""
     later = int(landscape.order.index(pair[0]) < landscape.order.index(pair[1]))
-    x, y = landscape.projectors[pair[1 - later]], landscape.projectors[pair[later]]
-    rows, columns = (
-        guide.strongest(1 - later, x, y, effort, deadline),
-        guide.strongest(later, y, x, effort, deadline),
-    )
+    x = landscape.projectors[pair[1 - later]]
+    y = landscape.projectors[pair[later]]
+    rows = guide.strongest(1 - later, x, y, effort, deadline)
+    columns = guide.strongest(later, y, x, effort, deadline)
     starts = np.zeros((len(rows) + len(columns), y.size))
     if len(rows):
         starts[: len(rows)] = (guide.operator if later else guide.operator.T).rows(rows)

@@ -174,7 +174,8 @@ def validation_of(
 def splits_of(
     problem: Problem, cv: Any, options: Options, name: str = "cv", stream: int = 0
 ) -> list[Split]:
-    samples, rng = problem.samples, resample_rng(options.rng, stream)
+    samples = problem.samples
+    rng = resample_rng(options.rng, stream)
     return make_splits(
         cv, samples.codes("groups"), samples.codes("strata"), samples.count, rng, name
     )
@@ -268,7 +269,8 @@ def cross_validate(
     >>> spancca.cross_validate(data.X, data.Y, [(2, 2), (20, 10), (400, 200)]).best
     (20, 10)
     """
-    checked, variants = check_options(options), read_variants(option_grid, options)
+    checked = check_options(options)
+    variants = read_variants(option_grid, options)
     samples = read_pair(X, Y, covariates, checked.join, groups=groups, strata=strata)
     if grid is None:
         counts = [sorted(set(default_counts(width))) for width in samples.widths]

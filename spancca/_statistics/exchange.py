@@ -50,7 +50,8 @@ class WholeBlocks:
         return sum(len(table) - 1 for table in self.tables)
 
     def order(self, number: int) -> np.ndarray:
-        rng, order = resample_rng(self.seed, number), np.arange(self.n_samples)
+        rng = resample_rng(self.seed, number)
+        order = np.arange(self.n_samples)
         for table in self.tables:
             order[table] = rng.permutation(table)
         return order

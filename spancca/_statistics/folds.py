@@ -66,7 +66,8 @@ def _unseen_effects(train: Any, test: np.ndarray) -> np.ndarray:
     """An orthonormal basis of the test design's effects that training cannot estimate."""
     both = np.vstack([train, test]) - train.mean(axis=0)
     both *= reciprocal(np.abs(both).max(axis=0))
-    known, new = orthonormal(both[: len(train)]), both[len(train) :]
+    known = orthonormal(both[: len(train)])
+    new = both[len(train) :]
     return orthonormal((new - new @ known.T @ known).T)
 
 
@@ -224,10 +225,8 @@ def judge_fold(
 ) -> tuple[np.ndarray, np.ndarray, bool]:
     """For each fit, the judge's sums and each view's nonzeros; and whether a fit fell short."""
     train, test = map(problem.take, split)
-    n_views, shape = (
-        len(problem.names),
-        (max(len(shrinkages), 1) * len(plans), options.n_components),
-    )
+    n_views = len(problem.names)
+    shape = (max(len(shrinkages), 1) * len(plans), options.n_components)
     try:
         prepared, fits = fit_plans(train, plans, options, shrinkages)
     except DegenerateError:

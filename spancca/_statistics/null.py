@@ -42,13 +42,12 @@ class Searcher:
 
     def run(self, covariances: Sequence[Covariance]) -> tuple[Objective, Search, list[Found]]:
         """Nothing is found if every matrix is zero."""
-        views, options = [each.view for each in covariances], self.options
+        views = [each.view for each in covariances]
+        options = self.options
         objective = linked(self.prepared, views, self.design, options.block_scaling)
         objective = shrunk(objective, self.prepared, covariances, self.shrinkages)
-        search, deadline = (
-            Search(objective, options, self.component),
-            Deadline.after(options.time_limit),
-        )
+        search = Search(objective, options, self.component)
+        deadline = Deadline.after(options.time_limit)
         return (
             objective,
             search,

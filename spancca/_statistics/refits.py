@@ -42,10 +42,12 @@ class Drawing:
     ) -> "Drawing":
         samples = problem.samples
         check_choice("method", method, ("bootstrap", "subsample"))
-        count, level = check_count("n_resamples", count), check_between("level", level, 0, 1)
+        count = check_count("n_resamples", count)
+        level = check_between("level", level, 0, 1)
         n_bytes = sum(16 * each.max_nonzeros + 4 * each.size for views in plan for each in views)
         require_memory(count * (300.0 + n_bytes), f"n_resamples={count}", "pass fewer")
-        groups, strata = samples.codes("groups"), samples.codes("strata")
+        groups = samples.codes("groups")
+        strata = samples.codes("strata")
         groups = np.arange(samples.count) if groups is None else groups
         if groups.max() + 1 < MIN_SAMPLES:
             raise ValueError(f"groups has too few labels to resample: pass at least {MIN_SAMPLES}")
@@ -89,7 +91,8 @@ def _refit(
 ) -> dict[int, Refit]:
     """Keyed by the matching component of `reference`: views by samples by components."""
     rows = drawing.rows(resample_rng(options.rng, number))
-    drawn, reference = problem.take(rows), reference[:, rows]
+    drawn = problem.take(rows)
+    reference = reference[:, rows]
     if not any(table.is_stored for table in drawn.samples.tables):
         merging = Merging(*np.unique(rows, return_index=True, return_counts=True)[1:])
         drawn = replace(drawn, samples=replace(drawn.samples, merging=merging))
@@ -98,7 +101,9 @@ def _refit(
         prepared, (fit,) = fit_plans(drawn, [plan], options)
     except DegenerateError:
         return {}
-    n_found, agreement, correlations = len(fit.components), np.zeros(1), []
+    n_found = len(fit.components)
+    agreement = np.zeros(1)
+    correlations = []
     for i, scores in enumerate(reference):
         _, directions, loadings = scores_and_loadings(prepared[i], rotations([fit], i)[:n_found])
         if not directions.any(axis=1).all():  # the constraint left only constant columns
@@ -114,7 +119,8 @@ def _refit(
         gains = np.where(can_flip[:, None], np.abs(agreement), agreement)
         matches = list(zip(*linear_sum_assignment(gains, maximize=True), strict=True))
     weights = np.hstack([fit.weights(i) for i in range(len(reference))])
-    correlated, refits = np.hstack(correlations, dtype=np.float32), {}
+    correlated = np.hstack(correlations, dtype=np.float32)
+    refits = {}
     for own, theirs in matches:
         sign = -1 if can_flip[own] and agreement[own, theirs] < 0 else 1
         (positions,) = weights[own].nonzero()
@@ -138,7 +144,8 @@ def _summarise(refits: Sequence[Refit], size: int, level: float) -> np.ndarray:
     table = csr_array(
         (np.concatenate(values), np.concatenate(positions), edges), (len(refits), size)
     )
-    summary, table = np.zeros((5, size)), table.T.tocsr()
+    summary = np.zeros((5, size))
+    table = table.T.tocsr()
     summary[0] = np.diff(table.indptr) / len(refits)
     used = np.flatnonzero(summary[0])
     for part in slices(len(used), BLOCK_ELEMENTS // len(refits)):
@@ -159,7 +166,8 @@ def refit_resamples(
     refit = partial(_refit, problem, plan, drawing, reference, for_resamples(options))
     weight = work_per_cell(problem.shrinkages(options), is_refit=True)
     refits = list(run_resamples(refit, drawing.count, "resamples", problem, options, weight))
-    widths, summaries = problem.samples.widths[: len(scores)], []
+    widths = problem.samples.widths[: len(scores)]
+    summaries = []
     for j in range(len(plan)):
         if not (own := [each[j] for each in refits if j in each]):
             raise ValueError(

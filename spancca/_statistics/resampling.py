@@ -77,7 +77,8 @@ def run_resamples(
     `weight` is the work outside the interpreter for each cell of the tables. Where that is little,
     threads would only contend for the GIL.
     """
-    tables, run = problem.samples.tables, partial(_run_batch, function)
+    tables = problem.samples.tables
+    run = partial(_run_batch, function)
     size = sum(table.size for table in tables)
     results: Iterator[Any]
     if any(table.is_stored and not isinstance(table.values.source, np.ndarray) for table in tables):
@@ -87,7 +88,8 @@ def run_resamples(
         results = chain.from_iterable(spread(run, batches, options.executor, options.n_jobs))
     else:
         # A last few large resamples use all threads themselves, rather than leave some idle.
-        is_large, n_threads = size > SMALL_TABLE, thread_count()
+        is_large = size > SMALL_TABLE
+        n_threads = thread_count()
         n_shared = (
             count - count % n_threads
             if is_large and 2 * (count % n_threads) <= n_threads

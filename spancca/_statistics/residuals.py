@@ -51,12 +51,15 @@ def theil_map(nuisance: np.ndarray, strata: np.ndarray) -> SampleMap:
     It is for views that are centred within strata. Variation between strata and within them differs
     in size, so the two are never rotated into one another.
     """
-    centring, k = BlockCentring(strata), len(strata)
+    centring = BlockCentring(strata)
+    k = len(strata)
     basis = orthonormal(centring.forward(nuisance))
     dropped = scipy.linalg.qr(basis, mode="r", pivoting=True)[1][: len(basis)]  # best determined
     target = orthonormal(centring.forward(unit_vectors(dropped, k)))
     left, cosines, right = np.linalg.svd(target @ basis.T)
-    basis, target = right @ basis, left.T @ target  # paired off at their principal angles
+    # Paired off at their principal angles.
+    basis = right @ basis
+    target = left.T @ target
     measure = np.vstack([basis, (target - cosines[:, None] * basis) / (1 + cosines[:, None])])
     kept = np.setdiff1d(np.arange(k), dropped)
     return SampleMap(measure, np.vstack([basis, basis + target])[:, kept], kept)
@@ -68,13 +71,17 @@ def looks_gaussian(view: View, leverage: np.ndarray) -> bool:
 
     if not isinstance(view, HeldView):
         return False
-    degrees, free = float((1 - leverage).sum()), leverage < 1 - 1e-6
-    shares, n_columns, largest = 0.0, 0, 0.0
+    degrees = float((1 - leverage).sum())
+    free = leverage < 1 - 1e-6
+    shares = 0.0
+    n_columns = 0
+    largest = 0.0
     for part in view.strips():
         squares = view.values[part][:, free] ** 2
         totals = squares.sum(axis=1, keepdims=True)
         squares = (squares * reciprocal(totals) / (1 - leverage[free]))[totals[:, 0] > 0]
-        shares, n_columns = shares + (squares**2).sum(), n_columns + len(squares)
+        shares = shares + (squares**2).sum()
+        n_columns = n_columns + len(squares)
         largest = max(largest, squares.max(initial=0))
     # For Gaussian errors, each of those squares has the distribution Beta(1/2, (degrees - 1) / 2).
     if degrees * n_columns < _FEWEST_CELLS or degrees < 4:

@@ -24,7 +24,8 @@ def _shuffled_folds(
     counts = np.zeros((len(sizes), strata.max() + 1))
     np.add.at(counts, (groups, strata), 1)
     shuffled = rng.permutation(len(sizes))
-    fold_of, filled = np.empty(len(sizes), np.intp), np.zeros((n_folds, counts.shape[1]))
+    fold_of = np.empty(len(sizes), np.intp)
+    filled = np.zeros((n_folds, counts.shape[1]))
     for group in shuffled[np.argsort(-sizes[shuffled], kind="stable")]:  # largest first, to balance
         # To the fold with least of the group's strata, and among those to the smallest.
         fold_of[group] = (filled @ counts[group] + filled.sum(axis=1) / (len(groups) + 1)).argmin()

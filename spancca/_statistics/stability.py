@@ -56,7 +56,9 @@ class Stability:
 
         `include_correlations` adds the correlation with the scores, and its interval.
         """
-        result, x, y = self.result, self.x_correlation_interval, self.y_correlation_interval
+        result = self.result
+        x = self.x_correlation_interval
+        y = self.y_correlation_interval
         more = {}
         if include_correlations:
             if x is None or y is None:

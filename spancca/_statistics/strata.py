@@ -20,10 +20,14 @@ from .._runtime.checks import some, warn
 
 _FREEDOM_KEPT = 0.5  # of what the covariates leave; finer strata would have too little power
 _SKETCH_SIZE = 16  # random sums that stand for a row's pattern of gaps, or its noise
-_N_SHUFFLES, _MOST_EXCEEDING = 99, 14  # liberal, since a needless split costs little
+# Liberal, since a needless split costs little.
+_N_SHUFFLES = 99
+_MOST_EXCEEDING = 14
 _MOST_ROWS_SHUFFLED = 2000  # enough to show any difference that matters
 _CLEAR_TREND = 2.6  # standard errors, in each of two views
-_BAND_SIZE, _MOST_BANDS = 5, 100  # samples of about equal noise, with enough room to move
+# Samples of about equal noise, with enough room to move.
+_BAND_SIZE = 5
+_MOST_BANDS = 100
 
 Splitter = Callable[[np.ndarray], np.ndarray | None]  # from rows to a mask of some of them
 
@@ -33,7 +37,8 @@ def crossed(first: np.ndarray, second: np.ndarray) -> np.ndarray:
 
 
 def _split_repeatedly(n_samples: int, split: Splitter) -> np.ndarray:
-    codes, pending = np.zeros(n_samples, np.intp), [np.arange(n_samples)]
+    codes = np.zeros(n_samples, np.intp)
+    pending = [np.arange(n_samples)]
     while pending:
         rows = pending.pop()
         if (side := split(rows)) is not None and 0 < side.sum() < len(rows):
@@ -44,7 +49,8 @@ def _split_repeatedly(n_samples: int, split: Splitter) -> np.ndarray:
 
 def _upper_cluster(values: np.ndarray) -> np.ndarray:
     """The cut into two that leaves the least variance."""
-    ordered, counts = np.sort(values - values.mean()), np.arange(1, len(values))
+    ordered = np.sort(values - values.mean())
+    counts = np.arange(1, len(values))
     between = np.cumsum(ordered)[:-1] ** 2 / (counts * counts[::-1])
     return values - values.mean() > ordered[between.argmax() : between.argmax() + 2].mean()
 
@@ -70,7 +76,9 @@ def _split_by_gaps(
 
 def gap_strata(prepared: Sequence[Prepared]) -> np.ndarray:
     """Samples that lack the same views, and whose gaps are independent between the views."""
-    rng, k, sketches = np.random.default_rng(0), prepared[0].view.n_samples, []
+    rng = np.random.default_rng(0)
+    k = prepared[0].view.n_samples
+    sketches = []
     gappy = [each for each in prepared if each.has_gaps]
     for each in gappy if len(gappy) > 1 else ():
         vectors = rng.standard_normal((each.table.shape[1], _SKETCH_SIZE))
@@ -111,14 +119,16 @@ def _noise_strata(noise: np.ndarray, quantities: np.ndarray) -> np.ndarray:
     if len(quantities):
         trends = np.sort(np.abs(_ranks(noise) @ _ranks(quantities).T), axis=0)[-2]
         if trends.max() * math.sqrt(k - 1) > _CLEAR_TREND:
-            along, n_bands = quantities[trends.argmax()], min(k // _BAND_SIZE, _MOST_BANDS)
+            along = quantities[trends.argmax()]
+            n_bands = min(k // _BAND_SIZE, _MOST_BANDS)
             return np.searchsorted(np.sort(along), along) * n_bands // k
     return np.zeros(k, np.intp)
 
 
 def _categories(samples: Samples) -> Iterator[tuple[object, bool, np.ndarray]]:
     """Each covariate that puts samples into groups: its name, whether it is categorical, codes."""
-    encoding, design = samples.encoding, samples.design
+    encoding = samples.encoding
+    design = samples.design
     assert encoding is not None and design is not None
     names = encoding.names or range(len(encoding.levels))
     for name, levels, part in zip(names, encoding.levels, encoding.parts(), strict=True):
@@ -149,7 +159,8 @@ def covariate_strata(
         return codes
     noise = np.array([_noise_levels(view, leverage) for view in views])
     least = _FREEDOM_KEPT * min(freedom(codes), (1 - leverage).sum())
-    left_out, noise_ranks = [], _ranks(noise)
+    left_out = []
+    noise_ranks = _ranks(noise)
     for name, is_categorical, own in sorted(
         _categories(samples), key=lambda c: -_explained(noise_ranks, c[2])
     ):

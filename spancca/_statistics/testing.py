@@ -55,7 +55,8 @@ class Scheme:
     def checked(
         cls, problem: Problem, n_permutations: int, exchange: str, permutations: Any
     ) -> "Scheme":
-        blocks, given = problem.samples.codes("blocks"), None
+        blocks = problem.samples.codes("blocks")
+        given = None
         is_whole = check_choice("exchange", exchange, ("within", "whole")) == "whole"
         if permutations is not None and blocks is not None:
             raise ValueError("blocks and permutations both say what to exchange: pass only one")
@@ -78,7 +79,8 @@ def _exchange(
     def freedom(strata: np.ndarray) -> int:
         return scheme.within(strata, seed).freedom
 
-    gaps, views = gap_strata(prepared), [each.view for each in prepared]
+    gaps = gap_strata(prepared)
+    views = [each.view for each in prepared]
     strata = covariate_strata(problem.samples, views, leverage, gaps, freedom)
     if scheme.given is not None:
         if (strata[scheme.given.orders] != strata).any():
@@ -111,7 +113,9 @@ def _lengths_without(view: View, lengths: np.ndarray, basis: np.ndarray) -> np.n
 
 def _within_blocks(prepared: Prepared, blocks: np.ndarray, nuisance: np.ndarray) -> Prepared:
     """No exchange within blocks changes their means, so those would only add noise."""
-    view, lengths, sizes = prepared.view, prepared.lengths, np.bincount(blocks)
+    view = prepared.view
+    lengths = prepared.lengths
+    sizes = np.bincount(blocks)
     for part in slices(len(sizes), BLOCK_ELEMENTS // len(blocks)):
         means = unit_vectors(part, len(sizes))[:, blocks] / np.sqrt(sizes[blocks])
         lengths = _lengths_without(view, lengths, means)
@@ -134,7 +138,8 @@ def _without_component(
         for view, u in zip(views, component.found.solution.weights, strict=True)
     ]
     units = [z / max(np.linalg.norm(z), 1e-300) for z in scores]
-    rest, loadings = [], []
+    rest = []
+    loadings = []
     for i, (view, own) in enumerate(zip(views, scores, strict=True)):
         instrument: Any = sum(
             w * units[sum(pair) - i] for pair, w in problem.design.items() if i in pair
@@ -149,7 +154,8 @@ def _without_dust(
     tested: Sequence[Covariance], prepared: Sequence[Prepared]
 ) -> tuple[list[Covariance], list[np.ndarray]]:
     """Return the views with zeros for columns that are used up, and the columns' lengths."""
-    views, lengths = [], []
+    views = []
+    lengths = []
     for each, whole in zip(tested, prepared, strict=True):
         own = each.view.lengths()
         is_dust = (own > 0) & (own <= NOTHING_LEFT * whole.lengths)
@@ -165,11 +171,14 @@ def _statistics(observed: np.ndarray, table: np.ndarray, unit: float) -> tuple[n
     observed row helps to set that scale like any other, which keeps the test exact.
     """
     pooled = np.vstack([table[:, 1].mean(axis=0) if table.shape[1] > 1 else observed, table[:, 0]])
-    centre, spread = np.zeros(1), np.array([1 / unit])
+    centre = np.zeros(1)
+    spread = np.array([1 / unit])
     if len(observed) > 1:
-        centre, deviation = pooled.mean(axis=0), pooled.std(axis=0)
+        centre = pooled.mean(axis=0)
+        deviation = pooled.std(axis=0)
         spread = np.where(deviation > _TIE * np.abs(pooled).max(axis=0), deviation, np.inf)
-    scores, largest = (pooled[0] - centre) / spread, ((table - centre) / spread).max(axis=2)
+    scores = (pooled[0] - centre) / spread
+    largest = ((table - centre) / spread).max(axis=2)
     statistic = scores.max() if len(observed) > 1 else observed[0] * unit
     # A permutation with its own observed value stands as far from the statistic as from that.
     null = largest[:, 0] if table.shape[1] == 1 else statistic + largest[:, 0] - largest[:, 1]
@@ -180,9 +189,11 @@ def _finished(
     objective: Objective, search: Search, level: Level, found: Found, options: Options
 ) -> tuple[Found, float | None]:
     """The tested solution to full precision, and its bound. A proof must not replace it."""
-    solution, bound = found.solution, None
+    solution = found.solution
+    bound = None
     if options.refine:
-        landscape, deadline = Landscape(objective, level), Deadline.after(options.time_limit)
+        landscape = Landscape(objective, level)
+        deadline = Deadline.after(options.time_limit)
         solution = polish(landscape, solution, effort.TOLERANCE, deadline)
     if options.certify:
         exact = options.certify == "exact"
@@ -200,10 +211,12 @@ def _moved_views(problem: Problem, views: Sequence[View]) -> list[int]:
 
 
 def run_tests(problem: Problem, plans: Sequence[Plan], scheme: Scheme, options: Options) -> Tested:
-    count, k = scheme.count, problem.samples.count
+    count = scheme.count
+    k = problem.samples.count
     require_memory(count * (100.0 + 64 * len(plans)), f"n_permutations={count}", "pass fewer")
     prepared = problem.prepare(options, hold=True)
-    nuisance, base_leverage = problem.samples.covariate_basis(), np.full(k, 1 / k)
+    nuisance = problem.samples.covariate_basis()
+    base_leverage = np.full(k, 1 / k)
     if scheme.blocks is not None and not scheme.is_whole:
         nuisance = orthonormal(BlockCentring(scheme.blocks).forward(nuisance))
         base_leverage = 1 / np.bincount(scheme.blocks)[scheme.blocks]
@@ -211,9 +224,13 @@ def run_tests(problem: Problem, plans: Sequence[Plan], scheme: Scheme, options: 
     exchange = _exchange(
         problem, prepared, scheme, base_leverage + (nuisance**2).sum(axis=0), options.rng
     )
-    views, lengths = [each.view for each in prepared], [each.lengths for each in prepared]
-    moved, tested = _moved_views(problem, views), list(map(Covariance, views))
-    columns, best_index, plan = [], [], []
+    views = [each.view for each in prepared]
+    lengths = [each.lengths for each in prepared]
+    moved = _moved_views(problem, views)
+    tested = list(map(Covariance, views))
+    columns = []
+    best_index = []
+    plan = []
     components: list[Component] = []
     for j in range(options.n_components):
         if j:

@@ -62,18 +62,19 @@ def _search_settings(
     options: Options,
 ) -> _Tuned:
     """Equal counts under every variant; then, under the best variant, each view's count alone."""
-    splits, views = splits_of(problem, cv, options), pair_variables(problem.samples.tables)
-    judge, ladders = (
-        Correlation.of(problem, splits, _FEWEST_FOR_A_FOLD),
-        _ladders(problem.samples.widths),
-    )
+    splits = splits_of(problem, cv, options)
+    views = pair_variables(problem.samples.tables)
+    judge = Correlation.of(problem, splits, _FEWEST_FOR_A_FOLD)
+    ladders = _ladders(problem.samples.widths)
     first = list(dict.fromkeys(zip(*ladders, strict=True))) if grid is None else grid
     entries, plans = resolve_grid(first, views, options.n_components)
     scores = score_grid(problem, plans, variants, splits, judge, options)
     by_entry = [dict(variant) for variant in variants for _ in entries]
-    chosen, entries = _choose(scores), entries * len(variants)
+    chosen = _choose(scores)
+    entries = entries * len(variants)
     if grid is None:
-        (sx, sy), variant = entries[chosen], by_entry[chosen]
+        (sx, sy) = entries[chosen]
+        variant = by_entry[chosen]
         more = [
             pair
             for pair in dict.fromkeys(product(*ladders))
@@ -85,7 +86,8 @@ def _search_settings(
         if more:
             plans = resolve_grid(more, views, options.n_components)[1]
             scores = scores.joined(score_grid(problem, plans, [variant], splits, judge, options))
-            entries, by_entry = entries + more, by_entry + [variant] * len(more)
+            entries = entries + more
+            by_entry = by_entry + [variant] * len(more)
     return _Tuned(scores, entries, by_entry, _choose(scores))
 
 
@@ -102,7 +104,8 @@ def _nested(
             "cv lists rows, which outer_cv renumbers: pass a number of folds or a splitter"
         )
     splits = splits_of(problem, outer_cv, options, "outer_cv", stream=1)
-    judge, sums = Correlation.of(problem, splits, _FEWEST_FOR_A_FOLD), []
+    judge = Correlation.of(problem, splits, _FEWEST_FOR_A_FOLD)
+    sums = []
     for train, test in splits:
         tuned = _search_settings(problem.take(train), grid, variants, cv, options)
         views = pair_variables(problem.samples.tables)
@@ -174,7 +177,8 @@ def tune(
     if option_grid is None:
         usual: dict[str, Any] = {"shrinkage": _SHRINKAGES, "clip": _CLIPS}
         option_grid = {name: values for name, values in usual.items() if name not in options}
-    variants, pairs = read_variants(option_grid, options), None if grid is None else list(grid)
+    variants = read_variants(option_grid, options)
+    pairs = None if grid is None else list(grid)
     problem = Problem.of_pair(
         read_pair(X, Y, covariates, checked.join, groups=groups, strata=strata)
     )
@@ -184,7 +188,8 @@ def tune(
             None if outer_cv is None else _nested(problem, pairs, variants, cv, outer_cv, checked)
         )
         tuned = _search_settings(problem, pairs, variants, cv, checked)
-        best, views = tuned.chosen, pair_variables(problem.samples.tables)
+        best = tuned.chosen
+        views = pair_variables(problem.samples.tables)
         (plan,) = resolve_grid([tuned.grid[best]], views, checked.n_components)[1]
         result = fit_all_samples(
             pair_results, problem, plan, replace(checked, **tuned.options[best])

@@ -32,7 +32,8 @@ def call_compiled(typing_context: Any, address: Any, arguments: Any) -> Any:
     """Call the Numba function at this address, which was compiled for these argument types."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        convention, kinds = context.call_conv, tuple(arguments)
+        convention = context.call_conv
+        kinds = tuple(arguments)
         pointer = convention.get_function_type(types.none, kinds).as_pointer()
         function = builder.inttoptr(values[0], pointer)
         unpacked = cgutils.unpack_tuple(builder, values[1])
@@ -89,7 +90,8 @@ def _array_at(element: Any) -> Any:
 
 
 # `doubles_at(address, shape)` and `integers_at(address, shape)` give C-ordered arrays in a kernel.
-doubles_at, integers_at = _array_at(types.float64), _array_at(types.int64)
+doubles_at = _array_at(types.float64)
+integers_at = _array_at(types.int64)
 
 
 @intrinsic

@@ -13,21 +13,30 @@ MAX_DEPTH = 48  # of the splitting; even splits would need 2**48 directions to r
 @helper
 def split(directions: np.ndarray, members: np.ndarray) -> int:
     """Reorder the members into two clusters across the widest axis; return the first's size."""
-    count, rank = len(members), directions.shape[1]
+    count = len(members)
+    rank = directions.shape[1]
     stride = 1 + count // 64  # a sample locates the cut well enough
-    axis, cut, widest = 0, 0.0, -1.0
+    axis = 0
+    cut = 0.0
+    widest = -1.0
     for j in range(rank):
-        mean, square, n = 0.0, 0.0, 0
+        mean = 0.0
+        square = 0.0
+        n = 0
         for t in range(0, count, stride):
             mean += directions[members[t], j]
             square += float(directions[members[t], j]) ** 2
             n += 1
         if square / n - (mean / n) ** 2 > widest:
-            axis, cut, widest = j, mean / n, square / n - (mean / n) ** 2
-    size, along = 0, directions[:, axis]
+            axis = j
+            cut = mean / n
+            widest = square / n - (mean / n) ** 2
+    size = 0
+    along = directions[:, axis]
     for t in range(count):  # swaps every time, since a branch here cannot be predicted
         member = members[t]
-        members[t], members[np.uint64(size)] = members[np.uint64(size)], member
+        members[t] = members[np.uint64(size)]
+        members[np.uint64(size)] = member
         size += along[member] < cut
     return size if 0 < size < count else count // 2
 
@@ -36,20 +45,23 @@ def split(directions: np.ndarray, members: np.ndarray) -> int:
 def chain(directions: np.ndarray, members: np.ndarray) -> None:
     """Reorder a few members so that each is followed by the nearest of the rest."""
     for t in range(1, len(members) - 1):
-        nearest, highest = t, np.float32(-2.0)
+        nearest = t
+        highest = np.float32(-2.0)
         for other in range(t, len(members)):
             cosine = np.float32(0.0)
             for j in range(directions.shape[1]):
                 cosine += directions[members[t - 1], j] * directions[members[other], j]
             if cosine > highest:
-                nearest, highest = other, cosine
+                nearest = other
+                highest = cosine
         members[t], members[nearest] = members[nearest], members[t]
 
 
 @helper
 def enclose(directions: np.ndarray, members: np.ndarray, centre: np.ndarray) -> float:
     """Fill `centre` with the members' mean direction, and return the largest distance from it."""
-    count, rank = len(members), directions.shape[1]
+    count = len(members)
+    rank = directions.shape[1]
     length = 0.0
     for j in range(rank):
         mean = np.float32(0.0)
@@ -91,10 +103,13 @@ def _cluster(
             directions[t, j] = raw[t, j] * scale
         members[t] = t
     stops = np.empty(MAX_DEPTH, np.int64)
-    stops[0], depth, n_clusters = count, 0, 0
+    stops[0] = count
+    depth = 0
+    n_clusters = 0
     edges[0] = 0
     while depth >= 0:
-        start, stop = edges[n_clusters], stops[depth]
+        start = edges[n_clusters]
+        stop = stops[depth]
         if stop - start > largest and depth + 1 < MAX_DEPTH:
             depth += 1
             stops[depth] = start + split(directions, members[start:stop])
@@ -114,7 +129,8 @@ def cluster(
     `fold_signs`, a direction and its negative count as the same.
     """
     directions = np.empty(raw.shape, np.float32)
-    members, edges = np.empty(len(raw), np.uint64), np.empty(len(raw) + 2, np.int64)
+    members = np.empty(len(raw), np.uint64)
+    edges = np.empty(len(raw) + 2, np.int64)
     n_clusters = _cluster(
         np.ascontiguousarray(raw), fold_signs, normalise, largest, directions, members, edges
     )
@@ -125,16 +141,19 @@ def cluster(
 def _pick_distinct(
     vectors: np.ndarray, values: np.ndarray, cosine: float, fold_signs: bool, chosen: np.ndarray
 ) -> int:
-    remaining, lengths = np.empty(len(values), np.float64), np.empty(len(values), np.float64)
+    remaining = np.empty(len(values), np.float64)
+    lengths = np.empty(len(values), np.float64)
     for t in range(len(values)):
-        remaining[t], lengths[t] = values[t], math.sqrt(dot(vectors[t], vectors[t]))
+        remaining[t] = values[t]
+        lengths[t] = math.sqrt(dot(vectors[t], vectors[t]))
     for count in range(len(chosen)):
         best = 0
         for t in range(len(values)):
             best = t if remaining[t] > remaining[best] else best
         if remaining[best] == -np.inf:
             return count
-        chosen[count], remaining[best] = best, -np.inf
+        chosen[count] = best
+        remaining[best] = -np.inf
         for t in range(len(values)):
             product = dot(vectors[t], vectors[best])
             if (abs(product) if fold_signs else product) > cosine * lengths[t] * lengths[best]:

@@ -33,35 +33,47 @@ def exchange(system: np.ndarray, n_held: int, s: int, weights: np.ndarray) -> No
     its support. The search starts from the first `n_held` variables.
     """
     n = len(weights)
-    floors, inside, count = np.empty(n, np.float64), np.empty(n, np.int64), 0
+    floors = np.empty(n, np.float64)
+    inside = np.empty(n, np.int64)
+    count = 0
     for p in range(n):
-        floors[p], inside[p] = _COLLINEAR * system[p, p], 0
+        floors[p] = _COLLINEAR * system[p, p]
+        inside[p] = 0
     for p in range(min(n_held, s)):
         if system[p, p] > floors[p]:
             _sweep(system, p, 1.0)
-            inside[p], count = 1, count + 1
+            inside[p] = 1
+            count = count + 1
     target = system[n]  # the coefficients of those inside, and the gradients of the others
     for _ in range(2 * n):
-        best, entering, leaving = -_WORTHWHILE * target[n], -1, -1
+        best = -_WORTHWHILE * target[n]
+        entering = -1
+        leaving = -1
         for p in range(n):
             if inside[p] or system[p, p] <= floors[p]:
                 continue
-            row, coefficient = system[p], target[p] / system[p, p]
+            row = system[p]
+            coefficient = target[p] / system[p, p]
             gain = coefficient * target[p]
             if count < s and gain > best:
-                best, entering = gain, p
+                best = gain
+                entering = p
             for q in range(n if count == s and gain > best else 0):
                 if inside[q]:  # what dropping q would lose, once p is in
                     moved = target[q] - row[q] * coefficient
                     loss = moved * moved / (row[q] * row[q] / row[p] - system[q, q])
                     if gain - loss > best:
-                        best, entering, leaving = gain - loss, p, q
+                        best = gain - loss
+                        entering = p
+                        leaving = q
         if entering < 0:
             break
         _sweep(system, entering, 1.0)
-        inside[entering], count = 1, count + 1
+        inside[entering] = 1
+        count = count + 1
         if leaving >= 0:
             _sweep(system, leaving, -1.0)
-            inside[leaving], count = 0, count - 1
+            inside[leaving] = 0
+            count = count - 1
     for p in range(n):
         weights[p] = target[p] * inside[p]

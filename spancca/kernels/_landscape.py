@@ -65,7 +65,8 @@ def multiply(
 
     `out` is (count, size of i), and `room` holds count * inner + size of j numbers.
     """
-    link, (count, size) = links[i, j], out.shape
+    link = links[i, j]
+    (count, size) = out.shape
     if not link.source:
         request = MULTIPLY if is_first else MULTIPLY_ADD
         call_python(host, (request, i, j, views[j].weights, data_address(out), count))

@@ -33,10 +33,14 @@ def _multiply(
 
     Returns how many rows were stored. Each stored panel's offset goes in `scratch.offsets`.
     """
-    first, second, offsets, rank = scratch.first, scratch.second, scratch.offsets, len(pair[0])
+    first = scratch.first
+    second = scratch.second
+    offsets = scratch.offsets
+    rank = len(pair[0])
     n_stored = 0
     for start in range(0, size, LANES):
-        a, b = splat(0.0), splat(0.0)
+        a = splat(0.0)
+        b = splat(0.0)
         for j in range(rank):
             vector = load(panels, start * rank + j * LANES)
             a = multiply_add(vector, splat(pair[0][j]), a)
@@ -83,7 +87,8 @@ def round_pair(
     """
     first, second, band_1, band_2, offsets, partial, hint = scratch
     rank = sums.shape[1] - 1
-    cutoff, slack = np.float32(_CUTOFF * hint[0]), slack_for(size)
+    cutoff = np.float32(_CUTOFF * hint[0])
+    slack = slack_for(size)
     for _ in range(2):
         n_rows = _multiply(panels, size, order, pair, cutoff, scratch)
         low_1, high_1, sure_1 = bracket(first, n_rows, order, s, slack, hint)
@@ -91,7 +96,8 @@ def round_pair(
         if min(low_1, low_2) >= cutoff or n_rows >= size:
             break
         cutoff = min(low_1, low_2)  # more rows can only raise a threshold, so this one is safe
-    n_1, n_2 = np.int64(0), np.int64(0)
+    n_1 = np.int64(0)
+    n_2 = np.int64(0)
     for start in range(0, n_rows, LANES):
         vector = load(first, start)
         keys = key_of(vector, order)

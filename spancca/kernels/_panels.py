@@ -24,7 +24,8 @@ class Scratch(NamedTuple):
 
 @allocating_helper
 def new_scratch(size: int, rank: int) -> Scratch:
-    partial, length = np.empty(2 * rank * rank * FOLDED, np.float32), padded(size)
+    partial = np.empty(2 * rank * rank * FOLDED, np.float32)
+    length = padded(size)
     for i in range(len(partial)):
         partial[i] = 0.0
     return Scratch(
@@ -49,7 +50,8 @@ def pack(basis: np.ndarray, importance: np.ndarray | None = None) -> np.ndarray:
         rows = basis.T * (importance / importance.max())
         order = cluster(rows, LANES, fold_signs=True, normalise=False)[1]
         basis = basis.take(order.view(np.int64), axis=1)
-    buffer, n_whole = np.zeros(n_panels * rank * LANES + 16, np.float32), size // LANES
+    buffer = np.zeros(n_panels * rank * LANES + 16, np.float32)
+    n_whole = size // LANES
     offset = -buffer.ctypes.data % 64 // 4
     panels = buffer[offset : offset + n_panels * rank * LANES]
     by_vector = panels.reshape(n_panels, rank, LANES).swapaxes(0, 1)

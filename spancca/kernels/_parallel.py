@@ -39,7 +39,8 @@ class ParallelKernel:
     """
 
     def __init__(self, function: Any, *, cached: bool = True) -> None:
-        self.__module__, self._name = function.__module__, function.__name__
+        self.__module__ = function.__module__
+        self._name = function.__name__
         self._worker = kernel(function, cached=cached)
         loop = FunctionType(_prange_loop.__code__, globals())
         loop.__qualname__ = f"{self._name}_prange"  # its own cache file, for its own signatures

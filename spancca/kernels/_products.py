@@ -19,15 +19,21 @@ def add_products(left: np.ndarray, right: np.ndarray, out: np.ndarray, lower: bo
 
     All are C-ordered, and `out` is a whole number of STRIP x DOUBLE_LANES blocks.
     """
-    width, stride = out.shape[1], right.shape[1]
+    width = out.shape[1]
+    stride = right.shape[1]
     for i in range(0, len(out), STRIP):
         for j in range(0, min(width, i + STRIP) if lower else width, DOUBLE_LANES):
-            at, first = i * width + j, np.uint64(i)
-            s0, s1 = load_doubles(out, at), load_doubles(out, at + width)
-            s2, s3 = load_doubles(out, at + 2 * width), load_doubles(out, at + 3 * width)
-            s4, s5 = load_doubles(out, at + 4 * width), load_doubles(out, at + 5 * width)
+            at = i * width + j
+            first = np.uint64(i)
+            s0 = load_doubles(out, at)
+            s1 = load_doubles(out, at + width)
+            s2 = load_doubles(out, at + 2 * width)
+            s3 = load_doubles(out, at + 3 * width)
+            s4 = load_doubles(out, at + 4 * width)
+            s5 = load_doubles(out, at + 5 * width)
             for t in range(len(left)):
-                vector, row = load_doubles(right, t * stride + j), left[t]
+                vector = load_doubles(right, t * stride + j)
+                row = left[t]
                 s0 = add_scaled(s0, row[first], vector)
                 s1 = add_scaled(s1, row[first + np.uint64(1)], vector)
                 s2 = add_scaled(s2, row[first + np.uint64(2)], vector)
@@ -56,24 +62,46 @@ def dot_tile(tile: np.ndarray, vectors: np.ndarray, out: np.ndarray, start: int,
     """Store `vectors @ tile.T` in, or add it to, the columns of `out` from `start` on."""
     n_blocked = len(vectors) - len(vectors) % 4
     for first in range(0, n_blocked, 4):  # four vectors by two rows: each load serves several sums
-        a, b, c, d = vectors[first], vectors[first + 1], vectors[first + 2], vectors[first + 3]
+        a = vectors[first]
+        b = vectors[first + 1]
+        c = vectors[first + 2]
+        d = vectors[first + 3]
         for i in range(0, len(tile), 2):
             other = min(i + 1, len(tile) - 1)
             p, q = tile[i], tile[other]
-            at, after, four = np.uint64(start + i), np.uint64(start + other), out[first:]
+            at = np.uint64(start + i)
+            after = np.uint64(start + other)
+            four = out[first:]
             pa = pb = pc = pd = qa = qb = qc = qd = 0.0
             if add:
-                pa, pb, pc, pd = four[0, at], four[1, at], four[2, at], four[3, at]
-                qa, qb, qc, qd = four[0, after], four[1, after], four[2, after], four[3, after]
+                pa = four[0, at]
+                pb = four[1, at]
+                pc = four[2, at]
+                pd = four[3, at]
+                qa = four[0, after]
+                qb = four[1, after]
+                qc = four[2, after]
+                qd = four[3, after]
             for j in range(len(p)):
-                pa, pb = pa + p[j] * a[j], pb + p[j] * b[j]
-                pc, pd = pc + p[j] * c[j], pd + p[j] * d[j]
-                qa, qb = qa + q[j] * a[j], qb + q[j] * b[j]
-                qc, qd = qc + q[j] * c[j], qd + q[j] * d[j]
-            four[0, at], four[1, at], four[2, at], four[3, at] = pa, pb, pc, pd
-            four[0, after], four[1, after], four[2, after], four[3, after] = qa, qb, qc, qd
+                pa = pa + p[j] * a[j]
+                pb = pb + p[j] * b[j]
+                pc = pc + p[j] * c[j]
+                pd = pd + p[j] * d[j]
+                qa = qa + q[j] * a[j]
+                qb = qb + q[j] * b[j]
+                qc = qc + q[j] * c[j]
+                qd = qd + q[j] * d[j]
+            four[0, at] = pa
+            four[1, at] = pb
+            four[2, at] = pc
+            four[3, at] = pd
+            four[0, after] = qa
+            four[1, after] = qb
+            four[2, after] = qc
+            four[3, after] = qd
     for first in range(n_blocked, len(vectors)):
-        vector, target = vectors[first], out[first, start:]
+        vector = vectors[first]
+        target = out[first, start:]
         for i in range(len(tile)):
             target[i] = dot(vector, tile[i]) + (target[i] if add else 0.0)
 
@@ -117,11 +145,16 @@ def add_rows(
                 count += weights[np.uint64(i)] != 0
     for position in range(0, count, 4):  # four at a time, to load and store the total less
         p, q = used[position], used[min(position + 1, count - 1)]
-        r, s = used[min(position + 2, count - 1)], used[min(position + 3, count - 1)]
-        wp, wq = factor * weights[p], factor * weights[q] * (position + 1 < count)
+        r = used[min(position + 2, count - 1)]
+        s = used[min(position + 3, count - 1)]
+        wp = factor * weights[p]
+        wq = factor * weights[q] * (position + 1 < count)
         wr = factor * weights[r] * (position + 2 < count)
         ws = factor * weights[s] * (position + 3 < count)
-        a, b, c, d = tile[p], tile[q], tile[r], tile[s]
+        a = tile[p]
+        b = tile[q]
+        c = tile[r]
+        d = tile[s]
         for j in range(len(total)):
             total[j] += wp * a[j] + wq * b[j] + wr * c[j] + ws * d[j]
 
@@ -131,7 +164,8 @@ def _combine_rows(
     queue: np.ndarray, matrix: np.ndarray, weights: np.ndarray, height: int, parts: np.ndarray
 ) -> None:
     """`parts` is (n_parts, n_vectors, n_columns). A task is one part, or with one, one vector."""
-    used, by_vector = np.empty(height, np.int64), len(parts) == 1
+    used = np.empty(height, np.int64)
+    by_vector = len(parts) == 1
     for task in tasks(queue, len(weights) if by_vector else len(parts)):
         part, first, last = (0, task, task + 1) if by_vector else (task, 0, len(weights))
         for c in range(first, last):

@@ -32,7 +32,8 @@ def project_sparse_rows(
     queue: np.ndarray, rows: np.ndarray, values: np.ndarray, integers: np.ndarray, reals: np.ndarray
 ) -> None:
     """Algorithm 2 of the paper. `integers` is (s, whether weights must be nonnegative)."""
-    s, nonnegative = integers[0], integers[1] != 0
+    s = integers[0]
+    nonnegative = integers[1] != 0
     space = workspace(rows.shape[1], s)
     for task in tasks(queue, len(rows)):
         values[task] = project_top(rows[task], s, nonnegative, space)

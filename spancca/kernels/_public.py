@@ -12,7 +12,8 @@ from ._select import project_top, select_top, workspace
 def _rescaled_copy(a: np.ndarray, s: int) -> np.ndarray:
     if not 1 <= s <= len(a):
         raise ValueError("s is out of range: pass a count from 1 to len(a)")
-    copy, largest = np.empty(len(a), np.float64), 0.0
+    copy = np.empty(len(a), np.float64)
+    largest = 0.0
     for i in range(len(a)):
         copy[i] = a[i]
         if not math.isfinite(copy[i]):

@@ -53,10 +53,8 @@ def _update_view(
 ) -> None:
     """Improve view i of each candidate, and add its pairs with earlier views to the values."""
     view = views[i]
-    weights, pull = (
-        doubles_at(view.weights, (count, view.size)),
-        doubles_at(view.pull, (count, view.size)),
-    )
+    weights = doubles_at(view.weights, (count, view.size))
+    pull = doubles_at(view.pull, (count, view.size))
     n_earlier = n_links = 0
     for j in range(len(views)):
         if j == i or links[i, j].weight == 0:
@@ -88,7 +86,8 @@ def _row(views: np.ndarray, i: int, candidate: int) -> np.ndarray:
 def _are_same(views: np.ndarray, first_kept: int, a: int, b: int, race: np.ndarray) -> bool:
     sign = 0.0
     for i in range(len(views) - 1, first_kept - 1, -1):
-        p, q = _row(views, i, a), _row(views, i, b)
+        p = _row(views, i, a)
+        q = _row(views, i, b)
         product = dot(p, q)
         if sign == 0:
             sign = -1.0 if product < 0 and race[0].fold_signs else 1.0
@@ -113,14 +112,16 @@ def _retire(
             lead = notes[MERIT, other] - merit
             is_ahead = (0 < lead <= _NEAR_MERIT * abs(merit)) or (lead == 0 and other < c)
             if is_ahead and _are_same(views, first_kept, c, other, race):
-                goes_on, notes[MERIT, c] = False, -np.inf
+                goes_on = False
+                notes[MERIT, c] = -np.inf
                 break
         if not goes_on:
             count -= 1
             for row in range(len(notes)):
                 notes[row, c], notes[row, count] = notes[row, count], notes[row, c]
             for i in range(first_kept, len(views) if c < count else 0):
-                p, q = _row(views, i, c), _row(views, i, count)
+                p = _row(views, i, c)
+                q = _row(views, i, count)
                 for position in range(len(p)):
                     p[position], q[position] = q[position], p[position]
     return count
@@ -131,7 +132,8 @@ def _copy(views: np.ndarray, source: int, target: int, tolerance: float) -> bool
     """Copy a row of every view's weights to another, and say if any moved by the tolerance."""
     n_moved = 0
     for i in range(len(views)):
-        new, old = _row(views, i, source), _row(views, i, target)
+        new = _row(views, i, source)
+        old = _row(views, i, target)
         for position in range(len(new)):
             n_moved += abs(new[position] - old[position]) >= tolerance
             old[position] = new[position]
@@ -151,7 +153,8 @@ def _shake(
 ) -> None:
     """Starts near the best: each view's gradient there, times noise. View 0 will answer them."""
     for i in range(1, len(views)):
-        pull, n_links = doubles_at(views[i].pull, (1, views[i].size)), 0
+        pull = doubles_at(views[i].pull, (1, views[i].size))
+        n_links = 0
         _copy(views[:i], best, np.int64(0), 0.0)
         _copy(views[i + 1 :], best, np.int64(0), 0.0)
         for j in range(len(views)):
@@ -161,7 +164,8 @@ def _shake(
         for c in range(count - 1, -1, -1):
             # Under shrinkage weights differ from gradients, and have their own neighbours.
             base = _row(views, i, best) if views[i].shrunk_step and c % 2 else pull[0]
-            row, state = _row(views, i, c), (state * 1103515245 + 12345) % 2**31
+            row = _row(views, i, c)
+            state = (state * 1103515245 + 12345) % 2**31
             for position in range(len(row)):
                 row[position] = (
                     base[position] * noise[(state + position * (state >> 15 | 1)) & (N_NOISE - 1)]
@@ -190,21 +194,22 @@ def run_race(
     candidates of any view with links on both sides, `room` is as in `multiply`, and `queue` is one
     integer.
     """
-    state, best = race[0], notes.shape[1] + BEST
-    n_started, before = state.n_starts, -np.inf
+    state = race[0]
+    best = notes.shape[1] + BEST
+    n_started = state.n_starts
+    before = -np.inf
     for heat in range(state.max_shakes + 2):
         if heat and state.n_shaken and heat <= state.max_shakes and state.merit > before:
-            n_started, before = (
-                state.n_shaken,
-                state.merit + _DIFFERENT_MERIT * state.stalled * abs(state.merit),
-            )
+            n_started = state.n_shaken
+            before = state.merit + _DIFFERENT_MERIT * state.stalled * abs(state.merit)
             _shake(views, links, host, n_started, best, noise, heat, room)
         elif heat or not n_started:
             if not state.tolerance:
                 return
             n_started = 0
             _copy(views, best, np.int64(0), 0.0)
-        count, earlier = max(n_started, 1), state.n_iterations * (n_started == 0)
+        count = max(n_started, 1)
+        earlier = state.n_iterations * (n_started == 0)
         for i in range(np.int64(views[0].shrunk_step == 0), len(views) if n_started else 0):
             project(
                 views,
@@ -223,7 +228,8 @@ def run_race(
                 notes[VALUE, c] = 0.0
             for i in range(len(views)):
                 _update_view(views, links, host, i, count, notes, spare, room, queue)
-            top, moved = 0, False
+            top = 0
+            moved = False
             for c in range(count):
                 notes[MERIT, c] = notes[VALUE, c]
                 for i in range(len(views)):
@@ -231,7 +237,8 @@ def run_race(
                         notes[MERIT, c] /= math.sqrt(count_nonzero(_row(views, i, c)))
                 top = c if notes[MERIT, c] > notes[MERIT, top] else top
             if notes[MERIT, top] > state.merit - (n_started == 0) * _ROUNDING * abs(state.merit):
-                state.merit, state.value = notes[MERIT, top], notes[VALUE, top]
+                state.merit = notes[MERIT, top]
+                state.value = notes[VALUE, top]
                 state.n_iterations = earlier + iteration
                 moved = _copy(views, top, best, state.tolerance)
             count = _retire(views, count, n_started, notes, race) if n_started else np.int64(moved)
@@ -251,6 +258,8 @@ def run_race(
                 < notes[MERIT, c]
                 < state.merit - _DIFFERENT_MERIT * state.stalled * abs(state.merit)
             ):
-                highest, top, state.has_runner_up = notes[MERIT, c], c, 1
+                highest = notes[MERIT, c]
+                top = c
+                state.has_runner_up = 1
         if highest > -np.inf:
             _copy(views, top, notes.shape[1] + RUNNER_UP, 0.0)

@@ -50,11 +50,13 @@ def _finish_rounds(
     """Run each direction's round on the undecided rows, and add what the settled ones give."""
     rank = directions.shape[1]
     for t in range(len(members)):
-        c, image = directions[members[t]], images[members[t]]
+        c = directions[members[t]]
+        image = images[members[t]]
         if t % 2 == 0:
             pair = (c, directions[members[min(t + 1, len(members) - 1)]])
             round_pair(panels, size if s else 0, s, order, pair, scratch, sums)
-        energy, stretch = sums[t % 2, len(image)], 0.0
+        energy = sums[t % 2, len(image)]
+        stretch = 0.0
         for j in range(rank):
             shared = 0.0
             for i in range(len(settled)):
@@ -90,29 +92,36 @@ def _sweep(
     (n_rounds, rank or 0) and `values` (n_rounds,).
     """
     rank = raw.shape[1]
-    scratch, sums = new_scratch(size, rank), np.empty((2, images.shape[1] + 1), np.float64)
+    scratch = new_scratch(size, rank)
+    sums = np.empty((2, images.shape[1] + 1), np.float64)
     centre = np.empty(rank, np.float32)
     arena = np.empty(2 * len(panels), np.float32)  # the layers below the first, stacked
     layers = np.empty((_MAX_LAYERS, 4), np.int64)
     settled = np.empty((_MAX_LAYERS, rank * rank), np.float64)
     # For each pending cluster: its end, its layer, and the radius at which to try settling again.
-    stops, layer_of = np.empty(MAX_DEPTH, np.int64), np.empty(MAX_DEPTH, np.int64)
+    stops = np.empty(MAX_DEPTH, np.int64)
+    layer_of = np.empty(MAX_DEPTH, np.int64)
     radii = np.empty(MAX_DEPTH, np.float64)
-    layers[0, _START], layers[0, _END], layers[0, _N_ROWS], layers[0, _N_WANTED] = 0, 0, size, s
+    layers[0, _START] = 0
+    layers[0, _END] = 0
+    layers[0, _N_ROWS] = size
+    layers[0, _N_WANTED] = s
     for i in range(rank * rank):
         settled[0, i] = 0.0
 
     for task in tasks(queue, len(edges) - 1):
         reset_hint(scratch.hint, size, s)  # so that rounding does not depend on earlier tasks
-        start, depth = edges[task], 0
-        stops[0], layer_of[0], radii[0] = edges[task + 1], 0, _FIRST_RADIUS
+        start = edges[task]
+        depth = 0
+        stops[0] = edges[task + 1]
+        layer_of[0] = 0
+        radii[0] = _FIRST_RADIUS
         while depth >= 0:
-            group, layer = members[start : stops[depth]], layer_of[depth]
-            end, n_rows, wanted = (
-                layers[layer, _END],
-                layers[layer, _N_ROWS],
-                layers[layer, _N_WANTED],
-            )
+            group = members[start : stops[depth]]
+            layer = layer_of[depth]
+            end = layers[layer, _END]
+            n_rows = layers[layer, _N_ROWS]
+            wanted = layers[layer, _N_WANTED]
             rows = arena[layers[layer, _START] : end] if layer else panels
             if (
                 len(group) < _FEWEST_DIRECTIONS
@@ -138,7 +147,8 @@ def _sweep(
                     images,
                     values,
                 )
-                start, depth = stops[depth], depth - 1
+                start = stops[depth]
+                depth = depth - 1
                 continue
             radius = enclose(directions, group, centre)
             if radius < radii[depth]:
@@ -150,11 +160,14 @@ def _sweep(
                 radii[depth] = radius * (_RADIUS_STEP if n_kept < n_rows else MOST_KEPT)
                 if n_kept < n_rows:
                     layer += 1
-                    layers[layer, _START], layers[layer, _END] = end, end + padded(n_kept) * rank
-                    layers[layer, _N_ROWS], layers[layer, _N_WANTED] = n_kept, wanted - n_sure
+                    layers[layer, _START] = end
+                    layers[layer, _END] = end + padded(n_kept) * rank
+                    layers[layer, _N_ROWS] = n_kept
+                    layers[layer, _N_WANTED] = wanted - n_sure
                     layer_of[depth] = layer
             depth += 1
-            stops[depth], layer_of[depth] = start + split(directions, group), layer
+            stops[depth] = start + split(directions, group)
+            layer_of[depth] = layer
             radii[depth] = radii[depth - 1]
 
 
@@ -171,14 +184,18 @@ def _short_sweep(
 ) -> None:
     """`_sweep` for directions too few to cluster, which saves most of the compilation."""
     count, rank = raw.shape
-    scratch, sums = new_scratch(size, rank), np.empty((2, images.shape[1] + 1), np.float64)
-    directions, members = np.empty((count, rank), np.float32), np.empty(count, np.uint64)
+    scratch = new_scratch(size, rank)
+    sums = np.empty((2, images.shape[1] + 1), np.float64)
+    directions = np.empty((count, rank), np.float32)
+    members = np.empty(count, np.uint64)
     nothing_settled = np.empty((0, 0), np.float64)
     for task in tasks(queue, -(-count // _SHORT_TASK)):
         reset_hint(scratch.hint, size, s)
-        start, stop = task * _SHORT_TASK, min((task + 1) * _SHORT_TASK, count)
+        start = task * _SHORT_TASK
+        stop = min((task + 1) * _SHORT_TASK, count)
         for t in range(start, stop):
-            members[t], scale = t, 1.0 / math.sqrt(sum_of_squares(raw[t]) + 1e-300)
+            members[t] = t
+            scale = 1.0 / math.sqrt(sum_of_squares(raw[t]) + 1e-300)
             for j in range(rank):
                 directions[t, j] = raw[t, j] * scale
         _finish_rounds(
@@ -205,9 +222,12 @@ def sparse_sweep(
     A value of zero means that no entry of F c could be chosen.
     """
     count, rank = raw.shape
-    raw, order = np.ascontiguousarray(raw), BY_VALUE if positive else BY_MAGNITUDE
-    images, values = np.empty((count, rank if want_images else 0)), np.empty(count)
-    largest, work = count // _TASKS_PER_LAUNCH, count * (size + 100)
+    raw = np.ascontiguousarray(raw)
+    order = BY_VALUE if positive else BY_MAGNITUDE
+    images = np.empty((count, rank if want_images else 0))
+    values = np.empty(count)
+    largest = count // _TASKS_PER_LAUNCH
+    work = count * (size + 100)
     if largest < _FEWEST_DIRECTIONS or size < _FEWEST_ROWS:
         _short_sweep(panels, size, s, order, raw, images, values, work=work)
     else:

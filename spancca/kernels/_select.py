@@ -76,19 +76,25 @@ def bracket(
     `values` is float32, zero-padded to whole vectors. `hint` carries the threshold and its slope
     from one call to the next; it changes the speed only.
     """
-    low, high = np.float32(0.0), np.float32(_KEY_CEILING)
-    n_low, n_high = size + 1, 0
-    probe, slope = np.float32(hint[0]), hint[1]
-    last_probe, last_count = probe, 0
+    low = np.float32(0.0)
+    high = np.float32(_KEY_CEILING)
+    n_low = size + 1
+    n_high = 0
+    probe = np.float32(hint[0])
+    slope = hint[1]
+    last_probe = probe
+    last_count = 0
     for step in range(_MAX_PROBES):
         count = count_above(values, size, order, probe)
         if count == s or (count < s and probe == 0):
             hint[0] = probe
             return probe, probe, count
         if count > s:
-            low, n_low = probe, count
+            low = probe
+            n_low = count
         else:
-            high, n_high = probe, count
+            high = probe
+            n_high = count
         # Steps are taken in relative counts, since tails fall off roughly exponentially.
         if step > 0 and count != last_count:
             slope = (last_probe - probe) * (count + last_count) / (2.0 * s * (count - last_count))
@@ -101,7 +107,8 @@ def bracket(
         # Aim just past s, on the side where the bracket is still wide.
         margin = min(0.25 * slack, 0.5 * s)
         aim = s + margin if n_low - s > s - n_high else s - margin
-        last_probe, last_count = probe, count
+        last_probe = probe
+        last_count = count
         probe = np.float32(probe + slope * 2.0 * s * (count - aim) / (count + aim))
         if probe <= 0 and n_low > size:
             probe = np.float32(0.0)
@@ -113,7 +120,8 @@ def bracket(
 
 @helper
 def _outranks(values: np.ndarray, i: int, j: int) -> bool:
-    a, b = abs(values[i]), abs(values[j])
+    a = abs(values[i])
+    b = abs(values[j])
     return (a > b) | ((a == b) & (i < j))
 
 
@@ -123,7 +131,8 @@ def argpartition(values: np.ndarray, indices: np.ndarray, size: int, s: int) -> 
 
     Unlike `np.argpartition` it allocates nothing, and ties go to the lower index.
     """
-    first, last = 0, size - 1
+    first = 0
+    last = size - 1
     while first < s <= last:
         middle = (first + last) // 2
         pivot = indices[middle]
@@ -150,7 +159,8 @@ def slack_for(size: int) -> int:
 
 @allocating_helper
 def workspace(size: int, s: int) -> Workspace:
-    keys, hint = np.empty(padded(size), np.float32), np.empty(2, np.float64)
+    keys = np.empty(padded(size), np.float32)
+    hint = np.empty(2, np.float64)
     for i in range(size, len(keys)):
         keys[i] = 0.0
     reset_hint(hint, size, s)
@@ -228,10 +238,9 @@ def project_top(values: np.ndarray, s: int, positive: bool, space: Workspace) ->
     """Overwrite a with the best unit vector u of at most s nonzeros, and return a'u."""
     count = choose_top(values, s, positive, space)
     if count:
-        chosen, kept = (
-            space.chosen,
-            doubles_at(data_address(space.band), (count,)),
-        )  # the band has served
+        # The band has served.
+        chosen = space.chosen
+        kept = doubles_at(data_address(space.band), (count,))
         lift = 1e200 if abs(values[chosen[0]]) < 1e-140 and sum_of_squares(values) < 1e-250 else 1.0
         for position in range(count):
             kept[position] = (
@@ -243,10 +252,13 @@ def project_top(values: np.ndarray, s: int, positive: bool, space: Workspace) ->
         for position in range(count):
             values[np.uint64(chosen[position])] = kept[position] / length
         return length / lift
-    best, value = 0, values[0]  # nothing can gain, so lose the least
+    # Nothing can gain, so lose the least.
+    best = 0
+    value = values[0]
     for i in range(len(values)):
         if values[i] > value:
-            best, value = i, values[i]
+            best = i
+            value = values[i]
         values[i] = 0.0
     values[best] = 1.0
     return value
@@ -279,13 +291,20 @@ def add_strengths(
 
     All are float32. `block` is (m, n), `by_row` (m, 2) and `by_column` (2, n).
     """
-    factor, sums, peaks = np.float32(scale), by_column[0], by_column[1]
+    factor = np.float32(scale)
+    sums = by_column[0]
+    peaks = by_column[1]
     for i in range(len(block)):
-        row, total, peak = block[i], np.float32(0.0), np.int32(0)
+        row = block[i]
+        total = np.float32(0.0)
+        peak = np.int32(0)
         for j in range(len(row)):
             entry = max(abs(row[j]) * factor, np.float32(1e-9))  # subnormal numbers are slow
             power = (entry * entry) * (entry * entry)
-            total, sums[j], peaks[j] = total + power, sums[j] + power, max(peaks[j], power)
+            total = total + power
+            sums[j] = sums[j] + power
+            peaks[j] = max(peaks[j], power)
             # Positive numbers order as their bits do, and only the integer maximum vectorises.
             peak = max(peak, np.float32(power).view(np.int32))
-        by_row[i, 0], by_row[i, 1] = total, np.int32(peak).view(np.float32)
+        by_row[i, 0] = total
+        by_row[i, 1] = np.int32(peak).view(np.float32)

@@ -39,12 +39,14 @@ def bound_keys(
     panels: np.ndarray, size: int, order: int, centre: np.ndarray, radius: float, scratch: Scratch
 ) -> None:
     """Each row's least and greatest key over the unit vectors within `radius` of `centre`."""
-    lower, upper = scratch.first, scratch.second
+    lower = scratch.first
+    upper = scratch.second
     rank = len(centre)
     cosine = 1.0 - 0.5 * radius**2 - 1e-6
     sine = math.sqrt(1.0 - cosine**2)
     for start in range(0, size, LANES):
-        along, squares = splat(0.0), splat(0.0)
+        along = splat(0.0)
+        squares = splat(0.0)
         for j in range(rank):
             vector = load(panels, start * rank + j * LANES)
             along = multiply_add(vector, splat(centre[j]), along)
@@ -65,15 +67,24 @@ def settle(
 
     Returns (size, 0) and changes nothing if too many rows are undecided.
     """
-    lower, upper, sums, hint = scratch.first, scratch.second, scratch.partial, scratch.hint
-    rank, order = len(settled), np.int64(BY_VALUE)
-    guess, slope, slack = hint[0], hint[1], 8 + size // 128
+    lower = scratch.first
+    upper = scratch.second
+    sums = scratch.partial
+    hint = scratch.hint
+    rank = len(settled)
+    order = np.int64(BY_VALUE)
+    guess = hint[0]
+    slope = hint[1]
+    slack = 8 + size // 128
     floor = bracket(lower, size, order, s, slack, hint)[0]
-    hint[0], hint[1] = max(guess, 2 * guess - floor), slope
+    hint[0] = max(guess, 2 * guess - floor)
+    hint[1] = slope
     ceiling = bracket(upper, size, order, s, slack, hint)[1]
-    hint[0], hint[1] = guess, slope
+    hint[0] = guess
+    hint[1] = slope
     ceiling = max(ceiling, floor)
-    possible, certain = splat(0.0), splat(0.0)
+    possible = splat(0.0)
+    certain = splat(0.0)
     for start in range(0, size, LANES):
         possible = tally_above(load(upper, start), floor, possible)
         certain = tally_above(load(lower, start), ceiling, certain)
@@ -83,7 +94,8 @@ def settle(
         return size, 0
     n_kept = 0
     for start in range(0, size, LANES):
-        least, base = load(lower, start), start * rank
+        least = load(lower, start)
+        base = start * rank
         sure_bits = bits_above(least, ceiling)
         for j in range(rank if sure_bits else 0):
             sure = where_above(least, ceiling, load(panels, base + j * LANES))
@@ -92,7 +104,8 @@ def settle(
                 add_folded(sums, (j * rank + i) * FOLDED, product)
         bits = bits_above(load(upper, start), floor) & ~sure_bits
         while bits:
-            source, target = base + lowest_bit(bits), position_of(n_kept, rank)
+            source = base + lowest_bit(bits)
+            target = position_of(n_kept, rank)
             for j in range(rank):
                 kept[np.uint64(target + j * LANES)] = panels[np.uint64(source + j * LANES)]
             n_kept += 1

@@ -21,7 +21,9 @@ GRADIENT, SUPPORT, EXCHANGE = range(3)
 
 _MAX_TRIALS = 10  # each quarters the step, so the last is a millionth of the first
 _CONJUGATE_STEPS = 8  # the target moves with the other views, so an exact solution would be wasted
-_FEWEST_ENTRANTS, _MOST_ENTRANTS = 12, 24  # beside the support; an exchange is cubic in the total
+# Beside the support; an exchange is cubic in the total.
+_FEWEST_ENTRANTS = 12
+_MOST_ENTRANTS = 24
 _LONGEST_STEP = 1e3  # steps grow while they gain, and must stay finite
 
 
@@ -39,7 +41,8 @@ def _scores(root: np.ndarray, support: np.ndarray, x: np.ndarray, scores: np.nda
     for t in range(len(scores)):
         scores[t] = 0.0
     for j in support:
-        row, weight = root[j], x[j]
+        row = root[j]
+        weight = x[j]
         for t in range(len(scores)):
             scores[t] += weight * row[t]
 
@@ -89,7 +92,9 @@ def _conjugate_gradients(
     """Move x, on its support, toward the solution of Bx = a. `work` is (3, size)."""
     view = views[i]
     root = doubles_at(view.root, (view.size, view.root_length))
-    residual, direction, image = work[0], work[1], work[2]
+    residual = work[0]
+    direction = work[1]
+    image = work[2]
     _scores(root, support, x, scores)
     energy = scale = 0.0
     for j in support:
@@ -105,7 +110,9 @@ def _conjugate_gradients(
             curvature += image[j] * direction[j]
         if not (curvature > 0 and energy > 1e-24 * scale):
             return
-        step, before, energy = energy / curvature, energy, 0.0
+        step = energy / curvature
+        before = energy
+        energy = 0.0
         for j in support:
             x[j] += step * direction[j]
             residual[j] -= step * image[j]
@@ -126,7 +133,8 @@ def _exchange_trial(
     indices: np.ndarray,
 ) -> None:
     """The best weights on u's support and the variables of steepest gradient, by exchanges."""
-    view, s = views[i], views[i].max_nonzeros
+    view = views[i]
+    s = views[i].max_nonzeros
     n_held = count = len(_support_of(u, indices))
     for position in range(n_held):
         gradient[indices[position]] = 0.0
@@ -170,14 +178,22 @@ def shrunk_step(
 
     Weights of zero stand for no start yet. The arguments are those of `_race.run_race`.
     """
-    view, size = views[i], views[i].size
-    weights, pull = doubles_at(view.weights, (count, size)), doubles_at(view.pull, (count, size))
-    images, work = np.empty((count, size), np.float64), np.empty((4, size), np.float64)
-    indices, trial = np.empty(size + 1, np.int64), work[3]
-    scores, projected = np.empty(view.root_length, np.float64), np.empty(1, np.float64)
+    view = views[i]
+    size = views[i].size
+    weights = doubles_at(view.weights, (count, size))
+    pull = doubles_at(view.pull, (count, size))
+    images = np.empty((count, size), np.float64)
+    work = np.empty((4, size), np.float64)
+    indices = np.empty(size + 1, np.int64)
+    trial = work[3]
+    scores = np.empty(view.root_length, np.float64)
+    projected = np.empty(1, np.float64)
     multiply(views, links, host, i, i, images, np.bool_(True), room)
     for c in range(count):
-        u, a, image, step = weights[c], pull[c], images[c], notes[STEP_SIZES + i, c]
+        u = weights[c]
+        a = pull[c]
+        image = images[c]
+        step = notes[STEP_SIZES + i, c]
         length = math.sqrt(max(dot(u, image), 0.0) + view.ridge * dot(u, u))
         for j in range(size if length > 0 else 0):
             image[j] = (image[j] + view.ridge * u[j]) / length
@@ -216,7 +232,8 @@ def shrunk_step(
             reached = dot(a, trial) / length
             if (reached / math.sqrt(len(support)) if view.size_corrected else reached) >= merit:
                 step *= 2.0
-                curvature, distance = 2.0 - 2.0 * dot(trial, image) / length, 0.0
+                curvature = 2.0 - 2.0 * dot(trial, image) / length
+                distance = 0.0
                 for j in range(size):
                     distance += (trial[j] / length - u[j]) ** 2 / _precondition(views, i, j)
                     u[j] = trial[j] / length
@@ -227,4 +244,5 @@ def shrunk_step(
             if view.method == EXCHANGE and multiple > 0:
                 break
             step *= 0.25
-        notes[PROJECTED, c], notes[STEP_SIZES + i, c] = value, min(max(step, 1e-9), _LONGEST_STEP)
+        notes[PROJECTED, c] = value
+        notes[STEP_SIZES + i, c] = min(max(step, 1e-9), _LONGEST_STEP)

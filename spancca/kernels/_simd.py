@@ -39,7 +39,8 @@ class _VectorModel(models.PrimitiveModel):
         super().__init__(manager, numba_type, numba_type.llvm_type)
 
 
-_vector, _doubles = _VectorType(_FLOATS), _VectorType(_DOUBLES)
+_vector = _VectorType(_FLOATS)
+_doubles = _VectorType(_DOUBLES)
 
 
 def _operation(result: Any, *operands: Any) -> Callable[[Any], Any]:
@@ -65,7 +66,8 @@ def _operation(result: Any, *operands: Any) -> Callable[[Any], Any]:
             lambda context, a, b, c: typed(a, b, c),
         )
         typer = typers[len(operands) - 1]
-        typer.__name__, typer.__doc__ = emit.__name__, emit.__doc__
+        typer.__name__ = emit.__name__
+        typer.__doc__ = emit.__doc__
         return intrinsic(typer)
 
     return define

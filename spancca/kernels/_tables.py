@@ -33,7 +33,8 @@ def _centre_into(
     """Put `table[rows, first : first + len(centre)] - centre` in the tile, zeroing any `gaps`."""
     if abs(table.strides[1]) <= abs(table.strides[0]):
         for i in range(len(rows)):
-            source, target = table[rows[i], first:], tile[i]
+            source = table[rows[i], first:]
+            target = tile[i]
             for j in range(len(centre)):
                 target[j] = np.float64(source[j]) - centre[j]
     else:
@@ -88,10 +89,12 @@ def project_columns(
     `vectors` is samples by vectors, padded to whole blocks for `add_products`.
     """
     width = -(-(edges[1] - edges[0]) // STRIP) * STRIP
-    tile, sums = zeros(height, width), zeros(width, vectors.shape[1])
+    tile = zeros(height, width)
+    sums = zeros(width, vectors.shape[1])
     for task in tasks(queue, len(edges) - 1):
         first, last = edges[task], edges[task + 1]
-        targets, factors = out[first - skipped : last - skipped], scale[first:last]
+        targets = out[first - skipped : last - skipped]
+        factors = scale[first:last]
         for start in range(0, len(rows), height):
             some = rows[start : start + height]
             _centre_into(tile, table, some, first, centre[first:last], gaps)
@@ -104,7 +107,8 @@ def project_columns(
                     target[i] = tile[i, j] * factors[j]
         for j in range(len(targets) if len(vectors) else 0):
             for c in range(out.shape[1]):
-                targets[j, c], sums[j, c] = sums[j, c] * factors[j], 0.0
+                targets[j, c] = sums[j, c] * factors[j]
+                sums[j, c] = 0.0
 
 
 @ParallelKernel
@@ -148,11 +152,15 @@ def standardise(
     the means and standard deviations. Each of the k `rows` stands for its `copies`, and is scaled
     by their root, which keeps all cross-products.
     """
-    (m, k), roots, n = out.shape, np.empty(len(copies), np.float64), 0.0
+    (m, k) = out.shape
+    roots = np.empty(len(copies), np.float64)
+    n = 0.0
     for i in range(k):
-        roots[i], n = math.sqrt(copies[i]), n + copies[i]
+        roots[i] = math.sqrt(copies[i])
+        n = n + copies[i]
     for task in tasks(queue, -(-m // _COLUMNS_PER_TASK)):
-        first, last = task * _COLUMNS_PER_TASK, min((task + 1) * _COLUMNS_PER_TASK, m)
+        first = task * _COLUMNS_PER_TASK
+        last = min((task + 1) * _COLUMNS_PER_TASK, m)
         for start in range(
             0, 0 if is_transposed else k, 8
         ):  # eight rows fill a cache line of `out`
@@ -162,15 +170,21 @@ def standardise(
                 for i in range(len(some)):
                     target[i] = table[some[i], np.uint64(j)]
         for j in range(first, last):
-            column, source = out[j], table[j * is_transposed]
+            column = out[j]
+            source = table[j * is_transposed]
             for i in range(k if is_transposed else 0):
                 column[i] = source[rows[i]]
             # Measuring from the first cell keeps the digits when a mean dwarfs its spread.
-            origin, total, squares = column[0], 0.0, 0.0
+            origin = column[0]
+            total = 0.0
+            squares = 0.0
             for i in range(k):
                 total += copies[i] * (column[i] - origin)
                 squares += copies[i] * (column[i] - origin) ** 2
-            mean, spread = origin + total / n, math.sqrt((squares - total * total / n) / (n - 1))
-            moments[0, j], moments[1, j], scale = mean, spread, 1.0 / spread if spread > 0 else 1.0
+            mean = origin + total / n
+            spread = math.sqrt((squares - total * total / n) / (n - 1))
+            moments[0, j] = mean
+            moments[1, j] = spread
+            scale = 1.0 / spread if spread > 0 else 1.0
             for i in range(k):
                 column[i] = (column[i] - mean) * scale * roots[i]

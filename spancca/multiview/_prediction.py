@@ -21,7 +21,8 @@ _SAMPLES_PER_SCORE = 4  # with fewer that have all the views, each view predicts
 
 def _shrunk_covariance(residuals: np.ndarray) -> np.ndarray:
     """Ledoit and Wolf's estimate, toward the diagonal."""
-    n, spread = len(residuals), np.sqrt((residuals**2).mean(axis=0))
+    n = len(residuals)
+    spread = np.sqrt((residuals**2).mean(axis=0))
     z = residuals * reciprocal(spread)
     correlation = z.T @ z / n
     noise = (z**2).T @ z**2 / n - correlation**2
@@ -54,7 +55,8 @@ def _coefficients(features: np.ndarray, target: np.ndarray, doubts: np.ndarray) 
     coefficients = solver @ target
     left = 1 - 1 / len(features) - np.einsum("ij,ji->i", features, solver)
     errors = (target - features @ coefficients) / np.maximum(left, 1e-6)[:, None]
-    squares, variances = coefficients[:n_selected] ** 2, solver[:n_selected] ** 2 @ errors**2
+    squares = coefficients[:n_selected] ** 2
+    variances = solver[:n_selected] ** 2 @ errors**2
     coefficients[:n_selected] *= squares * reciprocal(squares + doubts[:, None] * variances)
     return np.asarray(coefficients)
 
@@ -69,17 +71,21 @@ class Predictor:
 
     @classmethod
     def of(cls, scores: Sequence[np.ndarray], problem: Problem, fit: Fit) -> "Predictor":
-        samples, has_classes = problem.samples, problem.has_classes
+        samples = problem.samples
+        has_classes = problem.has_classes
         design = None if has_classes else samples.design
         return cls(scores, samples.tables[-1].cells(), has_classes, design, fit.is_selective)
 
     def _from_views(self, new: Mapping[int, np.ndarray], design: np.ndarray | None) -> np.ndarray:
-        known, unknown = [self.scores[i] for i in new], list(new.values())
+        known = [self.scores[i] for i in new]
+        unknown = list(new.values())
         if self.design is not None and design is not None:
-            known, unknown = [*known, self.design], [*unknown, design]
+            known = [*known, self.design]
+            unknown = [*unknown, design]
         features = np.hstack(known)
         complete = ~np.isnan(features).any(axis=1)
-        features, target = features[complete], self.target[complete]
+        features = features[complete]
+        target = self.target[complete]
         lacks_some = len(features) < _SAMPLES_PER_SCORE * features.shape[1] or (
             self.has_classes and target.sum(axis=0).min() < 2
         )
@@ -87,7 +93,8 @@ class Predictor:
             return np.mean([self._from_views({i: own}, design) for i, own in new.items()], axis=0)
         centre = features.mean(axis=0)
         scale = reciprocal(np.abs(features - centre).max(axis=0))
-        features, queries = (features - centre) * scale, (np.hstack(unknown) - centre) * scale
+        features = (features - centre) * scale
+        queries = (np.hstack(unknown) - centre) * scale
         if self.has_classes:
             return _class_probabilities(features, target, queries)
         mean = target.mean(axis=0)
@@ -117,7 +124,8 @@ class PredictionError:
     @classmethod
     def of(cls, problem: Problem, tested: np.ndarray) -> "PredictionError":
         """`tested` lists the held-out rows of all splits."""
-        target, has_classes = problem.samples.tables[-1].cells(), problem.has_classes
+        target = problem.samples.tables[-1].cells()
+        has_classes = problem.has_classes
         if has_classes:
             weights = reciprocal(target[tested].sum(axis=0))
         else:
@@ -136,10 +144,8 @@ class PredictionError:
         return float(((predicted - target) ** 2).sum(axis=0) @ self.weights)
 
     def measure(self, fold: Fold) -> np.ndarray:
-        errors, target = (
-            np.empty((*fold.test_scores[0].shape[1:], 1)),
-            fold.test.samples.tables[-1].cells(),
-        )
+        errors = np.empty((*fold.test_scores[0].shape[1:], 1))
+        target = fold.test.samples.tables[-1].cells()
         for fit, last in np.ndindex(errors.shape[:2]):
             known, new = (
                 [z[:, fit, : last + 1] for z in each]
@@ -153,10 +159,8 @@ class PredictionError:
 
     def failed(self, train: Problem, test: Problem) -> np.ndarray:
         """The error of a constant guess."""
-        guess, target = (
-            train.samples.tables[-1].cells().mean(axis=0),
-            test.samples.tables[-1].cells(),
-        )
+        guess = train.samples.tables[-1].cells().mean(axis=0)
+        target = test.samples.tables[-1].cells()
         return np.array([self._error(np.broadcast_to(guess, target.shape), target)])
 
     def combine(self, sums: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -95,7 +95,8 @@ def _with_absences(samples: Samples, n_views: int, options: Options) -> Samples:
 
 def _with_known_outcome(samples: Samples, outcome: Outcome) -> tuple[Samples, Outcome]:
     """Classes that the join left without samples are dropped. The others stratify by default."""
-    table, present = samples.tables[-1], samples.present[-1]
+    table = samples.tables[-1]
+    present = samples.present[-1]
     unknown = np.zeros(samples.count, bool) if present is None else ~present
     values = table.cells()
     unknown[~unknown] = np.isnan(values).any(axis=1)
@@ -128,7 +129,8 @@ def read_problem(
         raise ValueError(
             f"views has {len(given)} table(s): pass at least two, or one and an outcome"
         )
-    tables, kind = [as_table(view, view_title(name)) for name, view in given.items()], None
+    tables = [as_table(view, view_title(name)) for name, view in given.items()]
+    kind = None
     if outcome is not None:
         if OUTCOME in given:
             raise ValueError(f"views has one named {OUTCOME!r}, as the outcome is: rename it")

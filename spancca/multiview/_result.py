@@ -264,7 +264,8 @@ class MultiResult:
     def _selected(
         self, views: Any, covariates: Any, component: int | None, top: int | None
     ) -> tuple[dict[Any, Selected], Samples]:
-        scorers, join = self._learned.scorers, self._learned.join
+        scorers = self._learned.scorers
+        join = self._learned.join
         with thread_budget(self._learned.n_jobs):
             return selected_variables(
                 self.weights, scorers, views, covariates, join, component, top
@@ -293,7 +294,8 @@ def multi_results(
     fits: Sequence[Fit],
     options: Options,
 ) -> list[MultiResult]:
-    results, names = [], [*problem.names, OUTCOME]
+    results = []
+    names = [*problem.names, OUTCOME]
     for fit, summary in zip(fits, summarise(problem, prepared, fits, options), strict=True):
         weights, scores, variables, correlations, explained, sets, scorers = (
             {

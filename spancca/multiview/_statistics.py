@@ -81,7 +81,8 @@ def cross_validate(
     ----------
     See `spancca.cross_validate`.
     """
-    checked, variants = check_options(options, MultiOptions), read_variants(option_grid, options)
+    checked = check_options(options, MultiOptions)
+    variants = read_variants(option_grid, options)
     with checked.running():
         problem, kind = read_problem(
             views, design, outcome, outcome_type, covariates, checked, groups=groups, strata=strata

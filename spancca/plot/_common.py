@@ -27,7 +27,9 @@ from ..multiview import MultiResult
 AnyResult = Result | MultiResult
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 PALETTE = "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000"
-MAIN, ACCENT, MUTED = PALETTE[0], PALETTE[1], "0.7"
+MAIN = PALETTE[0]
+ACCENT = PALETTE[1]
+MUTED = "0.7"
 _MARKERS = "os^Dv"
 _LONGEST_LABEL = 40  # characters; longer ones leave no room for the plot
 
@@ -51,7 +53,8 @@ def count_axis(ax: Axes, where: str) -> None:
 
 def short_labels(names: Any, longest: int = _LONGEST_LABEL) -> list[str]:
     """A long name keeps its end, or if that is another's too, the part where the two differ."""
-    texts, room = [str(name) for name in names], longest - 1
+    texts = [str(name) for name in names]
+    room = longest - 1
     labels = [text if len(text) <= longest else "…" + text[-room:] for text in texts]
     for label in [label for label, count in Counter(labels).items() if count > 1]:
         alike = [n for n, own in enumerate(labels) if own == label]
@@ -143,17 +146,13 @@ def sample_classes(labels: Any, names: np.ndarray | None, count: int) -> np.ndar
     """A label for each sample, as text. Labelled ones are aligned, and may cover more."""
     if labels is None:
         return np.full(count, "")
-    classes, index = (
-        np.array([str(cell) for cell in label_cells(labels, "labels")]),
-        sample_index(labels),
-    )
+    classes = np.array([str(cell) for cell in label_cells(labels, "labels")])
+    index = sample_index(labels)
     if index is not None and names is not None and index.tolist() != names.tolist():
         import pandas
 
-        rows, reference = (
-            Rows("labels", len(index), index),
-            Rows("the samples", count, pandas.Index(names.tolist())),
-        )
+        rows = Rows("labels", len(index), index)
+        reference = Rows("the samples", count, pandas.Index(names.tolist()))
         order = positions_in(rows, reference.index)
         if (order != ABSENT).all():
             warn_of_row_numbers(reference, rows, order)

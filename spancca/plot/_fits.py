@@ -79,11 +79,10 @@ def _ellipse(points: np.ndarray, level: float, colour: str) -> Ellipse:
 def _scatter(
     ax: Axes, result: AnyResult, points: np.ndarray, labels: Labels | None, level: float | None
 ) -> None:
-    classes, known = (
-        sample_classes(labels, result.sample_names, len(points)),
-        ~np.isnan(points).any(axis=1),
-    )
-    names, handles = list(dict.fromkeys(classes)), []
+    classes = sample_classes(labels, result.sample_names, len(points))
+    known = ~np.isnan(points).any(axis=1)
+    names = list(dict.fromkeys(classes))
+    handles = []
     for number, name in enumerate(names):
         own = points[(classes == name) & known]
         handles.append(ax.scatter(own[:, 0], own[:, 1], s=18, alpha=0.8, **style(number)))
@@ -127,7 +126,8 @@ def scores(
     if len(pair := list(found)[:2] if views is None else views) != 2:
         raise ValueError("scores plots two views against each other: pass two, or use components")
     x, y = (pick(found, view) for view in pair)
-    ax, points = axes(ax), np.column_stack([x.scores[:, component], y.scores[:, component]])
+    ax = axes(ax)
+    points = np.column_stack([x.scores[:, component], y.scores[:, component]])
     _scatter(ax, result, points, labels, None)
     (correlation,) = correlations(points[:, :1], points[:, 1:])
     title = f"Component {component}: training correlation {correlation:.2f}"
@@ -173,7 +173,8 @@ def components(
         If the result lacks that view or component.
     """
     side = pick(sides(result, *components, needs="scores"), view)
-    ax, level = axes(ax), None if level is None else check_between("level", level, 0, 1)
+    ax = axes(ax)
+    level = None if level is None else check_between("level", level, 0, 1)
     _scatter(ax, result, side.scores[:, list(components)], labels, level)
     across, up = (_axis_title(side, component) for component in components)
     ax.set(xlabel=across, ylabel=up, title=f"{side.name}: training scores")
@@ -231,10 +232,14 @@ def circle(
     ValueError, TypeError
         If the result lacks that view or component.
     """
-    found, pair = sides(result, *components, needs="correlations"), list(components)
-    ax, handles, named = axes(ax, (8, 5.5)), [], []
+    found = sides(result, *components, needs="correlations")
+    pair = list(components)
+    ax = axes(ax, (8, 5.5))
+    handles = []
+    named = []
     for number, side in enumerate(found.values()):
-        points, selected = side.correlations[:, pair], side.weights[:, pair] != 0
+        points = side.correlations[:, pair]
+        selected = side.weights[:, pair] != 0
         shown = points[selected.any(axis=1)]
         handles.append(ax.scatter(shown[:, 0], shown[:, 1], s=18, alpha=0.8, **style(number)))
         strongest = np.argsort(-np.abs(points) * selected, axis=0)[: check_count("top", top, 0)]
@@ -289,12 +294,14 @@ def path(
     steps = [pick(sides(result, component), view) for result in results]
     table = np.array([step.weights[:, component] for step in steps])
     counts = np.count_nonzero(table, axis=1)
-    table, counts = table[np.argsort(counts, kind="stable")], np.sort(counts)
+    table = table[np.argsort(counts, kind="stable")]
+    counts = np.sort(counts)
     for step in range(1, len(table)):  # a change of sign alone is no change of solution
         table[step] *= -1 if table[step] @ table[step - 1] < 0 else 1
     peaks = np.abs(table).max(axis=0)
     ranked = np.argsort(-peaks, kind="stable")[: np.count_nonzero(peaks)]
-    named, others = ranked[: check_count("top", top)], ranked[top:_MOST_LINES]
+    named = ranked[: check_count("top", top)]
+    others = ranked[top:_MOST_LINES]
     ax = axes(ax)
     ax.plot(counts, table[:, others], color="0.8", linewidth=0.6)
     legend(

@@ -80,16 +80,15 @@ def heatmap(
     values = np.vstack([each.values for each in selected.values()])
     names = np.concatenate([each.names.astype(object) for each in selected.values()])
     owners = np.repeat(np.arange(len(selected)), [len(each.names) for each in selected.values()])
-    rows, columns = _clustered(values), _clustered(values.T)
+    rows = _clustered(values)
+    columns = _clustered(values.T)
     ax = axes(ax, (9, min(2.5 + 0.11 * len(rows), 10)))
     limits = Normalize(-_DEEPEST_COLOUR, _DEEPEST_COLOUR)
     image = ax.imshow(
         values[rows][:, columns], _COLOURS, limits, aspect="auto", interpolation="nearest"
     )
-    handles, titles = (
-        _strip(ax, (1.005, 0, 0.02, 1), owners[rows], 0, False),
-        [f"view {name}" for name in selected],
-    )
+    handles = _strip(ax, (1.005, 0, 0.02, 1), owners[rows], 0, False)
+    titles = [f"view {name}" for name in selected]
     if labels is not None:
         classes, codes = np.unique(
             sample_classes(labels, samples.names, samples.count), return_inverse=True
@@ -147,13 +146,17 @@ def network(
     """
     sides(result, needs="scores")
     selected, _ = result._selected(views, covariates, component, top)
-    edges, ax = edge_columns(selected, threshold), axes(ax, (8.5, 7))
-    n_places, taken, handles = sum(len(each.names) + 2 for each in selected.values()), 0, []
+    edges = edge_columns(selected, threshold)
+    ax = axes(ax, (8.5, 7))
+    n_places = sum(len(each.names) + 2 for each in selected.values())
+    taken = 0
+    handles = []
     places: dict[tuple[Any, Any], np.ndarray] = {}
     for number, (view, each) in enumerate(selected.items()):
         names = each.names[_clustered(each.values)]
         angles = 2 * np.pi * (taken + np.arange(len(names))) / n_places
-        points, taken = np.column_stack([np.cos(angles), np.sin(angles)]), taken + len(names) + 2
+        points = np.column_stack([np.cos(angles), np.sin(angles)])
+        taken = taken + len(names) + 2
         places |= {(view, name): point for name, point in zip(names, points, strict=True)}
         ax.scatter(points[:, 0], points[:, 1], s=30, zorder=3, **style(number))
         handles.append(Line2D([], [], linestyle="", **style(number)))
@@ -171,7 +174,8 @@ def network(
                 parse_math=False,
                 **side,
             )
-    t, curves = np.linspace(0, 1, 20)[:, None], []
+    t = np.linspace(0, 1, 20)[:, None]
+    curves = []
     for view, variable, other_view, other_variable, _ in zip(*edges.values(), strict=True):
         curves.append(
             (1 - t) ** 2 * places[view, variable] + t**2 * places[other_view, other_variable]

@@ -73,8 +73,10 @@ def cross_validation(validation: CrossValidation[Any], *, ax: Axes | None = None
         If it is not a `CrossValidation`.
     """
     require("validation", validation, CrossValidation, "cross_validate")
-    ax, (position, counted, curves) = axes(ax, (8, 4.8)), _curves(validation)
-    names, handles = list(dict.fromkeys(curves)), []
+    ax = axes(ax, (8, 4.8))
+    (position, counted, curves) = _curves(validation)
+    names = list(dict.fromkeys(curves))
+    handles = []
     for number, name in enumerate(names):
         rows = np.flatnonzero(np.array(curves) == name)
         rows = rows[np.argsort(position[rows])]
@@ -126,7 +128,8 @@ def null_distribution(
     """
     require("test", test, PermutationTest, "permutation_test")
     sides(test.result, component)
-    ax, null = axes(ax), test.null[:, component]
+    ax = axes(ax)
+    null = test.null[:, component]
     varies = np.ptp(null) > 1e-9 * np.abs(null).max()
     ax.hist(null if varies else np.full_like(null, null[0]), "sqrt", color=MAIN, label="permuted")
     ax.axvline(test.statistic[component], color=ACCENT, linewidth=2, label="observed")
@@ -170,7 +173,8 @@ def stability(
         frequencies = resampled.x_frequency if side.name == "X" else resampled.y_frequency
     else:
         frequencies = resampled.frequency[side.name]
-    values, frequency = side.weights[:, component], frequencies[:, component]
+    values = side.weights[:, component]
+    frequency = frequencies[:, component]
     shown = np.lexsort((-np.abs(values), -frequency))[: check_count("top", top)]
     ax = axes(ax)
     bars(ax, frequency[shown], side.variables[shown], np.where(values[shown] != 0, MAIN, MUTED))

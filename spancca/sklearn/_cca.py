@@ -127,7 +127,8 @@ class SpanCCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, SpanEstimator):
         X = checked(X, "X", ensure_min_samples=MIN_SAMPLES)
         validate_data(self, X, skip_check_array=True)
         given = self._fit_options()
-        sparsities, options = (given.pop("sx"), given.pop("sy")), check_options(given)
+        sparsities = (given.pop("sx"), given.pop("sy"))
+        options = check_options(given)
         second = self._paired_table(X, as_table(second, "Y"))
         problem = Problem.of_pair(read_pair(X, second, None, options.join))
         plan = resolve_plan(
@@ -138,11 +139,14 @@ class SpanCCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, SpanEstimator):
             self.result_ = result = reported(pair_results, problem, prepared, found, options)
             self.x_loadings_ = _loadings(prepared[0], result.x_scores)
             self.y_loadings_ = _loadings(prepared[1], result.y_scores)
-        self.x_weights_, self.y_weights_ = result.u, result.v
-        self.x_scores_, self.y_scores_ = result.x_scores, result.y_scores
+        self.x_weights_ = result.u
+        self.y_weights_ = result.v
+        self.x_scores_ = result.x_scores
+        self.y_scores_ = result.y_scores
         self.x_rotations_ = _rotations(prepared[0], result._learned().x)
         self.y_rotations_ = _rotations(prepared[1], result._learned().y)
-        self.n_iter_, self._n_features_out = result.n_iterations, result.n_components
+        self.n_iter_ = result.n_iterations
+        self._n_features_out = result.n_components
         return self
 
     def _scores(self, X: Any, second: Any) -> tuple[Any, Any]:
@@ -154,7 +158,8 @@ class SpanCCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, SpanEstimator):
         self, X: TableLike, y: TableLike | None = None, *, Y: TableLike | None = None
     ) -> FloatArray | tuple[FloatArray, FloatArray]:
         """The scores of X, or a pair with those of the second view if it is given."""
-        X, second = self._new_samples(X), _second_view(y, Y)
+        X = self._new_samples(X)
+        second = _second_view(y, Y)
         scores = self._scores(X, second)
         return scores[0] if second is None else scores
 

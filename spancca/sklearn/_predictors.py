@@ -69,7 +69,8 @@ class _SpanPredictor(ClassNamePrefixFeaturesOutMixin, TransformerMixin, SpanEsti
         check_pairing(self.pairing)
         X = checked(X, "X", ensure_min_samples=MIN_SAMPLES)
         validate_data(self, X, skip_check_array=True)
-        options, views = self._fit_options(), self._split(X)
+        options = self._fit_options()
+        views = self._split(X)
         del options["views"], options["n_components"]
         most = min(usual_components, *(view.shape[1] for view in views.values()))
         for count in [self.n_components] if self.n_components is not None else range(most, 0, -1):
