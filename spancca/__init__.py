@@ -5,20 +5,16 @@ from types import ModuleType
 
 from . import datasets, kernels, multiview, typing
 from ._constraints import L1, Connected, Groups, Path, Segments, Sparse, project
-from ._fit import fit, fit_path, solve
-from ._influence import InfluenceWarning
-from ._result import Certificate, Result
+from ._results.certificate import Certificate
+from ._results.influence import InfluenceWarning
+from ._results.pair import Result
 from ._search.algorithm1 import rounds_needed
-from ._statistics import (
-    CrossValidation,
-    PermutationTest,
-    Stability,
-    cross_validate,
-    permutation_test,
-    stability,
-    tune,
-)
+from ._statistics.cross_validation import CrossValidation
+from ._statistics.permutation import PermutationTest
+from ._statistics.stability import Stability
 from ._stored_names import register_former_modules as _register_former_modules
+from ._two_views.fitting import fit, fit_path, solve
+from ._two_views.statistics import cross_validate, permutation_test, stability, tune
 
 _register_former_modules()
 

@@ -2,12 +2,15 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
-from itertools import chain
+from itertools import chain, product
 from typing import Any
 
 import numpy as np
 
+from ._components.deflation import Component, Deflation
+from ._components.extraction import extract
 from ._constraints import Level, Plan
+from ._data.outcome import Outcome
 from ._data.preprocess import Prepared, prepare
 from ._data.samples import Samples
 from ._linalg.metric import Covariance, spread_of
@@ -15,8 +18,6 @@ from ._linalg.operator import is_worth_forming
 from ._runtime.checks import warn
 from ._runtime.options import Options
 from ._runtime.progress import Deadline
-from ._search.components import extract
-from ._search.deflation import Component, Deflation
 from ._search.objective import TWO_VIEWS, Design, Objective, linked, shrunk
 
 _SLOW_SPREAD = 30  # of the columns' scales; beyond it, plain gradient steps stall
@@ -29,36 +30,45 @@ class Problem:
     samples: Samples
     names: tuple[Any, ...]  # of the views, less the outcome
     design: Design
-    outcome: int | None = None  # if there is one, it is the last table
-    has_classes: bool = False  # that table holds class indicators
+    outcome: Outcome | None = None  # if there is one, it is the last table
+    is_pair: bool = False  # it came through the two-view functions
 
     @classmethod
     def of_pair(cls, samples: Samples) -> "Problem":
-        return cls(samples, ("X", "Y"), TWO_VIEWS)
+        return cls(samples, names=("X", "Y"), design=TWO_VIEWS, is_pair=True)
+
+    @property
+    def outcome_view(self) -> int | None:
+        """The outcome's position among the tables."""
+        return None if self.outcome is None else len(self.names)
+
+    @property
+    def has_classes(self) -> bool:
+        return self.outcome is not None and self.outcome.classes is not None
 
     def take(self, rows: np.ndarray) -> "Problem":
         return replace(self, samples=self.samples.take(rows))
 
     def shrinkages(self, options: Options) -> list[float]:
-        return options.shrinkages(self.names) + [1.0] * (self.outcome is not None)
+        """Return one for each table. An outcome's is 1."""
+        shrinkages = options.shrinkages(self.names)
+        return shrinkages if self.outcome is None else [*shrinkages, 1.0]
 
     def prepare(self, options: Options, *, hold: bool) -> list[Prepared]:
-        """With dense copies of the views that many products will use, or with `hold`, of all."""
+        """Preprocess each table. Views that many products will use are copied; with `hold`, all."""
         tables = self.samples.tables
-        factored = {
-            view
-            for i, j in self.design
-            if hold
-            or not is_worth_forming(
-                tables[i].shape[1] * tables[j].shape[1], tables[i].n_stored + tables[j].n_stored
-            )
-            for view in (i, j)
-        }
-        return prepare(self.samples, options, factored, self.outcome, self.has_classes)
+        to_hold = set()
+        for i, j in self.design:
+            n_entries = tables[i].shape[1] * tables[j].shape[1]
+            if hold or not is_worth_forming(n_entries, tables[i].n_stored + tables[j].n_stored):
+                to_hold |= {i, j}
+        return prepare(self.samples, options, to_hold, self.outcome_view, self.has_classes)
 
 
 @dataclass(frozen=True)
 class Fit:
+    """The components that one plan gave, before they are put in the caller's terms."""
+
     components: Sequence[Component]
     plan: Plan
     unit: float  # values and bounds are this much larger in the caller's terms
@@ -68,13 +78,14 @@ class Fit:
         return not all(projector.is_free for level in self.plan for projector in level)
 
     def weights(self, view: int) -> np.ndarray:
-        """Components by variables."""
+        """Return (n_components, n_variables)."""
         return np.array([each.found.solution.weights[view] for each in self.components])
 
 
 def rotations(fits: Sequence[Fit], view: int) -> np.ndarray:
-    """A row for each fit and component, so that one pass scores all. A missing one gets zeros."""
-    out = np.zeros((len(fits), len(fits[0].plan), fits[0].plan[0][view].size))
+    """Return a row for each fit and component, so that one pass scores all. Missing ones are 0."""
+    plan = fits[0].plan
+    out = np.zeros((len(fits), len(plan), plan[0][view].size))
     for rows, fit in zip(out, fits, strict=True):
         rows[: len(fit.components)] = [each.rotations[view] for each in fit.components]
     return out.reshape(-1, out.shape[2])
@@ -101,17 +112,26 @@ def fit_plans(
     options: Options,
     shrinkages: Sequence[Sequence[float]] = (),
 ) -> tuple[list[Prepared], list[Fit]]:
-    """A fit for each of the `shrinkages`, greatest first, and each plan. The default is one."""
+    """Return the prepared views, and a fit for each of the `shrinkages` in turn with each plan.
+
+    Each shrinkage has a value for every table, and the greatest come first. The default is the one
+    in the options.
+    """
     deadline = Deadline.after(options.time_limit)
     shrinkages = shrinkages or [problem.shrinkages(options)]
-    prepared = problem.prepare(options, hold=min(map(min, shrinkages)) < 1)
+    is_shrunk = any(min(by_view) < 1 for by_view in shrinkages)
+    prepared = problem.prepare(options, hold=is_shrunk)
     views = [each.view for each in prepared]
-    covariance = linked(prepared, views, problem.design, options.block_scaling)
-    covariances = list(map(Covariance, views))
-    objectives = [shrunk(covariance, prepared, covariances, each) for each in shrinkages]
+    unshrunk = linked(prepared, views, problem.design, options.block_scaling)
+    covariances = [Covariance(view) for view in views]
+    objectives = [shrunk(unshrunk, prepared, covariances, by_view) for by_view in shrinkages]
     if not options.is_resample:
         _warn_of_uneven_scales(objectives[-1], prepared, chain.from_iterable(plans))
     lengths = [each.lengths for each in prepared]
-    deflation = Deflation(options.deflation, views, lengths, problem.outcome)
+    deflation = Deflation(options.deflation, views, lengths, problem.outcome_view)
     found = extract(objectives, plans, deflation, options, deadline)
-    return prepared, [Fit(next(found), plan, each.unit) for each in objectives for plan in plans]
+    fits = [
+        Fit(components=components, plan=plan, unit=objective.unit)
+        for (objective, plan), components in zip(product(objectives, plans), found, strict=True)
+    ]
+    return prepared, fits

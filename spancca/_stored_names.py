@@ -18,19 +18,31 @@ _MOVED = {
     "_constraints._sets": {"Sets": "_constraints.sets.Sets"},
     "_constraints._sparse": {"Sparse": "_constraints.sparse.Sparse"},
     "_covariates": {"Encoding": "_data.covariates.Encoding"},
-    "_scoring": {"Scorer": "_data.scoring.Scorer", "Transformer": "_data.scoring.Transformer"},
+    "_data.scoring": {"Transformer": "_results.learned.Learned"},
+    "_result": {
+        "Certificate": "_results.certificate.Certificate",
+        "Result": "_results.pair.Result",
+    },
+    "_scoring": {"Scorer": "_data.scoring.Scorer", "Transformer": "_results.learned.Learned"},
     "_statistics._cross_validation": {
         "CrossValidation": "_statistics.cross_validation.CrossValidation"
     },
     "_statistics._permutation": {"PermutationTest": "_statistics.permutation.PermutationTest"},
     "_statistics._stability": {"Stability": "_statistics.stability.Stability"},
+    "multiview._outcome": {"Outcome": "_data.outcome.Outcome"},
+    "multiview._prediction": {"Predictor": "_results.prediction.Predictor"},
+    "multiview._result": {
+        "MultiResult": "_results.core.MultiResult",
+        "MultiStability": "_statistics.stability.MultiStability",
+        "_Learned": "_results.learned.Learned",
+    },
 }
 
 
 def register_former_modules() -> None:
+    """Make each stored name resolve. A module that still exists just gets the former names."""
     for former, classes in _MOVED.items():
-        module = ModuleType(f"spancca.{former}")
+        module = sys.modules.setdefault(f"spancca.{former}", ModuleType(f"spancca.{former}"))
         for name, present in classes.items():
             home, _, present_name = present.rpartition(".")
             setattr(module, name, getattr(import_module(f"spancca.{home}"), present_name))
-        sys.modules[module.__name__] = module

@@ -1,13 +1,10 @@
-"""The types of the public arguments. `spancca.typing` exports them."""
+"""The types of the public arguments. `spancca.typing` exports these and the constraints'."""
 
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
-from typing import TYPE_CHECKING, Any, Literal, Protocol, TypeAlias, TypedDict, Union
+from typing import Any, Literal, Protocol, TypeAlias, TypedDict
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-
-if TYPE_CHECKING:
-    from ._constraints import Constraint
 
 
 class Shaped(Protocol):
@@ -41,11 +38,6 @@ TableLike: TypeAlias = ArrayLike | Shaped
 Labels: TypeAlias = ArrayLike | Sequence[Hashable] | Shaped
 Covariates: TypeAlias = TableLike | Mapping[Any, Labels]
 Views: TypeAlias = Mapping[Any, TableLike] | Sequence[TableLike] | Multimodal
-Projection: TypeAlias = Callable[[FloatArray], ArrayLike]
-ConstraintLike: TypeAlias = Union[int, float, np.number, "Constraint", Projection, None]
-Sparsity: TypeAlias = ConstraintLike | Sequence[ConstraintLike]
-ViewSparsity: TypeAlias = Sparsity | Mapping[Any, Sparsity]
-Grid: TypeAlias = Iterable[tuple[Sparsity, Sparsity]]
 OptionGrid: TypeAlias = Mapping[str, Iterable[object]] | Sequence[Mapping[str, object]]
 Folds: TypeAlias = int | Splitter | Iterable[tuple[ArrayLike, ArrayLike]]
 Shrinkage: TypeAlias = float | Sequence[float] | Mapping[Any, float]

@@ -1,25 +1,20 @@
 """Types for annotating code that calls spancca."""
 
-from ._constraints import Constraint
+from ._constraints import Constraint, ConstraintLike, Grid, Projection, Sparsity, ViewSparsity
 from ._types import (
-    ConstraintLike,
     Covariates,
     Executor,
     FitOptions,
     Folds,
-    Grid,
     Labels,
     MultiOptions,
     OptionGrid,
-    Projection,
     SearchOptions,
     Seed,
     Shrinkage,
-    Sparsity,
     Splitter,
     TableLike,
     Views,
-    ViewSparsity,
 )
 
 __all__ = [

@@ -6,7 +6,7 @@ import numpy as np
 
 import spancca
 from benchmarks.real_data import cases, table
-from spancca._result import OPTIMAL_GAP
+from spancca._results.certificate import OPTIMAL_GAP
 
 
 def certified(case, certify) -> spancca.Certificate:

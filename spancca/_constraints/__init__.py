@@ -1,5 +1,6 @@
 """The feasible sets. Each file holds one: its public class, its checks and its kernel."""
 
+from .aliases import ConstraintLike, Grid, Projection, Sparsity, ViewSparsity
 from .base import Constraint, Level, Plan, Projector
 from .binding import Variables, pair_variables, project, resolve, resolve_grid, resolve_plan
 from .connected import Connected
@@ -13,14 +14,19 @@ __all__ = [
     "L1",
     "Connected",
     "Constraint",
+    "ConstraintLike",
+    "Grid",
     "Groups",
     "Level",
     "Path",
     "Plan",
+    "Projection",
     "Projector",
     "Segments",
     "Sparse",
+    "Sparsity",
     "Variables",
+    "ViewSparsity",
     "free_projector",
     "pair_variables",
     "project",

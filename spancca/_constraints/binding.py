@@ -12,7 +12,8 @@ from .._data.tables import Table
 from .._runtime.checks import is_integer, is_number, warn
 from .._runtime.memory import require_memory
 from .._runtime.threads import thread_budget
-from .._types import ConstraintLike, FloatArray
+from .._types import FloatArray
+from .aliases import ConstraintLike
 from .base import Constraint, Plan, Projector, count_of, is_count
 from .custom import bind_callable
 from .sparse import sparse_projector

@@ -43,6 +43,11 @@ class Samples:
         cells = self.labels.get(argument)
         return None if cells is None else label_codes(cells.tolist(), argument)
 
+    def has(self, view: int) -> np.ndarray:
+        """Return a mask of the samples that this table has rows for."""
+        present = self.present[view]
+        return np.ones(self.count, bool) if present is None else present.copy()
+
     def design_of(self, view: int) -> np.ndarray | None:
         present = self.present[view]
         return self.design if self.design is None or present is None else self.design[present]
@@ -51,26 +56,45 @@ class Samples:
         """Orthonormal, centred rows that span the design."""
         return np.empty((0, self.count)) if self.design is None else regression(self.design).basis
 
+    @property
+    def can_travel(self) -> bool:
+        """Whether other threads and processes may work on resamples of these tables.
+
+        An open file cannot be sent, and a cluster is kept busy by each pass already.
+        """
+        return all(table.can_travel for table in self.tables)
+
     def take(self, rows: np.ndarray) -> "Samples":
-        tables = tuple(
-            table.take(rows if has is None else (np.cumsum(has) - 1)[rows[has[rows]]])
-            for table, has in zip(self.tables, self.present, strict=True)
-        )
+        """Return these samples, in this order and without their names."""
+        tables = []
+        for table, present in zip(self.tables, self.present, strict=True):
+            if present is None:
+                tables.append(table.take(rows))
+            else:
+                table_rows = np.cumsum(present) - 1
+                tables.append(table.take(table_rows[rows[present[rows]]]))
         return Samples(
-            tables,
-            len(rows),
-            tuple(None if has is None else has[rows] for has in self.present),
-            {argument: cells[rows] for argument, cells in self.labels.items()},
-            None,
-            None if self.design is None else self.design[rows],
-            self.encoding,
+            tables=tuple(tables),
+            count=len(rows),
+            present=tuple(None if mask is None else mask[rows] for mask in self.present),
+            labels={argument: cells[rows] for argument, cells in self.labels.items()},
+            design=None if self.design is None else self.design[rows],
+            encoding=self.encoding,
         )
+
+    def resampled(self, rows: np.ndarray) -> "Samples":
+        """`take`, for sorted rows with repeats. Views in memory will merge the repeats."""
+        drawn = self.take(rows)
+        if any(table.is_stored for table in self.tables):
+            return drawn
+        _, firsts, copies = np.unique(rows, return_index=True, return_counts=True)
+        return replace(drawn, merging=Merging(firsts, copies))
 
     def without_rows(self, view: int, unwanted: np.ndarray) -> "Samples":
         """With some rows of one table, given as a mask, counted as absent."""
         tables = list(self.tables)
         present = list(self.present)
-        has = np.ones(self.count, bool) if present[view] is None else np.array(present[view])
+        has = self.has(view)
         has[has] = ~unwanted
         tables[view] = tables[view].take(np.flatnonzero(~unwanted))
         present[view] = has

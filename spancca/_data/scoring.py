@@ -7,10 +7,8 @@ from typing import Any
 import numpy as np
 
 from .._runtime.checks import TINY, is_instance, some
-from .._runtime.threads import thread_budget
 from .cleaning import Cleaning
 from .covariates import Encoding
-from .frames import component_names, sample_frame
 from .labels import Rows
 from .lazy_views import lazy_view
 from .moments import check_cells
@@ -132,30 +130,6 @@ def view_scores(scorers: Sequence[Scorer], samples: Samples) -> list[np.ndarray]
             )
         found.append(scores)
     return found
-
-
-@dataclass(frozen=True)
-class Transformer:
-    """Scores the two views of a `Result`."""
-
-    x: Scorer
-    y: Scorer
-    encoding: Encoding | None
-    join: str = "exact"
-    n_jobs: int | None = None
-
-    def __call__(
-        self, X: Any, Y: Any, covariates: Any, n_jobs: int | None, as_frame: bool
-    ) -> tuple[Any, Any]:
-        inputs = [each for each in ((self.x, X, "X"), (self.y, Y, "Y")) if each[1] is not None]
-        if not inputs:
-            raise ValueError("X and Y are both None: pass at least one")
-        samples = new_samples(inputs, covariates, self.encoding, self.join)
-        with thread_budget(n_jobs or self.n_jobs):
-            scores = view_scores([scorer for scorer, _, _ in inputs], samples)
-        if as_frame:
-            scores = [sample_frame(own, samples, component_names(own)) for own in scores]
-        return None if X is None else scores[0], None if Y is None else scores[-1]
 
 
 def unit_columns(scores: np.ndarray) -> np.ndarray:

@@ -48,6 +48,11 @@ class Table:
         return isinstance(self.values, Store)
 
     @property
+    def can_travel(self) -> bool:
+        """Whether it can be sent to another process: it is no open file, and on no cluster."""
+        return not self.is_stored or isinstance(self.values.source, np.ndarray)
+
+    @property
     def is_sparse(self) -> bool:
         return not isinstance(self.values, np.ndarray | Store)
 

@@ -64,7 +64,7 @@ def refine(
         tolerance=tolerance,
         stalled=work.stalled,
     )
-    return polish(landscape, best, work.tolerance, deadline) if is_solved else best, runner_up
+    return polish(landscape, best, deadline, work.tolerance) if is_solved else best, runner_up
 
 
 def dense_optimum(objective: Objective, start: Sequence[np.ndarray]) -> list[np.ndarray]:
@@ -126,7 +126,9 @@ def _solved_on_supports(
     return replace(found, weights=weights, n_iterations=best.n_iterations)
 
 
-def polish(landscape: Landscape, best: Solution, tolerance: float, deadline: Deadline) -> Solution:
+def polish(
+    landscape: Landscape, best: Solution, deadline: Deadline, tolerance: float = effort.TOLERANCE
+) -> Solution:
     """Iterate on the winner until its weights stop moving, or an iteration would lose."""
     if deadline.passed:
         return best

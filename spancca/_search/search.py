@@ -45,6 +45,17 @@ class Search:
         }
 
     @property
+    def strength(self) -> float:
+        """The greatest norm of a pair's matrix, or zero if all are nothing but rounding error."""
+        return max(
+            (guide.norm for guide in self.guides.values() if not guide.is_noise), default=0.0
+        )
+
+    @property
+    def largest_norm(self) -> float:
+        return max(guide.norm for guide in self.guides.values())
+
+    @property
     def spans(self) -> dict[Pair, Span]:
         return {pair: guide.span for pair, guide in self.guides.items()}
 

@@ -1,5 +1,6 @@
 """Starts that the span misses. A very sparse optimum need not lie near it."""
 
+import math
 from functools import cached_property
 
 import numpy as np
@@ -47,6 +48,10 @@ class Guide:
         options = self._options
         span = leading_span(self.operator, options.rank or rules.RANK, rough=options.rough_span)
         return ready_for_rounds(span, options)
+
+    @property
+    def is_noise(self) -> bool:
+        return self.norm <= self.operator.noise * math.sqrt(math.prod(self.operator.shape))
 
     @property
     def is_flat(self) -> bool:

@@ -1,16 +1,4 @@
-"""Resampling on top of the pipeline. Pickles name the result classes by module: keep them there."""
+"""Cross-validation, permutation tests and stability, for any number of views.
 
-from .cross_validation import CrossValidation, cross_validate
-from .permutation import PermutationTest, permutation_test
-from .stability import Stability, stability
-from .tuning import tune
-
-__all__ = [
-    "CrossValidation",
-    "PermutationTest",
-    "Stability",
-    "cross_validate",
-    "permutation_test",
-    "stability",
-    "tune",
-]
+Each takes a `Problem` and gives results that hold a core result. `resampling` runs the refits.
+"""

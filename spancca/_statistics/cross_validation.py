@@ -1,26 +1,29 @@
-"""Cross-validation of two views, and its result."""
+"""Cross-validation of a grid, and its result."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from itertools import product
-from typing import TYPE_CHECKING, Any, Generic, Unpack
+from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
 import numpy as np
 
-from .._constraints import Plan, pair_variables, resolve_grid
+from .._constraints import Plan
 from .._data.moments import column_moments
-from .._data.samples import read_pair
-from .._fit import pair_results
 from .._pipeline import Problem
-from .._result import Result, data_frame
-from .._runtime.options import Options, check_options
-from .._types import Covariates, FitOptions, Folds, Grid, Labels, OptionGrid, TableLike
-from .folds import Correlation, Judge, Scores, read_variants, score_grid
-from .resampling import Fitted, Report, describe, fit_all_samples, grid_columns, resample_rng
-from .splits import N_FOLDS, Split, make_splits
+from .._results.core import MultiResult
+from .._results.frames import data_frame
+from .._results.pair import Result
+from .._runtime.options import Options
+from .folds import Trials, try_grid
+from .labelling import as_columns, as_text, settings
+from .resampling import fit_all_samples
+from .scorers import CorrelationScorer, ErrorScorer
+from .splits import splits_of
+from .variants import Variant
 
 if TYPE_CHECKING:
     import pandas
+
+Fitted = TypeVar("Fitted", bound=Any)
 
 _COUNTS_PER_VIEW = 6  # neighbours are then near enough to start from each other's optima
 
@@ -97,41 +100,36 @@ class CrossValidation(Generic[Fitted]):
     def _options_of(self, index: int) -> dict[str, Any]:
         return dict(self.options[index]) if self.options else {}
 
-    def _describe(self, index: int) -> str:
-        return describe(self.grid[index], isinstance(self.result, Result), self._options_of(index))
+    def _settings(self, index: int) -> dict[str, Any]:
+        return settings(self.grid[index], isinstance(self.result, Result), self._options_of(index))
 
     def to_frame(self) -> "pandas.DataFrame":
         """One row for each entry: its mean, standard error and score on each split.
 
         With several components, each has a column for its own mean.
         """
-        columns: dict[str, Any] = grid_columns(
-            self.grid, isinstance(self.result, Result), self.options
-        )
-        columns |= {"mean": self.mean, "standard_error": self.standard_error}
+        columns = as_columns([self._settings(index) for index in range(len(self.grid))])
+        columns["mean"] = self.mean
+        columns["standard_error"] = self.standard_error
         if self.component_scores is not None and self.component_scores.shape[2] > 1:
-            columns |= {
-                f"component_{j}": c for j, c in enumerate(self.component_scores.mean(axis=1).T)
-            }
-        return data_frame(
-            columns | {f"split_{n}": column for n, column in enumerate(self.scores.T)}
-        )
+            for component, means in enumerate(self.component_scores.mean(axis=1).T):
+                columns[f"component_{component}"] = means
+        for split, scores in enumerate(self.scores.T):
+            columns[f"split_{split}"] = scores
+        return data_frame(columns)
 
     def __repr__(self) -> str:
+        n_entries, n_splits = self.scores.shape
         failed = f", {self.n_failed} lacking a component" if self.n_failed else ""
-        lines = [
-            f"CrossValidation: {len(self.grid)} entries, {self.scores.shape[1]} splits{failed}"
-        ]
-        for title, i in (("best", self.best_index), ("sparsest", self.sparsest_index)):
+        lines = [f"CrossValidation: {n_entries} entries, {n_splits} splits{failed}"]
+        for title, index in (("best", self.best_index), ("sparsest", self.sparsest_index)):
             lines.append(
-                f"  {title}: {self._describe(i)}, held-out {self.metric} {self.mean[i]:.3f} "
-                f"+/- {self.standard_error[i]:.3f}"
+                f"  {title}: {as_text(self._settings(index))}, held-out {self.metric} "
+                f"{self.mean[index]:.3f} +/- {self.standard_error[index]:.3f}"
             )
-        by_component = (
-            None if self.component_scores is None else self.component_scores[self.best_index]
-        )
-        if by_component is not None and by_component.shape[1] > 1:
-            lines.append(f"  best, by component: {_listed(by_component.mean(axis=0))}")
+        if self.component_scores is not None and self.component_scores.shape[2] > 1:
+            means = self.component_scores[self.best_index].mean(axis=0)
+            lines.append(f"  best, by component: {_listed(means)}")
         if self.held_out is not None:
             lines.append(f"  on samples that the tuning never saw: {_listed(self.held_out)}")
         return "\n".join(lines)
@@ -141,142 +139,52 @@ def _listed(values: np.ndarray) -> str:
     return ", ".join(f"{value:.3f}" for value in values)
 
 
-def sparsest_near(scores: Scores, best: int, margins: np.ndarray | float) -> int:
-    """The entry with the fewest variables among those within a margin of the best."""
-    near = scores.merits >= scores.merits[best] - margins - 1e-15
-    return int(np.lexsort((-scores.merits, scores.n_selected.sum(axis=1), ~near))[0])
-
-
-def validation_of(
-    scores: Scores,
-    grid: list[Any],
-    options: list[dict[str, Any]],
-    best: int,
-    sparsest: int,
-    result: Fitted,
-) -> CrossValidation[Fitted]:
-    return CrossValidation(
-        grid,
-        scores.overall(scores.by_component),
-        scores.n_selected,
-        best,
-        sparsest,
-        result,
-        options,
-        scores.by_component,
-        scores.metric,
-        None,
-        scores.n_failed,
-        scores.standard_error(),
-    )
-
-
-def splits_of(
-    problem: Problem, cv: Any, options: Options, name: str = "cv", stream: int = 0
-) -> list[Split]:
-    samples = problem.samples
-    rng = resample_rng(options.rng, stream)
-    return make_splits(
-        cv, samples.codes("groups"), samples.codes("strata"), samples.count, rng, name
-    )
-
-
-def refuse_bad_cells(problem: Problem, options: Options) -> None:
-    """For the whole tables, so that the message is not about one fold."""
-    for table in problem.samples.tables:
-        column_moments(table, options.missing)
-
-
-def validate_grid(
-    report: Report[Fitted],
-    problem: Problem,
-    entries: list[Any],
-    plans: Sequence[Plan],
-    variants: Sequence[Mapping[str, Any]],
-    splits: Sequence[Split],
-    judge: Judge,
-    options: Options,
-) -> CrossValidation[Fitted]:
-    with options.running():
-        refuse_bad_cells(problem, options)
-        scores = score_grid(problem, plans, variants, splits, judge, options)
-        best = int(scores.merits.argmax())
-        chosen = replace(options, **variants[best // len(plans)])
-        result = fit_all_samples(report, problem, plans[best % len(plans)], chosen)
-    sparsest = sparsest_near(scores, best, scores.standard_error()[best])
-    by_entry = [dict(variant) for variant in variants for _ in plans]
-    return validation_of(scores, entries * len(variants), by_entry, best, sparsest, result)
-
-
 def default_counts(size: int) -> list[int]:
+    """Return counts up to `size`, spaced evenly in the logarithm. Small sizes give repeats."""
     fewest = min(5, max(1, size // 10))
     return [round(count) for count in np.geomspace(fewest, size, _COUNTS_PER_VIEW)]
 
 
-def cross_validate(
-    X: TableLike,
-    Y: TableLike,
-    grid: Grid | None = None,
-    *,
-    cv: Folds = N_FOLDS,
-    groups: Labels | None = None,
-    strata: Labels | None = None,
-    covariates: Covariates | None = None,
-    option_grid: OptionGrid | None = None,
-    **options: Unpack[FitOptions],
-) -> CrossValidation[Result]:
-    """Score each grid entry by the correlation of its scores on held-out samples.
+def refuse_bad_cells(problem: Problem, options: Options) -> None:
+    """Check the whole tables, so that an error is not about one fold."""
+    for table in problem.samples.tables:
+        column_moments(table, options.missing)
 
-    Means, scales, imputation, limits and covariate effects are all learned inside each training
-    fold. If a split holds out fewer than three samples, the held-out scores of all are pooled.
 
-    Parameters
-    ----------
-    X, Y, covariates
-        As in `fit`.
-    grid : sequence of (sx, sy) or None
-        None crosses six counts for each view, spaced evenly in the logarithm up to all columns.
-    cv : int, scikit-learn splitter or sequence of (train, test)
-        A count gives shuffled folds.
-    groups : sequence or None
-        A label for each sample. Samples that share one, such as a family, stay in the same fold.
-    strata : sequence or None
-        A class for each sample, to spread evenly over the folds. A splitter gets it as its y.
-    option_grid : dict of lists, list of dicts, or None
-        Options to cross with the grid, such as ``{"shrinkage": [1, 0.1], "clip": [None, 3]}``.
-    **options
-        As in `fit`: n_components, rank, n_rounds, refine, certify, time_limit, rng, n_jobs,
-        executor, progress, shrinkage, clip, standardize, missing, join, deflation. `executor` runs
-        the splits, `time_limit` applies to each, and `certify` to the final refit.
+def report_trials(
+    problem: Problem, trials: Trials, best: int, options: Options
+) -> CrossValidation[MultiResult]:
+    """Refit the entry `best` on all samples, and return it with the scores of all the trials."""
+    chosen = trials.entries[best]
+    standard_error = trials.standard_error()
+    return CrossValidation(
+        grid=[entry.sparsity for entry in trials.entries],
+        options=[dict(entry.variant) for entry in trials.entries],
+        metric=trials.metric,
+        scores=trials.scores,
+        component_scores=trials.by_component,
+        n_selected=trials.n_selected,
+        n_failed=trials.n_failed,
+        best_index=best,
+        sparsest_index=trials.sparsest_near(best, standard_error[best]),
+        result=fit_all_samples(problem, chosen.plan, replace(options, **chosen.variant)),
+        _standard_error=standard_error,
+    )
 
-    Returns
-    -------
-    CrossValidation
 
-    Raises
-    ------
-    ValueError, TypeError
-        As in `fit`, or if `cv` gives no valid splits.
-
-    References
-    ----------
-    Nadeau and Bengio (2003), "Inference for the generalization error", Machine Learning.
-
-    Examples
-    --------
-    >>> import spancca
-    >>> data = spancca.datasets.simulate(100, 500, 300, sx=20, sy=10, signal=1.0)
-    >>> spancca.cross_validate(data.X, data.Y, [(2, 2), (20, 10), (400, 200)]).best
-    (20, 10)
-    """
-    checked = check_options(options)
-    variants = read_variants(option_grid, options)
-    samples = read_pair(X, Y, covariates, checked.join, groups=groups, strata=strata)
-    if grid is None:
-        counts = [sorted(set(default_counts(width))) for width in samples.widths]
-        grid = product(counts[0], counts[1])
-    entries, plans = resolve_grid(grid, pair_variables(samples.tables), checked.n_components)
-    problem = Problem.of_pair(samples)
-    splits = splits_of(problem, cv, checked)
-    judge = Correlation.of(problem, splits)
-    return validate_grid(pair_results, problem, entries, plans, variants, splits, judge, checked)
+def validate_grid(
+    problem: Problem,
+    sparsities: Sequence[Any],
+    plans: Sequence[Plan],
+    variants: Sequence[Variant],
+    cv: Any,
+    options: Options,
+) -> CrossValidation[MultiResult]:
+    """Score every variant with every sparsity, and refit the entry with the best mean."""
+    splits = splits_of(problem, cv, options)
+    kind = CorrelationScorer if problem.outcome is None else ErrorScorer
+    scorer = kind.of(problem, splits)
+    with options.running():
+        refuse_bad_cells(problem, options)
+        trials = try_grid(problem, sparsities, plans, variants, splits, scorer, options)
+        return report_trials(problem, trials, int(trials.merits.argmax()), options)

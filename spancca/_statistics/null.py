@@ -3,7 +3,7 @@
 Three schemes, from the simplest that is valid:
 
 - No permutation changes the covariates: residuals are permuted as they are, which is exact.
-- The residuals look Gaussian: Theil's are permuted. See `_residuals`.
+- The residuals look Gaussian: Theil's are permuted. See `residuals`.
 - Otherwise each permutation is compared with the observed order, after the covariates and their
   permuted copy are both regressed out of all views (Guan's PALMRT, 2024).
 """
@@ -20,13 +20,26 @@ from .._data.views import View, residuals
 from .._linalg.metric import Covariance
 from .._runtime.options import Options
 from .._runtime.progress import Deadline
-from .._search.components import strength
 from .._search.objective import Design, Objective, linked, shrunk
 from .._search.search import Found, Search
 from .exchange import Exchange, GivenOrders, WithinStrata
+from .pvalues import Draw
 from .residuals import BlockCentring, looks_gaussian, orthonormal, theil_map
 
 _PROBES = 8  # permutations that show how many covariates move
+
+
+@dataclass(frozen=True)
+class Observed:
+    """One search, with a solution for each level; or with none, if every matrix is zero."""
+
+    objective: Objective
+    search: Search
+    path: list[Found]
+
+    @property
+    def values(self) -> list[float]:
+        return [found.solution.value for found in self.path]
 
 
 @dataclass(frozen=True)
@@ -40,103 +53,114 @@ class Searcher:
     options: Options
     component: int
 
-    def run(self, covariances: Sequence[Covariance]) -> tuple[Objective, Search, list[Found]]:
-        """Nothing is found if every matrix is zero."""
+    def run(self, covariances: Sequence[Covariance]) -> Observed:
+        """Search these versions of the prepared views."""
         views = [each.view for each in covariances]
-        options = self.options
-        objective = linked(self.prepared, views, self.design, options.block_scaling)
+        objective = linked(self.prepared, views, self.design, self.options.block_scaling)
         objective = shrunk(objective, self.prepared, covariances, self.shrinkages)
-        search = Search(objective, options, self.component)
-        deadline = Deadline.after(options.time_limit)
-        return (
-            objective,
-            search,
-            search.paths([objective], self.levels, deadline)[0] if strength(search) else [],
-        )
+        search = Search(objective, self.options, self.component)
+        deadline = Deadline.after(self.options.time_limit)
+        path: list[Found] = []
+        if search.strength:
+            (path,) = search.paths([objective], self.levels, deadline)
+        return Observed(objective=objective, search=search, path=path)
 
     def values(self, covariances: Sequence[Covariance]) -> list[float]:
-        return [f.solution.value for f in self.run(covariances)[2]] or [0.0] * len(self.levels)
+        """Return the best objective at each level."""
+        return self.run(covariances).values or [0.0] * len(self.levels)
 
 
 @dataclass(frozen=True)
 class Null:
-    """`views` are free of the `nuisance`, whose rows are orthonormal and centred."""
+    """One component's null distribution, to be drawn from one permutation at a time."""
 
     searcher: Searcher
-    views: Sequence[Covariance]
-    moved: Sequence[int]
-    exchange: Exchange
-    count: int
-    nuisance: np.ndarray
+    views: Sequence[Covariance]  # free of the nuisance
     lengths: Sequence[np.ndarray]  # of each view's columns
+    nuisance: np.ndarray  # orthonormal, centred rows over the samples
+    moved: Sequence[int]  # the views that are permuted
+    exchange: Exchange
+    count: int  # of permutations
 
     def _orders(self, number: int) -> dict[int, np.ndarray]:
+        """Return an order of the samples for each moved view."""
         step = 1 if isinstance(self.exchange, GivenOrders) else self.count
-        orders = {i: self.exchange.order(number + n * step) for n, i in enumerate(self.moved)}
+        orders = {
+            view: self.exchange.order(number + place * step)
+            for place, view in enumerate(self.moved)
+        }
         if len(self.views) == 2 and self.moved[0] == 0:  # the same pairing as moving Y
             orders[0] = np.argsort(orders[0])
         return orders
 
     def _joint_basis(self, orders: dict[int, np.ndarray]) -> np.ndarray:
-        return orthonormal(
-            np.vstack([self.nuisance, *(self.nuisance[:, o] for o in orders.values())])
-        )
+        """Return orthonormal rows that span the nuisance and its permuted copies."""
+        copies = [self.nuisance[:, order] for order in orders.values()]
+        return orthonormal(np.vstack([self.nuisance, *copies]))
 
     def _adjusted(self, view: View, lengths: np.ndarray, basis: np.ndarray) -> Covariance:
+        """Regress the basis out of a view, and scale standardised columns back to their lengths."""
         adjusted = view.mapped(residuals(basis))
         if self.searcher.options.standardize:
-            left = lengths**2 - (view.loadings(basis) ** 2).sum(axis=0)
-            left[left < 1e-10 * lengths**2] = 0
-            adjusted = adjusted.scaled(lengths * reciprocal(np.sqrt(left)))
+            squares_left = lengths**2 - (view.loadings(basis) ** 2).sum(axis=0)
+            squares_left[squares_left < 1e-10 * lengths**2] = 0
+            adjusted = adjusted.scaled(lengths * reciprocal(np.sqrt(squares_left)))
         return Covariance(adjusted)
 
-    def objectives(self, number: int) -> list[list[float]]:
-        """At each level, under one permutation; then its own observed ones, if it has any."""
+    def draw(self, number: int) -> Draw:
+        """Search under the permutation with this number."""
         orders = self._orders(number)
-        permuted = [
-            Covariance(each.view.permuted(orders[i])) if i in orders else each
-            for i, each in enumerate(self.views)
-        ]
+        permuted = list(self.views)
+        for view, order in orders.items():
+            permuted[view] = Covariance(self.views[view].view.permuted(order))
         if not len(self.nuisance):
-            return [self.searcher.values(permuted)]
+            return Draw(permuted=self.searcher.values(permuted))
         basis = self._joint_basis(orders)
         permuted = [
-            self._adjusted(c.view, n, basis) for c, n in zip(permuted, self.lengths, strict=True)
+            self._adjusted(each.view, lengths, basis)
+            for each, lengths in zip(permuted, self.lengths, strict=True)
         ]
-        observed = [
-            self._adjusted(each.view, self.lengths[i], basis) if i in orders else permuted[i]
-            for i, each in enumerate(self.views)
-        ]
-        return [self.searcher.values(permuted), self.searcher.values(observed)]
+        observed = list(permuted)
+        for view in orders:
+            observed[view] = self._adjusted(self.views[view].view, self.lengths[view], basis)
+        return Draw(
+            permuted=self.searcher.values(permuted), observed=self.searcher.values(observed)
+        )
 
     def simplified(self, leverage: np.ndarray) -> "Null":
-        """With the simplest scheme that is valid. `leverage` is that of all that was removed."""
+        """Return it with the simplest valid scheme. `leverage` is that of all that was removed."""
         if not len(self.nuisance):
             return self
-        nothing = self.nuisance[:0]
-        numbers = range(self.count if isinstance(self.exchange, GivenOrders) else _PROBES)
-        n_added = max(len(self._joint_basis(self._orders(n))) for n in numbers) - len(self.nuisance)
+        no_nuisance = self.nuisance[:0]
         if isinstance(self.exchange, WithinStrata):
             strata = self.exchange.codes
-            n_within = len(orthonormal(BlockCentring(strata).forward(self.nuisance)))
-            if not n_within:
-                return replace(self, nuisance=nothing)
-            is_centred = round(leverage.sum()) == strata.max() + 1 + n_within
-            if is_centred and self._is_gaussian(leverage):
+            n_within_strata = len(orthonormal(BlockCentring(strata).forward(self.nuisance)))
+            if not n_within_strata:
+                return replace(self, nuisance=no_nuisance)
+            are_strata_centred = round(leverage.sum()) == strata.max() + 1 + n_within_strata
+            if are_strata_centred and self._is_gaussian(leverage):
                 mapping = theil_map(self.nuisance, strata)
                 views = [Covariance(each.view.mapped(mapping)) for each in self.views]
                 exchange = replace(self.exchange, codes=strata[mapping.rows])
-                return replace(self, views=views, exchange=exchange, nuisance=nothing)
+                return replace(self, views=views, exchange=exchange, nuisance=no_nuisance)
+        self._require_freedom(leverage)
+        return self
+
+    def _require_freedom(self, leverage: np.ndarray) -> None:
+        """Refuse if the nuisance's permuted copies would leave too few degrees of freedom."""
+        numbers = range(self.count if isinstance(self.exchange, GivenOrders) else _PROBES)
+        joint_rank = max(len(self._joint_basis(self._orders(number))) for number in numbers)
+        n_added = joint_rank - len(self.nuisance)
         if (1 - leverage).sum() - n_added < MIN_SAMPLES:
             raise ValueError(
                 f"no valid test is possible: {len(leverage)} samples are too few to adjust for "
                 f"{len(self.nuisance)} covariates or earlier components and their permuted copies. "
                 "Drop some covariates, make them categorical, or add samples"
             )
-        return self
 
     def _is_gaussian(self, leverage: np.ndarray) -> bool:
-        """Of the parts that move against each other, one may be anything."""
+        """Of the parts that move against each other, all but one must look Gaussian."""
         is_gaussian = [looks_gaussian(each.view, leverage) for each in self.views]
-        fixed = all(each for i, each in enumerate(is_gaussian) if i not in self.moved)
-        return [fixed, *(is_gaussian[i] for i in self.moved)].count(False) <= 1
+        fixed = [own for view, own in enumerate(is_gaussian) if view not in self.moved]
+        parts = [all(fixed), *(is_gaussian[view] for view in self.moved)]
+        return parts.count(False) <= 1

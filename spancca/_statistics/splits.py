@@ -6,7 +6,10 @@ from typing import Any
 import numpy as np
 
 from .._data.tables import MIN_SAMPLES
+from .._pipeline import Problem
 from .._runtime.checks import check_count, is_integer
+from .._runtime.options import Options
+from .resampling import resample_rng
 
 Split = tuple[np.ndarray, np.ndarray]
 N_FOLDS = 5  # trains on most of the samples, at five times the cost of a fit
@@ -15,26 +18,32 @@ N_FOLDS = 5  # trains on most of the samples, at five times the cost of a fit
 def _shuffled_folds(
     groups: np.ndarray, strata: np.ndarray | None, n_folds: int, rng: np.random.Generator, name: str
 ) -> list[Split]:
+    """Deal whole groups to the folds, so that each gets a like share of every stratum."""
     sizes = np.bincount(groups)
     if n_folds > len(sizes):
         raise ValueError(
             f"{name}={n_folds}, but there are only {len(sizes)} samples or groups: pass fewer folds"
         )
-    strata = 0 * groups if strata is None else strata
-    counts = np.zeros((len(sizes), strata.max() + 1))
-    np.add.at(counts, (groups, strata), 1)
+    if strata is None:
+        strata = np.zeros_like(groups)
+    n_strata = strata.max() + 1
+    in_group = np.zeros((len(sizes), n_strata))  # samples, by group and stratum
+    np.add.at(in_group, (groups, strata), 1)
+    in_fold = np.zeros((n_folds, n_strata))
+    fold_of_group = np.empty(len(sizes), np.intp)
     shuffled = rng.permutation(len(sizes))
-    fold_of = np.empty(len(sizes), np.intp)
-    filled = np.zeros((n_folds, counts.shape[1]))
     for group in shuffled[np.argsort(-sizes[shuffled], kind="stable")]:  # largest first, to balance
-        # To the fold with least of the group's strata, and among those to the smallest.
-        fold_of[group] = (filled @ counts[group] + filled.sum(axis=1) / (len(groups) + 1)).argmin()
-        filled[fold_of[group]] += counts[group]
-    folds = fold_of[groups]
+        crowding = in_fold @ in_group[group]
+        tie_breaks = in_fold.sum(axis=1) / (len(groups) + 1)  # below 1, in favour of small folds
+        fold = (crowding + tie_breaks).argmin()
+        fold_of_group[group] = fold
+        in_fold[fold] += in_group[group]
+    folds = fold_of_group[groups]
     return [(np.flatnonzero(folds != f), np.flatnonzero(folds == f)) for f in range(n_folds)]
 
 
 def _row_numbers(given: Any, n_samples: int, fewest: int, name: str) -> np.ndarray:
+    """Return one side of a split, given as numbers or as a mask, as checked row numbers."""
     rows = np.asarray(given)
     if rows.dtype == bool and rows.shape == (n_samples,):
         rows = np.flatnonzero(rows)
@@ -74,6 +83,7 @@ def make_splits(
     rng: np.random.Generator,
     name: str = "cv",
 ) -> list[Split]:
+    """Return checked (train, test) rows. `groups` and `strata` hold codes from zero."""
     given: list[Any] = []
     if is_integer(cv):
         units = np.arange(n_samples) if groups is None else groups
@@ -104,3 +114,14 @@ def make_splits(
     if len(np.unique(np.concatenate([test for _, test in splits]))) < MIN_SAMPLES:
         raise ValueError(f"{name} holds out too few samples: test at least {MIN_SAMPLES} in all")
     return splits
+
+
+def splits_of(
+    problem: Problem, cv: Any, options: Options, name: str = "cv", stream: int = 0
+) -> list[Split]:
+    """Return the problem's splits. Each `stream` shuffles the folds in its own way."""
+    samples = problem.samples
+    rng = resample_rng(options.rng, stream)
+    return make_splits(
+        cv, samples.codes("groups"), samples.codes("strata"), samples.count, rng, name
+    )

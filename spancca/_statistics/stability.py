@@ -1,22 +1,77 @@
-"""The stability of two views' selected variables, and its result."""
+"""How stable the selected variables are over resamples: the core result, and its two-view face."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Literal, Unpack
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._constraints import pair_variables, resolve_plan
-from .._data.samples import read_pair
-from .._fit import pair_results
+from .._constraints import Plan
 from .._pipeline import Problem
-from .._result import Result, variable_frame
-from .._runtime.options import check_options
-from .._types import Covariates, FitOptions, Labels, Sparsity, TableLike
-from .refits import COVERAGE, N_RESAMPLES, Drawing, refit_resamples, stability_repr
+from .._results.core import MultiResult
+from .._results.frames import variable_frame
+from .._results.pair import Result, as_core, as_pair
+from .._runtime.options import Options
+from .intervals import Resampler, refit_resamples
 from .resampling import fit_all_samples
 
 if TYPE_CHECKING:
     import pandas
+
+_OFTEN = 0.8  # the customary threshold of stability selection
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class MultiStability:
+    """`Stability` for any number of views. Frequencies are not error rates.
+
+    Attributes
+    ----------
+    frequency : dict of ndarray, shape (n_variables, n_components)
+    interval, correlation_interval : dict of ndarray, shape (2, n_variables, n_components)
+    n_resamples, n_failed, level
+        As in `Stability`.
+    result : MultiResult
+    """
+
+    frequency: dict[Any, np.ndarray]
+    interval: dict[Any, np.ndarray]
+    correlation_interval: dict[Any, np.ndarray]
+    n_resamples: int
+    n_failed: int
+    level: float
+    result: MultiResult
+
+    def to_frame(self, *, include_correlations: bool = False) -> "pandas.DataFrame":
+        """As in `Stability.to_frame`."""
+        columns = {"weight": self.result.weights, "frequency": self.frequency}
+        columns["lower"], columns["upper"] = _ends(self.interval)
+        if include_correlations:
+            if any(own is None for own in self.correlation_interval.values()):
+                raise ValueError("an older version stored no correlations: call stability again")
+            lower, upper = _ends(self.correlation_interval)
+            columns["correlation"] = self.result.correlations
+            columns["correlation_lower"] = lower
+            columns["correlation_upper"] = upper
+        return variable_frame(self.result._variables(), self.result.n_components, columns)
+
+    def _describe(self, title: str) -> str:
+        failed = f", {self.n_failed:,} lacking a component" if self.n_failed else ""
+        lines = [f"{title}: {self.n_resamples:,} resamples{failed}"]
+        for component in range(self.result.n_components):
+            counts = [(own[:, component] >= _OFTEN).sum() for own in self.frequency.values()]
+            selected = " + ".join(map(str, counts))
+            lines.append(f"  component {component}: {selected} selected in at least {_OFTEN:.0%}")
+        return "\n".join(lines)
+
+    def __repr__(self) -> str:
+        return self._describe("MultiStability")
+
+
+def _ends(intervals: dict[Any, np.ndarray]) -> tuple[dict[Any, np.ndarray], dict[Any, np.ndarray]]:
+    """Return the lower ends and the upper ends, by view."""
+    lower = {view: own[0] for view, own in intervals.items()}
+    upper = {view: own[1] for view, own in intervals.items()}
+    return lower, upper
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -56,96 +111,64 @@ class Stability:
 
         `include_correlations` adds the correlation with the scores, and its interval.
         """
-        result = self.result
-        x = self.x_correlation_interval
-        y = self.y_correlation_interval
-        more = {}
-        if include_correlations:
-            if x is None or y is None:
-                raise ValueError("an older version stored no correlations: call stability again")
-            more["correlation"] = result.x_correlations, result.y_correlations
-            more |= {"correlation_lower": (x[0], y[0]), "correlation_upper": (x[1], y[1])}
-        return variable_frame(
-            {"X": result.x_names, "Y": result.y_names},
-            weight=(result.u, result.v),
-            frequency=(self.x_frequency, self.y_frequency),
-            lower=(self.x_interval[0], self.y_interval[0]),
-            upper=(self.x_interval[1], self.y_interval[1]),
-            **more,
-        )
+        return as_core_stability(self).to_frame(include_correlations=include_correlations)
 
     def __repr__(self) -> str:
-        return stability_repr(self, (self.x_frequency, self.y_frequency))
+        return as_core_stability(self)._describe("Stability")
 
 
-def stability(
-    X: TableLike,
-    Y: TableLike,
-    sx: Sparsity,
-    sy: Sparsity,
-    *,
-    n_resamples: int = N_RESAMPLES,
-    groups: Labels | None = None,
-    strata: Labels | None = None,
-    method: Literal["bootstrap", "subsample"] = "bootstrap",
-    level: float = COVERAGE,
-    covariates: Covariates | None = None,
-    **options: Unpack[FitOptions],
-) -> Stability:
-    """Refit on resamples, and count how often each variable is selected.
-
-    A high frequency is no evidence of association: independent views have stable optima too.
-
-    Parameters
-    ----------
-    X, Y, sx, sy, covariates
-        As in `fit`.
-    n_resamples : int
-    groups : sequence or None
-        A label for each sample. Samples that share one are drawn together.
-    strata : sequence or None
-        A class for each sample. Each class is resampled by itself, so that none is lost.
-    method : "bootstrap" or "subsample"
-        Draw as many with replacement, or half without.
-    level : float
-        The share of the resamples that an interval covers.
-    **options
-        As in `fit`: n_components, rank, n_rounds, refine, certify, time_limit, rng, n_jobs,
-        executor, progress, shrinkage, clip, standardize, missing, join, deflation. `executor` runs
-        the resamples, `time_limit` applies to each, and `certify` to the fit on all samples.
-
-    Returns
-    -------
-    Stability
-
-    Raises
-    ------
-    ValueError, TypeError
-        As in `fit`, or if no resample at all can give some component.
-
-    References
-    ----------
-    Meinshausen and Buehlmann (2010), "Stability selection", Journal of the Royal Statistical
-    Society B.
-
-    Examples
-    --------
-    >>> import spancca
-    >>> data = spancca.datasets.simulate(100, 200, 100, sx=10, sy=5)
-    >>> spancca.stability(data.X, data.Y, 10, 5, n_resamples=20)
-    Stability: 20 resamples
-      component 0: 10 + 5 selected in at least 80%
-    """
-    checked = check_options(options)
-    problem = Problem.of_pair(
-        read_pair(X, Y, covariates, checked.join, groups=groups, strata=strata)
-    )
-    plan = resolve_plan((sx, sy), pair_variables(problem.samples.tables), checked.n_components)
-    drawing = Drawing.checked(problem, plan, n_resamples, method, level)
-    with checked.running():
-        result = fit_all_samples(pair_results, problem, plan, checked)
-        scores = [result.x_scores, result.y_scores]
-        (x, y), n_failed = refit_resamples(problem, plan, drawing, scores, checked)
+def as_pair_stability(core: MultiStability) -> Stability:
+    """Return the face on a core result whose views are named X and Y."""
     return Stability(
-        x[0], y[0], x[1:3], y[1:3], drawing.count, drawing.level, result, x[3:], y[3:], n_failed
+        x_frequency=core.frequency["X"],
+        y_frequency=core.frequency["Y"],
+        x_interval=core.interval["X"],
+        y_interval=core.interval["Y"],
+        x_correlation_interval=core.correlation_interval["X"],
+        y_correlation_interval=core.correlation_interval["Y"],
+        n_resamples=core.n_resamples,
+        n_failed=core.n_failed,
+        level=core.level,
+        result=as_pair(core.result),
+    )
+
+
+def as_core_stability(stability: Stability | MultiStability) -> MultiStability:
+    """Return the core result behind either kind. What a `Stability` lacks is None in it too."""
+    if isinstance(stability, MultiStability):
+        return stability
+    pair: Any = stability
+    return MultiStability(
+        frequency={"X": pair.x_frequency, "Y": pair.y_frequency},
+        interval={"X": pair.x_interval, "Y": pair.y_interval},
+        correlation_interval={"X": pair.x_correlation_interval, "Y": pair.y_correlation_interval},
+        n_resamples=pair.n_resamples,
+        n_failed=pair.n_failed,
+        level=pair.level,
+        result=as_core(pair.result),
+    )
+
+
+def measure_stability(
+    problem: Problem, plan: Plan, resampler: Resampler, options: Options
+) -> MultiStability:
+    """Fit on all samples, refit on each resample, and summarise the weights of each view."""
+    with options.running():
+        result = fit_all_samples(problem, plan, options)
+        scores = list(result.scores.values())
+        summary, n_failed = refit_resamples(problem, plan, resampler, scores, options)
+
+    def by_view(values: np.ndarray) -> dict[Any, np.ndarray]:
+        """Split an array whose last two axes are all views' variables, and the components."""
+        edges = np.cumsum([len(weights) for weights in result.weights.values()])[:-1]
+        return dict(zip(problem.names, np.split(values, edges, axis=-2), strict=True))
+
+    return MultiStability(
+        frequency=by_view(summary.frequency),
+        interval=by_view(summary.interval),
+        correlation_interval=by_view(summary.correlation_interval),
+        n_resamples=resampler.count,
+        n_failed=n_failed,
+        level=resampler.level,
+        result=result,
     )

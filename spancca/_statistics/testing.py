@@ -1,110 +1,57 @@
-"""Test the components in turn, for any number of views."""
+"""Test the components in turn, each on what the earlier ones leave of the views."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
 from .._certificate import EXACT_TIME_LIMIT, certify
+from .._components.deflation import NOTHING_LEFT, Component, Deflation
+from .._components.extraction import exhausted, make_component
 from .._constraints import Level, Plan
 from .._data.preprocess import Prepared
 from .._data.views import SampleMap, View, residuals, unit_vectors
 from .._linalg.metric import Covariance
-from .._pipeline import Fit, Problem
-from .._runtime.checks import check_choice, check_count, warn
+from .._pipeline import Problem
 from .._runtime.memory import BLOCK_ELEMENTS, require_memory
 from .._runtime.options import Options
 from .._runtime.progress import Deadline, slices
-from .._search import effort
-from .._search.components import exhausted, make_component
-from .._search.deflation import NOTHING_LEFT, Component, Deflation
 from .._search.landscape import Landscape
-from .._search.objective import Objective
 from .._search.refinement import polish
-from .._search.search import Found, Search
-from .exchange import Exchange, GivenOrders, WholeBlocks, WithinStrata
-from .null import Null, Searcher
+from .._search.search import Found
+from .null import Null, Observed, Searcher
+from .pvalues import Comparison, compare
 from .resampling import for_resamples, run_resamples, work_per_cell
 from .residuals import BlockCentring, orthonormal
-from .strata import covariate_strata, crossed, gap_strata
-
-_TIE = 1e-9  # relative; a permutation that reaches the statistic up to rounding counts against it
+from .schemes import PermutationScheme
 
 
 @dataclass(frozen=True)
-class Tested:
-    pvalue: np.ndarray
-    statistic: np.ndarray
-    null: np.ndarray
-    best_index: np.ndarray
-    prepared: Sequence[Prepared]
-    fit: Fit
+class ComponentTest:
+    comparison: Comparison
+    component: Component  # at the level that stood out most
+    unit: float  # its value and bound are this much larger in the caller's terms
 
 
 @dataclass(frozen=True)
-class Scheme:
-    """The caller's arguments about what may be exchanged."""
+class _Remainder:
+    """What is left of the views for the next component's test."""
 
-    count: int
-    blocks: np.ndarray | None
-    is_whole: bool
-    given: GivenOrders | None
+    deflated: Sequence[View]  # without the earlier components' factors
+    tested: Sequence[Covariance]  # those, less the nuisance too
+    lengths: Sequence[np.ndarray]  # of the tested views' columns
+    # Orthonormal rows over the samples: the covariates, then a direction for each component.
+    nuisance: np.ndarray
+    mean_leverage: np.ndarray  # each sample's, from the overall mean or from its block's
 
-    @classmethod
-    def checked(
-        cls, problem: Problem, n_permutations: int, exchange: str, permutations: Any
-    ) -> "Scheme":
-        blocks = problem.samples.codes("blocks")
-        given = None
-        is_whole = check_choice("exchange", exchange, ("within", "whole")) == "whole"
-        if permutations is not None and blocks is not None:
-            raise ValueError("blocks and permutations both say what to exchange: pass only one")
-        if blocks is None and is_whole:
-            raise ValueError('exchange="whole" has no blocks to exchange: pass blocks= too')
-        if permutations is not None:
-            given = GivenOrders.checked(permutations, problem.samples.count)
-            n_permutations = len(given.orders)
-        return cls(check_count("n_permutations", n_permutations), blocks, is_whole, given)
-
-    def within(self, strata: np.ndarray, seed: int) -> WithinStrata | WholeBlocks:
-        if self.blocks is not None and self.is_whole:
-            return WholeBlocks.from_codes(self.blocks, strata, seed)
-        return WithinStrata(strata if self.blocks is None else crossed(self.blocks, strata), seed)
-
-
-def _exchange(
-    problem: Problem, prepared: Sequence[Prepared], scheme: Scheme, leverage: np.ndarray, seed: int
-) -> Exchange:
-    def freedom(strata: np.ndarray) -> int:
-        return scheme.within(strata, seed).freedom
-
-    gaps = gap_strata(prepared)
-    views = [each.view for each in prepared]
-    strata = covariate_strata(problem.samples, views, leverage, gaps, freedom)
-    if scheme.given is not None:
-        if (strata[scheme.given.orders] != strata).any():
-            warn(
-                "permutations moves samples between categories of the covariates, or between "
-                "patterns of gaps. The p-value is too small if those differ in noise: permute "
-                "within them, or pass blocks instead"
-            )
-        return scheme.given
-    if freedom(strata):
-        return scheme.within(strata, seed)
-    if freedom(0 * strata):
-        raise ValueError(
-            "no valid test is possible: the views have their gaps in the same samples, and no two "
-            "that could trade places are alike. Drop the samples or variables with most gaps"
-        )
-    raise ValueError(
-        "blocks leaves no samples to exchange: pass blocks of two or more samples, or for "
-        'exchange="whole" several blocks of the same size'
-    )
+    @property
+    def leverage(self) -> np.ndarray:
+        """Each sample's leverage in all that was regressed out."""
+        return self.mean_leverage + (self.nuisance**2).sum(axis=0)
 
 
 def _lengths_without(view: View, lengths: np.ndarray, basis: np.ndarray) -> np.ndarray:
-    """The columns' lengths once these orthonormal vectors are regressed out."""
+    """Return the columns' lengths once these orthonormal rows are regressed out."""
     squares = lengths**2
     for part in slices(len(basis), 4 * BLOCK_ELEMENTS // view.n_variables):
         squares = squares - (view.loadings(basis[part]) ** 2).sum(axis=0)
@@ -112,170 +59,186 @@ def _lengths_without(view: View, lengths: np.ndarray, basis: np.ndarray) -> np.n
 
 
 def _within_blocks(prepared: Prepared, blocks: np.ndarray, nuisance: np.ndarray) -> Prepared:
-    """No exchange within blocks changes their means, so those would only add noise."""
+    """Remove the blocks' means. No exchange within blocks changes them, so they only add noise."""
     view = prepared.view
     lengths = prepared.lengths
     sizes = np.bincount(blocks)
     for part in slices(len(sizes), BLOCK_ELEMENTS // len(blocks)):
-        means = unit_vectors(part, len(sizes))[:, blocks] / np.sqrt(sizes[blocks])
-        lengths = _lengths_without(view, lengths, means)
+        indicators = unit_vectors(part, len(sizes))[:, blocks] / np.sqrt(sizes[blocks])
+        lengths = _lengths_without(view, lengths, indicators)
     view = view.mapped(BlockCentring(blocks))
     if len(nuisance):
-        view, lengths = view.mapped(residuals(nuisance)), _lengths_without(view, lengths, nuisance)
+        lengths = _lengths_without(view, lengths, nuisance)
+        view = view.mapped(residuals(nuisance))
     return replace(prepared, view=view, lengths=lengths)
 
 
+def _prepare(
+    problem: Problem, scheme: PermutationScheme, options: Options
+) -> tuple[list[Prepared], _Remainder]:
+    """Return the prepared views, and the same in the form that the first component's test takes."""
+    prepared = problem.prepare(options, hold=True)
+    nuisance = problem.samples.covariate_basis()
+    mean_leverage = np.full(problem.samples.count, 1 / problem.samples.count)
+    if scheme.blocks is not None and not scheme.is_whole:
+        nuisance = orthonormal(BlockCentring(scheme.blocks).forward(nuisance))
+        mean_leverage = 1 / np.bincount(scheme.blocks)[scheme.blocks]
+        prepared = [_within_blocks(each, scheme.blocks, nuisance) for each in prepared]
+    remainder = _Remainder(
+        deflated=[each.view for each in prepared],
+        tested=[Covariance(each.view) for each in prepared],
+        lengths=[each.lengths for each in prepared],
+        nuisance=nuisance,
+        mean_leverage=mean_leverage,
+    )
+    return prepared, remainder
+
+
 def _without_component(
-    views: Sequence[View], component: Component, problem: Problem
-) -> tuple[list[View], Component, np.ndarray]:
-    """The views with one shared factor taken out, and the direction in which they then lack it.
+    before: _Remainder, component: Component, problem: Problem, prepared: Sequence[Prepared]
+) -> tuple[_Remainder, Component]:
+    """Take one shared factor out of the views. Return the rest, and the component with loadings.
 
     Each view is regressed on its own scores with the other views' as the instrument. That removes
     the factor even from variables that the weights missed, which plain regression does not.
     """
-    scores = [
-        view.scores(u[None])
-        for view, u in zip(views, component.found.solution.weights, strict=True)
-    ]
-    units = [z / max(np.linalg.norm(z), 1e-300) for z in scores]
-    rest = []
+    weights = component.found.solution.weights
+    scores = [view.scores(u[None]) for view, u in zip(before.deflated, weights, strict=True)]
+    directions = [own / max(np.linalg.norm(own), 1e-300) for own in scores]
+    instruments = [np.zeros_like(own) for own in scores]
+    for (i, j), weight in problem.design.items():
+        instruments[i] += weight * directions[j]
+        instruments[j] += weight * directions[i]
+    deflated = []
     loadings = []
-    for i, (view, own) in enumerate(zip(views, scores, strict=True)):
-        instrument: Any = sum(
-            w * units[sum(pair) - i] for pair, w in problem.design.items() if i in pair
-        )
+    for view, own, instrument in zip(before.deflated, scores, instruments, strict=True):
         measure = instrument / (np.vdot(instrument, own) or np.inf)
-        rest.append(view.mapped(SampleMap(measure, own, slice(None))))
+        deflated.append(view.mapped(SampleMap(measure=measure, subtract=own, rows=slice(None))))
         loadings.append(view.loadings(measure)[0])
-    return rest, replace(component, loadings=tuple(loadings)), np.sum(units, axis=0)
-
-
-def _without_dust(
-    tested: Sequence[Covariance], prepared: Sequence[Prepared]
-) -> tuple[list[Covariance], list[np.ndarray]]:
-    """Return the views with zeros for columns that are used up, and the columns' lengths."""
-    views = []
+    # The views now lack this direction, which ties their samples together as a covariate would.
+    nuisance = orthonormal(np.vstack([before.nuisance, np.sum(directions, axis=0)]))
+    tested = []
     lengths = []
-    for each, whole in zip(tested, prepared, strict=True):
-        own = each.view.lengths()
-        is_dust = (own > 0) & (own <= NOTHING_LEFT * whole.lengths)
-        views.append(Covariance(each.view.scaled(1.0 - is_dust)) if is_dust.any() else each)
-        lengths.append(np.where(is_dust, 0, own))
-    return views, lengths
+    for view, whole in zip(deflated, prepared, strict=True):
+        cleaned, own = _without_used_up_columns(view.mapped(residuals(nuisance)), whole.lengths)
+        tested.append(Covariance(cleaned))
+        lengths.append(own)
+    after = replace(before, deflated=deflated, tested=tested, lengths=lengths, nuisance=nuisance)
+    return after, replace(component, loadings=tuple(loadings))
 
 
-def _statistics(observed: np.ndarray, table: np.ndarray, unit: float) -> tuple[np.ndarray, int]:
-    """The statistic and then its null values, and the best level. `table` stacks `objectives`.
+def _without_used_up_columns(view: View, at_first: np.ndarray) -> tuple[View, np.ndarray]:
+    """Return the view with zeros for columns that hold only rounding, and its columns' lengths."""
+    lengths = view.lengths()
+    is_used_up = (lengths > 0) & (lengths <= NOTHING_LEFT * at_first)
+    if is_used_up.any():
+        view = view.scaled(np.where(is_used_up, 0.0, 1.0))
+    return view, np.where(is_used_up, 0, lengths)
 
-    Objectives grow with the support, so with several levels each is put on its own scale. The
-    observed row helps to set that scale like any other, which keeps the test exact.
-    """
-    pooled = np.vstack([table[:, 1].mean(axis=0) if table.shape[1] > 1 else observed, table[:, 0]])
-    centre = np.zeros(1)
-    spread = np.array([1 / unit])
-    if len(observed) > 1:
-        centre = pooled.mean(axis=0)
-        deviation = pooled.std(axis=0)
-        spread = np.where(deviation > _TIE * np.abs(pooled).max(axis=0), deviation, np.inf)
-    scores = (pooled[0] - centre) / spread
-    largest = ((table - centre) / spread).max(axis=2)
-    statistic = scores.max() if len(observed) > 1 else observed[0] * unit
-    # A permutation with its own observed value stands as far from the statistic as from that.
-    null = largest[:, 0] if table.shape[1] == 1 else statistic + largest[:, 0] - largest[:, 1]
-    return np.r_[statistic, null], int(scores.argmax())
+
+def _is_used_up(observed: Observed, prepared: Sequence[Prepared], options: Options) -> bool:
+    """Whether no level of a later component found more than rounding."""
+    deflation = Deflation(options.deflation, lengths=[each.lengths for each in prepared])
+    solutions = [found.solution for found in observed.path]
+    return all(deflation.is_used_up(observed.objective, each.weights) for each in solutions)
 
 
 def _finished(
-    objective: Objective, search: Search, level: Level, found: Found, options: Options
+    observed: Observed, index: int, level: Level, options: Options
 ) -> tuple[Found, float | None]:
-    """The tested solution to full precision, and its bound. A proof must not replace it."""
+    """Return a tested solution to full precision, and its bound. A proof must not replace it."""
+    found = observed.path[index]
     solution = found.solution
-    bound = None
     if options.refine:
-        landscape = Landscape(objective, level)
-        deadline = Deadline.after(options.time_limit)
-        solution = polish(landscape, solution, effort.TOLERANCE, deadline)
+        landscape = Landscape(observed.objective, level)
+        solution = polish(landscape, solution, Deadline.after(options.time_limit))
+    bound = None
     if options.certify:
         exact = options.certify == "exact"
         seconds = options.time_limit or (EXACT_TIME_LIMIT / options.n_components if exact else None)
-        bound = certify(objective, search.spans, level, solution, exact, Deadline.after(seconds))[1]
+        spans = observed.search.spans
+        _, bound = certify(
+            observed.objective, spans, level, solution, exact, Deadline.after(seconds)
+        )
     return replace(found, solution=solution), bound
 
 
-def _moved_views(problem: Problem, views: Sequence[View]) -> list[int]:
-    """The outcome, or else all views but the largest."""
-    if problem.outcome is not None:
-        return [problem.outcome]
-    largest = max(range(len(views)), key=lambda i: views[i].n_stored)
-    return [i for i in range(len(views)) if i != largest]
+def _moved_views(problem: Problem, prepared: Sequence[Prepared]) -> list[int]:
+    """Return the views to permute: the outcome, or else all but the largest."""
+    if problem.outcome_view is not None:
+        return [problem.outcome_view]
+    sizes = [each.view.n_stored for each in prepared]
+    largest = sizes.index(max(sizes))
+    return [view for view in range(len(sizes)) if view != largest]
 
 
-def run_tests(problem: Problem, plans: Sequence[Plan], scheme: Scheme, options: Options) -> Tested:
-    count = scheme.count
-    k = problem.samples.count
-    require_memory(count * (100.0 + 64 * len(plans)), f"n_permutations={count}", "pass fewer")
-    prepared = problem.prepare(options, hold=True)
-    nuisance = problem.samples.covariate_basis()
-    base_leverage = np.full(k, 1 / k)
-    if scheme.blocks is not None and not scheme.is_whole:
-        nuisance = orthonormal(BlockCentring(scheme.blocks).forward(nuisance))
-        base_leverage = 1 / np.bincount(scheme.blocks)[scheme.blocks]
-        prepared = [_within_blocks(each, scheme.blocks, nuisance) for each in prepared]
-    exchange = _exchange(
-        problem, prepared, scheme, base_leverage + (nuisance**2).sum(axis=0), options.rng
-    )
-    views = [each.view for each in prepared]
-    lengths = [each.lengths for each in prepared]
-    moved = _moved_views(problem, views)
-    tested = list(map(Covariance, views))
-    columns = []
-    best_index = []
-    plan = []
-    components: list[Component] = []
-    for j in range(options.n_components):
-        if j:
-            views, components[-1], direction = _without_component(views, components[-1], problem)
-            nuisance = orthonormal(np.vstack([nuisance, direction]))
-            tested = [Covariance(view.mapped(residuals(nuisance))) for view in views]
-            tested, lengths = _without_dust(tested, prepared)
-            if not all(own.any() for own in lengths):
-                raise exhausted(options, j)
-        levels = [each[j] for each in plans]
+def _observe(
+    searcher: Searcher, remainder: _Remainder, earlier: Sequence[Component], options: Options
+) -> Observed:
+    """Search the samples in their own order, and refuse a component that is not there to test."""
+    if earlier:
+        was_associated = earlier[-1].found.solution.value > 0
+        if not (was_associated and all(own.any() for own in remainder.lengths)):
+            raise exhausted(options, len(earlier))
+    # This also leaves the Gram matrices on the views, for the permutations to reuse.
+    observed = searcher.run(remainder.tested)
+    if earlier and _is_used_up(observed, searcher.prepared, options):
+        raise exhausted(options, len(earlier))
+    if not observed.path:
+        raise ValueError(
+            "the cross-covariance is a zero matrix, so there is nothing to test. If a view is "
+            'constant within blocks, pass exchange="whole"'
+        )
+    return observed
+
+
+def run_tests(
+    problem: Problem, plans: Sequence[Plan], scheme: PermutationScheme, options: Options
+) -> tuple[list[Prepared], list[ComponentTest]]:
+    """Return the prepared views, and a test for each component.
+
+    For each component in turn:
+
+    1. Remove the earlier ones from the views, and from then on treat them as covariates.
+    2. Search the observed samples at every plan's level.
+    3. Repeat that search under each permutation, and compare.
+    4. Finish the solution at the level that stood out most.
+    """
+    cause = f"n_permutations={scheme.count}"
+    require_memory(scheme.count * (100.0 + 64 * len(plans)), cause, "pass fewer")
+    prepared, remainder = _prepare(problem, scheme, options)
+    exchange = scheme.exchange(problem, prepared, remainder.leverage, options.rng)
+    shrinkages = problem.shrinkages(options)
+    cell_work = work_per_cell(shrinkages, is_refit=False)
+    tests: list[ComponentTest] = []
+    for index in range(options.n_components):
+        if tests:
+            remainder, last = _without_component(remainder, tests[-1].component, problem, prepared)
+            tests[-1] = replace(tests[-1], component=last)
+        earlier = [test.component for test in tests]
         searcher = Searcher(
-            prepared,
-            problem.design,
-            problem.shrinkages(options),
-            levels,
-            for_resamples(options),
-            j,
+            prepared=prepared,
+            design=problem.design,
+            shrinkages=shrinkages,
+            levels=[plan[index] for plan in plans],
+            options=for_resamples(options),
+            component=index,
         )
-        # This also leaves the Gram matrices on the views, for the permutations to reuse.
-        objective, search, path = searcher.run(tested)
-        if not path and not j:
-            raise ValueError(
-                "the cross-covariance is a zero matrix, so there is nothing to test. If a view is "
-                'constant within blocks, pass exchange="whole"'
-            )
-        if not path or (j and components[-1].found.solution.value <= 0):
-            raise exhausted(options, j)
-        whole = Deflation(options.deflation, lengths=[each.lengths for each in prepared])
-        if j and all(whole.is_used_up(objective, found.solution.weights) for found in path):
-            raise exhausted(options, j)
-        weight = work_per_cell(problem.shrinkages(options), is_refit=False)
-        null = Null(searcher, tested, moved, exchange, count, nuisance, lengths)
-        null = null.simplified(base_leverage + (nuisance**2).sum(axis=0))
-        table = list(
-            run_resamples(null.objectives, count, "permutations", problem, options, weight)
-        )
-        observed = np.array([found.solution.value for found in path])
-        column, best = _statistics(observed, np.array(table), objective.unit)
-        found, bound = _finished(objective, search, levels[best], path[best], options)
-        components.append(make_component(found, levels[best], bound, components))
-        columns.append(column)
-        best_index.append(best)
-        plan.append(levels[best])
-    statistics = np.column_stack(columns)
-    reached = (statistics[1:] >= statistics[0] - _TIE * np.abs(statistics).max(axis=0)).sum(axis=0)
-    pvalue = np.maximum.accumulate((reached + 1) / (count + 1))
-    fit = Fit(components, plan, objective.unit)
-    return Tested(pvalue, statistics[0], statistics[1:], np.array(best_index), prepared, fit)
+        observed = _observe(searcher, remainder, earlier, options)
+        null = Null(
+            searcher=searcher,
+            views=remainder.tested,
+            lengths=remainder.lengths,
+            nuisance=remainder.nuisance,
+            moved=_moved_views(problem, prepared),
+            exchange=exchange,
+            count=scheme.count,
+        ).simplified(remainder.leverage)
+        draws = run_resamples(null.draw, scheme.count, "permutations", problem, options, cell_work)
+        unit = observed.objective.unit
+        comparison = compare(np.array(observed.values), list(draws), unit)
+        level = searcher.levels[comparison.best_index]
+        found, bound = _finished(observed, comparison.best_index, level, options)
+        component = make_component(found, level, bound, earlier)
+        tests.append(ComponentTest(comparison=comparison, component=component, unit=unit))
+    return prepared, tests

@@ -1,30 +1,23 @@
-"""Choose the counts, the shrinkage and the clipping in one call."""
+"""Choose the counts, the shrinkage and the clipping of two views."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Container, Sequence
+from dataclasses import replace
 from itertools import product
-from typing import Any, Unpack
+from typing import Any
 
 import numpy as np
 
 from .._constraints import pair_variables, resolve_grid
-from .._data.samples import read_pair
-from .._fit import pair_results
 from .._pipeline import Problem
-from .._result import Result
+from .._results.core import MultiResult
 from .._runtime.checks import is_integer
-from .._runtime.options import Options, check_options
-from .._types import Covariates, FitOptions, Folds, Grid, Labels, OptionGrid, TableLike
-from .cross_validation import (
-    CrossValidation,
-    refuse_bad_cells,
-    sparsest_near,
-    splits_of,
-    validation_of,
-)
-from .folds import Correlation, Scores, judge_fold, read_variants, score_grid
-from .resampling import fit_all_samples, for_resamples
-from .splits import N_FOLDS
+from .._runtime.options import Options
+from .cross_validation import CrossValidation, refuse_bad_cells, report_trials
+from .folds import Trials, score_fold, try_grid
+from .resampling import for_resamples
+from .scorers import CorrelationScorer
+from .splits import splits_of
+from .variants import Variant
 
 _COUNTS = 2, 5, 12, 30, 80, 250  # steps of about 2.5 change a held-out correlation little
 _SHRINKAGES = 1.0, 0.5, 0.1  # half already discounts redundant variables; a tenth is nearly CCA
@@ -36,164 +29,97 @@ _LARGEST_MARGIN = 0.07
 _SMALLEST_MARGIN = 0.002  # of correlation, which nobody would trade for many more variables
 
 
-@dataclass(frozen=True)
-class _Tuned:
-    scores: Scores
-    grid: list[Any]
-    options: list[dict[str, Any]]
-    chosen: int
+def default_variants(given: Container[str]) -> dict[str, Any]:
+    """Return the option grid that `tune` tries, less the options that the caller has `given`."""
+    usual = {"shrinkage": _SHRINKAGES, "clip": _CLIPS}
+    return {name: values for name, values in usual.items() if name not in given}
 
 
-def _ladders(widths: Sequence[int]) -> list[list[int]]:
-    return [[*(min(count, width) for count in _COUNTS), width] for width in widths]
+def _counts(width: int) -> list[int]:
+    return [*(min(count, width) for count in _COUNTS), width]
 
 
-def _choose(scores: Scores) -> int:
-    best = int(scores.merits.argmax())
-    margins = np.minimum(scores.standard_error(best), _LARGEST_MARGIN * (1 - scores.merits[best]))
-    return sparsest_near(scores, best, np.maximum(margins, _SMALLEST_MARGIN))
+def choose(trials: Trials) -> int:
+    """Return the entry with the fewest variables that is not clearly worse than the best."""
+    best = int(trials.merits.argmax())
+    largest_margin = _LARGEST_MARGIN * (1 - trials.merits[best])
+    margins = np.minimum(trials.standard_error(versus=best), largest_margin)
+    return trials.sparsest_near(best, np.maximum(margins, _SMALLEST_MARGIN))
 
 
-def _search_settings(
-    problem: Problem,
-    grid: list[Any] | None,
-    variants: Sequence[Mapping[str, Any]],
-    cv: Any,
-    options: Options,
-) -> _Tuned:
-    """Equal counts under every variant; then, under the best variant, each view's count alone."""
+def _with_one_count_lower(chosen: tuple[int, int], widths: Sequence[int]) -> list[tuple[int, int]]:
+    """Return the pairs of counts that keep one of the chosen two, and lower the other."""
+    sx, sy = chosen
+    pairs = dict.fromkeys(product(_counts(widths[0]), _counts(widths[1])))
+    return [(x, y) for x, y in pairs if (x == sx and y < sy) or (y == sy and x < sx)]
+
+
+def _try_settings(
+    problem: Problem, grid: list[Any] | None, variants: Sequence[Variant], cv: Any, options: Options
+) -> Trials:
+    """Try the grid under every variant.
+
+    Without a grid, try equal counts, and then under the chosen variant fewer in one view at a time.
+    """
     splits = splits_of(problem, cv, options)
-    views = pair_variables(problem.samples.tables)
-    judge = Correlation.of(problem, splits, _FEWEST_FOR_A_FOLD)
-    ladders = _ladders(problem.samples.widths)
-    first = list(dict.fromkeys(zip(*ladders, strict=True))) if grid is None else grid
-    entries, plans = resolve_grid(first, views, options.n_components)
-    scores = score_grid(problem, plans, variants, splits, judge, options)
-    by_entry = [dict(variant) for variant in variants for _ in entries]
-    chosen = _choose(scores)
-    entries = entries * len(variants)
-    if grid is None:
-        (sx, sy) = entries[chosen]
-        variant = by_entry[chosen]
-        more = [
-            pair
-            for pair in dict.fromkeys(product(*ladders))
-            if pair not in first
-            and (pair[0] == sx or pair[1] == sy)
-            and pair[0] <= sx
-            and pair[1] <= sy
-        ]
-        if more:
-            plans = resolve_grid(more, views, options.n_components)[1]
-            scores = scores.joined(score_grid(problem, plans, [variant], splits, judge, options))
-            entries = entries + more
-            by_entry = by_entry + [variant] * len(more)
-    return _Tuned(scores, entries, by_entry, _choose(scores))
+    scorer = CorrelationScorer.of(problem, splits, _FEWEST_FOR_A_FOLD)
+    variables = pair_variables(problem.samples.tables)
+
+    def attempt(pairs: list[Any], variants: Sequence[Variant]) -> Trials:
+        sparsities, plans = resolve_grid(pairs, variables, options.n_components)
+        return try_grid(problem, sparsities, plans, variants, splits, scorer, options)
+
+    if grid is not None:
+        return attempt(grid, variants)
+    widths = problem.samples.widths
+    equal = list(dict.fromkeys(zip(_counts(widths[0]), _counts(widths[1]), strict=True)))
+    trials = attempt(equal, variants)
+    chosen = trials.entries[choose(trials)]
+    lower = [pair for pair in _with_one_count_lower(chosen.sparsity, widths) if pair not in equal]
+    return trials.joined(attempt(lower, [chosen.variant])) if lower else trials
 
 
-def _nested(
+def _nested_scores(
     problem: Problem,
     grid: list[Any] | None,
-    variants: Sequence[Mapping[str, Any]],
+    variants: Sequence[Variant],
     cv: Any,
     outer_cv: Any,
     options: Options,
 ) -> np.ndarray:
+    """Return each component's correlation on outer folds, with the tuning repeated inside each."""
     if not (is_integer(cv) or hasattr(cv, "get_n_splits")):
         raise ValueError(
             "cv lists rows, which outer_cv renumbers: pass a number of folds or a splitter"
         )
     splits = splits_of(problem, outer_cv, options, "outer_cv", stream=1)
-    judge = Correlation.of(problem, splits, _FEWEST_FOR_A_FOLD)
+    scorer = CorrelationScorer.of(problem, splits, _FEWEST_FOR_A_FOLD)
     sums = []
     for train, test in splits:
-        tuned = _search_settings(problem.take(train), grid, variants, cv, options)
-        views = pair_variables(problem.samples.tables)
-        _, plans = resolve_grid([tuned.grid[tuned.chosen]], views, options.n_components)
-        chosen = replace(for_resamples(options), **tuned.options[tuned.chosen])
-        sums.append(judge_fold(problem, (train, test), plans, judge, chosen)[0])
-    return judge.combine(np.stack(sums, axis=1))[0].mean(axis=(0, 1))
+        trials = _try_settings(problem.take(train), grid, variants, cv, options)
+        chosen = trials.entries[choose(trials)]
+        tuned = replace(for_resamples(options), **chosen.variant)
+        shrinkages = [problem.shrinkages(tuned)]
+        fold = score_fold(problem, (train, test), [chosen.plan], scorer, tuned, shrinkages)
+        sums.append(fold.sums)
+    (by_split,) = scorer.combine(np.stack(sums, axis=1)).values
+    return np.asarray(by_split.mean(axis=0))
 
 
-def tune(
-    X: TableLike,
-    Y: TableLike,
-    grid: Grid | None = None,
-    *,
-    cv: Folds = N_FOLDS,
-    outer_cv: Folds | None = None,
-    groups: Labels | None = None,
-    strata: Labels | None = None,
-    covariates: Covariates | None = None,
-    option_grid: OptionGrid | None = None,
-    **options: Unpack[FitOptions],
-) -> CrossValidation[Result]:
-    """Choose the counts, the shrinkage and the clipping by held-out correlation, and fit.
-
-    Among the entries that are not clearly worse than the best, it takes the fewest variables.
-
-    Parameters
-    ----------
-    X, Y, covariates
-        As in `fit`.
-    grid : sequence of (sx, sy) or None
-        None tries equal counts from 2 to all, and then fewer in one view at a time.
-    cv, groups, strata
-        As in `cross_validate`.
-    outer_cv : int, scikit-learn splitter, sequence of (train, test), or None
-        Repeat the whole tuning inside each of these splits, for an unbiased `held_out`.
-    option_grid : dict of lists, list of dicts, or None
-        None crosses the shrinkages 1, 0.5 and 0.1 with clipping at 3 and with none.
-    **options
-        As in `fit`: n_components, rank, n_rounds, refine, certify, time_limit, rng, n_jobs,
-        executor, progress, shrinkage, clip, standardize, missing, join, deflation. A `shrinkage` or
-        `clip` given here is not tuned.
-
-    Returns
-    -------
-    CrossValidation
-        ``fit(X, Y, *cv.best, **cv.best_options)`` repeats its `result`, given the same other
-        arguments.
-
-    Raises
-    ------
-    ValueError, TypeError
-        As in `cross_validate`.
-
-    References
-    ----------
-    Cawley and Talbot (2010), "On over-fitting in model selection and subsequent selection bias in
-    performance evaluation", Journal of Machine Learning Research.
-
-    Examples
-    --------
-    >>> import spancca
-    >>> data = spancca.datasets.simulate(100, 300, 200, sx=12, sy=5, signal=0.9)
-    >>> tuned = spancca.tune(data.X, data.Y)
-    >>> bool(((tuned.result.u != 0) == (data.u != 0)).all())
-    True
-    """
-    checked = check_options(options)
-    if option_grid is None:
-        usual: dict[str, Any] = {"shrinkage": _SHRINKAGES, "clip": _CLIPS}
-        option_grid = {name: values for name, values in usual.items() if name not in options}
-    variants = read_variants(option_grid, options)
-    pairs = None if grid is None else list(grid)
-    problem = Problem.of_pair(
-        read_pair(X, Y, covariates, checked.join, groups=groups, strata=strata)
-    )
-    with checked.running():
-        refuse_bad_cells(problem, checked)
-        held_out = (
-            None if outer_cv is None else _nested(problem, pairs, variants, cv, outer_cv, checked)
-        )
-        tuned = _search_settings(problem, pairs, variants, cv, checked)
-        best = tuned.chosen
-        views = pair_variables(problem.samples.tables)
-        (plan,) = resolve_grid([tuned.grid[best]], views, checked.n_components)[1]
-        result = fit_all_samples(
-            pair_results, problem, plan, replace(checked, **tuned.options[best])
-        )
-    sparsest = sparsest_near(tuned.scores, best, tuned.scores.standard_error()[best])
-    validation = validation_of(tuned.scores, tuned.grid, tuned.options, best, sparsest, result)
+def tune_pair(
+    problem: Problem,
+    grid: list[Any] | None,
+    variants: Sequence[Variant],
+    cv: Any,
+    outer_cv: Any,
+    options: Options,
+) -> CrossValidation[MultiResult]:
+    """Try the settings, refit the chosen one, and with `outer_cv` add a nested estimate."""
+    with options.running():
+        refuse_bad_cells(problem, options)
+        held_out = None
+        if outer_cv is not None:
+            held_out = _nested_scores(problem, grid, variants, cv, outer_cv, options)
+        trials = _try_settings(problem, grid, variants, cv, options)
+        validation = report_trials(problem, trials, choose(trials), options)
     return replace(validation, held_out=held_out)

@@ -1,7 +1,8 @@
 """Any number of views, and an outcome to predict."""
 
+from .._results.core import MultiResult
+from .._statistics.stability import MultiStability
 from ._fit import fit
-from ._result import MultiResult, MultiStability
 from ._statistics import cross_validate, permutation_test, stability
 
 __all__ = [

@@ -4,12 +4,12 @@ from typing import Unpack
 
 from numpy.typing import ArrayLike
 
-from .._influence import warn_of_influence
-from .._pipeline import fit_plans
+from .._constraints import ViewSparsity
+from .._results.core import MultiResult
+from .._results.summary import fit_and_report
 from .._runtime.options import check_options
-from .._types import Covariates, Labels, MultiOptions, OutcomeType, Views, ViewSparsity
+from .._types import Covariates, Labels, MultiOptions, OutcomeType, Views
 from ._problem import plan_for, read_problem
-from ._result import MultiResult, multi_results
 
 
 def fit(
@@ -84,8 +84,7 @@ def fit(
     """
     checked = check_options(options, MultiOptions)
     with checked.running():
-        problem, kind = read_problem(views, design, outcome, outcome_type, covariates, checked)
+        problem = read_problem(views, design, outcome, outcome_type, covariates, checked)
         plan = plan_for(sparsity, problem, checked.n_components)
-        (result,) = multi_results(kind, problem, *fit_plans(problem, [plan], checked), checked)
-    warn_of_influence([result.influential_samples])
+        (result,) = fit_and_report(problem, [plan], checked)
     return result

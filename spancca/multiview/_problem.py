@@ -16,24 +16,21 @@ from .._data.named_views import (
     view_title,
     without_empty_rows,
 )
+from .._data.outcome import OUTCOME, Outcome, read_outcome
 from .._data.reading import as_table
 from .._data.samples import Samples, training_samples
 from .._pipeline import Problem
 from .._runtime.checks import is_instance, some
 from .._runtime.options import Options
 from .._search.objective import Design
-from ._outcome import OUTCOME, Outcome, read_outcome
 
 _BETWEEN_VIEWS = 0.1  # beside an outcome's 1, the customary compromise: prediction comes first
 
 
-def _design_matrix(design: Any, names: Sequence[Any], has_outcome: bool) -> np.ndarray:
-    everything = [*names, OUTCOME] if has_outcome else list(names)
-    if design is None:
-        design = _BETWEEN_VIEWS if has_outcome else 1.0
-    if is_instance(design, "pandas", "DataFrame") and not is_instance(
-        design.index, "pandas", "RangeIndex"
-    ):
+def _given_design(design: Any, names: Sequence[Any], everything: Sequence[Any]) -> np.ndarray:
+    """Return the caller's design as a square array, over the views or over `everything`."""
+    is_frame = is_instance(design, "pandas", "DataFrame")
+    if is_frame and not is_instance(design.index, "pandas", "RangeIndex"):
         labels = everything[: len(design)]
         if not set(design.index) == set(design.columns) == set(labels):
             raise ValueError(
@@ -44,8 +41,9 @@ def _design_matrix(design: Any, names: Sequence[Any], has_outcome: bool) -> np.n
         given = np.array(design, np.float64)
     except (TypeError, ValueError) as error:
         raise TypeError("design is not numeric: pass a number or a symmetric matrix") from error
-    given = np.full((len(names),) * 2, given) if given.ndim == 0 else given
-    if given.shape not in {(len(each),) * 2 for each in (names, everything)}:
+    if given.ndim == 0:
+        given = np.full((len(names), len(names)), given)
+    if given.shape not in [(len(each), len(each)) for each in (names, everything)]:
         raise ValueError(
             f"design has shape {given.shape} for {len(names)} views: pass a number, or a matrix "
             "with a row and a column for each view, and optionally for the outcome"
@@ -54,65 +52,67 @@ def _design_matrix(design: Any, names: Sequence[Any], has_outcome: bool) -> np.n
         raise ValueError(
             "design is negative, not finite or not symmetric: pass one weight for each pair"
         )
-    matrix = np.ones((len(everything),) * 2)
+    return given
+
+
+def _design(design: Any, names: Sequence[Any], has_outcome: bool) -> Design:
+    """Return the positive weights by pair of tables. An outcome's are 1 unless they are given."""
+    everything = [*names, OUTCOME] if has_outcome else list(names)
+    if design is None:
+        design = _BETWEEN_VIEWS if has_outcome else 1.0
+    given = _given_design(design, names, everything)
+    matrix = np.ones((len(everything), len(everything)))
     matrix[: len(given), : len(given)] = given
     np.fill_diagonal(matrix, 0)
     if unlinked := [name for name, row in zip(everything, matrix, strict=True) if not row.any()]:
         raise ValueError(
             f"design links {some(unlinked)} to nothing: give it a positive weight, or leave it out"
         )
-    return matrix
-
-
-def _design(design: Any, names: Sequence[Any], has_outcome: bool) -> Design:
-    matrix = _design_matrix(design, names, has_outcome)
-    return {
-        pair: float(matrix[pair]) for pair in combinations(range(len(matrix)), 2) if matrix[pair]
-    }
+    pairs = combinations(range(len(matrix)), 2)
+    return {pair: float(matrix[pair]) for pair in pairs if matrix[pair]}
 
 
 def _with_absences(samples: Samples, n_views: int, options: Options) -> Samples:
+    """Mark empty rows as absent, and keep the samples that the join allows."""
     samples = without_empty_rows(samples, n_views, options.missing, options.join)
-    has = np.array(
-        [np.ones(samples.count, bool) if p is None else p for p in samples.present[:n_views]]
-    )
-    for table, own in zip(samples.tables, has, strict=False):
-        if options.join == "exact" and not own.all():
+    has_view = np.array([samples.has(view) for view in range(n_views)])
+    for table, present in zip(samples.tables, has_view, strict=False):
+        if options.join == "exact" and not present.all():
             raise ValueError(
-                f"{table.name} is missing (all NaN) for samples {sample_list(samples, ~own)}: pass "
-                'join="outer" to use each sample for the pairs of views that it has, or '
+                f"{table.name} is missing (all NaN) for samples {sample_list(samples, ~present)}: "
+                'pass join="outer" to use each sample for the pairs of views that it has, or '
                 'join="inner" to leave those samples out'
             )
-    kept = np.flatnonzero(has.all(axis=0) if options.join == "inner" else has.any(axis=0))
-    if len(kept) < samples.count:
-        samples = replace(
-            samples.take(kept), index=None if samples.index is None else samples.index[kept]
-        )
-    return replace(
-        samples, present=tuple(None if p is None or p.all() else p for p in samples.present)
-    )
+    is_kept = has_view.all(axis=0) if options.join == "inner" else has_view.any(axis=0)
+    if not is_kept.all():
+        index = None if samples.index is None else samples.index[is_kept]
+        samples = replace(samples.take(np.flatnonzero(is_kept)), index=index)
+    masks = tuple(None if mask is None or mask.all() else mask for mask in samples.present)
+    return replace(samples, present=masks)
 
 
 def _with_known_outcome(samples: Samples, outcome: Outcome) -> tuple[Samples, Outcome]:
-    """Classes that the join left without samples are dropped. The others stratify by default."""
+    """Refuse a missing outcome, drop classes that the join emptied, and stratify by the others."""
     table = samples.tables[-1]
-    present = samples.present[-1]
-    unknown = np.zeros(samples.count, bool) if present is None else ~present
     values = table.cells()
-    unknown[~unknown] = np.isnan(values).any(axis=1)
-    if unknown.any():
+    has_row = samples.has(-1)
+    is_unknown = ~has_row
+    is_unknown[has_row] = np.isnan(values).any(axis=1)
+    if is_unknown.any():
         raise ValueError(
-            f"outcome is missing for samples {sample_list(samples, unknown)}: fill it in or drop "
-            "them"
+            f"outcome is missing for samples {sample_list(samples, is_unknown)}: fill it in or "
+            "drop them"
         )
     if outcome.classes is None or table.columns is None:
         return samples, outcome
-    if (seen := values.any(axis=0)).sum() < 2:
+    is_seen = values.any(axis=0)
+    if is_seen.sum() < 2:
         raise ValueError("outcome has only one class: pass labels of at least two")
-    table = replace(table, values=values[:, seen].copy(), columns=table.columns[seen], rows=None)
+    indicators = values[:, is_seen].copy()
+    table = replace(table, values=indicators, columns=table.columns[is_seen], rows=None)
     labels = {"strata": values.argmax(axis=1), **samples.labels}
     samples = replace(samples, tables=(*samples.tables[:-1], table), labels=labels)
-    return samples, replace(outcome, classes=outcome.classes[seen])
+    return samples, replace(outcome, classes=outcome.classes[is_seen])
 
 
 def read_problem(
@@ -123,35 +123,34 @@ def read_problem(
     covariates: Any,
     options: Options,
     **labels: Any,
-) -> tuple[Problem, Outcome | None]:
+) -> Problem:
+    """Check and align the caller's arguments. `labels` are those such as `groups`, by name."""
     given = named_views(views)
-    if len(given) + (outcome is not None) < 2 or not given:
+    if len(given) < (2 if outcome is None else 1):
         raise ValueError(
             f"views has {len(given)} table(s): pass at least two, or one and an outcome"
         )
     tables = [as_table(view, view_title(name)) for name, view in given.items()]
-    kind = None
+    form = None
     if outcome is not None:
         if OUTCOME in given:
             raise ValueError(f"views has one named {OUTCOME!r}, as the outcome is: rename it")
-        table, kind = read_outcome(outcome, outcome_type)
+        table, form = read_outcome(outcome, outcome_type)
         tables.append(table)
-    samples = _with_absences(
-        training_samples(tables, covariates, options.join, container_rows(views), **labels),
-        len(given),
-        options,
-    )
-    if kind is not None:
-        samples, kind = _with_known_outcome(samples, kind)
-    weights = _design(design, list(given), kind is not None)
-    if kind is None:
-        return Problem(samples, tuple(given), weights), None
-    return Problem(samples, tuple(given), weights, len(given), kind.classes is not None), kind
+    samples = training_samples(tables, covariates, options.join, container_rows(views), **labels)
+    samples = _with_absences(samples, len(given), options)
+    if form is not None:
+        samples, form = _with_known_outcome(samples, form)
+    weights = _design(design, list(given), has_outcome=form is not None)
+    return Problem(samples, names=tuple(given), design=weights, outcome=form)
 
 
 def plan_for(sparsity: Any, problem: Problem, n_components: int, where: str = "") -> Plan:
-    """An outcome is unconstrained, unless a dict names it."""
-    names = [*problem.names, OUTCOME][: len(problem.samples.tables)]
+    """Bind a sparsity to the views. An outcome is unconstrained, unless a dict names it.
+
+    `where` says in messages which entry of a grid this is.
+    """
+    names = list(problem.names) if problem.outcome is None else [*problem.names, OUTCOME]
     if not isinstance(sparsity, Mapping):
         sparsity = dict.fromkeys(problem.names, sparsity)
     if unknown := [name for name in sparsity if name not in names]:
@@ -165,11 +164,12 @@ def plan_for(sparsity: Any, problem: Problem, n_components: int, where: str = ""
         for name, table in zip(names, problem.samples.tables, strict=True)
     ]
     return resolve_plan(
-        [sparsity.get(name) for name in names], views, n_components, where, problem.outcome
+        [sparsity.get(name) for name in names], views, n_components, where, problem.outcome_view
     )
 
 
 def plans_for(grid: Any, problem: Problem, n_components: int) -> tuple[list[Any], list[Plan]]:
+    """Return a grid's entries as a list, and a plan for each."""
     entries = list(grid) if isinstance(grid, Iterable) and not isinstance(grid, Mapping) else [grid]
     if not entries:
         raise ValueError("grid is empty: pass a list of sparsities, such as [5, 20]")
@@ -178,6 +178,8 @@ def plans_for(grid: Any, problem: Problem, n_components: int) -> tuple[list[Any]
         entries = [dict(zip(entries[0], row, strict=True)) for row in rows]
     else:
         entries = [entry for (entry,) in with_ones_as_counts([[entry] for entry in entries])]
-    return entries, [
-        plan_for(e, problem, n_components, f" of grid[{n}]") for n, e in enumerate(entries)
+    plans = [
+        plan_for(entry, problem, n_components, f" of grid[{number}]")
+        for number, entry in enumerate(entries)
     ]
+    return entries, plans

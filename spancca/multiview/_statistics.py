@@ -1,38 +1,22 @@
 """Cross-validation, permutation tests and stability for any number of views."""
 
 from collections.abc import Iterable
-from functools import partial
 from typing import Literal, Unpack
 
-import numpy as np
 from numpy.typing import ArrayLike
 
+from .._constraints import ViewSparsity
+from .._results.core import MultiResult
 from .._runtime.options import check_options
-from .._statistics.cross_validation import (
-    CrossValidation,
-    default_counts,
-    splits_of,
-    validate_grid,
-)
-from .._statistics.folds import Correlation, Judge, read_variants
+from .._statistics.cross_validation import CrossValidation, default_counts, validate_grid
+from .._statistics.intervals import COVERAGE, N_RESAMPLES, Resampler
 from .._statistics.permutation import N_PERMUTATIONS, PermutationTest, permute_grid
-from .._statistics.refits import COVERAGE, N_RESAMPLES, Drawing, refit_resamples
-from .._statistics.resampling import fit_all_samples
+from .._statistics.schemes import PermutationScheme
 from .._statistics.splits import N_FOLDS
-from .._statistics.testing import Scheme
-from .._types import (
-    Covariates,
-    Folds,
-    Labels,
-    MultiOptions,
-    OptionGrid,
-    OutcomeType,
-    Views,
-    ViewSparsity,
-)
-from ._prediction import PredictionError
+from .._statistics.stability import MultiStability, measure_stability
+from .._statistics.variants import read_variants
+from .._types import Covariates, Folds, Labels, MultiOptions, OptionGrid, OutcomeType, Views
 from ._problem import plan_for, plans_for, read_problem
-from ._result import MultiResult, MultiStability, multi_results
 
 
 def cross_validate(
@@ -84,21 +68,15 @@ def cross_validate(
     checked = check_options(options, MultiOptions)
     variants = read_variants(option_grid, options)
     with checked.running():
-        problem, kind = read_problem(
+        problem = read_problem(
             views, design, outcome, outcome_type, covariates, checked, groups=groups, strata=strata
         )
     if grid is None:
-        rungs = zip(*map(default_counts, problem.samples.widths[: problem.outcome]), strict=True)
-        grid = [dict(zip(problem.names, counts, strict=True)) for counts in dict.fromkeys(rungs)]
+        by_view = [default_counts(width) for width in problem.samples.widths[: len(problem.names)]]
+        distinct = dict.fromkeys(zip(*by_view, strict=True))
+        grid = [dict(zip(problem.names, counts, strict=True)) for counts in distinct]
     entries, plans = plans_for(grid, problem, checked.n_components)
-    splits = splits_of(problem, cv, checked)
-    judge: Judge = Correlation.of(problem, splits)
-    if kind is not None:
-        tested = np.concatenate([test for _, test in splits])
-        judge = PredictionError.of(problem, tested)
-    return validate_grid(
-        partial(multi_results, kind), problem, entries, plans, variants, splits, judge, checked
-    )
+    return validate_grid(problem, entries, plans, variants, cv, checked)
 
 
 def permutation_test(
@@ -149,12 +127,12 @@ def permutation_test(
     """
     checked = check_options(options, MultiOptions)
     with checked.running():
-        problem, kind = read_problem(
+        problem = read_problem(
             views, design, outcome, outcome_type, covariates, checked, blocks=blocks
         )
     entries, plans = plans_for(grid, problem, checked.n_components)
-    scheme = Scheme.checked(problem, n_permutations, exchange, permutations)
-    return permute_grid(partial(multi_results, kind), problem, entries, plans, scheme, checked)
+    scheme = PermutationScheme.checked(problem, n_permutations, exchange, permutations)
+    return permute_grid(problem, entries, plans, scheme, checked)
 
 
 def stability(
@@ -200,19 +178,9 @@ def stability(
     """
     checked = check_options(options, MultiOptions)
     with checked.running():
-        problem, kind = read_problem(
+        problem = read_problem(
             views, design, outcome, outcome_type, covariates, checked, groups=groups, strata=strata
         )
-        plan = plan_for(sparsity, problem, checked.n_components)
-        drawing = Drawing.checked(problem, plan, n_resamples, method, level)
-        result = fit_all_samples(partial(multi_results, kind), problem, plan, checked)
-        tables, n_failed = refit_resamples(
-            problem, plan, drawing, list(result.scores.values()), checked
-        )
-    frequency, interval, correlation_interval = (
-        {name: table[rows] for name, table in zip(problem.names, tables, strict=True)}
-        for rows in (0, slice(1, 3), slice(3, 5))
-    )
-    return MultiStability(
-        frequency, interval, correlation_interval, drawing.count, n_failed, drawing.level, result
-    )
+    plan = plan_for(sparsity, problem, checked.n_components)
+    resampler = Resampler.checked(problem, plan, n_resamples, method, level)
+    return measure_stability(problem, plan, resampler, checked)

@@ -1,9 +1,7 @@
-"""What the plots share: one form for both kinds of result, labels, colours and legends."""
+"""What the plots share: checks of a result, labels, colours and legends."""
 
-from collections import Counter
-from collections.abc import Hashable, Sequence
-from dataclasses import dataclass
-from itertools import takewhile
+import os
+from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
 
 import matplotlib.pyplot as plt
@@ -20,9 +18,9 @@ from .._data.labels import (
     warn_of_row_numbers,
 )
 from .._data.reading import sample_index
-from .._result import Result
+from .._results.core import MultiResult
+from .._results.pair import Result, as_core
 from .._runtime.checks import check_count, some
-from ..multiview import MultiResult
 
 AnyResult = Result | MultiResult
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
@@ -44,6 +42,7 @@ def axes(ax: Axes | None, size: tuple[float, float] | None = None) -> Axes:
 
 
 def count_axis(ax: Axes, where: str) -> None:
+    """Make the x axis a logarithmic count of the variables selected in `where`."""
     ax.set(xscale="log", xlabel=f"variables selected in {where}")
     low, high = ax.get_xlim()
     ax.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 1000 * low else (1,)))
@@ -54,16 +53,19 @@ def count_axis(ax: Axes, where: str) -> None:
 def short_labels(names: Any, longest: int = _LONGEST_LABEL) -> list[str]:
     """A long name keeps its end, or if that is another's too, the part where the two differ."""
     texts = [str(name) for name in names]
-    room = longest - 1
-    labels = [text if len(text) <= longest else "…" + text[-room:] for text in texts]
-    for label in [label for label, count in Counter(labels).items() if count > 1]:
-        alike = [n for n, own in enumerate(labels) if own == label]
-        if len({texts[n] for n in alike}) > 1:
-            columns = zip(*(texts[n] for n in alike), strict=False)
-            n_shared = len(list(takewhile(lambda letters: len(set(letters)) == 1, columns)))
-            start = max(n_shared - room // 4, 0)
-            for n in alike:
-                labels[n] = "…" * (start > 0) + texts[n][start : start + room - 1] + "…"
+    width = longest - 1  # beside an ellipsis
+    labels = [text if len(text) <= longest else "…" + text[-width:] for text in texts]
+    places: dict[str, list[int]] = {}
+    for place, label in enumerate(labels):
+        places.setdefault(label, []).append(place)
+    for alike in places.values():
+        whole = [texts[place] for place in alike]
+        if len(set(whole)) > 1:
+            n_shared = len(os.path.commonprefix(whole))  # noqa: RUF071 (these are no paths)
+            start = max(n_shared - width // 4, 0)
+            opening = "…" if start else ""
+            for place in alike:
+                labels[place] = opening + texts[place][start : start + width - 1] + "…"
     return labels
 
 
@@ -74,6 +76,7 @@ def legend(ax: Axes, handles: Sequence[Any], names: Any, *, outside: bool = Fals
 
 
 def bars(ax: Axes, values: np.ndarray, names: np.ndarray, colours: Any) -> None:
+    """Draw named horizontal bars, the first at the top."""
     positions = np.arange(len(values))
     ax.barh(positions, values, color=colours)
     ax.set_yticks(positions, short_labels(names), parse_math=False, fontsize="small")
@@ -85,19 +88,8 @@ def require(name: str, given: Any, kind: Any, source: str) -> None:
         raise TypeError(f"{name} is a {type(given).__name__}: pass what {source} returned")
 
 
-@dataclass(frozen=True)
-class Side:
-    """One view of a result."""
-
-    name: Any
-    weights: np.ndarray
-    variables: np.ndarray
-    scores: Any
-    correlations: Any
-    explained: Any
-
-
-def sides(result: AnyResult, *components: int, needs: str = "weights") -> dict[Any, Side]:
+def checked_result(result: AnyResult, *components: int) -> MultiResult:
+    """Return the core result, keyed by view, once it is known to have these components."""
     require("result", result, AnyResult, "fit")
     for component in components:
         if check_count("component", component, 0) >= result.n_components:
@@ -105,63 +97,57 @@ def sides(result: AnyResult, *components: int, needs: str = "weights") -> dict[A
                 f"component={component} does not exist: pass 0 to {result.n_components - 1}, or "
                 "fit with a larger n_components"
             )
-    fields: list[dict[Any, Any]]
-    if isinstance(result, MultiResult):
-        fields = [
-            result.weights,
-            result.variable_names,
-            result.scores,
-            result.correlations,
-            result.explained_variance,
-        ]
-    else:
-        titles = "names", "scores", "correlations", "explained_variance"
-        fields = [{"X": result.u, "Y": result.v}]
-        fields += [
-            {view: getattr(result, f"{view.lower()}_{title}") for view in "XY"} for title in titles
-        ]
-    found = {}
-    for name in fields[0]:
-        weights, variables, *rest = (field[name] for field in fields)
-        found[name] = Side(
-            name, weights, np.arange(len(weights)) if variables is None else variables, *rest
+    return as_core(result)
+
+
+def require_field(by_view: Mapping[Any, Any], field: str) -> None:
+    if any(values is None for values in by_view.values()):
+        raise ValueError(
+            f"result has no {field}, as it came from solve or an older version: pass the result of "
+            "fit"
         )
-        if getattr(found[name], needs) is None:
-            raise ValueError(
-                f"result has no {needs}, as it came from solve or an older version: pass the "
-                "result of fit"
-            )
-    return found
 
 
-def pick(found: dict[Any, Side], view: Hashable | None) -> Side:
-    """None is the first view."""
-    view = view.upper() if view in ("x", "y") and view not in found else view  # type: ignore[union-attr]
-    if view is not None and view not in found:
-        raise ValueError(f"view={view!r} is not an option: pass one of {some(found)}")
-    return found[next(iter(found)) if view is None else view]
+def view_name(result: MultiResult, view: Hashable | None) -> Any:
+    """Return the checked name of a view. None is the first, and "x" and "y" may be lower case."""
+    names = list(result.weights)
+    if view is None:
+        return names[0]
+    if view in ("x", "y") and view not in names:
+        view = str(view).upper()
+    if view not in names:
+        raise ValueError(f"view={view!r} is not an option: pass one of {some(names)}")
+    return view
+
+
+def _order_of_labels(index: Any, names: np.ndarray) -> np.ndarray | None:
+    """Return where each named sample stands in the labels' index, or None to go by position."""
+    import pandas
+
+    rows = Rows("labels", len(index), index)
+    reference = Rows("the samples", len(names), pandas.Index(names.tolist()))
+    order = positions_in(rows, reference.index)
+    if (order != ABSENT).all():
+        warn_of_row_numbers(reference, rows, order)
+        return order
+    if is_default_index(index) or is_default_index(reference.index):
+        return None
+    raise ValueError(
+        f"labels lacks the samples {some(names[order == ABSENT])}: add them, or pass an array to "
+        "match by position"
+    )
 
 
 def sample_classes(labels: Any, names: np.ndarray | None, count: int) -> np.ndarray:
-    """A label for each sample, as text. Labelled ones are aligned, and may cover more."""
+    """Return a label for each sample, as text. Labelled ones are aligned, and may cover more."""
     if labels is None:
         return np.full(count, "")
     classes = np.array([str(cell) for cell in label_cells(labels, "labels")])
     index = sample_index(labels)
     if index is not None and names is not None and index.tolist() != names.tolist():
-        import pandas
-
-        rows = Rows("labels", len(index), index)
-        reference = Rows("the samples", count, pandas.Index(names.tolist()))
-        order = positions_in(rows, reference.index)
-        if (order != ABSENT).all():
-            warn_of_row_numbers(reference, rows, order)
+        order = _order_of_labels(index, names)
+        if order is not None:
             return classes[order]
-        if not (is_default_index(index) or is_default_index(reference.index)):
-            raise ValueError(
-                f"labels lacks the samples {some(names[order == ABSENT])}: add them, or pass an "
-                "array to match by position"
-            )
     if len(classes) != count:
         raise ValueError(
             f"labels has {len(classes)} entries for {count} samples: pass one for each"

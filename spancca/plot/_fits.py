@@ -7,23 +7,24 @@ from matplotlib.axes import Axes
 from matplotlib.patches import Circle, Ellipse
 
 from .._data.scoring import correlations
+from .._results.core import MultiResult
 from .._runtime.checks import check_between, check_count
 from .._types import Labels
 from ._common import (
     ACCENT,
     MAIN,
     AnyResult,
-    Side,
     axes,
     bars,
+    checked_result,
     count_axis,
     legend,
-    pick,
     require,
+    require_field,
     sample_classes,
     short_labels,
-    sides,
     style,
+    view_name,
 )
 
 _MOST_LINES = 500  # more would only blacken a path's plot
@@ -56,14 +57,16 @@ def weights(
     ValueError, TypeError
         If the result lacks that view or component.
     """
-    side = pick(sides(result, component), view)
-    values = side.weights[:, component]
+    result = checked_result(result, component)
+    view = view_name(result, view)
+    values = result.weights[view][:, component]
     n_selected = np.count_nonzero(values)
     shown = np.argsort(-np.abs(values), kind="stable")[: min(check_count("top", top), n_selected)]
+    colours = np.where(values[shown] > 0, MAIN, ACCENT)
     ax = axes(ax)
-    bars(ax, values[shown], side.variables[shown], np.where(values[shown] > 0, MAIN, ACCENT))
+    bars(ax, values[shown], result._variables()[view][shown], colours)
     ax.axvline(0, color="black", linewidth=0.8)
-    title = f"{side.name}, component {component}: {n_selected} selected, {len(shown)} shown"
+    title = f"{view}, component {component}: {n_selected} selected, {len(shown)} shown"
     ax.set(xlabel="weight", title=title)
     return ax
 
@@ -77,14 +80,15 @@ def _ellipse(points: np.ndarray, level: float, colour: str) -> Ellipse:
 
 
 def _scatter(
-    ax: Axes, result: AnyResult, points: np.ndarray, labels: Labels | None, level: float | None
+    ax: Axes, result: MultiResult, points: np.ndarray, labels: Labels | None, level: float | None
 ) -> None:
+    """Draw the samples at `points`, (n_samples, 2), by class, with ellipses if there is a level."""
     classes = sample_classes(labels, result.sample_names, len(points))
-    known = ~np.isnan(points).any(axis=1)
+    is_known = ~np.isnan(points).any(axis=1)
     names = list(dict.fromkeys(classes))
     handles = []
     for number, name in enumerate(names):
-        own = points[(classes == name) & known]
+        own = points[(classes == name) & is_known]
         handles.append(ax.scatter(own[:, 0], own[:, 1], s=18, alpha=0.8, **style(number)))
         if level is not None and labels is not None and len(own) > 2:
             ax.add_patch(_ellipse(own, level, style(number)["color"]))
@@ -122,21 +126,23 @@ def scores(
     ValueError, TypeError
         If the result lacks that view or component.
     """
-    found = sides(result, component, needs="scores")
-    if len(pair := list(found)[:2] if views is None else views) != 2:
+    result = checked_result(result, component)
+    require_field(result.scores, "scores")
+    pair = list(result.scores)[:2] if views is None else views
+    if len(pair) != 2:
         raise ValueError("scores plots two views against each other: pass two, or use components")
-    x, y = (pick(found, view) for view in pair)
+    across, up = (view_name(result, view) for view in pair)
+    points = np.column_stack([result.scores[view][:, component] for view in (across, up)])
     ax = axes(ax)
-    points = np.column_stack([x.scores[:, component], y.scores[:, component]])
     _scatter(ax, result, points, labels, None)
     (correlation,) = correlations(points[:, :1], points[:, 1:])
     title = f"Component {component}: training correlation {correlation:.2f}"
-    ax.set(xlabel=f"{x.name} score", ylabel=f"{y.name} score", title=title)
+    ax.set(xlabel=f"{across} score", ylabel=f"{up} score", title=title)
     return ax
 
 
-def _axis_title(side: Side, component: int) -> str:
-    share = "" if side.explained is None else f" ({side.explained[component]:.0%} of the variance)"
+def _axis_title(explained: np.ndarray | None, component: int) -> str:
+    share = "" if explained is None else f" ({explained[component]:.0%} of the variance)"
     return f"component {component}{share}"
 
 
@@ -172,39 +178,43 @@ def components(
     ValueError, TypeError
         If the result lacks that view or component.
     """
-    side = pick(sides(result, *components, needs="scores"), view)
+    result = checked_result(result, *components)
+    require_field(result.scores, "scores")
+    view = view_name(result, view)
+    if level is not None:
+        level = check_between("level", level, 0, 1)
     ax = axes(ax)
-    level = None if level is None else check_between("level", level, 0, 1)
-    _scatter(ax, result, side.scores[:, list(components)], labels, level)
-    across, up = (_axis_title(side, component) for component in components)
-    ax.set(xlabel=across, ylabel=up, title=f"{side.name}: training scores")
+    _scatter(ax, result, result.scores[view][:, list(components)], labels, level)
+    across, up = (_axis_title(result.explained_variance[view], each) for each in components)
+    ax.set(xlabel=across, ylabel=up, title=f"{view}: training scores")
     return ax
+
+
+def _spread_out(heights: np.ndarray) -> np.ndarray:
+    """Return ascending heights, moved apart far enough for a line of text at each."""
+    gap = min(0.11, 2.1 / max(len(heights), 1))
+    steps = gap * np.arange(len(heights))
+    raised = np.maximum.accumulate(heights - steps)
+    return np.minimum(raised, 1.05 - gap * (len(heights) - 1)) + steps
 
 
 def _name_points(
     ax: Axes, points: np.ndarray, names: Sequence[str], colours: Sequence[str]
 ) -> None:
-    """In a column on each side of the circle, since selected variables crowd together."""
-    for sign in (-1, 1):
-        own = [n for n in np.argsort(points[:, 1]) if (points[n, 0] >= 0) == (sign > 0)]
-        gap = min(0.11, 2.1 / max(len(own), 1))
-        heights = np.maximum.accumulate(points[own, 1] - gap * np.arange(len(own)))
-        heights = np.minimum(heights, 1.05 - gap * (len(own) - 1)) + gap * np.arange(len(own))
-        for n, height in zip(own, heights, strict=True):
-            ax.plot(
-                [points[n, 0], 1.06 * sign],
-                [points[n, 1], height],
-                color="0.8",
-                linewidth=0.5,
-                zorder=0,
-            )
+    """Write the names in a column on each side of the circle, since the points crowd together."""
+    upward = np.argsort(points[:, 1])
+    is_right = points[upward, 0] >= 0
+    for sign, alignment, own in ((-1, "right", upward[~is_right]), (1, "left", upward[is_right])):
+        for place, height in zip(own, _spread_out(points[own, 1]), strict=True):
+            x, y = points[place]
+            ax.plot([x, 1.06 * sign], [y, height], color="0.8", linewidth=0.5, zorder=0)
             ax.text(
                 1.08 * sign,
                 height,
-                names[n],
-                color=colours[n],
+                names[place],
+                color=colours[place],
                 fontsize="x-small",
-                ha="left" if sign > 0 else "right",
+                ha=alignment,
                 va="center",
                 parse_math=False,
             )
@@ -232,29 +242,28 @@ def circle(
     ValueError, TypeError
         If the result lacks that view or component.
     """
-    found = sides(result, *components, needs="correlations")
-    pair = list(components)
+    result = checked_result(result, *components)
+    require_field(result.correlations, "correlations")
+    top = check_count("top", top, 0)
     ax = axes(ax, (8, 5.5))
     handles = []
     named = []
-    for number, side in enumerate(found.values()):
-        points = side.correlations[:, pair]
-        selected = side.weights[:, pair] != 0
-        shown = points[selected.any(axis=1)]
+    for number, (view, variables) in enumerate(result._variables().items()):
+        points = result.correlations[view][:, list(components)]
+        is_selected = result.weights[view][:, list(components)] != 0
+        shown = points[is_selected.any(axis=1)]
         handles.append(ax.scatter(shown[:, 0], shown[:, 1], s=18, alpha=0.8, **style(number)))
-        strongest = np.argsort(-np.abs(points) * selected, axis=0)[: check_count("top", top, 0)]
-        named += [
-            (points[j], side.variables[j], style(number)["color"])
-            for j in np.unique(strongest)
-            if selected[j].any()
-        ]
+        strongest = np.argsort(-np.abs(points) * is_selected, axis=0)[:top]
+        for variable in np.unique(strongest):
+            if is_selected[variable].any():
+                named.append((points[variable], variables[variable], style(number)["color"]))
     if named:
-        points, names, colours = zip(*named, strict=True)
-        _name_points(ax, np.array(points), short_labels(names, 18), colours)
+        places, names, colours = zip(*named, strict=True)
+        _name_points(ax, np.array(places), short_labels(names, 18), colours)
     for radius in (0.5, 1):
         ax.add_patch(Circle((0, 0), radius, fill=False, color="0.6", linewidth=0.8))
     ax.plot([-1, 1, np.nan, 0, 0], [0, 0, np.nan, -1, 1], color="0.6", linewidth=0.5, zorder=0)
-    legend(ax, handles, found, outside=True)
+    legend(ax, handles, result.weights, outside=True)
     across, up = (f"correlation with component {component}" for component in components)
     ax.set(xlim=(-1.75, 1.75), ylim=(-1.12, 1.12), xticks=np.linspace(-1, 1, 5), aspect="equal")
     ax.set(xlabel=across, ylabel=up, title="Correlation circle")
@@ -291,22 +300,24 @@ def path(
     require("results", results, Sequence, "fit_path")
     if not results:
         raise ValueError("results is empty: pass what spancca.fit_path returned")
-    steps = [pick(sides(result, component), view) for result in results]
-    table = np.array([step.weights[:, component] for step in steps])
+    steps = [checked_result(result, component) for result in results]
+    table = np.array([step.weights[view_name(step, view)][:, component] for step in steps])
     counts = np.count_nonzero(table, axis=1)
-    table = table[np.argsort(counts, kind="stable")]
-    counts = np.sort(counts)
-    for step in range(1, len(table)):  # a change of sign alone is no change of solution
-        table[step] *= -1 if table[step] @ table[step - 1] < 0 else 1
+    order = np.argsort(counts, kind="stable")
+    table = table[order]
+    counts = counts[order]
+    for step in range(1, len(table)):
+        if table[step] @ table[step - 1] < 0:  # a change of sign alone is no change of solution
+            table[step] *= -1
     peaks = np.abs(table).max(axis=0)
     ranked = np.argsort(-peaks, kind="stable")[: np.count_nonzero(peaks)]
     named = ranked[: check_count("top", top)]
     others = ranked[top:_MOST_LINES]
+    view = view_name(steps[0], view)
     ax = axes(ax)
     ax.plot(counts, table[:, others], color="0.8", linewidth=0.6)
-    legend(
-        ax, ax.plot(counts, table[:, named], marker="."), short_labels(steps[0].variables[named])
-    )
-    count_axis(ax, str(steps[0].name))
+    lines = ax.plot(counts, table[:, named], marker=".")
+    legend(ax, lines, short_labels(steps[0]._variables()[view][named]))
+    count_axis(ax, str(view))
     ax.set(ylabel="weight", title="Sparsity path")
     return ax

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Hashable
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -9,48 +10,53 @@ from matplotlib.axes import Axes
 from matplotlib.patches import Patch
 
 from .._runtime.checks import check_count
-from .._statistics import CrossValidation, PermutationTest, Stability
-from ..multiview import MultiStability
+from .._statistics.cross_validation import CrossValidation
+from .._statistics.labelling import as_text
+from .._statistics.permutation import PermutationTest
+from .._statistics.stability import MultiStability, Stability, as_core_stability
 from ._common import (
     ACCENT,
     MAIN,
     MUTED,
     axes,
     bars,
+    checked_result,
     count_axis,
     legend,
-    pick,
     require,
-    sides,
     style,
+    view_name,
 )
 
 _DODGE = 0.045  # between the error bars of neighbouring curves, in the logarithm of the count
 _EXTRA = "fewer in one view"
 
 
-def _curves(validation: CrossValidation[Any]) -> tuple[np.ndarray, str, list[str]]:
-    """Each entry's count, what that counts, and the name of its curve."""
+@dataclass(frozen=True)
+class _Curves:
+    """Where each entry of a cross-validation goes."""
+
+    counts: np.ndarray  # along the x axis
+    counted: str  # the views that those counts are of
+    names: list[str]  # of each entry's curve
+
+
+def _curves(validation: CrossValidation[Any]) -> _Curves:
+    """Give each count in Y a curve if the grid crosses two views, or else each variant."""
     sizes = validation.n_selected.round()
-    options = [
-        ", ".join(f"{n}={v}" for n, v in each.items())
-        for each in validation.options or [{}] * len(sizes)
-    ]
-    names = list(sides(validation.result))
-    if (
-        len(set(options)) == 1
-        and len(names) == 2
-        and 1 < len(np.unique(sizes[:, 1])) <= len(sizes) / 2
-    ):
-        return sizes[:, 0], str(names[0]), [f"{size:.0f} in {names[1]}" for size in sizes[:, 1]]
+    variants = [as_text(each) for each in validation.options or [{}] * len(sizes)]
+    n_variants = len(set(variants))
+    views = list(checked_result(validation.result).weights)
+    if n_variants == 1 and len(views) == 2 and 1 < len(np.unique(sizes[:, 1])) <= len(sizes) / 2:
+        names = [f"{size:.0f} in {views[1]}" for size in sizes[:, 1]]
+        return _Curves(counts=sizes[:, 0], counted=str(views[0]), names=names)
     # `tune` tries some sparsities under its best options only. They are not on any curve.
-    tried = Counter(map(repr, validation.grid))
-    is_extra = [tried[repr(entry)] < len(set(options)) for entry in validation.grid]
-    curves = [
-        _EXTRA if extra else own or "mean and standard error"
-        for own, extra in zip(options, is_extra, strict=True)
+    n_tried = Counter(map(repr, validation.grid))
+    names = [
+        _EXTRA if n_tried[repr(entry)] < n_variants else variant or "mean and standard error"
+        for entry, variant in zip(validation.grid, variants, strict=True)
     ]
-    return sizes.sum(axis=1), "all views", curves
+    return _Curves(counts=sizes.sum(axis=1), counted="all views", names=names)
 
 
 def cross_validation(validation: CrossValidation[Any], *, ax: Axes | None = None) -> Axes:
@@ -74,34 +80,35 @@ def cross_validation(validation: CrossValidation[Any], *, ax: Axes | None = None
     """
     require("validation", validation, CrossValidation, "cross_validate")
     ax = axes(ax, (8, 4.8))
-    (position, counted, curves) = _curves(validation)
-    names = list(dict.fromkeys(curves))
-    handles = []
+    curves = _curves(validation)
+    names = list(dict.fromkeys(curves.names))
+    position = curves.counts.copy()
+    dodge = min(_DODGE, 0.5 / len(names))
+    handles: list[Any] = []
     for number, name in enumerate(names):
-        rows = np.flatnonzero(np.array(curves) == name)
+        rows = np.flatnonzero(np.array(curves.names) == name)
         rows = rows[np.argsort(position[rows])]
-        position[rows] *= np.exp(min(_DODGE, 0.5 / len(names)) * (number - (len(names) - 1) / 2))
-        points = position[rows], validation.mean[rows], validation.standard_error[rows]
-        handles.append(
-            ax.errorbar(
-                *points,
-                markersize=4,
-                linewidth=1.2 * (name != _EXTRA),
-                elinewidth=0.7,
-                **style(number),
-            )
+        position[rows] *= np.exp(dodge * (number - (len(names) - 1) / 2))
+        curve = ax.errorbar(
+            position[rows],
+            validation.mean[rows],
+            validation.standard_error[rows],
+            markersize=4,
+            linewidth=0 if name == _EXTRA else 1.2,
+            elinewidth=0.7,
+            **style(number),
         )
-    marks: list[Any] = []
-    for name, i, marker in (
-        ("best", validation.best_index, "o"),
-        ("sparsest", validation.sparsest_index, "s"),
-    ):
-        marks += ax.plot(position[i], validation.mean[i], f"k{marker}", ms=11, mfc="none", zorder=3)
-        names.append(
-            f"{name}: {' + '.join(f'{n:.0f}' for n in validation.n_selected[i])} variables"
+        handles.append(curve)
+    is_crowded = len(handles) > 2
+    marked = ("best", validation.best_index, "ko"), ("sparsest", validation.sparsest_index, "ks")
+    for name, entry, marker in marked:
+        handles += ax.plot(
+            position[entry], validation.mean[entry], marker, ms=11, mfc="none", zorder=3
         )
-    legend(ax, handles + marks, names, outside=len(handles) > 2)
-    count_axis(ax, counted)
+        counts = " + ".join(f"{count:.0f}" for count in validation.n_selected[entry])
+        names.append(f"{name}: {counts} variables")
+    legend(ax, handles, names, outside=is_crowded)
+    count_axis(ax, curves.counted)
     ax.set(ylabel=f"held-out {validation.metric}", title="Cross-validation")
     return ax
 
@@ -127,7 +134,7 @@ def null_distribution(
         If the test lacks that component.
     """
     require("test", test, PermutationTest, "permutation_test")
-    sides(test.result, component)
+    checked_result(test.result, component)
     ax = axes(ax)
     null = test.null[:, component]
     varies = np.ptp(null) > 1e-9 * np.abs(null).max()
@@ -168,18 +175,17 @@ def stability(
         If the result lacks that view or component.
     """
     require("resampled", resampled, Stability | MultiStability, "stability")
-    side = pick(sides(resampled.result, component), view)
-    if isinstance(resampled, Stability):
-        frequencies = resampled.x_frequency if side.name == "X" else resampled.y_frequency
-    else:
-        frequencies = resampled.frequency[side.name]
-    values = side.weights[:, component]
-    frequency = frequencies[:, component]
-    shown = np.lexsort((-np.abs(values), -frequency))[: check_count("top", top)]
+    resampled = as_core_stability(resampled)
+    result = checked_result(resampled.result, component)
+    view = view_name(result, view)
+    weights = result.weights[view][:, component]
+    frequency = resampled.frequency[view][:, component]
+    shown = np.lexsort((-np.abs(weights), -frequency))[: check_count("top", top)]
+    colours = np.where(weights[shown] != 0, MAIN, MUTED)
     ax = axes(ax)
-    bars(ax, frequency[shown], side.variables[shown], np.where(values[shown] != 0, MAIN, MUTED))
+    bars(ax, frequency[shown], result._variables()[view][shown], colours)
     names = ["in the fit on all samples", "not in that fit"]
     ax.legend([Patch(color=MAIN), Patch(color=MUTED)], names, fontsize="small", loc="lower right")
     ax.set(xlim=(0, 1), xlabel="selection frequency")
-    ax.set_title(f"{side.name}, component {component}: {resampled.n_resamples} resamples")
+    ax.set_title(f"{view}, component {component}: {resampled.n_resamples} resamples")
     return ax

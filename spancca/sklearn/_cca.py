@@ -7,17 +7,17 @@ from numpy.typing import ArrayLike
 from sklearn.base import ClassNamePrefixFeaturesOutMixin, TransformerMixin
 from sklearn.utils.validation import validate_data
 
-from .._constraints import pair_variables, resolve_plan
+from .._constraints import Sparsity, pair_variables, resolve_plan
 from .._data.preprocess import Prepared, reciprocal
 from .._data.reading import as_table
 from .._data.samples import read_pair
 from .._data.scoring import Scorer, unit_columns
 from .._data.tables import MIN_SAMPLES
-from .._fit import pair_results
 from .._pipeline import Problem, fit_plans
+from .._results.pair import as_core, as_pair
+from .._results.summary import report
 from .._runtime.options import DEFAULTS, check_options
-from .._statistics.resampling import reported
-from .._types import FloatArray, Seed, Shrinkage, Sparsity, TableLike
+from .._types import FloatArray, Seed, Shrinkage, TableLike
 from ._base import SpanEstimator, checked
 
 
@@ -28,13 +28,27 @@ def _second_view(y: Any, Y: Any) -> Any:
     return None if view is None else checked(view, "Y", ensure_2d=False)
 
 
-def _loadings(prepared: Prepared, scores: Any) -> np.ndarray:
+def _loadings(prepared: Prepared, scores: np.ndarray) -> np.ndarray:
+    """Return (n_variables, n_components): each column's regression on each component's scores."""
     scores = scores / prepared.unit
-    return prepared.view.loadings((scores / np.maximum((scores**2).sum(axis=0), 1e-300)).T).T
+    squares = np.maximum((scores**2).sum(axis=0), 1e-300)
+    return prepared.view.loadings((scores / squares).T).T
 
 
 def _rotations(prepared: Prepared, scorer: Scorer) -> np.ndarray:
+    """Return (n_variables, n_components): the scorer's weights, for the scaled columns."""
     return (scorer.weights / np.where(prepared.scale > 0, prepared.scale * prepared.unit, 1)).T
+
+
+def _checked_weights(sample_weight: Any, n_samples: int) -> np.ndarray:
+    if sample_weight is None:
+        return np.ones(n_samples)
+    weights = np.asarray(sample_weight, float)
+    if weights.shape != (n_samples,) or not (weights.min() >= 0 and 0 < weights.sum() < np.inf):
+        raise ValueError(
+            "sample_weight is not valid: pass a finite weight of at least 0 for each sample"
+        )
+    return weights
 
 
 class SpanCCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, SpanEstimator):
@@ -123,7 +137,8 @@ class SpanCCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, SpanEstimator):
 
     def fit(self, X: TableLike, y: TableLike | None = None, *, Y: TableLike | None = None) -> Self:
         """Fit to two views of the same samples. The second is `y` or `Y`."""
-        self._require_target(second := _second_view(y, Y))
+        second = _second_view(y, Y)
+        self._require_target(second)
         X = checked(X, "X", ensure_min_samples=MIN_SAMPLES)
         validate_data(self, X, skip_check_array=True)
         given = self._fit_options()
@@ -134,24 +149,27 @@ class SpanCCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, SpanEstimator):
         plan = resolve_plan(
             sparsities, pair_variables(problem.samples.tables), options.n_components
         )
-        with options.running():  # `spancca.fit`, but the loadings need the prepared views
-            prepared, (found,) = fit_plans(problem, [plan], options)
-            self.result_ = result = reported(pair_results, problem, prepared, found, options)
-            self.x_loadings_ = _loadings(prepared[0], result.x_scores)
-            self.y_loadings_ = _loadings(prepared[1], result.y_scores)
-        self.x_weights_ = result.u
-        self.y_weights_ = result.v
-        self.x_scores_ = result.x_scores
-        self.y_scores_ = result.y_scores
-        self.x_rotations_ = _rotations(prepared[0], result._learned().x)
-        self.y_rotations_ = _rotations(prepared[1], result._learned().y)
+        with options.running():  # as `spancca.fit`, but the loadings need the prepared views
+            prepared, fits = fit_plans(problem, [plan], options)
+            (result,) = report(problem, prepared, fits, options)
+            self.result_ = as_pair(result)
+            self.x_loadings_ = _loadings(prepared[0], result.scores["X"])
+            self.y_loadings_ = _loadings(prepared[1], result.scores["Y"])
+        scorers = result._require_learned().scorers
+        self.x_weights_ = result.weights["X"]
+        self.y_weights_ = result.weights["Y"]
+        self.x_scores_ = result.scores["X"]
+        self.y_scores_ = result.scores["Y"]
+        self.x_rotations_ = _rotations(prepared[0], scorers["X"])
+        self.y_rotations_ = _rotations(prepared[1], scorers["Y"])
         self.n_iter_ = result.n_iterations
         self._n_features_out = result.n_components
         return self
 
     def _scores(self, X: Any, second: Any) -> tuple[Any, Any]:
         if second is not None:
-            second = self._paired_table(X, self.result_._learned().y.read(second, "Y"))
+            scorer = as_core(self.result_)._require_learned().scorers["Y"]
+            second = self._paired_table(X, scorer.read(second, "Y"))
         return self.result_.transform(X, second, n_jobs=self.n_jobs)
 
     def transform(
@@ -172,19 +190,13 @@ class SpanCCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, SpanEstimator):
         Y: TableLike | None = None,
     ) -> float:
         """The correlation of the two views' scores, averaged over the components."""
-        self._require_target(second := _second_view(y, Y))
+        second = _second_view(y, Y)
+        self._require_target(second)
         X = self._new_samples(X)
         scores = self._scores(X, second)
         sample_weight = self._paired_values(X, sample_weight, "sample_weight")
-        weights = (
-            np.ones(len(scores[0])) if sample_weight is None else np.asarray(sample_weight, float)
-        )
-        if weights.shape != (len(scores[0]),) or not (
-            weights.min() >= 0 and 0 < weights.sum() < np.inf
-        ):
-            raise ValueError(
-                "sample_weight is not valid: pass a finite weight of at least 0 for each sample"
-            )
+        weights = _checked_weights(sample_weight, len(scores[0]))
         a, b = (z - np.average(z, axis=0, weights=weights) for z in map(unit_columns, scores))
-        ab, aa, bb = (weights @ product for product in (a * b, a * a, b * b))
-        return float((ab * reciprocal(np.sqrt(aa * bb))).clip(-1, 1).mean())
+        lengths = np.sqrt((weights @ (a * a)) * (weights @ (b * b)))
+        correlations = (weights @ (a * b)) * reciprocal(lengths)
+        return float(correlations.clip(-1, 1).mean())

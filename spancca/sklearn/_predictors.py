@@ -17,11 +17,12 @@ from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import validate_data
 
 from .. import multiview
+from .._constraints import ViewSparsity
 from .._data.reading import as_array, is_frame, sample_index
 from .._data.tables import MIN_SAMPLES
 from .._runtime.checks import DegenerateError
 from .._runtime.options import DEFAULTS
-from .._types import FloatArray, Labels, OutcomeType, Seed, Shrinkage, TableLike, ViewSparsity
+from .._types import FloatArray, Labels, OutcomeType, Seed, Shrinkage, TableLike
 from ._base import SpanEstimator, checked
 from ._pairing import check_pairing
 
@@ -59,6 +60,7 @@ class _SpanPredictor(ClassNamePrefixFeaturesOutMixin, TransformerMixin, SpanEsti
         self.pairing = pairing
 
     def _split(self, X: Any) -> dict[Any, Any]:
+        """Return the columns of X by view."""
         if self.views is None:
             return {"X": X}
         if hasattr(X, "columns") and hasattr(self, "feature_names_in_"):
@@ -66,6 +68,7 @@ class _SpanPredictor(ClassNamePrefixFeaturesOutMixin, TransformerMixin, SpanEsti
         return {name: _safe_indexing(X, columns, axis=1) for name, columns in self.views.items()}
 
     def _fit(self, X: Any, y: Any, kind: OutcomeType, usual_components: int) -> Self:
+        """Without `n_components`, fit the usual number, or as many as the data hold."""
         check_pairing(self.pairing)
         X = checked(X, "X", ensure_min_samples=MIN_SAMPLES)
         validate_data(self, X, skip_check_array=True)
@@ -73,14 +76,15 @@ class _SpanPredictor(ClassNamePrefixFeaturesOutMixin, TransformerMixin, SpanEsti
         views = self._split(X)
         del options["views"], options["n_components"]
         most = min(usual_components, *(view.shape[1] for view in views.values()))
-        for count in [self.n_components] if self.n_components is not None else range(most, 0, -1):
+        counts = range(most, 0, -1) if self.n_components is None else [self.n_components]
+        for count in counts:
             try:
                 self.result_ = multiview.fit(
                     views, outcome=y, outcome_type=kind, n_components=count, **options
                 )
                 break
             except DegenerateError:
-                if count in (1, self.n_components):
+                if count == counts[-1]:
                     raise
         self.weights_ = self.result_.weights
         self._n_features_out = self.result_.n_components * len(views)

@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.model_selection import KFold, LeaveOneOut, RepeatedKFold, StratifiedKFold
 
 from spancca import cross_validate, fit, fit_path, stability, tune
-from spancca._statistics.refits import Drawing, _percentiles
+from spancca._statistics.intervals import Resampler, _percentiles
 from spancca._statistics.splits import make_splits
 from spancca.datasets import simulate
 
@@ -151,7 +151,7 @@ def test_correlation_intervals_hold_the_fit_and_narrow_on_the_signal(small, rng)
 @pytest.mark.parametrize("options", [{}, {"shrinkage": 0.5, "clip": 2}, {"standardize": False}])
 def test_one_bootstrap_resample_is_a_fit_to_its_rows(small, monkeypatch, options):
     rows = np.sort(np.random.default_rng(3).integers(50, size=50))
-    monkeypatch.setattr(Drawing, "rows", lambda self, rng: rows)
+    monkeypatch.setattr(Resampler, "rows", lambda self, rng: rows)
     resampled = stability(small.X, small.Y, 6, 4, n_resamples=1, **options)
     expected = fit(small.X[rows], small.Y[rows], 6, 4, **options)
     sign = np.sign(np.vdot(expected.u, resampled.result.u))

@@ -10,7 +10,7 @@ from sklearn.model_selection import GroupKFold, KFold
 
 from spancca import Sparse, cross_validate, fit, permutation_test, stability
 from spancca._statistics.exchange import WholeBlocks, WithinStrata
-from spancca._statistics.refits import Drawing
+from spancca._statistics.intervals import Resampler
 from spancca._statistics.residuals import BlockCentring, theil_map
 from spancca._statistics.splits import make_splits
 from spancca.datasets import simulate
@@ -72,7 +72,7 @@ def test_groups_stay_together(rng):
         make_splits(list(KFold(3).split(groups)), groups, None, 60, rng)
     for method in ("bootstrap", "subsample"):
         copies = np.bincount(
-            Drawing(1, method, 0.9, groups, [np.arange(12)]).rows(rng), minlength=60
+            Resampler(1, method, 0.9, groups, [np.arange(12)]).rows(rng), minlength=60
         )
         assert all(len(set(copies[groups == group])) == 1 for group in set(groups))
 

@@ -5,9 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from .._data.labels import cells_of, is_missing
-from .._data.quantities import Content, as_numbers, inspect_column, time_dtype, with_gaps_as_none
-from .._data.reading import (
+from .._runtime.checks import check_choice, is_number, some, warn
+from .labels import cells_of, is_missing
+from .quantities import Content, as_numbers, inspect_column, time_dtype, with_gaps_as_none
+from .reading import (
     as_array,
     as_table,
     is_categorical,
@@ -15,9 +16,8 @@ from .._data.reading import (
     object_array,
     sample_index,
 )
-from .._data.stores import is_sparse
-from .._data.tables import Table
-from .._runtime.checks import check_choice, is_number, some, warn
+from .stores import is_sparse
+from .tables import Table
 
 OUTCOME = "outcome"
 _REMEDY = 'pass outcome_type="classes" if they are labels, or outcome_type="numeric" to confirm'

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ._runtime.checks import some, warn
+from .._runtime.checks import some, warn
 
 _HANDFUL = 8  # so few samples can be looked at one by one
 _SMALLEST_SHARE = 0.1  # of the samples: Gaussian scores spread over a third of them or more

@@ -13,8 +13,8 @@ from .._linalg.operator import product_of
 from .._linalg.span import Span
 from .._runtime.memory import BLOCK_ELEMENTS
 from .._runtime.progress import slices
-from .objective import Objective
-from .search import Found
+from .._search.objective import Objective
+from .._search.search import Found
 
 NOTHING_LEFT = 1e-7  # of what there was at first: its square is lost in a Gram matrix's rounding
 _CANCELLED = 1e-3  # of a column's length; with less left, subtracting from A loses too many digits

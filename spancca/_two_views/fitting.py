@@ -3,58 +3,31 @@
 from collections.abc import Sequence
 from typing import Literal, Unpack
 
-from ._constraints import Plan, Variables, pair_variables, resolve_grid, resolve_plan
-from ._data.preprocess import Prepared
-from ._data.samples import read_pair
-from ._data.scoring import Transformer
-from ._influence import warn_of_influence
-from ._linalg.matrix import read_matrix
-from ._pipeline import Fit, Problem, fit_plans
-from ._result import Result
-from ._runtime.options import DEFAULTS, Options, check_options
-from ._runtime.progress import Deadline
-from ._search.components import extract
-from ._search.deflation import Deflation
-from ._search.objective import TWO_VIEWS, Objective
-from ._summary import chosen_sets, search_fields, summarise
-from ._types import (
-    Covariates,
-    Executor,
-    FitOptions,
+from .._components.deflation import Deflation
+from .._components.extraction import extract
+from .._constraints import (
     Grid,
-    SearchOptions,
-    Seed,
-    Shrinkage,
+    Plan,
     Sparsity,
-    TableLike,
+    Variables,
+    pair_variables,
+    resolve_grid,
+    resolve_plan,
 )
-
-
-def pair_results(
-    problem: Problem, prepared: Sequence[Prepared], fits: Sequence[Fit], options: Options
-) -> list[Result]:
-    results = []
-    for summary in summarise(problem, prepared, fits, options):
-        x, y = summary.views
-        learned = x.scorer, y.scorer, problem.samples.encoding, options.join, options.n_jobs
-        sides = {
-            f"{side}_{name}": getattr(view, name)
-            for side, view in (("x", x), ("y", y))
-            for name in ("names", "scores", "correlations", "explained_variance", "sets")
-        }
-        results.append(
-            Result(
-                x.weights, y.weights, _transformer=Transformer(*learned), **summary.fields, **sides
-            )
-        )
-    return results
+from .._data.samples import read_pair
+from .._linalg.matrix import read_matrix
+from .._pipeline import Fit, Problem
+from .._results.pair import Result, as_pair
+from .._results.summary import fit_and_report, matrix_result
+from .._runtime.options import DEFAULTS, Options, check_options
+from .._runtime.progress import Deadline
+from .._search.objective import TWO_VIEWS, Objective
+from .._types import Covariates, Executor, FitOptions, SearchOptions, Seed, Shrinkage, TableLike
 
 
 def _fit_pair(problem: Problem, plans: Sequence[Plan], options: Options) -> list[Result]:
     with options.running():
-        results = pair_results(problem, *fit_plans(problem, plans, options), options)
-    warn_of_influence(result.influential_samples for result in results)
-    return results
+        return [as_pair(result) for result in fit_and_report(problem, plans, options)]
 
 
 def fit(
@@ -270,17 +243,9 @@ def solve(
     deadline = Deadline.after(checked.time_limit)
     with checked.running():
         operator, unit, x_names, y_names = read_matrix(A)
-        sides = list(map(Variables, ("sx", "sy"), operator.shape, (x_names, y_names)))
+        n_rows, n_columns = operator.shape
+        sides = [Variables("sx", n_rows, x_names), Variables("sy", n_columns, y_names)]
         plan = resolve_plan((sx, sy), sides, checked.n_components)
         objective = Objective(operator.shape, {(0, 1): operator}, TWO_VIEWS)
         (components,) = extract([objective], [plan], Deflation(deflation), checked, deadline)
-    found = Fit(components, plan, unit)
-    return Result(
-        found.weights(0).T.copy(),
-        found.weights(1).T.copy(),
-        x_names=x_names,
-        y_names=y_names,
-        x_sets=chosen_sets(found, 0),
-        y_sets=chosen_sets(found, 1),
-        **search_fields(found),
-    )
+    return as_pair(matrix_result(Fit(components, plan, unit), x_names, y_names))

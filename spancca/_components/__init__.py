@@ -1,0 +1,1 @@
+"""Several components in turn: search, certify, deflate, and search again."""

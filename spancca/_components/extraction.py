@@ -1,0 +1,139 @@
+"""Find the components of each objective under each plan."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from .._certificate import EXACT_TIME_LIMIT, certify
+from .._constraints import Level, Plan
+from .._runtime.checks import DegenerateError
+from .._runtime.options import Options
+from .._runtime.progress import Deadline
+from .._search.objective import Objective, Solution
+from .._search.search import Found, Search
+from .deflation import NOTHING_LEFT, Component, Deflation
+
+
+def exhausted(options: Options, n_earlier: int) -> DegenerateError:
+    """Return the error for data that hold only `n_earlier` components."""
+    if not n_earlier:
+        return DegenerateError(
+            "the cross-covariance is a zero matrix, so no weights beat any others: pass views that "
+            "are not orthogonal"
+        )
+    return DegenerateError(
+        f"n_components={options.n_components} is more than the data hold: no association is left "
+        f"after {n_earlier} component(s), among the variables that some view may use. Pass "
+        f"n_components={n_earlier}"
+    )
+
+
+def _with_fixed_sign(solution: Solution, level: Level) -> Solution:
+    """Make the first view's largest weight positive, if every constraint allows the flip."""
+    magnitudes = np.abs(solution.weights[0])
+    largest = (magnitudes >= magnitudes.max() * (1 - 1e-8)).argmax()  # the first, among ties
+    if solution.weights[0][largest] < 0 and all(projector.symmetric for projector in level):
+        return replace(solution, weights=tuple(0 - u for u in solution.weights))  # -u gives -0.0
+    return solution
+
+
+def make_component(
+    found: Found, level: Level, upper_bound: float | None, earlier: Sequence[Component]
+) -> Component:
+    """Return the component, with the rotations that undo the `earlier` ones' deflation."""
+    solution = _with_fixed_sign(found.solution, level)
+    rotations = list(solution.weights)
+    for each in earlier:
+        if each.loadings is None:
+            continue
+        for view, u in enumerate(solution.weights):
+            rotations[view] = rotations[view] - each.rotations[view] * (each.loadings[view] @ u)
+    return Component(
+        found=replace(found, solution=solution), upper_bound=upper_bound, rotations=tuple(rotations)
+    )
+
+
+class _Extraction:
+    """What the fits of one call share: the first component's search, and the time that is left."""
+
+    def __init__(
+        self, first: Search, deflation: Deflation, n_fits: int, options: Options, deadline: Deadline
+    ) -> None:
+        self.first = first
+        self.deflation = deflation
+        self.options = options
+        self.deadline = deadline
+        self.proof_deadline = deadline
+        if options.certify == "exact" and options.time_limit is None:
+            self.proof_deadline = Deadline.after(EXACT_TIME_LIMIT)
+        self.n_left = n_fits * options.n_components  # components, which share the time equally
+
+    def _finish(
+        self,
+        objective: Objective,
+        search: Search,
+        level: Level,
+        found: Found,
+        earlier: list[Component],
+    ) -> Component:
+        """Certify a solution if that was asked for, and make it a component."""
+        bound = None
+        if self.options.certify:
+            exact = self.options.certify == "exact"
+            deadline = self.proof_deadline.share(1 / self.n_left)
+            solution, bound = certify(
+                objective, search.spans, level, found.solution, exact, deadline
+            )
+            found = replace(found, solution=solution)
+        self.n_left -= 1
+        return make_component(found, level, bound, earlier)
+
+    def _search_later(self, objective: Objective, search: Search, level: Level) -> Found | None:
+        """Return the best solution of a deflated objective, or None if a view has nothing left."""
+        floor = NOTHING_LEFT * self.first.strength * self.deflation.smallest_share
+        if search.largest_norm <= max(floor, 1e-150):
+            return None
+        ((found,),) = search.paths([objective], [level], self.deadline.share(1 / self.n_left))
+        return None if self.deflation.is_used_up(objective, found.solution.weights) else found
+
+    def components(self, objective: Objective, plan: Plan, first_found: Found) -> list[Component]:
+        """Return one fit's components, given the solution of its first."""
+        search = self.first
+        components = [self._finish(objective, search, plan[0], first_found, [])]
+        for index, level in enumerate(plan[1:], start=1):
+            if not self.deflation.views:
+                self.deflation = self.deflation.with_lengths_of(search.spans[0, 1])
+            components[-1] = self.deflation.with_loadings(components[-1])
+            objective = self.deflation.after(objective, components)
+            search = Search(objective, self.options, index)
+            found = self._search_later(objective, search, level)
+            if found is None:
+                if self.options.is_resample:
+                    break
+                raise exhausted(self.options, index)
+            components.append(self._finish(objective, search, level, found, components))
+        return components
+
+
+def extract(
+    objectives: Sequence[Objective],
+    plans: Sequence[Plan],
+    deflation: Deflation,
+    options: Options,
+    deadline: Deadline,
+) -> Iterator[list[Component]]:
+    """Yield the components of each objective in turn, under each plan.
+
+    The objectives are as in `Search.paths`, and all fits share the search for the first component.
+    A resample ends with fewer components if it runs out, where any other fit raises an error.
+    """
+    first = Search(objectives[0], options, 0)
+    if not first.strength:
+        raise exhausted(options, 0)
+    extraction = _Extraction(first, deflation, len(objectives) * len(plans), options, deadline)
+    first_levels = [plan[0] for plan in plans]
+    paths = first.paths(objectives, first_levels, deadline.share(1 / options.n_components))
+    for objective, path in zip(objectives, paths, strict=True):
+        for plan, found in zip(plans, path, strict=True):
+            yield extraction.components(objective, plan, found)

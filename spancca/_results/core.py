@@ -1,0 +1,272 @@
+"""The result of a fit, keyed by view."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, Literal
+
+import numpy as np
+
+from .._data.samples import Samples
+from .._data.selected import Selected, edge_columns, selected_variables
+from .._runtime.checks import check_flag, some
+from .._runtime.threads import thread_budget
+from .._types import Covariates, Views
+from .certificate import Certificate
+from .frames import data_frame, sample_frame, variable_frame
+from .influence import in_words
+from .learned import Learned
+
+if TYPE_CHECKING:
+    import pandas
+
+Join = Literal["exact", "inner", "outer"] | None
+
+EDGE_THRESHOLD = 0.6  # among selected variables, weaker correlations join nearly every pair
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class MultiResult:
+    """Weights for each view, their quality, and a predictor if there was an outcome. It pickles.
+
+    Dicts are by view name, and their arrays have a column for each component.
+
+    Attributes
+    ----------
+    weights : dict of ndarray, shape (n_variables, n_components)
+        With unit columns.
+    scores : dict of ndarray, shape (n_samples, n_components)
+        In the order of `sample_names`; NaN where a sample lacks the view.
+    objective : ndarray, shape (n_components,)
+        The design-weighted sum over the pairs, those with the outcome included.
+    correlation : ndarray, shape (n_components,)
+        The design-weighted mean of `pair_correlations`.
+    pair_correlations : dict of ndarray, shape (n_components,)
+        The correlation of the training scores, by pair of names.
+    certificate : Certificate or None
+    variable_names, correlations, explained_variance, sets : dict
+        As the `x_names`, `x_correlations`, `x_explained_variance` and `x_sets` of `Result`.
+    sample_names, effective_samples, influential_samples, rank, n_rounds, n_iterations, converged
+        As in `Result`. The rounds are those of all pairs.
+    classes : ndarray or None
+        The outcome's classes, sorted: the columns of `predict_proba`.
+    outcome_weights : ndarray or None
+        The weights on the outcome's standardised columns, or on its class indicators, each divided
+        by the root of the class's share.
+    """
+
+    weights: dict[Any, np.ndarray]
+    scores: dict[Any, np.ndarray]
+    objective: np.ndarray
+    correlation: np.ndarray
+    pair_correlations: dict[tuple[Any, Any], np.ndarray]
+    certificate: Certificate | None
+    variable_names: dict[Any, np.ndarray | None]
+    correlations: dict[Any, np.ndarray]
+    explained_variance: dict[Any, np.ndarray]
+    sets: dict[Any, list[list[Any]] | None]
+    sample_names: np.ndarray | None
+    effective_samples: np.ndarray
+    influential_samples: list[list[Any]]
+    rank: int
+    n_rounds: int
+    n_iterations: np.ndarray
+    converged: np.ndarray
+    classes: np.ndarray | None
+    outcome_weights: np.ndarray | None
+    # None from `solve`, whose core also has None for all else that needs samples.
+    _learned: Learned | None
+
+    @property
+    def n_components(self) -> int:
+        return len(self.objective)
+
+    def transform(
+        self,
+        views: Views,
+        covariates: Covariates | None = None,
+        *,
+        join: Join = None,
+        as_frame: bool = False,
+    ) -> dict[Any, Any]:
+        """Score new samples in any of the views.
+
+        Parameters
+        ----------
+        views : dict, list or MuData
+            A list has None for an absent view. A row that is all NaN is absent too, except a
+            lone cell that ``missing="mean"`` imputes where the join is not outer.
+        covariates : table, dict or None
+            Those of the new samples, if the fit used any.
+        join : "exact", "inner", "outer" or None
+            None means as in the fit. Rows follow the first labelled view that is passed here, and
+            "outer" then adds the samples of the others. A MuData's follow its `obs_names`.
+        as_frame : bool
+            Return pandas objects, indexed by the samples' labels.
+
+        Returns
+        -------
+        dict of ndarray, shape (n_samples, n_components)
+            NaN where a sample lacks the view.
+
+        Raises
+        ------
+        ValueError
+            If a view is unknown or lacks variables, or a sample has none of the views.
+        """
+        return self._transform(views, covariates, join, None, as_frame)
+
+    def predict(
+        self,
+        views: Views,
+        covariates: Covariates | None = None,
+        *,
+        join: Join = None,
+        as_frame: bool = False,
+    ) -> Any:
+        """The outcome of new samples, from whichever views each has. Arguments as in `transform`.
+
+        Returns
+        -------
+        ndarray
+            The most probable classes, or numbers in the outcome's own units and shape.
+
+        Raises
+        ------
+        ValueError
+            As in `transform`, or if the fit had no outcome.
+        """
+        learned = self._require_learned()
+        predicted, samples = learned.predictions(views, covariates, join)
+        outcome = learned.outcome
+        assert outcome is not None
+        predicted = outcome.in_own_form(predicted)
+        if check_flag("as_frame", as_frame):
+            return sample_frame(predicted, samples.index, outcome.columns)
+        return predicted
+
+    def predict_proba(
+        self,
+        views: Views,
+        covariates: Covariates | None = None,
+        *,
+        join: Join = None,
+        as_frame: bool = False,
+    ) -> Any:
+        """Each class's probability, with equal priors. Arguments as in `transform`.
+
+        Returns
+        -------
+        ndarray, shape (n_samples, n_classes)
+            In the order of `classes`. They come from training scores, so they are overconfident.
+
+        Raises
+        ------
+        ValueError
+            As in `transform`, or if the outcome was not of classes.
+        """
+        if self.classes is None and self.outcome_weights is not None:
+            raise ValueError(
+                'the outcome was numeric: use predict, or refit with outcome_type="classes"'
+            )
+        probabilities, samples = self._require_learned().predictions(views, covariates, join)
+        if check_flag("as_frame", as_frame):
+            return sample_frame(probabilities, samples.index, self.classes)
+        return probabilities
+
+    def to_frame(
+        self, *, include_zeros: bool = False, include_correlations: bool = False
+    ) -> "pandas.DataFrame":
+        """The selected weights as a pandas frame, as in `Result.to_frame`."""
+        columns = {"weight": self.weights}
+        if include_correlations:
+            if any(own is None for own in self.correlations.values()):
+                raise ValueError(
+                    "include_correlations needs correlations, and this result came from solve or "
+                    "from an older version: leave it out, or call fit"
+                )
+            columns["correlation"] = self.correlations
+            columns["explained_variance"] = self.explained_variance
+        frame = variable_frame(self._variables(), self.n_components, columns)
+        return frame if include_zeros else frame[frame["weight"] != 0].reset_index(drop=True)
+
+    def edges(
+        self,
+        views: Views,
+        *,
+        threshold: float = EDGE_THRESHOLD,
+        component: int | None = None,
+        top: int | None = None,
+        covariates: Covariates | None = None,
+    ) -> "pandas.DataFrame":
+        """The correlations of selected variables across `views`, as in `Result.edges`."""
+        selected, _ = self._selected(views, covariates, component, top)
+        return data_frame(edge_columns(selected, threshold))
+
+    def _require_learned(self) -> Learned:
+        if self._learned is None:
+            raise ValueError(
+                "this result came from solve, which saw no samples to learn a scaling from: "
+                "multiply your own data by u and v, or use fit"
+            )
+        return self._learned
+
+    def _variables(self) -> dict[Any, np.ndarray]:
+        """Return each view's variable names, or their positions if it has none."""
+        return {
+            view: np.arange(len(self.weights[view])) if names is None else names
+            for view, names in self.variable_names.items()
+        }
+
+    def _transform(
+        self, views: Any, covariates: Any, join: Join, n_jobs: int | None, as_frame: bool
+    ) -> dict[Any, Any]:
+        scores, samples = self._require_learned().scores(views, covariates, join, n_jobs)
+        if not check_flag("as_frame", as_frame):
+            return scores
+        columns = [f"component_{number}" for number in range(self.n_components)]
+        return {view: sample_frame(own, samples.index, columns) for view, own in scores.items()}
+
+    def _selected(
+        self, views: Any, covariates: Any, component: int | None, top: int | None
+    ) -> tuple[dict[Any, Selected], Samples]:
+        """Return the selected variables' values in these views, and the aligned samples."""
+        learned = self._require_learned()
+        with thread_budget(learned.n_jobs):
+            return selected_variables(
+                self.weights, learned.scorers, views, covariates, learned.join, component, top
+            )
+
+    def _component_lines(self, component: int) -> list[str]:
+        """Return what the repr says of one component."""
+        counts = [np.count_nonzero(own[:, component]) for own in self.weights.values()]
+        parts = [
+            " + ".join(f"{count:,}" for count in counts) + " selected",
+            f"objective {self.objective[component]:.5g}",
+        ]
+        if self.correlation is not None:
+            parts.append(f"correlation {self.correlation[component]:.3f}")
+        if not self.converged[component]:
+            parts.append("not converged")
+        if self.certificate is not None:
+            parts.append(self.certificate._in_words(component))
+        lines = [f"  component {component}: {', '.join(parts)}"]
+        for view, sets in self.sets.items():
+            if sets and sets[component]:
+                lines.append(f"    sets in {view}: {some(sets[component])}")
+        if self.influential_samples and self.influential_samples[component]:
+            carried = in_words(self.influential_samples[component])
+            lines.append(f"    InfluenceWarning: {carried}; try clip=3")
+        return lines
+
+    def _describe(self, title: str) -> str:
+        lines = [title]
+        for component in range(self.n_components):
+            lines += self._component_lines(component)
+        return "\n".join(lines)
+
+    def __repr__(self) -> str:
+        views = ", ".join(f"{name} ({len(u):,})" for name, u in self.weights.items())
+        if self.classes is not None:
+            views += f"; an outcome of {len(self.classes)} classes"
+        elif self.outcome_weights is not None:
+            views += f"; a numeric outcome of {len(self.outcome_weights)} column(s)"
+        return self._describe(f"MultiResult: views {views}")

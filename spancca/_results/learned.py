@@ -1,0 +1,85 @@
+"""Apply what a fit learned to new samples."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._data.covariates import Encoding
+from .._data.named_views import (
+    container_rows,
+    known_views,
+    sample_list,
+    view_title,
+    without_empty_rows,
+)
+from .._data.outcome import Outcome
+from .._data.samples import Samples
+from .._data.scoring import Scorer, new_samples, view_scores
+from .._runtime.checks import check_choice
+from .._runtime.threads import thread_budget
+from .prediction import Predictor
+
+
+@dataclass(frozen=True)
+class Learned:
+    """Each view's scorer, how the inputs were read, and a predictor if there was an outcome."""
+
+    scorers: dict[Any, Scorer]
+    encoding: Encoding | None
+    join: str = "exact"
+    n_jobs: int | None = None
+    outcome: Outcome | None = None
+    predictor: Predictor | None = None
+    # The two-view functions call their views X and Y, and no sample can lack one.
+    is_pair: bool = False
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if "x" in state:  # a stored two-view result, which kept its scorers as x and y
+            state["scorers"] = {"X": state.pop("x"), "Y": state.pop("y")}
+            state["is_pair"] = True
+        vars(self).update(state)
+
+    def scores(
+        self, views: Any, covariates: Any, join: str | None = None, n_jobs: int | None = None
+    ) -> tuple[dict[Any, np.ndarray], Samples]:
+        """Return each given view's scores, (n_samples, n_components), and the aligned samples.
+
+        The rows follow the caller's views, and the dict follows the fit's. None for `join` or
+        `n_jobs` means as in the fit.
+        """
+        given = known_views(views, list(self.scorers))
+        join = check_choice("join", join or self.join, ("exact", "inner", "outer"))
+        scorers = [self.scorers[name] for name in given]
+        titles = [name if self.is_pair else view_title(name) for name in given]
+        inputs = list(zip(scorers, given.values(), titles, strict=True))
+        with thread_budget(n_jobs or self.n_jobs):
+            samples = new_samples(inputs, covariates, self.encoding, join, container_rows(views))
+            if not self.is_pair:
+                samples = without_empty_rows(samples, len(given), scorers[0].missing, join)
+            scores = dict(zip(given, view_scores(scorers, samples), strict=True))
+        _refuse_samples_without_views(scores, samples)
+        return {name: scores[name] for name in self.scorers if name in scores}, samples
+
+    def predictions(
+        self, views: Any, covariates: Any, join: str | None
+    ) -> tuple[np.ndarray, Samples]:
+        """Return class probabilities or numbers, a row for each sample, and the aligned samples."""
+        if self.predictor is None:
+            raise ValueError(
+                "the fit had no outcome, so there is nothing to predict: refit with outcome="
+            )
+        scores, samples = self.scores(views, covariates, join)
+        names = list(self.scorers)
+        by_position = {names.index(name): own for name, own in scores.items()}
+        return self.predictor(by_position, samples.design), samples
+
+
+def _refuse_samples_without_views(scores: Mapping[Any, np.ndarray], samples: Samples) -> None:
+    lacks_all = np.all([np.isnan(own[:, 0]) for own in scores.values()], axis=0)
+    if lacks_all.any():
+        raise ValueError(
+            f"samples {sample_list(samples, lacks_all)} are missing (all NaN) in every view that "
+            "was passed: drop them, or pass a view that they have"
+        )

@@ -1,0 +1,299 @@
+"""Cross-validation, tuning, permutation tests and stability for two views."""
+
+from dataclasses import replace
+from itertools import product
+from typing import Any, Literal, Unpack
+
+from numpy.typing import ArrayLike
+
+from .._constraints import Grid, Sparsity, pair_variables, resolve_grid, resolve_plan
+from .._data.samples import read_pair
+from .._pipeline import Problem
+from .._results.pair import Result, as_pair
+from .._runtime.options import Options, check_options
+from .._statistics.cross_validation import CrossValidation, default_counts, validate_grid
+from .._statistics.intervals import COVERAGE, N_RESAMPLES, Resampler
+from .._statistics.permutation import N_PERMUTATIONS, PermutationTest, permute_grid
+from .._statistics.schemes import PermutationScheme
+from .._statistics.splits import N_FOLDS
+from .._statistics.stability import Stability, as_pair_stability, measure_stability
+from .._statistics.tuning import default_variants, tune_pair
+from .._statistics.variants import read_variants
+from .._types import Covariates, FitOptions, Folds, Labels, OptionGrid, TableLike
+
+
+def _read_problem(X: Any, Y: Any, covariates: Any, options: Options, **labels: Any) -> Problem:
+    return Problem.of_pair(read_pair(X, Y, covariates, options.join, **labels))
+
+
+def _with_pair_result(statistic: Any) -> Any:
+    """Return a `CrossValidation` or a `PermutationTest` whose result is a two-view one."""
+    return replace(statistic, result=as_pair(statistic.result))
+
+
+def cross_validate(
+    X: TableLike,
+    Y: TableLike,
+    grid: Grid | None = None,
+    *,
+    cv: Folds = N_FOLDS,
+    groups: Labels | None = None,
+    strata: Labels | None = None,
+    covariates: Covariates | None = None,
+    option_grid: OptionGrid | None = None,
+    **options: Unpack[FitOptions],
+) -> CrossValidation[Result]:
+    """Score each grid entry by the correlation of its scores on held-out samples.
+
+    Means, scales, imputation, limits and covariate effects are all learned inside each training
+    fold. If a split holds out fewer than three samples, the held-out scores of all are pooled.
+
+    Parameters
+    ----------
+    X, Y, covariates
+        As in `fit`.
+    grid : sequence of (sx, sy) or None
+        None crosses six counts for each view, spaced evenly in the logarithm up to all columns.
+    cv : int, scikit-learn splitter or sequence of (train, test)
+        A count gives shuffled folds.
+    groups : sequence or None
+        A label for each sample. Samples that share one, such as a family, stay in the same fold.
+    strata : sequence or None
+        A class for each sample, to spread evenly over the folds. A splitter gets it as its y.
+    option_grid : dict of lists, list of dicts, or None
+        Options to cross with the grid, such as ``{"shrinkage": [1, 0.1], "clip": [None, 3]}``.
+    **options
+        As in `fit`: n_components, rank, n_rounds, refine, certify, time_limit, rng, n_jobs,
+        executor, progress, shrinkage, clip, standardize, missing, join, deflation. `executor` runs
+        the splits, `time_limit` applies to each, and `certify` to the final refit.
+
+    Returns
+    -------
+    CrossValidation
+
+    Raises
+    ------
+    ValueError, TypeError
+        As in `fit`, or if `cv` gives no valid splits.
+
+    References
+    ----------
+    Nadeau and Bengio (2003), "Inference for the generalization error", Machine Learning.
+
+    Examples
+    --------
+    >>> import spancca
+    >>> data = spancca.datasets.simulate(100, 500, 300, sx=20, sy=10, signal=1.0)
+    >>> spancca.cross_validate(data.X, data.Y, [(2, 2), (20, 10), (400, 200)]).best
+    (20, 10)
+    """
+    checked = check_options(options)
+    variants = read_variants(option_grid, options)
+    problem = _read_problem(X, Y, covariates, checked, groups=groups, strata=strata)
+    if grid is None:
+        x_counts, y_counts = (sorted(set(default_counts(m))) for m in problem.samples.widths)
+        grid = product(x_counts, y_counts)
+    variables = pair_variables(problem.samples.tables)
+    entries, plans = resolve_grid(grid, variables, checked.n_components)
+    return _with_pair_result(validate_grid(problem, entries, plans, variants, cv, checked))
+
+
+def tune(
+    X: TableLike,
+    Y: TableLike,
+    grid: Grid | None = None,
+    *,
+    cv: Folds = N_FOLDS,
+    outer_cv: Folds | None = None,
+    groups: Labels | None = None,
+    strata: Labels | None = None,
+    covariates: Covariates | None = None,
+    option_grid: OptionGrid | None = None,
+    **options: Unpack[FitOptions],
+) -> CrossValidation[Result]:
+    """Choose the counts, the shrinkage and the clipping by held-out correlation, and fit.
+
+    Among the entries that are not clearly worse than the best, it takes the fewest variables.
+
+    Parameters
+    ----------
+    X, Y, covariates
+        As in `fit`.
+    grid : sequence of (sx, sy) or None
+        None tries equal counts from 2 to all, and then fewer in one view at a time.
+    cv, groups, strata
+        As in `cross_validate`.
+    outer_cv : int, scikit-learn splitter, sequence of (train, test), or None
+        Repeat the whole tuning inside each of these splits, for an unbiased `held_out`.
+    option_grid : dict of lists, list of dicts, or None
+        None crosses the shrinkages 1, 0.5 and 0.1 with clipping at 3 and with none.
+    **options
+        As in `fit`: n_components, rank, n_rounds, refine, certify, time_limit, rng, n_jobs,
+        executor, progress, shrinkage, clip, standardize, missing, join, deflation. A `shrinkage` or
+        `clip` given here is not tuned.
+
+    Returns
+    -------
+    CrossValidation
+        ``fit(X, Y, *cv.best, **cv.best_options)`` repeats its `result`, given the same other
+        arguments.
+
+    Raises
+    ------
+    ValueError, TypeError
+        As in `cross_validate`.
+
+    References
+    ----------
+    Cawley and Talbot (2010), "On over-fitting in model selection and subsequent selection bias in
+    performance evaluation", Journal of Machine Learning Research.
+
+    Examples
+    --------
+    >>> import spancca
+    >>> data = spancca.datasets.simulate(100, 300, 200, sx=12, sy=5, signal=0.9)
+    >>> tuned = spancca.tune(data.X, data.Y)
+    >>> bool(((tuned.result.u != 0) == (data.u != 0)).all())
+    True
+    """
+    checked = check_options(options)
+    if option_grid is None:
+        option_grid = default_variants(options)
+    variants = read_variants(option_grid, options)
+    problem = _read_problem(X, Y, covariates, checked, groups=groups, strata=strata)
+    pairs = None if grid is None else list(grid)
+    return _with_pair_result(tune_pair(problem, pairs, variants, cv, outer_cv, checked))
+
+
+def permutation_test(
+    X: TableLike,
+    Y: TableLike,
+    grid: Grid,
+    *,
+    n_permutations: int = N_PERMUTATIONS,
+    blocks: Labels | None = None,
+    exchange: Literal["within", "whole"] = "within",
+    permutations: ArrayLike | None = None,
+    covariates: Covariates | None = None,
+    **options: Unpack[FitOptions],
+) -> PermutationTest[Result]:
+    """Test whether the views are associated, and for later components whether any more is.
+
+    Every permutation repeats the whole search, with the choice among the grid's entries. Samples
+    trade places only with others of the same categorical covariates and a like pattern of gaps.
+    The test assumes that those are exchangeable, and that numeric covariates act linearly.
+
+    Parameters
+    ----------
+    X, Y, covariates
+        As in `fit`.
+    grid : sequence of (sx, sy)
+        One entry or several.
+    n_permutations : int
+    blocks : sequence or None
+        A label for each sample, such as its family or site.
+    exchange : "within" or "whole"
+        Permute samples within their block, or swap whole blocks of equal size.
+    permutations : array of shape (B, n_samples) or None
+        Your own: row p pairs X with ``Y[p]``. Leave out the identity. Overrides `n_permutations`.
+    **options
+        As in `fit`: n_components, rank, n_rounds, refine, certify, time_limit, rng, n_jobs,
+        executor, progress, shrinkage, clip, standardize, missing, join, deflation. `executor` runs
+        the permutations, `time_limit` applies to each, and `certify` to the result. The test
+        removes earlier components in its own way, whatever `deflation` says.
+
+    Returns
+    -------
+    PermutationTest
+
+    Raises
+    ------
+    ValueError
+        As in `fit`, or if the design allows no valid test. The message names the remedy.
+
+    References
+    ----------
+    Winkler, Renaud, Smith and Nichols (2020), "Permutation inference for canonical correlation
+    analysis", NeuroImage.
+
+    Guan (2024), "A conformal test of linear models via permutation-augmented regressions", Annals
+    of Statistics.
+
+    Examples
+    --------
+    >>> import spancca
+    >>> data = spancca.datasets.simulate(60, 200, 100, sx=10, sy=5)
+    >>> spancca.permutation_test(data.X, data.Y, [(10, 5)], n_permutations=99).pvalue
+    array([0.01])
+    """
+    checked = check_options(options)
+    problem = _read_problem(X, Y, covariates, checked, blocks=blocks)
+    variables = pair_variables(problem.samples.tables)
+    entries, plans = resolve_grid(grid, variables, checked.n_components)
+    scheme = PermutationScheme.checked(problem, n_permutations, exchange, permutations)
+    return _with_pair_result(permute_grid(problem, entries, plans, scheme, checked))
+
+
+def stability(
+    X: TableLike,
+    Y: TableLike,
+    sx: Sparsity,
+    sy: Sparsity,
+    *,
+    n_resamples: int = N_RESAMPLES,
+    groups: Labels | None = None,
+    strata: Labels | None = None,
+    method: Literal["bootstrap", "subsample"] = "bootstrap",
+    level: float = COVERAGE,
+    covariates: Covariates | None = None,
+    **options: Unpack[FitOptions],
+) -> Stability:
+    """Refit on resamples, and count how often each variable is selected.
+
+    A high frequency is no evidence of association: independent views have stable optima too.
+
+    Parameters
+    ----------
+    X, Y, sx, sy, covariates
+        As in `fit`.
+    n_resamples : int
+    groups : sequence or None
+        A label for each sample. Samples that share one are drawn together.
+    strata : sequence or None
+        A class for each sample. Each class is resampled by itself, so that none is lost.
+    method : "bootstrap" or "subsample"
+        Draw as many with replacement, or half without.
+    level : float
+        The share of the resamples that an interval covers.
+    **options
+        As in `fit`: n_components, rank, n_rounds, refine, certify, time_limit, rng, n_jobs,
+        executor, progress, shrinkage, clip, standardize, missing, join, deflation. `executor` runs
+        the resamples, `time_limit` applies to each, and `certify` to the fit on all samples.
+
+    Returns
+    -------
+    Stability
+
+    Raises
+    ------
+    ValueError, TypeError
+        As in `fit`, or if no resample at all can give some component.
+
+    References
+    ----------
+    Meinshausen and Buehlmann (2010), "Stability selection", Journal of the Royal Statistical
+    Society B.
+
+    Examples
+    --------
+    >>> import spancca
+    >>> data = spancca.datasets.simulate(100, 200, 100, sx=10, sy=5)
+    >>> spancca.stability(data.X, data.Y, 10, 5, n_resamples=20)
+    Stability: 20 resamples
+      component 0: 10 + 5 selected in at least 80%
+    """
+    checked = check_options(options)
+    problem = _read_problem(X, Y, covariates, checked, groups=groups, strata=strata)
+    plan = resolve_plan((sx, sy), pair_variables(problem.samples.tables), checked.n_components)
+    resampler = Resampler.checked(problem, plan, n_resamples, method, level)
+    return as_pair_stability(measure_stability(problem, plan, resampler, checked))
