@@ -11,7 +11,8 @@ from scipy.sparse.linalg import aslinearoperator
 
 import spancca
 from spancca import fit, fit_path, rounds_needed, solve
-from spancca._linalg.matrix import read_matrix
+from spancca._data.matrix import read_bare_matrix
+from spancca._linalg.operator import operator_of
 from spancca._linalg.span import leading_span
 from spancca.datasets import simulate
 
@@ -139,7 +140,8 @@ def test_solve_takes_any_kind_of_matrix(rng, wrap, shape):
 
 def test_lanczos_matches_a_full_svd(rng):
     A = rng.standard_normal((2600, 5)) * [5, 4, 3, 2, 1] @ rng.standard_normal((5, 2550))
-    operator, unit, *_ = read_matrix(aslinearoperator(A))
+    matrix = read_bare_matrix(aslinearoperator(A))
+    operator, unit = operator_of(matrix), matrix.unit
     span = leading_span(operator, 8)
     assert span.rank == 5
     assert_allclose(span.left.vectors.T * span.values * unit @ span.right.vectors, A, atol=1e-7)
@@ -148,7 +150,8 @@ def test_lanczos_matches_a_full_svd(rng):
 def test_a_rough_span_seeds_the_same_fit_as_an_exact_one():
     data = spancca.datasets.simulate(400, 1500, 1200, n_components=3, signal=0.5)
     A = naive.cross_correlation(data.X, data.Y)
-    operator, unit, *_ = read_matrix(A)
+    matrix = read_bare_matrix(A)
+    operator, unit = operator_of(matrix), matrix.unit
     values = leading_span(operator, 8, rough=True).values * unit
     exact_values = np.linalg.svd(A, compute_uv=False)
     assert_allclose(values[:3], exact_values[:3], rtol=0.01)

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from .._data.arrays import as_array, is_sparse, masked_as_nan
 from .._data.labels import is_default_index, variable_order
-from .._data.reading import as_array, names_of
-from .._data.stores import is_sparse, masked_as_nan
+from .._data.reading import names_of
 from .._runtime.checks import is_instance
 
 

@@ -10,7 +10,8 @@ import numpy as np
 from .._runtime.memory import BLOCK_ELEMENTS
 from .._runtime.progress import slices, track
 from .._runtime.threads import thread_budget
-from .stores import Store, is_sparse, local_store, masked_as_nan
+from .arrays import is_sparse, masked_as_nan
+from .stores import Store, local_store
 from .tables import BlockFunction, Table, canonical_csc
 
 Merge = Callable[[np.ndarray, np.ndarray], np.ndarray]

@@ -8,10 +8,10 @@ import numpy as np
 
 from .._runtime.checks import is_instance, some, warn
 from .._runtime.memory import require_memory
+from .arrays import as_array, is_sparse
 from .labels import Rows, cells_of, is_missing
 from .quantities import as_numbers, inspect_column, with_gaps_as_none
-from .reading import as_array, is_categorical, sample_index
-from .stores import is_sparse
+from .reading import is_categorical, sample_index
 
 
 @dataclass(frozen=True)

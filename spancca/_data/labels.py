@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 
 from .._runtime.checks import is_instance, some, warn
-from .reading import as_array, is_frame
-from .stores import is_masked_array
+from .arrays import as_array, is_masked_array
+from .reading import is_frame
 
 ABSENT = -1
 _SPARSEST_ROW_NUMBERS = 4  # leftover row numbers reach at most about this many times their count

@@ -117,7 +117,7 @@ class _Scaling:
 class StoredView(View):
     """A table on disk or on a cluster. Each product is a pass over it."""
 
-    is_in_memory = False
+    has_cheap_passes = False
 
     def __init__(self, table: Table, centre: np.ndarray, scale: np.ndarray, has_gaps: bool) -> None:
         super().__init__(*table.shape, table.size)

@@ -6,17 +6,10 @@ from typing import Any
 import numpy as np
 
 from .._runtime.checks import check_choice, is_number, some, warn
+from .arrays import as_array, is_sparse
 from .labels import cells_of, is_missing
 from .quantities import Content, as_numbers, inspect_column, time_dtype, with_gaps_as_none
-from .reading import (
-    as_array,
-    as_table,
-    is_categorical,
-    is_data_frame,
-    object_array,
-    sample_index,
-)
-from .stores import is_sparse
+from .reading import as_table, is_categorical, is_data_frame, object_array, sample_index
 from .tables import Table
 
 OUTCOME = "outcome"

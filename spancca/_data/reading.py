@@ -9,16 +9,8 @@ from typing import Any
 import numpy as np
 
 from .._runtime.checks import is_instance, some
-from .stores import (
-    LazyDataArray,
-    cluster_store,
-    is_masked_array,
-    is_sparse,
-    local_store,
-    masked_as_nan,
-    read_rows,
-    with_columns,
-)
+from .arrays import as_array, is_masked_array, is_sparse, masked_as_nan
+from .stores import LazyDataArray, cluster_store, local_store, read_rows, with_columns
 from .tables import SMALL_TABLE, Table, canonical_csc
 
 
@@ -40,18 +32,6 @@ def object_array(items: Any) -> np.ndarray:
     if is_instance(items, "pandas", "Index"):
         return np.array(items.to_numpy(object))
     return np.fromiter(items, object, len(items))
-
-
-def as_array(data: Any, dtype: Any = None) -> np.ndarray:
-    """`np.asarray`, but a mask is kept: that of a Dask array, an xarray or a list of rows too."""
-    if is_instance(data, "xarray", "DataArray"):
-        data = data.data
-    if is_instance(data, "dask.array", "Array"):
-        data = data.compute()
-    if isinstance(data, list | tuple) and any(map(is_masked_array, data)):
-        return np.ma.array(data, dtype)
-    array = np.asanyarray(data, dtype)
-    return array if is_masked_array(array) else np.asarray(array)
 
 
 def names_of(index: Any) -> np.ndarray | None:
@@ -177,14 +157,22 @@ def _readable(values: np.ndarray) -> Any:
     return values
 
 
-def is_kept_elsewhere(data: Any) -> bool:
+def _is_kept_elsewhere(data: Any) -> bool:
     """An HDF5, Zarr or Dask array, or the sparse matrix of a backed AnnData."""
     chunked = hasattr(data, "chunks") or hasattr(data, "to_memory")
     return chunked and len(getattr(data, "shape", ())) == 2 and hasattr(data, "dtype")
 
 
+def is_more_than_an_array(data: Any) -> bool:
+    """Whether `np.asarray` would lose its labels or its mask, or load it."""
+    is_labelled = is_frame(data) or sample_index(data) is not None
+    return (
+        is_labelled or is_masked_array(data) or hasattr(data, "chunks") or _is_kept_elsewhere(data)
+    )
+
+
 def _values(data: Any, name: str) -> Any:
-    if is_kept_elsewhere(data):
+    if _is_kept_elsewhere(data):
         _refuse_dtype(name, np.dtype(data.dtype))
         on_cluster = is_instance(data, "dask.array", "Array")
         if not data.shape[0] * data.shape[1] <= SMALL_TABLE:

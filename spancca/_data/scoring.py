@@ -7,13 +7,14 @@ from typing import Any
 import numpy as np
 
 from .._runtime.checks import TINY, is_instance, some
+from .arrays import as_array
 from .cleaning import Cleaning
 from .covariates import Encoding
 from .labels import Rows
 from .lazy_views import lazy_view
 from .moments import check_cells
 from .preprocess import Prepared
-from .reading import as_array, as_table
+from .reading import as_table
 from .samples import Samples, aligned
 from .tables import Table
 

@@ -6,28 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from .._runtime.checks import is_instance
 from .._runtime.memory import BLOCK_ELEMENTS
 from .._runtime.progress import slices
+from .arrays import is_sparse, masked_as_nan
 
 # A block's products are as wide as the block, so a block of few rows costs more than it holds.
 _FEWEST_ROWS = 32
 LARGEST_READ = 32 * BLOCK_ELEMENTS  # cells; whole chunks may need more than a block
-
-
-def is_sparse(data: Any) -> bool:
-    return is_instance(data, "scipy.sparse", "sparray", "spmatrix")
-
-
-def is_masked_array(data: Any) -> bool:
-    return is_instance(data, "numpy.ma", "MaskedArray")
-
-
-def masked_as_nan(cells: Any) -> np.ndarray:
-    """Return numbers as a plain array. `np.asarray` alone would show the values under a mask."""
-    if is_masked_array(cells) and cells.mask.any():
-        return np.where(cells.mask, np.nan, cells.data)
-    return np.asarray(cells)
 
 
 @dataclass(frozen=True, eq=False)

@@ -27,9 +27,9 @@ def unit_vectors(index: Index, size: int) -> np.ndarray:
 
 
 class View(ABC):
-    """A matrix of samples by variables. `n_stored` is the cost of one pass over it."""
+    """A matrix X of samples by variables. `n_stored` counts the multiply-adds of a pass over it."""
 
-    is_in_memory = True
+    has_cheap_passes = True  # False if each pass also reads a file, or waits for a cluster
 
     def __init__(self, n_samples: int, n_variables: int, n_stored: int) -> None:
         self.n_samples = n_samples
@@ -81,7 +81,7 @@ class View(ABC):
             k = self.n_samples
             m = self.n_variables
             gram = np.zeros((k, k))
-            work = k * k * m / 8 * self.is_in_memory
+            work = k * k * m / 8 * self.has_cheap_passes
             for block in map_blocks(strip_gram, self.strips(), "Gram matrix", work=work):
                 gram += block
             self._gram = gram
@@ -95,8 +95,8 @@ class View(ABC):
             values[part] = self.variables(part)
 
         parts = slices(self.n_variables, max(_TILE_ELEMENTS // self.n_samples, 16))
-        parts = parts if self.is_in_memory else self.strips()
-        list(map_blocks(copy, parts, "scaling", work=values.size * self.is_in_memory))
+        parts = parts if self.has_cheap_passes else self.strips()
+        list(map_blocks(copy, parts, "scaling", work=values.size * self.has_cheap_passes))
         return HeldView(values)
 
     def within(self, columns: np.ndarray) -> "HeldView":
@@ -246,7 +246,7 @@ class MappedView(View):
         super().__init__(mapping.n_outputs, base.n_variables, base.n_stored)
         self.base = base
         self.mapping = mapping
-        self.is_in_memory = base.is_in_memory
+        self.has_cheap_passes = base.has_cheap_passes
 
     def scores(self, weights: np.ndarray) -> np.ndarray:
         return self.mapping.forward(self.base.scores(weights))
@@ -261,7 +261,7 @@ class MappedView(View):
         return self.base.strips()
 
     def gram(self) -> np.ndarray:
-        if self._gram is None and not self.is_in_memory:  # loses some digits, and saves a pass
+        if self._gram is None and not self.has_cheap_passes:  # loses some digits, and saves a pass
             self._gram = self.mapping.forward(self.mapping.forward(self.base.gram()).T)
         return super().gram()
 
@@ -286,7 +286,7 @@ class _ScaledView(View):
         super().__init__(base.n_samples, base.n_variables, base.n_stored)
         self.base = base
         self.factors = factors
-        self.is_in_memory = base.is_in_memory
+        self.has_cheap_passes = base.has_cheap_passes
 
     def scores(self, weights: np.ndarray) -> np.ndarray:
         return self.base.scores(weights * self.factors)

@@ -7,11 +7,12 @@ import numpy as np
 import scipy.linalg
 
 from .._data.preprocess import reciprocal
+from .._data.products import cross_products
 from .._data.views import HeldView, View
 from .._runtime.checks import EPSILON
 from .._runtime.memory import BLOCK_ELEMENTS
 from .._runtime.progress import slices
-from .operator import Operator, cross_products
+from .operator import Operator
 from .span import irregular
 from .spectrum import leading_eigenpairs, unit_rows
 

@@ -5,13 +5,13 @@ from functools import cached_property
 
 import numpy as np
 
-from .._data.views import HeldView, Index, View, cluster_product
+from .._data.matrix import BareMatrix
+from .._data.products import cross_products
+from .._data.views import HeldView, Index, View
 from .._runtime.checks import EPSILON
 from .._runtime.memory import BLOCK_ELEMENTS, can_afford
-from .._runtime.progress import map_blocks, slices
 from ..kernels._products import combine_rows, dot_rows
 
-_FORMING_ELEMENTS = 16 * BLOCK_ELEMENTS  # of the narrow view, for each pass over the wide one
 _ALWAYS_FORMED = 2**17  # entries; A then stays in the cache, where sparse products are quickest
 _LARGEST_TWIN = 8 * BLOCK_ELEMENTS  # entries of a formed A that is also kept transposed
 
@@ -22,7 +22,7 @@ class Operator(ABC):
     shape: tuple[int, int]
     noise: float
     cost: float
-    is_in_memory: bool
+    has_cheap_passes: bool
 
     @property
     @abstractmethod
@@ -81,7 +81,7 @@ class Factored(Operator):
         self.noise = noise
         self.shape = (x.n_variables, y.n_variables)
         self.cost = x.n_stored + y.n_stored
-        self.is_in_memory = x.is_in_memory and y.is_in_memory
+        self.has_cheap_passes = x.has_cheap_passes and y.has_cheap_passes
 
     @property
     def T(self) -> "Factored":
@@ -134,7 +134,7 @@ class Direct(Operator):
         self.cost = view.n_stored
         shape = view.n_variables, view.n_samples
         self.shape = shape[::-1] if transposed else shape
-        self.is_in_memory = view.is_in_memory
+        self.has_cheap_passes = view.has_cheap_passes
 
     @property
     def T(self) -> "Direct":
@@ -164,7 +164,7 @@ class Direct(Operator):
 class _Twinned(Operator):
     """A held by rows and by columns, so that a sparse vector on either side reads little."""
 
-    is_in_memory = True
+    has_cheap_passes = True
     inner_size = 1
 
     def __init__(self, by_row: np.ndarray, by_column: np.ndarray, noise: float) -> None:
@@ -224,7 +224,7 @@ class Deflated(Operator):
         self.shape = base.shape
         self.cost = base.cost
         self.noise = base._noise_after(left, right)
-        self.is_in_memory = base.is_in_memory
+        self.has_cheap_passes = base.has_cheap_passes
 
     @cached_property
     def T(self) -> "Deflated":
@@ -264,41 +264,14 @@ def is_worth_forming(n_entries: int, n_stored: int) -> bool:
     return n_entries <= _ALWAYS_FORMED or (n_entries <= n_stored and can_afford(4 * n_entries))
 
 
-def _held_product(x: np.ndarray, y: np.ndarray) -> np.ndarray:
-    """x y', with the longer one's rows shared among the threads."""
-    if len(x) < len(y):
-        return _held_product(y, x).T
-    out = np.empty((len(x), len(y)))
-    parts = slices(len(x), max(BLOCK_ELEMENTS // x.shape[1], 64))
-    if len(parts) == 1:
-        return np.matmul(x, y.T, out=out)
-    products = map_blocks(
-        lambda p: np.matmul(x[p], y.T, out=out[p]),
-        parts,
-        "cross-products",
-        work=x.size * len(y) / 8,
-    )
-    list(products)
-    return out
-
-
-def cross_products(x: View, y: View) -> np.ndarray:
-    """X'Y. One view is read into memory a part at a time, unless both are on a cluster."""
-    if isinstance(x, HeldView) and isinstance(y, HeldView):
-        return _held_product(x.values, y.values)
-    x_remote = x.on_cluster()
-    y_remote = y.on_cluster()
-    if x_remote is not None and y_remote is not None:
-        return cluster_product(x_remote, y_remote)
-    if y_remote is not None or (x_remote is None and x.n_variables < y.n_variables):
-        return cross_products(y, x).T
-    parts = slices(y.n_variables, _FORMING_ELEMENTS // y.n_samples)
-    blocks = [x.loadings(y.variables(part)).T for part in parts]
-    return blocks[0] if len(blocks) == 1 else np.hstack(blocks)
-
-
 def product_of(x: View, y: View, noise: float) -> Operator:
     """X'Y: formed when it is small or no larger than the data, factored otherwise."""
     if is_worth_forming(x.n_variables * y.n_variables, x.n_stored + y.n_stored):
         return formed(cross_products(x, y), noise)
     return Factored(x, y, noise)
+
+
+def operator_of(matrix: BareMatrix) -> Operator:
+    if isinstance(matrix.values, View):
+        return Direct(matrix.values, matrix.noise, transposed=matrix.rows_are_samples)
+    return formed(matrix.values, matrix.noise)

@@ -81,7 +81,7 @@ class Guide:
         if own.size <= effort.n_singles:
             return np.arange(own.size)
         budget = effort.cheap_scan
-        if own.looseness <= rules.VERY_SPARSE and self.operator.is_in_memory:
+        if own.looseness <= rules.VERY_SPARSE and self.operator.has_cheap_passes:
             longer = max(own, other, key=lambda projector: projector.size)
             budget = max(budget, rules.thorough_scan(self.operator.scan_cost, longer.looseness))
         budget = min(budget, self.operator.scan_cost)

@@ -14,8 +14,9 @@ from .._constraints import (
     resolve_grid,
     resolve_plan,
 )
+from .._data.matrix import read_bare_matrix
 from .._data.samples import read_pair
-from .._linalg.matrix import read_matrix
+from .._linalg.operator import operator_of
 from .._pipeline import Fit, Problem
 from .._results.pair import Result, as_pair
 from .._results.summary import fit_and_report, matrix_result
@@ -242,10 +243,15 @@ def solve(
         )
     deadline = Deadline.after(checked.time_limit)
     with checked.running():
-        operator, unit, x_names, y_names = read_matrix(A)
+        matrix = read_bare_matrix(A)
+        operator = operator_of(matrix)
         n_rows, n_columns = operator.shape
-        sides = [Variables("sx", n_rows, x_names), Variables("sy", n_columns, y_names)]
+        sides = [
+            Variables("sx", n_rows, matrix.row_names),
+            Variables("sy", n_columns, matrix.column_names),
+        ]
         plan = resolve_plan((sx, sy), sides, checked.n_components)
         objective = Objective(operator.shape, {(0, 1): operator}, TWO_VIEWS)
         (components,) = extract([objective], [plan], Deflation(deflation), checked, deadline)
-    return as_pair(matrix_result(Fit(components, plan, unit), x_names, y_names))
+    found = Fit(components=components, plan=plan, unit=matrix.unit)
+    return as_pair(matrix_result(found, matrix.row_names, matrix.column_names))

@@ -8,7 +8,8 @@ from sklearn.base import BaseEstimator
 from sklearn.utils import check_array
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from .._data.reading import as_array, is_frame, is_kept_elsewhere, sample_index
+from .._data.arrays import as_array
+from .._data.reading import is_frame, is_more_than_an_array, sample_index
 from .._data.tables import Table
 from ._pairing import row_order
 
@@ -17,13 +18,7 @@ def checked(data: Any, name: str, **checks: Any) -> Any:
     """Labelled, masked and chunked data go through as they are: `check_array` would lose that."""
     if isinstance(data, list | tuple) and any(map(np.ma.isMaskedArray, data)):
         data = as_array(data)
-    if (
-        is_frame(data)
-        or sample_index(data) is not None
-        or np.ma.isMaskedArray(data)
-        or hasattr(data, "chunks")
-        or is_kept_elsewhere(data)
-    ):
+    if is_more_than_an_array(data):
         return data
     return check_array(
         data, accept_sparse=["csc", "csr"], ensure_all_finite=False, input_name=name, **checks
@@ -71,7 +66,7 @@ class SpanEstimator(BaseEstimator):
             return values if order is None else values.iloc[order]
         if hasattr(values, "var_names"):  # an AnnData
             values = values.to_df().to_numpy()
-        if hasattr(values, "chunks") or np.ma.isMaskedArray(values):  # an xarray has chunks too
+        if is_more_than_an_array(values) and not is_frame(values):
             values = as_array(values)
             if np.ma.is_masked(values):
                 raise ValueError(f"{name} has missing (masked) values: drop those samples")

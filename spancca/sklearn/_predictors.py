@@ -18,7 +18,8 @@ from sklearn.utils.validation import validate_data
 
 from .. import multiview
 from .._constraints import ViewSparsity
-from .._data.reading import as_array, is_frame, sample_index
+from .._data.arrays import as_array
+from .._data.reading import is_frame, sample_index
 from .._data.tables import MIN_SAMPLES
 from .._runtime.checks import DegenerateError
 from .._runtime.options import DEFAULTS

@@ -9,7 +9,8 @@ from spancca import L1, Groups, Segments, Sparse, fit, fit_path, solve
 from spancca._certificate import bounds, screening, spectral
 from spancca._certificate.sparse_norm import by_columns, by_directions
 from spancca._constraints import resolve
-from spancca._linalg.matrix import read_matrix
+from spancca._data.matrix import read_bare_matrix
+from spancca._linalg.operator import operator_of
 from spancca._linalg.span import Basis, Span
 from spancca.datasets import simulate
 
@@ -84,7 +85,8 @@ def test_the_spectral_bound_survives_a_wrong_span(monkeypatch, rng, has_gram):
             A + rng.choice([0, 0.1, 10]) * rng.standard_normal(A.shape)
         )
         span = Span(Basis(left.T[:rank].copy()), values[:rank], Basis(right[:rank]))
-        operator, unit, *_ = read_matrix(A)
+        matrix = read_bare_matrix(A)
+        operator, unit = operator_of(matrix), matrix.unit
         bound = spectral.spectral_bound(
             operator, span, resolve(4, 7, "sx"), resolve(3, 6, "sy"), np.inf
         )

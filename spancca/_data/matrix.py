@@ -1,21 +1,32 @@
-"""Turn the matrix that `solve` is given into an operator."""
+"""Read the matrix that `solve` is given."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from .._data.blocks import by_columns
-from .._data.lazy_views import SparseView, lazy_view
-from .._data.preprocess import power_of_two
-from .._data.reading import as_table, object_array
-from .._data.samples import BYTES_PER_VARIABLE
-from .._data.tables import Table
-from .._data.views import Index, View
 from .._runtime.checks import EPSILON, TINY, is_instance
 from .._runtime.memory import BLOCK_ELEMENTS, require_memory
 from .._runtime.progress import slices
-from .operator import Direct, Operator, formed
+from .blocks import by_columns
+from .lazy_views import SparseView, lazy_view
+from .preprocess import power_of_two
+from .reading import as_table, names_of
+from .samples import BYTES_PER_VARIABLE
+from .tables import Table
+from .views import Index, View
+
+
+@dataclass(frozen=True)
+class BareMatrix:
+    """A / unit, whose entries are of order one."""
+
+    values: np.ndarray | View  # a copy, or a view that reads A each time
+    unit: float
+    noise: float  # bounds an entry's rounding error
+    rows_are_samples: bool = True  # of the view; or else they are its variables
+    row_names: np.ndarray | None = None
+    column_names: np.ndarray | None = None
 
 
 class _ProductView(View):
@@ -51,7 +62,8 @@ def _unit_for(largest: float) -> float:
     return power_of_two(largest)
 
 
-def _from_operator(A: Any) -> tuple[Operator, float]:
+def _from_operator(A: Any) -> BareMatrix:
+    """Try both products once, which also shows the size of the entries."""
     probe = _ProductView(A, 1.0)
     generator = np.random.default_rng(0)
     largest = np.abs(probe.scores(generator.standard_normal((2, A.shape[1])))).max()
@@ -61,7 +73,7 @@ def _from_operator(A: Any) -> tuple[Operator, float]:
         raise TypeError("A cannot multiply by its transpose: give it rmatvec or rmatmat") from error
     unit = _unit_for(largest)
     epsilon = float(np.finfo(A.dtype).eps) if A.dtype == np.float32 else EPSILON
-    return Direct(_ProductView(A, 1 / unit), 64 * epsilon).T, unit
+    return BareMatrix(values=_ProductView(A, 1 / unit), unit=unit, noise=64 * epsilon)
 
 
 def _largest_by_column(block: Table, rows: np.ndarray, columns: slice) -> np.ndarray:
@@ -69,11 +81,14 @@ def _largest_by_column(block: Table, rows: np.ndarray, columns: slice) -> np.nda
 
 
 def _largest_entry(table: Table) -> float:
-    m, n = table.shape
-    parts = slices(m, BLOCK_ELEMENTS // n)
-    blocks = [table.values.data] if table.is_sparse else (table.values[part] for part in parts)
+    """Return the largest magnitude, and refuse entries that are not finite."""
+    n_rows, n_columns = table.shape
     if table.is_stored:
         blocks = [by_columns(table, _largest_by_column, "scaling", np.maximum)]
+    elif table.is_sparse:
+        blocks = [table.values.data]
+    else:
+        blocks = [table.values[part] for part in slices(n_rows, BLOCK_ELEMENTS // n_columns)]
     largest = np.max([np.abs(block, dtype=np.float64).max(initial=0) for block in blocks])
     if not np.isfinite(largest):
         cause = "missing (NaN)" if np.isnan(largest) else "infinite"
@@ -81,31 +96,41 @@ def _largest_entry(table: Table) -> float:
     return float(largest)
 
 
-def read_matrix(A: Any) -> tuple[Operator, float, np.ndarray | None, np.ndarray | None]:
-    """The operator, the factor by which A is larger, and the names of A's rows and columns."""
+def _scaled(table: Table, unit: float) -> tuple[np.ndarray | View, bool]:
+    """Return the table over `unit`, and whether a view's samples are the table's rows."""
+    is_dense = not (table.is_sparse or table.is_stored)
+    is_tall = table.shape[0] >= table.shape[1]
+    if is_dense and not (table.is_memory_mapped and table.size > 4 * BLOCK_ELEMENTS):
+        require_memory(8.0 * table.size, "A as float64", "pass a LinearOperator")
+        layout: Any = "C" if is_tall else "F"
+        return np.multiply(table.values, 1 / unit, dtype=np.float64, order=layout), True
+    is_turned = is_dense and is_tall  # the kernels are quickest with few samples
+    if is_turned:
+        table = replace(table, values=table.values.T)
+    centre = np.zeros(table.shape[1])
+    scale = np.full(table.shape[1], 1 / unit)
+    if table.is_sparse:
+        return _SparseMatrixView(table.values, centre, scale, has_gaps=False), True
+    return lazy_view(table, centre, scale, has_gaps=False), not is_turned
+
+
+def read_bare_matrix(A: Any) -> BareMatrix:
+    """Check and scale a table of any kind, or a `LinearOperator`."""
     if hasattr(A, "shape"):
-        cause = f"A, of shape {A.shape},"
-        require_memory(
-            BYTES_PER_VARIABLE * max(A.shape, default=0), cause, "use fewer rows or columns"
-        )
+        n_bytes = BYTES_PER_VARIABLE * max(A.shape, default=0)
+        require_memory(n_bytes, f"A, of shape {A.shape},", "use fewer rows or columns")
     if is_instance(A, "scipy.sparse.linalg", "LinearOperator"):
-        return *_from_operator(A), None, None
+        return _from_operator(A)
     if np.ndim(A) == 1:
         raise ValueError("A has 1 dimension: pass a 2-D matrix, or use project for a vector")
     table = as_table(A, "A")
-    row_names = None if table.index is None else object_array(table.index)
     unit = _unit_for(_largest_entry(table))
-    names = (row_names, table.columns)
-    is_dense = not (table.is_sparse or table.is_stored)
-    if is_dense and not (table.is_memory_mapped and table.size > 4 * BLOCK_ELEMENTS):
-        require_memory(8.0 * table.size, "A as float64", "pass a LinearOperator")
-        layout: Any = "C" if table.shape[0] >= table.shape[1] else "F"
-        scaled = np.multiply(table.values, 1 / unit, dtype=np.float64, order=layout)
-        return formed(scaled, 4 * EPSILON), unit, *names
-    flipped = is_dense and table.shape[0] >= table.shape[1]
-    table = replace(table, values=table.values.T) if flipped else table
-    scaling = np.zeros(table.shape[1]), np.full(table.shape[1], 1 / unit), False
-    view = (
-        _SparseMatrixView(table.values, *scaling) if table.is_sparse else lazy_view(table, *scaling)
+    values, rows_are_samples = _scaled(table, unit)
+    return BareMatrix(
+        values=values,
+        unit=unit,
+        noise=4 * EPSILON,
+        rows_are_samples=rows_are_samples,
+        row_names=names_of(table.index),
+        column_names=table.columns,
     )
-    return Direct(view, 4 * EPSILON, transposed=not flipped), unit, *names
