@@ -12,7 +12,7 @@ from .._linalg.span import Basis
 from .._runtime.checks import is_integer, is_number
 from .._runtime.memory import BLOCK_ELEMENTS
 from .._runtime.progress import slices
-from ..kernels._calls import address_of
+from ..kernels._addresses import address_of
 from ..kernels._parallel import ParallelKernel
 
 
@@ -58,10 +58,15 @@ class Projector:
     def is_free(self) -> bool:
         return self.is_plain_count and self.max_nonzeros == self.size
 
-    def addresses(self) -> tuple[int, ...]:
-        """Of the kernel and, with their lengths, its parameters. Zeros if Python must call it."""
-        parameters = address_of(self.integers), len(self.integers), address_of(self.reals)
-        return _kernel_address(self.kernel), *parameters, len(self.reals)
+    def addresses(self) -> dict[str, Any]:
+        """Return the fields of a `ViewRecord` by which compiled code can call this projection."""
+        return {
+            "projection": _kernel_address(self.kernel),
+            "integers": address_of(self.integers),
+            "n_integers": len(self.integers),
+            "reals": address_of(self.reals),
+            "n_reals": len(self.reals),
+        }
 
     def chosen_sets(self, weights: np.ndarray) -> list[Any] | None:
         """The names of the sets that hold these weights, if the constraint has named sets."""
@@ -85,7 +90,11 @@ class Projector:
     def sweep(
         self, basis: Basis, directions: np.ndarray, *, want_images: bool
     ) -> tuple[np.ndarray, np.ndarray]:
-        """Half a round for each direction c: with u the projection of F c, F'u and c'F'u."""
+        """Run half a round for each of the directions c, (n_rounds, rank), on the basis F.
+
+        With u the projection of F c, returns the images F'u, (n_rounds, rank), and the values
+        c'F'u, (n_rounds,). The images mean nothing unless they are wanted.
+        """
         images = np.empty_like(directions)
         values = np.empty(len(directions))
         for part in slices(len(directions), max(BLOCK_ELEMENTS // self.size, 4)):
@@ -119,14 +128,16 @@ class Constraint(ABC):
         type(self).__init__(self, **arguments)
 
     def __repr__(self) -> str:
-        def brief(value: Any) -> str:
-            if np.ndim(value) == 0:
-                return repr(value)
-            return f"<{' x '.join(map(str, np.shape(value)))}>"
-
+        """Leaves out defaults, and gives only the shapes of arrays."""
         this: Any = self
-        values = ((field, getattr(self, field.name)) for field in fields(this) if field.repr)
-        shown = (f"{f.name}={brief(value)}" for f, value in values if value is not f.default)
+        shown = []
+        for argument in fields(this):
+            value = getattr(self, argument.name)
+            if argument.repr and value is not argument.default:
+                shape = " x ".join(map(str, np.shape(value)))
+                shown.append(
+                    f"{argument.name}=<{shape}>" if shape else f"{argument.name}={value!r}"
+                )
         return f"{type(self).__name__}({', '.join(shown)})"
 
 
@@ -152,9 +163,8 @@ def count_of(s: Any, size: int, name: str) -> int:
         return size
     if not is_count(s):
         # The share as it was typed: 0.29 * 100 is just under 29 in binary.
-        return max(
-            1, math.floor(float(str(s) if isinstance(s, np.floating) else s) * size * (1 + 1e-12))
-        )
+        share = float(str(s)) if isinstance(s, np.floating) else float(s)
+        return max(1, math.floor(share * size * (1 + 1e-12)))
     if round(s) > size:
         raise ValueError(
             f"{name} asks for {s} nonzeros, but there are only {size} variables: pass at most "

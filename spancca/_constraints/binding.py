@@ -35,6 +35,7 @@ def pair_variables(tables: Sequence[Table]) -> list[Variables]:
 
 
 def resolve(given: Any, size: int, name: str, variables: np.ndarray | None = None) -> Projector:
+    """Bind whatever the argument `name` holds to a view of this size, with these names if any."""
     if given is None or is_number(given):
         return sparse_projector(size, count_of(given, size, name))
     if isinstance(given, Constraint):
@@ -58,33 +59,37 @@ def _is_float_one(given: Any) -> bool:
 
 
 def with_ones_as_counts(rows: Sequence[Sequence[Any]]) -> list[tuple[Any, ...]]:
-    """Whole floats as integers. Among those, 1.0 is the count too, and not the share."""
+    """Return a table of sparsities, a column for each view, with its whole floats as integers.
+
+    Beside such floats 1.0 is a count too, and not the share, unless its column holds shares.
+    """
     cells = [cell for row in rows for cell in row]
     if not any(is_count(cell) and not is_integer(cell) for cell in cells):
         return [tuple(row) for row in rows]
-    has_shares = [
-        any(is_number(c) and 0 < c < 1 for c in column) for column in zip(*rows, strict=True)
-    ]
-    if ones := [
-        has
-        for row in rows
-        for cell, has in zip(row, has_shares, strict=True)
-        if _is_float_one(cell)
-    ]:
-        meaning = (
-            "all variables, as there are shares" if ones[0] else "one variable, as there are counts"
+    columns = zip(*rows, strict=True)
+    has_shares = [any(is_number(cell) and 0 < cell < 1 for cell in column) for column in columns]
+    converted = []
+    meanings = []
+    for row in rows:
+        counts = list(row)
+        for column, cell in enumerate(row):
+            if _is_float_one(cell) and has_shares[column]:
+                meanings.append("all variables, as there are shares")
+            elif _is_float_one(cell):
+                meanings.append("one variable, as there are counts")
+                counts[column] = 1
+            elif is_count(cell):
+                counts[column] = round(cell)
+        converted.append(tuple(counts))
+    if meanings:
+        warn(
+            f"the sparsity 1.0 is taken as {meanings[0]} beside it: pass 1 for one, or None for all"
         )
-        warn(f"the sparsity 1.0 is taken as {meaning} beside it: pass 1 for one, or None for all")
-    return [
-        tuple(
-            round(cell) if is_count(cell) or (_is_float_one(cell) and not has) else cell
-            for cell, has in zip(row, has_shares, strict=True)
-        )
-        for row in rows
-    ]
+    return converted
 
 
 def _per_component(given: Any, view: Variables, where: str, n_components: int) -> list[Projector]:
+    """Return a projector for each component, from one constraint for all or a list of them."""
     name = view.argument + where
     if not is_sequence(given):
         return [resolve(given, view.size, name, view.names)] * n_components
@@ -104,7 +109,10 @@ def resolve_plan(
     where: str = "",
     outcome: int | None = None,
 ) -> Plan:
-    """An outcome is not deflated, so its width does not limit the components."""
+    """Bind each view's sparsity to it. `where` says in messages which entry of a grid this is.
+
+    The view at the position `outcome` is not deflated, so its width does not limit the components.
+    """
     sizes = [view.size for view in views[:outcome]]
     if n_components > min(sizes):
         raise ValueError(
@@ -130,9 +138,11 @@ def resolve_grid(
             "grid is empty or not a list of (sx, sy) pairs: pass, say, [(10, 5), (20, 10)]"
         )
     pairs = with_ones_as_counts([e.tolist() if isinstance(e, np.ndarray) else e for e in entries])
-    return pairs, [
-        resolve_plan(pair, views, n_components, f" of grid[{n}]") for n, pair in enumerate(pairs)
+    plans = [
+        resolve_plan(pair, views, n_components, f" of grid[{number}]")
+        for number, pair in enumerate(pairs)
     ]
+    return pairs, plans
 
 
 def project(a: ArrayLike, constraint: ConstraintLike) -> FloatArray:

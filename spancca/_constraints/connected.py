@@ -14,7 +14,7 @@ from .._types import TableLike
 from ..kernels._compile import allocating_helper, helper
 from ..kernels._parallel import ParallelKernel, tasks
 from ..kernels._projections import join_parts, part
-from ..kernels._select import keep_only, select_top, workspace
+from ..kernels._select import keep_only, new_workspace, select_top
 from .base import Constraint, Projector, check_size, check_sparsity, count_of
 from .graphs import Graph, neighbour_lists, read_graph
 
@@ -29,6 +29,7 @@ _LARGEST_TABLE = 20_000  # entries of the exact cut's table; beyond, a price is 
 
 @helper
 def _push(heap: Pair, count: int, key: float, item: int) -> int:
+    """Add an item to a binary heap, (keys, items), of `count` items. Return the new count."""
     keys, items = heap
     slot = count
     while slot and keys[(slot - 1) >> 1] > key:
@@ -42,6 +43,7 @@ def _push(heap: Pair, count: int, key: float, item: int) -> int:
 
 @helper
 def _drop_least(heap: Pair, count: int) -> int:
+    """Remove the heap's first item, which has the least key. Return the new count."""
     keys, items = heap
     count -= 1
     key = keys[count]
@@ -156,17 +158,21 @@ def _cut_exactly(weights: np.ndarray, parents: np.ndarray, s: int, kept: np.ndar
     for place in range(size - 1, -1, -1):
         i = preorder[place]
         best[place, 0] = 0.0
-        for room in range(1, s + 1):
-            best[place, room] = max(
-                weights[i] + best[place + 1, room - 1], best[place + extent[i], room]
+        for n_allowed in range(1, s + 1):
+            best[place, n_allowed] = max(
+                weights[i] + best[place + 1, n_allowed - 1], best[place + extent[i], n_allowed]
             )
     kept[:] = False
     place = 0
-    room = s
-    while place < size and room:
+    n_allowed = s
+    while place < size and n_allowed:
         i = preorder[place]
-        kept[i] = best[place, room] > best[place + extent[i], room]
-        place, room = (place + 1, room - 1) if kept[i] else (place + extent[i], room)
+        kept[i] = best[place, n_allowed] > best[place + extent[i], n_allowed]
+        if kept[i]:
+            place += 1
+            n_allowed -= 1
+        else:
+            place += extent[i]  # past its whole subtree
 
 
 @allocating_helper
@@ -193,7 +199,10 @@ def _cut_by_price(
             count += kept[i]
         if done:
             return
-        low, high = (price, high) if count > s else (low, price)
+        if count > s:
+            low = price
+        else:
+            high = price
         price = 0.5 * (low + high) if high < np.inf else 2.0 ** (step + 1) * price
     kept[:] = False
 
@@ -202,6 +211,7 @@ def _cut_by_price(
 def _regions_from(
     weights: np.ndarray, graph: Pair, seeds: np.ndarray, price: float, s: int, state: np.ndarray
 ) -> np.ndarray:
+    """Return at most s vertices that hang on the seeds: grow a forest, and cut it back."""
     limit = min(len(weights), _FOREST_FACTOR * s + _FOREST_MARGIN)
     vertices, parents = _grow(weights, graph, seeds, price, limit, state)
     forest_weights = np.empty(len(vertices), np.float64)
@@ -224,6 +234,7 @@ def _regions_from(
 def _best_regions(
     weights: np.ndarray, graph: Pair, top: np.ndarray, s: int, n_regions: int, n_trials: int
 ) -> np.ndarray:
+    """Return the heaviest feasible support found. `top` holds the s heaviest vertices."""
     state = np.empty(len(weights), np.int32)
     peaks = _islands(weights, graph, top, state)
     if len(peaks) <= n_regions:
@@ -256,6 +267,7 @@ def _best_regions(
 def _project_connected(
     queue: np.ndarray, rows: np.ndarray, values: np.ndarray, integers: np.ndarray, reals: np.ndarray
 ) -> None:
+    """`integers` joins the graph's neighbour lists, their edges and (s, regions, trials)."""
     neighbours = part(integers, 0)
     edges = part(integers, 1)
     counts = part(integers, 2)
@@ -263,13 +275,13 @@ def _project_connected(
     n_regions = counts[1]
     n_trials = counts[2]
     size = rows.shape[1]
-    space = workspace(size, s)
+    workspace = new_workspace(size, s)
     weights = np.empty(size, np.float64)
     for task in tasks(queue, len(rows)):
         row = rows[task]
         for i in range(size):
             weights[i] = max(row[i] ** 2, 1e-300) if row[i] else 0.0
-        top = select_top(row, s, np.bool_(False), space)
+        top = select_top(row, s, np.bool_(False), workspace)
         support = _best_regions(weights, (neighbours, edges), top, s, n_regions, n_trials)
         values[task] = keep_only(row, support)
 
@@ -320,5 +332,11 @@ class Connected(Constraint):
         cost = 5 * size + n_trials * forest * (150 + 10 * len(neighbours) / size)
         parameters = join_parts(neighbours, edges, [s, self.n_regions, n_trials])
         return Projector(
-            size, _project_connected, parameters, s, cost, exact=False, support_only=True
+            size=size,
+            kernel=_project_connected,
+            integers=parameters,
+            max_nonzeros=s,
+            cost=cost,
+            exact=False,
+            support_only=True,
         )

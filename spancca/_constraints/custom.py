@@ -19,6 +19,8 @@ _UNIT_TOLERANCE = 1e-6  # admits a result in float32
 
 @lru_cache(maxsize=32)
 def _compiled_loop(function: Any) -> ParallelKernel:
+    """Return a kernel that overwrites each row with the function's result for it."""
+
     def project_rows(queue: np.ndarray, rows: np.ndarray) -> None:
         for task in tasks(queue, len(rows)):
             row = rows[task]
@@ -38,10 +40,11 @@ class CustomProjector(Projector):
 
     name: str = ""
 
-    def addresses(self) -> tuple[int, ...]:
-        return 0, 0, 0, 0, 0
+    def addresses(self) -> dict[str, Any]:
+        return {}  # its results must be checked, in Python
 
     def _call(self, a: np.ndarray) -> np.ndarray:
+        """Call the function from Python, and refuse a result that is no unit vector."""
         u = np.asarray(self.kernel(a.copy()))
         if u.shape != a.shape or u.dtype.kind not in "biuf":
             problem = f"an array of shape {u.shape} and dtype {u.dtype}"
@@ -61,11 +64,10 @@ class CustomProjector(Projector):
         inputs = rows.copy()
         if _can_compile(self.kernel):
             # It may call a parallel function, which the workqueue layer cannot nest in our loop.
-            work = len(rows) * self.cost * launches_may_overlap()
+            work = len(rows) * self.cost if launches_may_overlap() else 0
             _compiled_loop(self.kernel)(rows, work=work)
-            unchecked = np.flatnonzero(
-                ~(np.abs(np.linalg.norm(rows, axis=1) - 1) <= _UNIT_TOLERANCE)
-            )
+            is_unit = np.abs(np.linalg.norm(rows, axis=1) - 1) <= _UNIT_TOLERANCE
+            unchecked = np.flatnonzero(~is_unit)
         for position in unchecked:
             rows[position] = self._call(inputs[position])
         rows /= np.linalg.norm(rows, axis=1, keepdims=True)
@@ -80,6 +82,7 @@ class CustomProjector(Projector):
 
 @lru_cache(maxsize=32)
 def _returns_vector(function: Any) -> bool:
+    """Whether Numba finds that this `njit` function maps a float64 vector to a real one."""
     try:
         signature = function.typingctx.resolve_function_type(
             types.Dispatcher(function), (types.float64[::1],), {}
@@ -107,5 +110,12 @@ def bind_callable(function: Callable[[np.ndarray], Any], size: int, name: str) -
     # The cost is a fixed guess, since timing the function would make results depend on the machine.
     cost = 40 * size + 20_000
     return CustomProjector(
-        size, function, np.empty(0), size, cost, symmetric=False, exact=False, name=name
+        size=size,
+        kernel=function,
+        integers=np.empty(0),
+        max_nonzeros=size,
+        cost=cost,
+        symmetric=False,
+        exact=False,
+        name=name,
     )

@@ -14,7 +14,7 @@ from .._runtime.checks import check_count, check_flag
 from .._types import Labels, Shaped
 from ..kernels._parallel import ParallelKernel, tasks
 from ..kernels._projections import join_parts, part
-from ..kernels._select import keep_only, select_top, workspace
+from ..kernels._select import keep_only, new_workspace, select_top
 from .base import Constraint, Projector, check_size
 from .sets import Sets
 
@@ -23,11 +23,12 @@ from .sets import Sets
 def _project_groups(
     queue: np.ndarray, rows: np.ndarray, values: np.ndarray, integers: np.ndarray, reals: np.ndarray
 ) -> None:
+    """`integers` joins the members by group, their edges and (n_groups,). `reals` weighs them."""
     members = part(integers, 0)
     edges = part(integers, 1)
     n_groups = part(integers, 2)[0]
     weights = reals
-    space = workspace(len(weights), n_groups)
+    workspace = new_workspace(len(weights), n_groups)
     strengths = np.empty(len(weights), np.float64)
     support = np.empty(len(members), np.int64)
     for task in tasks(queue, len(rows)):
@@ -38,7 +39,7 @@ def _project_groups(
                 energy += row[members[position]] ** 2
             strengths[group] = math.sqrt(energy * weights[group])
         count = 0
-        for group in select_top(strengths, n_groups, np.bool_(False), space):
+        for group in select_top(strengths, n_groups, np.bool_(False), workspace):
             for position in range(edges[group], edges[group + 1]):
                 support[count] = members[position]
                 count += 1
@@ -131,6 +132,7 @@ class Groups(Constraint):
         return Sets(sets, n_groups, size_correction)
 
     def _bind(self, size: int, name: str, variables: np.ndarray | None) -> Projector:
+        """Labels that name their variables are put in the view's order first."""
         codes = self._codes
         labels = self.labels
         names = (
@@ -146,9 +148,9 @@ class Groups(Constraint):
         members = np.argsort(codes, kind="stable")
         edges = np.r_[0, np.cumsum(sizes)]
         return Projector(
-            size,
-            _project_groups,
-            join_parts(members, edges, [self.n_groups]),
+            size=size,
+            kernel=_project_groups,
+            integers=join_parts(members, edges, [self.n_groups]),
             max_nonzeros=int(np.sort(sizes)[-self.n_groups :].sum()),
             cost=5 * size + 200,
             reals=1 / sizes if self.size_correction else np.ones(len(sizes)),

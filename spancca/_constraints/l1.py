@@ -8,7 +8,7 @@ import numpy as np
 from .._runtime.checks import check_between
 from ..kernels._compile import helper
 from ..kernels._parallel import ParallelKernel, tasks
-from ..kernels._select import keep_only, select_top, sum_of_squares, workspace
+from ..kernels._select import keep_only, new_workspace, select_top, sum_of_squares
 from .base import Constraint, Projector, check_sparsity, count_of
 
 # The solution is a soft threshold of a. It is written as max(depth - gap, 0), where a gap is an
@@ -17,6 +17,7 @@ from .base import Constraint, Projector, check_sparsity, count_of
 
 @helper
 def _active_moments(gaps: np.ndarray, depth: float) -> tuple[float, float, float]:
+    """Return the count of the gaps below `depth`, their mean, and their squares about it."""
     count = 0.0
     total = 0.0
     squares = 0.0
@@ -77,6 +78,7 @@ def _share_among_ties(gaps: np.ndarray, radius: float) -> None:
 
 @helper
 def _shrink(row: np.ndarray, radius: float, gaps: np.ndarray) -> float:
+    """Overwrite a with its projection u, and return a'u. `gaps` is workspace."""
     largest = 0.0
     total = 0.0
     for i in range(len(row)):
@@ -110,16 +112,17 @@ def _shrink(row: np.ndarray, radius: float, gaps: np.ndarray) -> float:
 def _project_l1(
     queue: np.ndarray, rows: np.ndarray, values: np.ndarray, integers: np.ndarray, reals: np.ndarray
 ) -> None:
+    """`integers` is (s,) and `reals` is (radius,)."""
     s = integers[0]
     radius = reals[0]
     size = rows.shape[1]
-    space = workspace(size, s)
+    workspace = new_workspace(size, s)
     gaps = np.empty(size, np.float64)
     for task in tasks(queue, len(rows)):
         row = rows[task]
         length = 1.0
         if s < size:  # moving weight to a larger entry never hurts, so the top s suffice
-            length = keep_only(row, select_top(row, s, np.bool_(False), space))
+            length = keep_only(row, select_top(row, s, np.bool_(False), workspace))
         values[task] = length * _shrink(row, radius, gaps)
 
 
@@ -157,11 +160,11 @@ class L1(Constraint):
         s = count_of(self.s, size, name)
         radius = min(float(self.radius), size + 1.0)
         return Projector(
-            size,
-            _project_l1,
-            np.array([s], np.int64),
-            s,
-            8 * size + 200,
-            np.array([radius]),
+            size=size,
+            kernel=_project_l1,
+            integers=np.array([s], np.int64),
+            reals=np.array([radius]),
+            max_nonzeros=s,
+            cost=8 * size + 200,
             l1_radius=radius,
         )

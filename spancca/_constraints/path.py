@@ -19,6 +19,10 @@ from .graphs import Graph, neighbour_lists, read_graph
 def _project_path(
     queue: np.ndarray, rows: np.ndarray, values: np.ndarray, integers: np.ndarray, reals: np.ndarray
 ) -> None:
+    """Find the heaviest path by dynamic programming.
+
+    `integers` joins each vertex's parents, their edges, and the vertices in topological order.
+    """
     parents = part(integers, 0)
     edges = part(integers, 1)
     order = part(integers, 2)
@@ -79,6 +83,7 @@ class Path(Constraint):
 
 
 def _path_projector(matrix: Any) -> Projector:
+    """Sort the graph, and refuse one with a cycle."""
     parents, edges = neighbour_lists(matrix.T)
     parent_lists = [each.tolist() for each in np.split(parents, edges[1:-1])]
     try:
@@ -93,4 +98,11 @@ def _path_projector(matrix: Any) -> Projector:
         longest[vertex] = 1 + max((longest[p] for p in parent_lists[vertex]), default=0)
     integers = join_parts(parents, edges, order)
     cost = 10 * len(order) + 4 * len(parents) + 200
-    return Projector(len(order), _project_path, integers, max(longest), cost, support_only=True)
+    return Projector(
+        size=len(order),
+        kernel=_project_path,
+        integers=integers,
+        max_nonzeros=max(longest),
+        cost=cost,
+        support_only=True,
+    )

@@ -55,6 +55,10 @@ def _fill_layer(
 def _project_segments(
     queue: np.ndarray, rows: np.ndarray, values: np.ndarray, integers: np.ndarray, reals: np.ndarray
 ) -> None:
+    """Add one run at a time by dynamic programming, and then trace the best runs back.
+
+    `integers` is n_segments, and then for each variable the earliest start of a run that holds it.
+    """
     earliest, n_segments = integers[1:], integers[0]
     size = rows.shape[1]
     sums = np.empty(size + 1, np.float64)
@@ -134,6 +138,7 @@ class Segments(Constraint):
         object.__setattr__(self, "_breaks", breaks.astype(np.int64))
 
     def _bind(self, size: int, name: str, variables: np.ndarray | None) -> Projector:
+        """The breaks and the longest run become each variable's earliest start."""
         if len(outside := self._breaks[(self._breaks < 0) | (self._breaks > size)]):
             raise ValueError(
                 f"{name} has breaks outside its {size} variables: {some(outside)}. Pass column "
@@ -147,11 +152,11 @@ class Segments(Constraint):
         positions = np.arange(size)
         earliest = np.maximum(np.maximum.accumulate(stretch_start[:size]), positions - longest + 1)
         lengths = positions - earliest + 1
+        layer_cost = (10 + np.minimum(lengths, _STRIDE) + 3 * lengths / _STRIDE).sum()
         return Projector(
-            size,
-            _project_segments,
-            np.r_[n_segments, earliest].astype(np.int64),
+            size=size,
+            kernel=_project_segments,
+            integers=np.r_[n_segments, earliest].astype(np.int64),
             max_nonzeros=min(size, n_segments * int(lengths.max())),
-            cost=n_segments
-            * float((10 + np.minimum(lengths, _STRIDE) + 3 * lengths / _STRIDE).sum()),
+            cost=n_segments * float(layer_cost),
         )

@@ -34,7 +34,7 @@ def _cover(
     owner_edges = part(integers, 3)
     for member in members[edges[chosen] : edges[chosen + 1]]:
         depths[member] += step
-        if depths[member] == (step > 0):
+        if depths[member] == (1 if step > 0 else 0):  # newly covered, or newly bare
             for owner in owners[owner_edges[member] : owner_edges[member + 1]]:
                 gains[owner] -= step * row[member] ** 2
 
@@ -91,30 +91,31 @@ def _project_sets(
 
 
 def _smallest_cover(
-    left: frozenset[int], sets: Sequence[tuple[Any, frozenset[int]]], room: int
+    left: frozenset[int], sets: Sequence[tuple[Any, frozenset[int]]], most: int
 ) -> Any:
-    """The names of at most `room` sets that hold all that is left, or None."""
+    """The names of at most `most` sets that hold all that is left, or None."""
     if not left:
         return []
-    options = [each for each in sets if min(left) in each[1]] if room else []
+    options = [each for each in sets if min(left) in each[1]] if most else []
     for name, members in sorted(options, key=lambda each: len(left - each[1])):
-        if (rest := _smallest_cover(left - members, sets, room - 1)) is not None:
+        if (rest := _smallest_cover(left - members, sets, most - 1)) is not None:
             return [name, *rest]
     return None
 
 
 @dataclass(frozen=True, eq=False)
 class _SetsProjector(Projector):
-    sets: tuple[tuple[Any, frozenset[int]], ...] = ()
+    sets: tuple[tuple[Any, frozenset[int]], ...] = ()  # each one's name and positions
+    n_groups: int = 1
 
     def chosen_sets(self, weights: np.ndarray) -> list[Any]:
         """Heaviest first. Constant variables get no weight, so a chosen set may have zeros."""
         support = frozenset(np.flatnonzero(weights).tolist())
         ranked = sorted(self.sets, key=lambda each: len(each[1] - support) / len(each[1]))
         count = sum(members <= support for _, members in ranked)
-        names = None
+        names = None  # sets that the support fills are tried first, and then ever more others
         while names is None:
-            names = _smallest_cover(support, ranked[:count], int(self.integers[-1]))
+            names = _smallest_cover(support, ranked[:count], self.n_groups)
             count += 1 + count // 2
         members = dict(self.sets)
         return sorted(names, key=lambda name: -np.linalg.norm(weights[list(members[name])]))
@@ -139,6 +140,7 @@ class Sets(Constraint):
         return f"Groups.from_sets(<{size}>, n_groups={self.n_groups}{correction})"
 
     def _bind(self, size: int, name: str, variables: np.ndarray | None) -> Projector:
+        """The kernel gets each set's members, and each variable's sets, which it calls owners."""
         known = range(size) if variables is None else variables.tolist()
         found = positions_by_set(self.sets, size, name, variables)
         sets = tuple((set_name, members) for set_name, members in found.items() if members)
@@ -153,9 +155,9 @@ class Sets(Constraint):
         depths = np.bincount(members, minlength=size)
         edges, owner_edges = (np.r_[0, np.cumsum(counts)] for counts in (sizes, depths))
         return _SetsProjector(
-            size,
-            _project_sets,
-            join_parts(members, edges, owners, owner_edges, [self.n_groups]),
+            size=size,
+            kernel=_project_sets,
+            integers=join_parts(members, edges, owners, owner_edges, [self.n_groups]),
             max_nonzeros=int(min(np.sort(sizes)[-self.n_groups :].sum(), np.count_nonzero(depths))),
             cost=3 * size + 2 * len(members) + 3 * self.n_groups * len(sets) + 200,
             reals=1 / sizes if self.size_correction else np.ones(len(sets)),
@@ -163,4 +165,5 @@ class Sets(Constraint):
             support_only=True,
             size_corrected=bool(self.size_correction),
             sets=sets,
+            n_groups=int(self.n_groups),
         )

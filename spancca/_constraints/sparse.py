@@ -21,6 +21,7 @@ class SparseProjector(Projector):
     def sweep(
         self, basis: Basis, directions: np.ndarray, *, want_images: bool
     ) -> tuple[np.ndarray, np.ndarray]:
+        """As `Projector.sweep`, but in the compiled sampling loop."""
         if self.size <= _TINY_VIEW and len(directions) <= 1024:
             return super().sweep(basis, directions, want_images=want_images)
         images, values = sparse_sweep(
@@ -69,9 +70,9 @@ class Sparse(Constraint):
 
 def sparse_projector(size: int, s: int, nonnegative: bool = False) -> Projector:
     return SparseProjector(
-        size,
-        project_sparse_rows,
-        np.array([s, nonnegative], np.int64),
+        size=size,
+        kernel=project_sparse_rows,
+        integers=np.array([s, nonnegative], np.int64),
         max_nonzeros=s,
         cost=size + 200,
         symmetric=not nonnegative,

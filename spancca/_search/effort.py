@@ -30,7 +30,7 @@ SCAN_RATE = 1e10  # multiply-adds a second, on the safe side, to keep to a time 
 STARTS_NANOSECONDS = 6e5  # costly projections get the extra starts that fit in this
 MOST_SINGLES = 24  # for each view; more changed no optimum on real data
 FULLY_STARTED_PAIRS = 3  # every start climbs all pairs, so more pairs share this many's starts
-MAX_SHAKES = 8  # each follows a gain, and a third gain in a row is already rare
+MAX_PERTURBATIONS = 8  # each follows a gain, and a third gain in a row is already rare
 
 # Refinement
 MAX_ITERATIONS = 1000  # a guard; real data take tens
@@ -46,8 +46,8 @@ WHITENED_STARTS_ORDER = 700  # whitening more samples and variables costs more t
 COSTLY_PROJECTIONS = 2e6  # nanoseconds for one of each view
 SHRUNK_STEP = 1000  # under shrinkage, the cost of a step at counts of about 20; dearer steps,
 SHRUNK_STARTS = 16  # which have smoother landscapes, get down to a quarter of these starts
-TINY_COST = 2500  # of a product. Steps are then nearly free, and more shaken starts find optima
-TINY_SHAKEN = 128  # that shrinkage hides behind an exchange of several variables
+TINY_COST = 2500  # of a product. Steps are then nearly free, and more perturbed starts find optima
+TINY_PERTURBED = 128  # that shrinkage hides behind an exchange of several variables
 
 
 @dataclass(frozen=True)
@@ -55,25 +55,25 @@ class Effort:
     n_rounds: int
     n_candidates: int  # rounds to refine
     n_singles: int  # starts from single variables, for each view
-    n_shaken: int  # starts near the best, for each shake
+    n_perturbed: int  # starts near the best, for each try
     tolerance: float
     stalled: float = STALLED
     cheap_scan: float = CHEAP_SCAN
 
 
-_FULL = Effort(ROUNDS, n_candidates=16, n_singles=MOST_SINGLES, n_shaken=16, tolerance=TOLERANCE)
+_FULL = Effort(ROUNDS, n_candidates=16, n_singles=MOST_SINGLES, n_perturbed=16, tolerance=TOLERANCE)
 # Each start on a large matrix costs passes over the data, and its strongest entries stand out more.
-_LARGE = replace(_FULL, n_singles=16, n_shaken=8)
+_LARGE = replace(_FULL, n_singles=16, n_perturbed=8)
 # A level of a path starts from its neighbour's optima. Those are a good guide, unless the spectrum
 # is flat or the level very sparse: then it has optima that owe nothing to the looser level's.
 _WARM = replace(_FULL, n_rounds=64, n_candidates=2, n_singles=4)
 _WARM_BUT_RUGGED = replace(_FULL, n_rounds=64, n_candidates=6)
 # Resamples of a large problem: the last fraction of a percent is lost in their own variation.
-_LIGHT = Effort(32, 4, n_singles=4, n_shaken=0, tolerance=1e-2, stalled=3e-5, cheap_scan=3e7)
+_LIGHT = Effort(32, 4, n_singles=4, n_perturbed=0, tolerance=1e-2, stalled=3e-5, cheap_scan=3e7)
 _LIGHT_AND_WARM = replace(_LIGHT, n_rounds=8, n_candidates=1, n_singles=1)
 # Resamples of a small formed matrix. Its SVD and rounds would be most of the time, and climbing
 # from its strongest rows and columns nearly always finds the same optimum.
-_UNSAMPLED = Effort(0, n_candidates=0, n_singles=10, n_shaken=0, tolerance=RESAMPLE_TOLERANCE)
+_UNSAMPLED = Effort(0, n_candidates=0, n_singles=10, n_perturbed=0, tolerance=RESAMPLE_TOLERANCE)
 _UNSAMPLED_AND_WARM = replace(_UNSAMPLED, n_singles=5)
 
 
@@ -142,7 +142,7 @@ def effort_for(
         options.n_rounds or n_rounds,
         _for_each_pair(n_candidates, objective) if options.refine else 0,
         _for_each_pair(min(effort.n_singles, n_starts), objective),
-        min(effort.n_shaken, n_starts) if very_sparse else 0,
+        min(effort.n_perturbed, n_starts) if very_sparse else 0,
         effort.tolerance,
         effort.stalled,
         effort.cheap_scan,
@@ -166,6 +166,6 @@ def shrunk_effort(
     )
     if options.is_resample and is_large(objective):
         return replace(effort, tolerance=_LIGHT.tolerance, stalled=_LIGHT.stalled)
-    if not options.is_resample and effort.n_shaken and _cost(objective) <= TINY_COST:
-        return replace(effort, n_shaken=TINY_SHAKEN)
+    if not options.is_resample and effort.n_perturbed and _cost(objective) <= TINY_COST:
+        return replace(effort, n_perturbed=TINY_PERTURBED)
     return effort

@@ -1,4 +1,4 @@
-"""An objective under one constraint for each view, in the form that `kernels._race` climbs."""
+"""An objective under one constraint for each view, in the form that the ascent kernel climbs."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -13,9 +13,10 @@ from .._linalg.operator import Factored, Operator
 from .._runtime.memory import BLOCK_ELEMENTS
 from .._runtime.progress import Deadline, stage
 from ..kernels import _landscape as requests
-from ..kernels import _race, _shrinkage
-from ..kernels._calls import address_of, borrowed, function_address
-from ..kernels._landscape import LINK, VIEW
+from ..kernels import _multistart, _shrinkage
+from ..kernels._addresses import address_of, borrowed, function_address
+from ..kernels._landscape import LINK, VIEW, LinkRecord, ViewRecord
+from ..kernels._multistart import ASCENT, BEST, N_KEPT_ROWS, RUNNER_UP, Ascent
 from ..kernels._products import add_dots
 from . import effort
 from .objective import Objective, Solution
@@ -25,6 +26,7 @@ from .objective import Objective, Solution
 Starts = dict[int, np.ndarray]
 
 _CHECK_NANOSECONDS = 1e8  # between returns to Python, for Ctrl-C and progress
+_THREADED_PROJECTION = 1e6  # nanoseconds; a dearer one is worth leaving the kernel for
 
 
 def n_candidates(starts: Starts) -> int:
@@ -33,7 +35,7 @@ def n_candidates(starts: Starts) -> int:
 
 @lru_cache(maxsize=32)
 def _noise(seed: tuple[int, ...]) -> np.ndarray:
-    return np.random.default_rng([*seed, 1]).standard_exponential(_race.N_NOISE)
+    return np.random.default_rng([*seed, 1]).standard_exponential(_multistart.N_NOISE)
 
 
 @cache
@@ -44,11 +46,13 @@ def _dots_address() -> int:
 
 @cache
 def _shrunk_step_address() -> int:
+    """Compile the step, by examples of its arguments' types."""
     views = np.empty(1, VIEW)
     links = np.empty((1, 1), LINK)
+    table = np.empty((1, 1))
+    workspace = np.empty(1)
     queue = np.empty(1, np.int64)
-    arguments = views, links, 0, 0, 0, np.empty((1, 1)), np.empty(1), queue
-    return function_address(_shrinkage.shrunk_step, *arguments)
+    return function_address(_shrinkage.shrunk_step, views, links, 0, 0, 0, table, workspace, queue)
 
 
 def _step_method(projector: Projector, root: View) -> int:
@@ -59,64 +63,92 @@ def _step_method(projector: Projector, root: View) -> int:
     return _shrinkage.GRADIENT
 
 
+def _link_record(weight: float, operator: Operator, is_compiled: bool) -> LinkRecord:
+    factors = operator.factors if is_compiled else None
+    if factors is None:
+        return LinkRecord(weight=weight)
+    source, target = factors
+    return LinkRecord(
+        weight=weight,
+        source=address_of(source),
+        target=0 if target is None else address_of(target),
+        inner=source.shape[1],
+        dot=0 if target is None else _dots_address(),
+    )
+
+
+def _view_record(projector: Projector, metric: Metric | None, is_compiled: bool) -> ViewRecord:
+    """Return the view's record, still without the addresses of its candidates."""
+    fields = {}
+    # Under shrinkage vectors are projected one at a time, which threads cannot share.
+    if is_compiled or (metric is not None and projector.cost < _THREADED_PROJECTION):
+        fields = projector.addresses()
+    record = ViewRecord(
+        size=projector.size,
+        max_nonzeros=projector.max_nonzeros,
+        size_corrected=projector.size_corrected,
+        **fields,
+    )
+    if metric is None:
+        return record
+    root = metric.covariance.root
+    scales = metric.scales if projector.is_scale_free else None
+    return record._replace(
+        shrunk_step=_shrunk_step_address(),
+        method=_step_method(projector, root),
+        root=address_of(root.values) if isinstance(root, HeldView) else 0,
+        root_length=root.n_samples,
+        factor=metric.factor,
+        ridge=metric.ridge,
+        scales=0 if scales is None else address_of(scales),
+        varying=address_of(metric.covariance.varying),
+    )
+
+
 class Landscape:
-    """Views take their turns from the widest down; `order` maps turns to views."""
+    """The kernel updates the views from the widest down, and knows each by its turn.
+
+    `order` maps turns to views. `started` lists the views that need a start.
+    """
 
     def __init__(self, objective: Objective, projectors: Sequence[Projector]) -> None:
         self.objective = objective
         self.projectors = projectors
-        self.order = sorted(range(len(projectors)), key=lambda i: -objective.sizes[i])
-        metrics = objective.metrics or [None] * len(projectors)
-        self._metrics = [m if (m := metrics[i]) and m.factor else None for i in self.order]
+        self.order = sorted(range(len(projectors)), key=lambda view: -objective.sizes[view])
+        self._metrics = [objective.shrinking_metric(view) for view in self.order]
         # Without shrinkage the first view follows from the others, so it needs no start.
-        self.kept = self.order[self._metrics[0] is None :]
-        self._is_compiled = not effort.is_large(objective)
-        self._is_symmetric = all(projector.symmetric for projector in projectors)
-        self._operators: dict[tuple[int, int], tuple[float, Operator]] = {}
-        for (i, j), weight in objective.pair_weights(projectors).items():
-            a = self.order.index(i)
-            b = self.order.index(j)
-            operator = objective.operators[i, j]
-            self._operators[a, b] = (weight, operator)
-            self._operators[b, a] = (weight, operator.T)
+        self.started = self.order[1:] if self._metrics[0] is None else self.order
+        self._operators = self._operators_by_turn()
+        is_compiled = not effort.is_large(objective)
+        self._links = np.zeros((len(projectors), len(projectors)), LINK)
+        self._inner_size = 0  # the longest vector between a link's source and its target
+        for turns, (weight, operator) in self._operators.items():
+            link = _link_record(weight, operator, is_compiled)
+            self._links[turns] = link
+            if link.target:
+                self._inner_size = max(self._inner_size, link.inner)
+        records = [
+            _view_record(projectors[view], metric, is_compiled)
+            for view, metric in zip(self.order, self._metrics, strict=True)
+        ]
+        self._views = np.array(records, VIEW)
+        products_cost = sum(operator.cost / 8 for _, operator in self._operators.values())
+        # Rough nanoseconds for one iteration of one candidate.
+        self._cost = sum(projector.cost for projector in projectors) + products_cost
+
+    def _operators_by_turn(self) -> dict[tuple[int, int], tuple[float, Operator]]:
+        """Return each link's weight and matrix: A and A' for a pair, and X'X for a shrunk view."""
+        operators = {}
+        for (i, j), weight in self.objective.pair_weights(self.projectors).items():
+            first = self.order.index(i)
+            second = self.order.index(j)
+            operators[first, second] = weight, self.objective.operators[i, j]
+            operators[second, first] = weight, self.objective.operators[i, j].T
         for turn, metric in enumerate(self._metrics):
             if metric is not None:
                 root = metric.covariance.root
-                self._operators[turn, turn] = metric.factor, Factored(root, root, 0.0)
-        self._links = np.zeros((len(projectors),) * 2, LINK)
-        self._inner_size = 0
-        for turns, (weight, operator) in self._operators.items():
-            self._links[turns] = weight, *self._link(operator)
-        records = map(self._view, (projectors[i] for i in self.order), self._metrics)
-        self._views = np.array(list(records), VIEW)
-        self._cost = sum(p.cost for p in projectors) + sum(
-            operator.cost / 8 for _, operator in self._operators.values()
-        )
-
-    def _link(self, operator: Operator) -> tuple[int, ...]:
-        if not self._is_compiled or (factors := operator.factors) is None:
-            return 0, 0, 0, 0
-        source, target = factors
-        if target is None:
-            return address_of(source), 0, source.shape[1], 0
-        self._inner_size = max(self._inner_size, source.shape[1])
-        return address_of(source), address_of(target), source.shape[1], _dots_address()
-
-    def _view(self, projector: Projector, metric: Metric | None) -> tuple[float, ...]:
-        shrinkage: tuple[float, ...] = 0, 0, 0, 0, 0.0, 1.0, 0, 0
-        if metric is not None:
-            root = metric.covariance.root
-            held = address_of(root.values) if isinstance(root, HeldView) else 0
-            step = _shrunk_step_address(), _step_method(projector, root)
-            scales = metric.scales if projector.is_scale_free else None
-            scales_address = 0 if scales is None else address_of(scales)
-            shrinkage = *step, held, root.n_samples, metric.factor, metric.ridge, scales_address
-            shrinkage += (address_of(metric.covariance.varying),)
-        # Under shrinkage vectors are projected one at a time, which threads cannot share.
-        is_compiled = self._is_compiled or (metric is not None and projector.cost < 1e6)
-        kernel = projector.addresses() if is_compiled else (0, 0, 0, 0, 0)
-        counts = projector.size_corrected, projector.max_nonzeros
-        return projector.size, 0, 0, *kernel, *counts, *shrinkage
+                operators[turn, turn] = metric.factor, Factored(root, root, noise=0.0)
+        return operators
 
     def _serve(
         self,
@@ -128,37 +160,105 @@ class Landscape:
         out: int,
         count: int,
     ) -> bool:
-        """The kernel's host. `given` and `out` are addresses."""
+        """Be the kernel's host: do one step for the view in this turn. Return whether to stop.
+
+        `given` and `out` are the addresses of arrays of `count` vectors. `other` is the turn of the
+        view to multiply, or for a projection whether blank rows stay so. SHOULD_STOP passes the
+        iteration in place of the turn.
+        """
         if request == requests.SHOULD_STOP:
             return should_stop(turn)
         projector = self.projectors[self.order[turn]]
+        metric = self._metrics[turn]
         if request == requests.PROJECT:
             rows = borrowed(given, count, projector.size)
-            values = borrowed(out, count)[:] = projector.project(rows)
-            if other:  # blank rows are to stay so
+            values = projector.project(rows)
+            borrowed(out, count)[:] = values
+            if other:
                 rows[values == 0] = 0
         elif request in (requests.MULTIPLY, requests.MULTIPLY_ADD):
             weight, operator = self._operators[turn, other]
             vectors = borrowed(given, count, operator.shape[1])
             total = borrowed(out, count, projector.size)
-            vectors = vectors if weight == 1 else weight * vectors
+            if weight != 1:
+                vectors = weight * vectors
             if request == requests.MULTIPLY:
                 operator.times_into(vectors, total)
             else:
                 total += operator.times(vectors)
-        elif (metric := self._metrics[turn]) and request == requests.VARIANCE:
+        elif request == requests.VARIANCE and metric is not None:
             scores = metric.covariance.root.scores(borrowed(given, 1, projector.size))
             borrowed(out, 1)[0] = np.vdot(scores, scores)
-        elif metric:
+        elif request == requests.COVARIANCES and metric is not None:
             columns = metric.covariance.root.variables(borrowed(given, count, dtype="i8"))
             borrowed(out, count + 1, count + 1)[:count, :count] = columns @ columns.T
         return False
 
     @property
-    def heat_size(self) -> int:
+    def batch_size(self) -> int:
         """The most candidates to climb at once, in bounded memory and between checks."""
         by_memory = 4 * BLOCK_ELEMENTS / sum(self.objective.sizes)
-        return max(4, int(min(by_memory, 2 * _CHECK_NANOSECONDS / self._cost)))
+        by_time = 2 * _CHECK_NANOSECONDS / self._cost
+        return max(4, int(min(by_memory, by_time)))
+
+    def _candidates(
+        self, starts: Sequence[Starts], best: Solution | None, count: int
+    ) -> dict[int, np.ndarray]:
+        """Return each view's weights, by turn: `count` rows for candidates, then the kept rows."""
+        sizes = self.objective.sizes
+        weights = {view: np.empty((count + N_KEPT_ROWS, sizes[view])) for view in self.order}
+        first = 0
+        for group in starts:
+            rows = slice(first, first + n_candidates(group))
+            for view in self.started:
+                weights[view][rows] = group.get(view, 0.0)
+            first = rows.stop
+        if best is not None:
+            for view, own in enumerate(best.weights):
+                weights[view][count + BEST] = own
+        return weights
+
+    def _run(
+        self,
+        weights: dict[int, np.ndarray],
+        ascent: Ascent,
+        seed: tuple[int, ...],
+        deadline: Deadline,
+    ) -> Ascent:
+        """Run the kernel on these candidates, and return the record as it left it."""
+        sizes = [self.objective.sizes[view] for view in self.order]
+        count = len(weights[0]) - N_KEPT_ROWS
+        # Without shrinkage, a gradient is projected in place to become the weights.
+        gradients = [
+            own if metric is None else np.empty((count, own.shape[1]))
+            for own, metric in zip(weights.values(), self._metrics, strict=True)
+        ]
+        self._views["weights"] = [address_of(own) for own in weights.values()]
+        self._views["gradient"] = [address_of(own) for own in gradients]
+        record = np.array([ascent], ASCENT)
+        table = np.empty((_multistart.STEP_SIZES + len(sizes), count))
+        saved = np.empty(count * sizes[1] if len(sizes) > 2 else 0)
+        workspace = np.empty(count * self._inner_size + sizes[0])
+        queue = np.empty(1, np.int64)
+        with stage("refining") as report:
+
+            def should_stop(iteration: int) -> bool:
+                report(iteration)
+                return deadline.passed
+
+            host = partial(self._serve, should_stop)
+            _multistart.multi_start(
+                self._views,
+                self._links,
+                id(host),
+                record,
+                table,
+                _noise(seed),
+                saved,
+                workspace,
+                queue,
+            )
+        return Ascent._make(record[0].item())
 
     def climb(
         self,
@@ -166,55 +266,48 @@ class Landscape:
         best: Solution | None,
         deadline: Deadline,
         *,
-        n_shaken: int = 0,
+        n_perturbed: int = 0,
         seed: tuple[int, ...] = (0,),
         tolerance: float = 0.0,
         stalled: float = effort.STALLED,
         max_iterations: int = effort.MAX_ITERATIONS,
     ) -> tuple[Solution, Starts]:
-        """The best solution seen, `best` included, and the runner-up if there is one.
+        """Return the best solution seen, `best` included, and the runner-up if there is one.
 
         With a `tolerance`, the best finally climbs until its weights move by less.
         """
-        sizes = self.objective.sizes
-        views = self._views
         n_starts = sum(map(n_candidates, starts))
-        count = max(n_starts, n_shaken, 1)
-        weights = {i: np.empty((count + _race.N_SPARE_ROWS, sizes[i])) for i in self.order}
-        for i in self.kept:
-            stop = 0
-            for group in starts:
-                start = stop
-                stop = stop + n_candidates(group)
-                weights[i][start:stop] = group.get(i, 0.0)
-        for i, own in enumerate(best.weights if best else ()):
-            weights[i][count + _race.BEST] = own
-        views["weights"] = views["pull"] = [address_of(own) for own in weights.values()]
-        pulls = {
-            t: np.empty((count, sizes[self.order[t]])) for t, m in enumerate(self._metrics) if m
-        }
-        for turn, pull in pulls.items():
-            views["pull"][turn] = address_of(pull)
-        check_every = (
-            1 if deadline.at < math.inf else 1 + int(_CHECK_NANOSECONDS / self._cost / count)
+        count = max(n_starts, n_perturbed, 1)
+        has_deadline = deadline.at < math.inf
+        ascent = Ascent(
+            n_starts=n_starts,
+            n_perturbed=n_perturbed,
+            max_perturbations=effort.MAX_PERTURBATIONS,
+            tolerance=tolerance,
+            max_iterations=max_iterations,
+            stalled=stalled,
+            patience=effort.PATIENCE,
+            same_cosine=effort.SAME_COSINE,
+            fold_signs=all(projector.symmetric for projector in self.projectors),
+            check_every=1 if has_deadline else 1 + int(_CHECK_NANOSECONDS / self._cost / count),
         )
-        plan = n_starts, n_shaken, effort.MAX_SHAKES, tolerance, max_iterations
-        rules = stalled, effort.PATIENCE, effort.SAME_COSINE, self._is_symmetric, check_every
-        so_far = (-1e300, 0, 0) if best is None else (best.merit, best.value, best.n_iterations)
-        race = np.array([(*plan, *rules, *so_far, 0, 0)], _race.RACE)
-        notes = np.empty((_race.STEP_SIZES + len(sizes), count))
-        spare = np.empty(count * sizes[self.order[1]] if len(sizes) > 2 else 0)
-        room = np.empty(count * self._inner_size + max(sizes))
-        queue = np.empty(1, np.int64)
-        with stage("refining") as report:
-            host = partial(self._serve, lambda iteration: report(iteration) or deadline.passed)
-            _race.run_race(
-                views, self._links, id(host), race, notes, _noise(seed), spare, room, queue
+        if best is not None:
+            ascent = ascent._replace(
+                merit=best.merit, value=best.value, n_iterations=best.n_iterations
             )
-        merit, value, n_iterations, converged, has_runner_up = race[0].item()[-5:]
-        found = [weights[i][count + _race.BEST].copy() for i in range(len(sizes))]
-        if self.objective.metrics is not None:
+        weights = self._candidates(starts, best, count)
+        ascent = self._run(weights, ascent, seed, deadline)
+        found = [weights[view][count + BEST].copy() for view in range(len(weights))]
+        if self.objective.metrics is not None:  # the kernel leaves u'Bu = 1
             found = [u / np.sqrt(u @ u) for u in found]
-        row = count + _race.RUNNER_UP
-        runner_up = {i: weights[i][row : row + 1].copy() for i in self.kept if has_runner_up}
-        return Solution(tuple(found), value, merit, n_iterations, bool(converged)), runner_up
+        solution = Solution(
+            weights=tuple(found),
+            value=ascent.value,
+            merit=ascent.merit,
+            n_iterations=ascent.n_iterations,
+            converged=bool(ascent.converged),
+        )
+        runner_up = {}
+        if ascent.has_runner_up:
+            runner_up = {view: weights[view][[count + RUNNER_UP]] for view in self.started}
+        return solution, runner_up

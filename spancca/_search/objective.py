@@ -48,6 +48,12 @@ class Objective:
     # For block scaling: u'Bu = a s + b for equal weights on s equal variables of variance c.
     block_sizes: tuple[tuple[float, float, float], ...] | None = None
 
+    def shrinking_metric(self, view: int) -> Metric | None:
+        """Return the view's metric, or None if that is the identity."""
+        if self.metrics is None or not self.metrics[view].factor:
+            return None
+        return self.metrics[view]
+
     def pair_weights(self, projectors: Sequence[Projector]) -> Design:
         """Block scaling divides each view by the greatest spread that its scores can have."""
         if self.block_sizes is None:

@@ -1,4 +1,4 @@
-"""From starts to a local optimum on the full matrix: race them, then polish the winner."""
+"""From starts to a local optimum on the full matrix: climb from all, then polish the winner."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -23,7 +23,7 @@ def as_start(solution: Solution) -> Starts:
     return {view: weights[None] for view, weights in enumerate(solution.weights)}
 
 
-def _heats(groups: Sequence[Starts], size: int) -> list[list[Starts]]:
+def _batches(groups: Sequence[Starts], size: int) -> list[list[Starts]]:
     if sum(map(n_candidates, groups)) <= size:
         return [list(groups)]
     singly = [
@@ -47,19 +47,19 @@ def refine(
 
     Returns the best solution seen, `best` included, and a runner-up if there is one.
     """
-    *early, last = _heats(groups, landscape.heat_size)
-    for heat in early:
-        best, runner_up = landscape.climb(heat, best, deadline, stalled=work.stalled)
+    *early, last = _batches(groups, landscape.batch_size)
+    for batch in early:
+        best, runner_up = landscape.climb(batch, best, deadline, stalled=work.stalled)
         if deadline.passed:
             return best, runner_up
     is_solved = _solving_pays(landscape)
-    n_shaken = min(work.n_shaken, landscape.heat_size)
+    n_perturbed = min(work.n_perturbed, landscape.batch_size)
     tolerance = 0 if is_solved else work.tolerance
     best, runner_up = landscape.climb(
         last,
         best,
         deadline,
-        n_shaken=n_shaken,
+        n_perturbed=n_perturbed,
         seed=seed,
         tolerance=tolerance,
         stalled=work.stalled,

@@ -18,7 +18,7 @@ from .effort import Effort
 from .landscape import Landscape, Starts
 from .objective import Objective, Pair, Solution
 from .refinement import as_start, dense_optimum, refine
-from .starts import Guide, ready_for_rounds, single_variable_starts
+from .starts import PairAnalysis, ready_for_rounds, single_variable_starts
 
 
 @dataclass(frozen=True)
@@ -40,24 +40,26 @@ class Search:
         self.options = options
         self.seed = (options.rng, component)
         self._is_sampled = rules.uses_span(objective, options)
-        self.guides = {
-            pair: Guide(a, options, self._is_sampled) for pair, a in objective.operators.items()
+        self.pairs = {
+            pair: PairAnalysis(a, options, self._is_sampled)
+            for pair, a in objective.operators.items()
         }
 
     @property
     def strength(self) -> float:
         """The greatest norm of a pair's matrix, or zero if all are nothing but rounding error."""
         return max(
-            (guide.norm for guide in self.guides.values() if not guide.is_noise), default=0.0
+            (analysis.norm for analysis in self.pairs.values() if not analysis.is_noise),
+            default=0.0,
         )
 
     @property
     def largest_norm(self) -> float:
-        return max(guide.norm for guide in self.guides.values())
+        return max(analysis.norm for analysis in self.pairs.values())
 
     @property
     def spans(self) -> dict[Pair, Span]:
-        return {pair: guide.span for pair, guide in self.guides.items()}
+        return {pair: analysis.span for pair, analysis in self.pairs.items()}
 
     def _sample(
         self, landscape: Landscape, spans: Mapping[Pair, Span], effort: Effort, deadline: Deadline
@@ -78,7 +80,11 @@ class Search:
             rounds, n_done = sample(span, x, y, effort, self.seed, options, turn)
             sides = (i, rounds.left, span.left), (j, rounds.right, span.right)
             groups.append(
-                {view: own @ basis.vectors for view, own, basis in sides if view in landscape.kept}
+                {
+                    view: own @ basis.vectors
+                    for view, own, basis in sides
+                    if view in landscape.started
+                }
             )
             n_rounds += n_done
             if len(projectors) == 2 and not (options.refine and x.exact and y.exact):
@@ -99,8 +105,8 @@ class Search:
             if best is None or len(landscape.order) > 2:  # the other views only answer the pairs
                 best, _ = landscape.climb(groups, best, deadline, max_iterations=1)
             return best, {}
-        for pair, guide in self.guides.items():
-            groups.append(single_variable_starts(guide, pair, landscape, effort, deadline))
+        for pair, analysis in self.pairs.items():
+            groups.append(single_variable_starts(analysis, pair, landscape, effort, deadline))
         return refine(landscape, groups, best, effort, self.seed, deadline)
 
     def _whitened_spans(self, objective: Objective) -> dict[Pair, Span]:
@@ -130,8 +136,8 @@ class Search:
         `earlier` holds the paths at greater shrinkages, whose solutions are starts.
         """
         spans = self._whitened_spans(objective) if self._is_sampled else {}
-        rank = max(self.guides[pair].span.rank for pair in spans) if spans else 0
-        is_flat = any(guide.is_flat for guide in self.guides.values())
+        rank = max(self.pairs[pair].span.rank for pair in spans) if spans else 0
+        is_flat = any(analysis.is_flat for analysis in self.pairs.values())
         looseness = [math.prod(p.looseness for p in level) for level in levels]
         found: dict[int, Found] = {}
         for index in sorted(range(len(levels)), key=lambda i: -looseness[i]):

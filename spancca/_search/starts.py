@@ -29,7 +29,7 @@ def ready_for_rounds(span: Span, options: Options) -> Span:
     return span.with_sorted_panels() if is_long else span
 
 
-class Guide:
+class PairAnalysis:
     """What one pair's matrix says of where to start. It serves every level and shrinkage."""
 
     def __init__(self, operator: Operator, options: Options, is_sampled: bool) -> None:
@@ -99,16 +99,20 @@ class Guide:
 
 
 def single_variable_starts(
-    guide: Guide, pair: tuple[int, int], landscape: Landscape, effort: Effort, deadline: Deadline
+    analysis: PairAnalysis,
+    pair: tuple[int, int],
+    landscape: Landscape,
+    effort: Effort,
+    deadline: Deadline,
 ) -> Starts:
     """The strongest columns of A, and the answers to its strongest rows, for the later view."""
     later = int(landscape.order.index(pair[0]) < landscape.order.index(pair[1]))
     x = landscape.projectors[pair[1 - later]]
     y = landscape.projectors[pair[later]]
-    rows = guide.strongest(1 - later, x, y, effort, deadline)
-    columns = guide.strongest(later, y, x, effort, deadline)
+    rows = analysis.strongest(1 - later, x, y, effort, deadline)
+    columns = analysis.strongest(later, y, x, effort, deadline)
     starts = np.zeros((len(rows) + len(columns), y.size))
     if len(rows):
-        starts[: len(rows)] = (guide.operator if later else guide.operator.T).rows(rows)
+        starts[: len(rows)] = (analysis.operator if later else analysis.operator.T).rows(rows)
     starts[np.arange(len(rows), len(starts)), columns] = 1
     return {pair[later]: starts}

@@ -27,10 +27,11 @@ def split(directions: np.ndarray, members: np.ndarray) -> int:
             mean += directions[members[t], j]
             square += float(directions[members[t], j]) ** 2
             n += 1
-        if square / n - (mean / n) ** 2 > widest:
+        variance = square / n - (mean / n) ** 2
+        if variance > widest:
             axis = j
             cut = mean / n
-            widest = square / n - (mean / n) ** 2
+            widest = variance
     size = 0
     along = directions[:, axis]
     for t in range(count):  # swaps every time, since a branch here cannot be predicted
@@ -92,6 +93,7 @@ def _cluster(
     members: np.ndarray,
     edges: np.ndarray,
 ) -> int:
+    """Fill the last three arrays, as `cluster` returns them, and return the number of clusters."""
     count, rank = raw.shape
     for t in range(count):
         length = 1e-300
@@ -102,7 +104,7 @@ def _cluster(
         for j in range(rank):
             directions[t, j] = raw[t, j] * scale
         members[t] = t
-    stops = np.empty(MAX_DEPTH, np.int64)
+    stops = np.empty(MAX_DEPTH, np.int64)  # a stack: where each cluster still to split ends
     stops[0] = count
     depth = 0
     n_clusters = 0
@@ -141,6 +143,7 @@ def cluster(
 def _pick_distinct(
     vectors: np.ndarray, values: np.ndarray, cosine: float, fold_signs: bool, chosen: np.ndarray
 ) -> int:
+    """Fill `chosen` as far as `pick_distinct` can, and return how far that is."""
     remaining = np.empty(len(values), np.float64)
     lengths = np.empty(len(values), np.float64)
     for t in range(len(values)):

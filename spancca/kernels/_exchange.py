@@ -58,7 +58,9 @@ def exchange(system: np.ndarray, n_held: int, s: int, weights: np.ndarray) -> No
             if count < s and gain > best:
                 best = gain
                 entering = p
-            for q in range(n if count == s and gain > best else 0):
+            if count < s or gain <= best:
+                continue
+            for q in range(n):
                 if inside[q]:  # what dropping q would lose, once p is in
                     moved = target[q] - row[q] * coefficient
                     loss = moved * moved / (row[q] * row[q] / row[p] - system[q, q])
@@ -76,4 +78,4 @@ def exchange(system: np.ndarray, n_held: int, s: int, weights: np.ndarray) -> No
             inside[leaving] = 0
             count = count - 1
     for p in range(n):
-        weights[p] = target[p] * inside[p]
+        weights[p] = target[p] if inside[p] else 0.0

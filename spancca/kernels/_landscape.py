@@ -4,47 +4,60 @@ Small problems give the addresses of their arrays and projections, and run witho
 anything else an address is zero, and the kernel asks its host, a Python function, to do that step.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
-from ._calls import call_compiled, call_python, data_address, doubles_at, integers_at
+from ._addresses import (
+    call_compiled,
+    call_python,
+    data_address,
+    doubles_at,
+    integers_at,
+    record_dtype,
+)
 from ._compile import helper
 from ._products import add_rows
 
-VIEW = np.dtype(
-    [
-        ("size", "i8"),  # variables
-        ("weights", "i8"),  # address of (n_candidates + N_SPARE_ROWS, size)
-        ("pull", "i8"),  # address of (n_candidates, size), for the gradient; may equal `weights`
-        ("projection", "i8"),  # address of the constraint's kernel
-        ("integers", "i8"),  # address and length of each of that kernel's parameters
-        ("n_integers", "i8"),
-        ("reals", "i8"),
-        ("n_reals", "i8"),
-        ("size_corrected", "i8"),  # whether merits are divided by the root of the nonzeros
-        ("max_nonzeros", "i8"),
-        ("shrunk_step", "i8"),  # address of `_shrinkage.shrunk_step`, or zero without shrinkage
-        ("method", "i8"),  # which kind of step that takes
-        ("root", "i8"),  # address of R, (size, root_length), where B = factor R R' + ridge I
-        ("root_length", "i8"),
-        ("factor", "f8"),
-        ("ridge", "f8"),
-        ("scales", "i8"),  # address of (size,), by which steps are preconditioned; or zero
-        ("varying", "i8"),  # address of (size,): one for a column that varies, and else zero
-    ],
-    align=True,
-)
-# links[i, j] maps weights w of view j to weight * (w @ source) @ target.T, a vector on view i.
-# links[i, i] is the first term of B.
-LINK = np.dtype(
-    [
-        ("weight", "f8"),  # zero if the views are not linked
-        ("source", "i8"),  # address of (size of j, inner)
-        ("target", "i8"),  # address of (size of i, inner), or zero if `source` is A' itself
-        ("inner", "i8"),
-        ("dot", "i8"),  # address of `_products.add_dots`, if there is a target
-    ],
-    align=True,
-)
+
+class ViewRecord(NamedTuple):
+    """One view: its candidates, its constraint, and under shrinkage its metric B."""
+
+    size: int  # variables
+    max_nonzeros: int
+    size_corrected: bool  # merits are divided by the root of the nonzeros
+    weights: int = 0  # address of (n_candidates + N_KEPT_ROWS, size)
+    gradient: int = 0  # address of (n_candidates, size); without shrinkage, that of `weights`
+    projection: int = 0  # address of the constraint's kernel
+    integers: int = 0  # address and length of each of that kernel's parameters
+    n_integers: int = 0
+    reals: int = 0
+    n_reals: int = 0
+    shrunk_step: int = 0  # address of `_shrinkage.shrunk_step`, or zero without shrinkage
+    method: int = 0  # which kind of step that takes
+    root: int = 0  # address of R, (size, root_length), where B = factor R R' + ridge I
+    root_length: int = 0
+    factor: float = 0.0
+    ridge: float = 1.0
+    scales: int = 0  # address of (size,), by which steps are preconditioned; or zero
+    varying: int = 0  # address of (size,): one for a column that varies, and else zero
+
+
+class LinkRecord(NamedTuple):
+    """links[i, j] maps weights w of view j to weight * (w @ source) @ target.T, a vector on view i.
+
+    links[i, i] is the first term of B.
+    """
+
+    weight: float  # zero if the views are not linked
+    source: int = 0  # address of (size of j, inner)
+    target: int = 0  # address of (size of i, inner), or zero if `source` is A' itself
+    inner: int = 0
+    dot: int = 0  # address of `_products.add_dots`, if there is a target
+
+
+VIEW = record_dtype(ViewRecord)
+LINK = record_dtype(LinkRecord)
 
 # What a kernel asks of its host. Each request has five more integers; see `_search.landscape`.
 MULTIPLY, MULTIPLY_ADD, PROJECT, COVARIANCES, VARIANCE, SHOULD_STOP = range(6)
@@ -59,31 +72,31 @@ def multiply(
     j: int,
     out: np.ndarray,
     is_first: bool,
-    room: np.ndarray,
+    workspace: np.ndarray,
 ) -> None:
     """Apply links[i, j] to view j's leading candidates, and add that to `out` unless `is_first`.
 
-    `out` is (count, size of i), and `room` holds count * inner + size of j numbers.
+    `out` is (count, size of i), and `workspace` holds count * inner + size of j numbers.
     """
     link = links[i, j]
-    (count, size) = out.shape
+    count, size = out.shape
     if not link.source:
         request = MULTIPLY if is_first else MULTIPLY_ADD
         call_python(host, (request, i, j, views[j].weights, data_address(out), count))
         return
     weights = doubles_at(views[j].weights, (count, views[j].size))
     source = doubles_at(link.source, (views[j].size, link.inner))
-    used = integers_at(data_address(room), (views[j].size,))
-    inner = doubles_at(data_address(room) + 8 * views[j].size, (count, link.inner))
+    nonzero_rows = integers_at(data_address(workspace), (views[j].size,))
+    inner = doubles_at(data_address(workspace) + 8 * views[j].size, (count, link.inner))
     for c in range(count):
         total = inner[c] if link.target else out[c]
-        for position in range(len(total) if is_first or link.target else 0):
-            total[position] = 0.0
-        add_rows(source, weights[c], link.weight, used, total)
+        if is_first or link.target:
+            for position in range(len(total)):
+                total[position] = 0.0
+        add_rows(source, weights[c], link.weight, nonzero_rows, total)
     if link.target:
-        call_compiled(
-            link.dot, (doubles_at(link.target, (size, link.inner)), inner, out, not is_first)
-        )
+        target = doubles_at(link.target, (size, link.inner))
+        call_compiled(link.dot, (target, inner, out, not is_first))
 
 
 @helper
@@ -102,18 +115,25 @@ def project(
     """
     view = views[i]
     if not view.projection:
-        addresses = data_address(rows), data_address(values)
-        call_python(host, (PROJECT, i, np.int64(keep_blank), addresses[0], addresses[1], len(rows)))
+        given = data_address(rows)
+        call_python(
+            host, (PROJECT, i, np.int64(keep_blank), given, data_address(values), len(rows))
+        )
         return
     integers = integers_at(view.integers, (view.n_integers,))
     reals = doubles_at(view.reals, (view.n_reals,))
     queue[0] = 0
     call_compiled(view.projection, (queue, rows, values, integers, reals))
     for c in range(len(rows)):
-        if values[c] == 0 and (keep_blank or count_nonzero(rows[c]) == 0):
+        if values[c] != 0:
+            continue
+        if keep_blank:
             for position in range(view.size):
-                rows[c, position] = 0.0 if keep_blank else 1.0
-            queue[0] = keep_blank  # a queue that is used up projects nothing
+                rows[c, position] = 0.0
+        elif count_nonzero(rows[c]) == 0:
+            for position in range(view.size):
+                rows[c, position] = 1.0
+            queue[0] = 0
             call_compiled(view.projection, (queue, rows[c : c + 1], values[c:], integers, reals))
             values[c] = 0.0
 

@@ -85,7 +85,13 @@ def round_pair(
 
     With one column, `sums` gets the squares only.
     """
-    first, second, band_1, band_2, offsets, partial, hint = scratch
+    first = scratch.first
+    second = scratch.second
+    band_1 = scratch.first_band
+    band_2 = scratch.second_band
+    offsets = scratch.offsets
+    partial = scratch.partial
+    hint = scratch.hint
     rank = sums.shape[1] - 1
     cutoff = np.float32(_CUTOFF * hint[0])
     slack = slack_for(size)

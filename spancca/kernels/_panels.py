@@ -1,5 +1,6 @@
 """The layout of a basis F for the sampling loop: float32 panels of LANES rows."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +12,7 @@ from ._simd import FOLDED, LANES
 
 
 class Scratch(NamedTuple):
-    """One thread's room for the rounds on a basis of `size` rows."""
+    """One thread's arrays for the rounds on a basis of `size` rows."""
 
     first: np.ndarray  # float32 (size,): F c for one direction, or each row's least key
     second: np.ndarray  # the same for the other direction, or each row's greatest key
@@ -24,18 +25,19 @@ class Scratch(NamedTuple):
 
 @allocating_helper
 def new_scratch(size: int, rank: int) -> Scratch:
+    """Return the arrays for a basis of `size` rows and `rank` columns."""
     partial = np.empty(2 * rank * rank * FOLDED, np.float32)
     length = padded(size)
     for i in range(len(partial)):
         partial[i] = 0.0
     return Scratch(
-        np.empty(length, np.float32),
-        np.empty(length, np.float32),
-        np.empty(size, np.int64),
-        np.empty(size, np.int64),
-        np.empty(size, np.int64),
-        partial,
-        np.empty(2, np.float64),
+        first=np.empty(length, np.float32),
+        second=np.empty(length, np.float32),
+        first_band=np.empty(size, np.int64),
+        second_band=np.empty(size, np.int64),
+        offsets=np.empty(size, np.int64),
+        partial=partial,
+        hint=np.empty(2, np.float64),
     )
 
 
@@ -45,14 +47,15 @@ def pack(basis: np.ndarray, importance: np.ndarray | None = None) -> np.ndarray:
     Given each vector's `importance`, similar rows share a panel, so that whole panels miss the cut.
     """
     rank, size = basis.shape
-    n_panels = -(-size // LANES)
+    n_panels = math.ceil(size / LANES)
     if importance is not None:
         rows = basis.T * (importance / importance.max())
         order = cluster(rows, LANES, fold_signs=True, normalise=False)[1]
         basis = basis.take(order.view(np.int64), axis=1)
     buffer = np.zeros(n_panels * rank * LANES + 16, np.float32)
     n_whole = size // LANES
-    offset = -buffer.ctypes.data % 64 // 4
+    bytes_to_cache_line = -buffer.ctypes.data % 64
+    offset = bytes_to_cache_line // buffer.itemsize
     panels = buffer[offset : offset + n_panels * rank * LANES]
     by_vector = panels.reshape(n_panels, rank, LANES).swapaxes(0, 1)
     by_vector[:, :n_whole] = basis[:, : n_whole * LANES].reshape(rank, n_whole, LANES)

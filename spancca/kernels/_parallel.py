@@ -1,7 +1,4 @@
-"""The `@njit(parallel=True)` `prange` loop that every parallel kernel runs in.
-
-The paper's "for i = 1, ..., T" is spread over threads here, with `_rounds` as the worker.
-"""
+"""Run a serial worker on several threads, which share its tasks through a counter."""
 
 from collections.abc import Iterator
 from types import FunctionType
@@ -11,9 +8,14 @@ import numpy as np
 from numba import prange
 
 from .._runtime.threads import launch
-from ._calls import call_compiled, function_address
-from ._compile import allocating_helper, kernel
+from ._addresses import call_compiled, function_address
+from ._compile import allocating_helper, helper, kernel
 from ._simd import claim
+
+
+@helper
+def count_blocks(size: int, block_size: int) -> int:
+    return (size + block_size - 1) // block_size
 
 
 @allocating_helper
@@ -35,7 +37,7 @@ class ParallelKernel:
 
     One thread calls the worker directly; several each call it from the `prange` loop. Each task
     writes its own outputs, so the result does not depend on who ran it. The loop gets the worker
-    by address: called by name, Numba would optimise all of it three more times.
+    by address, for the reason in `_addresses`.
     """
 
     def __init__(self, function: Any, *, cached: bool = True) -> None:
@@ -51,7 +53,7 @@ class ParallelKernel:
         return self._name  # pickled by reference, so a worker process uses its own cache
 
     def address(self, *arguments: Any) -> int:
-        """Of the worker, compiled for arguments like these."""
+        """Return that of the worker, compiled for arguments like these."""
         # All that decides a Numba type, at a fraction of the cost of `typeof`.
         key = tuple(
             (a.dtype, a.ndim, a.flags.num) if isinstance(a, np.ndarray) else type(a)
@@ -62,6 +64,7 @@ class ParallelKernel:
         return self._addresses[key]
 
     def __call__(self, *arguments: Any, work: float) -> None:
+        """`work` is about the number of array elements touched. Little work gets one thread."""
         arguments = (np.zeros(1, np.int64), *arguments)
         launch(
             work,

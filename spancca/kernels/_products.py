@@ -1,9 +1,11 @@
 """Products with a tall row-major matrix. At these thin shapes BLAS spends half its time packing."""
 
+import math
+
 import numpy as np
 
 from ._compile import allocating_helper, helper, kernel
-from ._parallel import ParallelKernel, tasks
+from ._parallel import ParallelKernel, count_blocks, tasks
 from ._simd import DOUBLE_LANES, add_scaled, any_nonzero, load_doubles, store_doubles
 
 STRIP = 6  # `add_products` keeps STRIP x DOUBLE_LANES sums in registers
@@ -50,7 +52,7 @@ def add_products(left: np.ndarray, right: np.ndarray, out: np.ndarray, lower: bo
 
 @helper
 def dot(a: np.ndarray, b: np.ndarray) -> float:
-    """Over the length of `a`."""
+    """Return a'b, over the length of `a`."""
     total = 0.0
     for j in range(len(a)):
         total += a[j] * b[j]
@@ -116,7 +118,8 @@ def add_dots(matrix: np.ndarray, vectors: np.ndarray, out: np.ndarray, add: bool
 def _dot_rows(
     queue: np.ndarray, matrix: np.ndarray, vectors: np.ndarray, height: int, out: np.ndarray
 ) -> None:
-    for task in tasks(queue, -(-len(matrix) // height)):
+    """The worker of `dot_rows`. A task is `height` rows of the matrix."""
+    for task in tasks(queue, count_blocks(len(matrix), height)):
         start = task * height
         dot_tile(matrix[start : start + height], vectors, out, start, np.bool_(False))
 
@@ -136,21 +139,22 @@ def dot_rows(matrix: np.ndarray, vectors: np.ndarray, out: np.ndarray | None = N
 def add_rows(
     tile: np.ndarray, weights: np.ndarray, factor: float, used: np.ndarray, total: np.ndarray
 ) -> None:
-    """`total += factor * weights @ tile`, skipping zero weights. `used` is room for their rows."""
+    """`total += factor * weights @ tile`, skipping zero weights. `used` is workspace."""
     count = 0
     for start in range(0, len(tile), DOUBLE_LANES):
         if start + DOUBLE_LANES > len(tile) or any_nonzero(load_doubles(weights, start)):
             for i in range(start, min(start + DOUBLE_LANES, len(tile))):
                 used[np.uint64(count)] = i
                 count += weights[np.uint64(i)] != 0
-    for position in range(0, count, 4):  # four at a time, to load and store the total less
+    # Four rows at a time, to load and store the total less. Past the end, the weight is zero.
+    for position in range(0, count, 4):
         p, q = used[position], used[min(position + 1, count - 1)]
         r = used[min(position + 2, count - 1)]
         s = used[min(position + 3, count - 1)]
         wp = factor * weights[p]
-        wq = factor * weights[q] * (position + 1 < count)
-        wr = factor * weights[r] * (position + 2 < count)
-        ws = factor * weights[s] * (position + 3 < count)
+        wq = factor * weights[q] if position + 1 < count else 0.0
+        wr = factor * weights[r] if position + 2 < count else 0.0
+        ws = factor * weights[s] if position + 3 < count else 0.0
         a = tile[p]
         b = tile[q]
         c = tile[r]
@@ -167,7 +171,9 @@ def _combine_rows(
     used = np.empty(height, np.int64)
     by_vector = len(parts) == 1
     for task in tasks(queue, len(weights) if by_vector else len(parts)):
-        part, first, last = (0, task, task + 1) if by_vector else (task, 0, len(weights))
+        part = 0 if by_vector else task
+        first = task if by_vector else 0
+        last = task + 1 if by_vector else len(weights)
         for c in range(first, last):
             for j in range(parts.shape[2]):
                 parts[part, c, j] = 0.0
@@ -204,6 +210,7 @@ def zeros(n_rows: int, n_columns: int) -> np.ndarray:
 
 @ParallelKernel
 def _partial_grams(queue: np.ndarray, matrix: np.ndarray, parts: np.ndarray) -> None:
+    """Add a share of the rows' Gram matrix, below its diagonal, to each of the `parts`."""
     padded = zeros(np.int64(_GRAM_HEIGHT), parts.shape[1])
     for part in tasks(queue, len(parts)):
         for start in range(part * _GRAM_HEIGHT, len(matrix), len(parts) * _GRAM_HEIGHT):
@@ -219,7 +226,7 @@ def narrow_gram(matrix: np.ndarray) -> np.ndarray:
     width = matrix.shape[1]
     if matrix.size < 2 * _SMALL:
         return matrix.T @ matrix
-    size = width + -width % 24  # a multiple of STRIP and of DOUBLE_LANES
+    size = math.ceil(width / 24) * 24  # a multiple of STRIP and of DOUBLE_LANES
     parts = np.zeros((_MAX_PARTS // 2, size, size))
     _partial_grams(matrix, parts, work=matrix.size)
     lower = np.tril(parts.sum(axis=0)[:width, :width])

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from ._compile import allocating_helper
 from ._parallel import ParallelKernel, tasks
-from ._select import project_top, workspace
+from ._select import new_workspace, project_top
 
 
 def join_parts(*parts: ArrayLike) -> np.ndarray:
@@ -24,6 +24,7 @@ def join_parts(*parts: ArrayLike) -> np.ndarray:
 
 @allocating_helper
 def part(integers: np.ndarray, number: int) -> np.ndarray:
+    """Return one of the arrays that `join_parts` joined."""
     return integers[integers[number] : integers[number + 1]]
 
 
@@ -34,6 +35,6 @@ def project_sparse_rows(
     """Algorithm 2 of the paper. `integers` is (s, whether weights must be nonnegative)."""
     s = integers[0]
     nonnegative = integers[1] != 0
-    space = workspace(rows.shape[1], s)
+    workspace = new_workspace(rows.shape[1], s)
     for task in tasks(queue, len(rows)):
-        values[task] = project_top(rows[task], s, nonnegative, space)
+        values[task] = project_top(rows[task], s, nonnegative, workspace)

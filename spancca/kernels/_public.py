@@ -5,11 +5,12 @@ import math
 import numpy as np
 
 from ._compile import allocating_helper, kernel
-from ._select import project_top, select_top, workspace
+from ._select import new_workspace, project_top, select_top
 
 
 @allocating_helper
 def _rescaled_copy(a: np.ndarray, s: int) -> np.ndarray:
+    """Check the arguments, and return `a` as float64 at a scale that is safe to square."""
     if not 1 <= s <= len(a):
         raise ValueError("s is out of range: pass a count from 1 to len(a)")
     copy = np.empty(len(a), np.float64)
@@ -32,12 +33,12 @@ def top_indices(a: np.ndarray, s: int) -> np.ndarray:
 
     Ties go to the lower index. Zeros are left out, so there may be fewer than `s`.
     """
-    return select_top(_rescaled_copy(a, s), s, np.bool_(False), workspace(len(a), s)).copy()
+    return select_top(_rescaled_copy(a, s), s, np.bool_(False), new_workspace(len(a), s)).copy()
 
 
 @kernel
 def project_sparse(a: np.ndarray, s: int, nonnegative: bool = False) -> np.ndarray:
     """The unit vector u of at most `s` nonzeros that maximises a'u, as a new float64 array."""
     u = _rescaled_copy(a, s)
-    project_top(u, s, np.bool_(nonnegative), workspace(len(a), s))
+    project_top(u, s, np.bool_(nonnegative), new_workspace(len(a), s))
     return u

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ._calls import data_address, doubles_at
+from ._addresses import data_address, doubles_at
 from ._compile import allocating_helper, helper, kernel
 from ._parallel import ParallelKernel, tasks
 from ._simd import (
@@ -23,7 +23,7 @@ from ._simd import (
 
 
 class Workspace(NamedTuple):
-    """One thread's room for selecting from vectors of one size."""
+    """One thread's arrays for selecting from vectors of one size."""
 
     keys: np.ndarray  # float32 (size,), padded with zeros to whole vectors
     chosen: np.ndarray  # (size,): the selected indices
@@ -38,11 +38,13 @@ _SMALLEST_KEY = 1e-37  # so that no nonzero entry rounds to a float32 zero
 
 @helper
 def padded(size: int) -> int:
+    """Return the size, rounded up to whole vectors."""
     return (size + LANES - 1) // LANES * LANES
 
 
 @helper
 def count_above(values: np.ndarray, size: int, order: int, threshold: float) -> int:
+    """Count the keys above the threshold. `order` is BY_MAGNITUDE or BY_VALUE."""
     tally = splat(0.0)
     for start in range(0, size, LANES):
         tally = tally_above(key_of(load(values, start), order), threshold, tally)
@@ -158,13 +160,15 @@ def slack_for(size: int) -> int:
 
 
 @allocating_helper
-def workspace(size: int, s: int) -> Workspace:
+def new_workspace(size: int, s: int) -> Workspace:
     keys = np.empty(padded(size), np.float32)
     hint = np.empty(2, np.float64)
     for i in range(size, len(keys)):
         keys[i] = 0.0
     reset_hint(hint, size, s)
-    return Workspace(keys, np.empty(size, np.int64), np.empty(size, np.int64), hint)
+    chosen = np.empty(size, np.int64)
+    band = np.empty(size, np.int64)
+    return Workspace(keys=keys, chosen=chosen, band=band, hint=hint)
 
 
 @helper
@@ -176,12 +180,13 @@ def sum_of_squares(values: np.ndarray) -> float:
 
 
 @helper
-def choose_top(values: np.ndarray, s: int, positive: bool, space: Workspace) -> int:
-    """Put the ascending indices of the s largest magnitudes in `space.chosen`, and count them.
+def choose_top(values: np.ndarray, s: int, positive: bool, workspace: Workspace) -> int:
+    """Put the ascending indices of the s largest magnitudes in `workspace.chosen`, and count them.
 
     Zeros are never chosen, nor negative entries if `positive`. The squares must not overflow.
     """
-    keys, chosen, band, hint = space
+    keys = workspace.keys
+    band = workspace.band
     size = len(values)
     scale = 1.0 / math.sqrt(sum_of_squares(values) + 1e-290)
     order = BY_VALUE if positive else BY_MAGNITUDE
@@ -190,7 +195,7 @@ def choose_top(values: np.ndarray, s: int, positive: bool, space: Workspace) -> 
         key = max(np.float32(abs(values[i]) * scale), np.float32(_SMALLEST_KEY))
         eligible = (values[i] > 0) | ((values[i] < 0) & (not positive))
         keys[i] = key if eligible else np.float32(0.0)
-    low, high, n_sure = bracket(keys, size, order, s, slack_for(size), hint)
+    low, high, n_sure = bracket(keys, size, order, s, slack_for(size), workspace.hint)
     if low < high:
         n_band = np.int64(0)
         for start in range(0, size, LANES):
@@ -202,14 +207,14 @@ def choose_top(values: np.ndarray, s: int, positive: bool, space: Workspace) -> 
             keys[band[position]] = 2 * _KEY_CEILING
     count = np.int64(0)
     for start in range(0, size, LANES):
-        count = append_bits(chosen, count, start, bits_above(load(keys, start), high))
+        count = append_bits(workspace.chosen, count, start, bits_above(load(keys, start), high))
     return int(count)
 
 
 @allocating_helper
-def select_top(values: np.ndarray, s: int, positive: bool, space: Workspace) -> np.ndarray:
+def select_top(values: np.ndarray, s: int, positive: bool, workspace: Workspace) -> np.ndarray:
     """The indices that `choose_top` finds, as a view into the workspace."""
-    return space.chosen[: choose_top(values, s, positive, space)]
+    return workspace.chosen[: choose_top(values, s, positive, workspace)]
 
 
 @allocating_helper
@@ -234,18 +239,16 @@ def keep_only(values: np.ndarray, indices: np.ndarray) -> float:
 
 
 @helper
-def project_top(values: np.ndarray, s: int, positive: bool, space: Workspace) -> float:
+def project_top(values: np.ndarray, s: int, positive: bool, workspace: Workspace) -> float:
     """Overwrite a with the best unit vector u of at most s nonzeros, and return a'u."""
-    count = choose_top(values, s, positive, space)
+    count = choose_top(values, s, positive, workspace)
     if count:
-        # The band has served.
-        chosen = space.chosen
-        kept = doubles_at(data_address(space.band), (count,))
-        lift = 1e200 if abs(values[chosen[0]]) < 1e-140 and sum_of_squares(values) < 1e-250 else 1.0
+        chosen = workspace.chosen
+        kept = doubles_at(data_address(workspace.band), (count,))  # the band has served
+        is_tiny = abs(values[chosen[0]]) < 1e-140 and sum_of_squares(values) < 1e-250
+        lift = 1e200 if is_tiny else 1.0  # or the squares would underflow
         for position in range(count):
-            kept[position] = (
-                lift * values[np.uint64(chosen[position])]
-            )  # or squares would underflow
+            kept[position] = lift * values[np.uint64(chosen[position])]
         for i in range(len(values)):
             values[i] = 0.0
         length = math.sqrt(sum_of_squares(kept))
@@ -266,12 +269,13 @@ def project_top(values: np.ndarray, s: int, positive: bool, space: Workspace) ->
 
 @ParallelKernel
 def _top_energies(queue: np.ndarray, rows: np.ndarray, s: int, energies: np.ndarray) -> None:
-    space = workspace(rows.shape[1], s)
+    """The worker of `top_energies`."""
+    workspace = new_workspace(rows.shape[1], s)
     for task in tasks(queue, len(rows)):
         row = rows[task]
         energies[task] = 0.0
-        for position in range(choose_top(row, s, np.bool_(False), space)):
-            energies[task] += row[space.chosen[position]] ** 2
+        for position in range(choose_top(row, s, np.bool_(False), workspace)):
+            energies[task] += row[workspace.chosen[position]] ** 2
 
 
 def top_energies(rows: np.ndarray, s: int) -> np.ndarray:

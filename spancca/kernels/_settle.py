@@ -97,11 +97,12 @@ def settle(
         least = load(lower, start)
         base = start * rank
         sure_bits = bits_above(least, ceiling)
-        for j in range(rank if sure_bits else 0):
-            sure = where_above(least, ceiling, load(panels, base + j * LANES))
-            for i in range(j + 1):
-                product = multiply(sure, load(panels, base + i * LANES))
-                add_folded(sums, (j * rank + i) * FOLDED, product)
+        if sure_bits:
+            for j in range(rank):
+                sure = where_above(least, ceiling, load(panels, base + j * LANES))
+                for i in range(j + 1):
+                    product = multiply(sure, load(panels, base + i * LANES))
+                    add_folded(sums, (j * rank + i) * FOLDED, product)
         bits = bits_above(load(upper, start), floor) & ~sure_bits
         while bits:
             source = base + lowest_bit(bits)

@@ -7,13 +7,13 @@ import math
 
 import numpy as np
 
-from ._calls import call_python, data_address, doubles_at
+from ._addresses import call_python, data_address, doubles_at
 from ._compile import allocating_helper, helper, kernel
 from ._exchange import exchange
 from ._landscape import COVARIANCES, VARIANCE, count_nonzero, multiply, project
+from ._multistart import PROJECTED, STEP_SIZES
 from ._products import dot
-from ._race import PROJECTED, STEP_SIZES
-from ._select import select_top, workspace
+from ._select import new_workspace, select_top
 
 # A projected gradient step serves any constraint. Where only the support is constrained, conjugate
 # gradients then improve the weights on it. For a small count, variables are exchanged exactly.
@@ -21,14 +21,14 @@ GRADIENT, SUPPORT, EXCHANGE = range(3)
 
 _MAX_TRIALS = 10  # each quarters the step, so the last is a millionth of the first
 _CONJUGATE_STEPS = 8  # the target moves with the other views, so an exact solution would be wasted
-# Beside the support; an exchange is cubic in the total.
-_FEWEST_ENTRANTS = 12
-_MOST_ENTRANTS = 24
+_FEWEST_ENTRANTS = 12  # variables tried beside the support
+_MOST_ENTRANTS = 24  # an exchange is cubic in the total
 _LONGEST_STEP = 1e3  # steps grow while they gain, and must stay finite
 
 
 @allocating_helper
 def _support_of(vector: np.ndarray, indices: np.ndarray) -> np.ndarray:
+    """Return the positions of the nonzeros, as a view into `indices`."""
     count = 0
     for position in range(len(vector)):
         indices[count] = position
@@ -38,6 +38,7 @@ def _support_of(vector: np.ndarray, indices: np.ndarray) -> np.ndarray:
 
 @helper
 def _scores(root: np.ndarray, support: np.ndarray, x: np.ndarray, scores: np.ndarray) -> None:
+    """Fill `scores` with x @ root, for an x that is zero outside the support."""
     for t in range(len(scores)):
         scores[t] = 0.0
     for j in support:
@@ -68,7 +69,7 @@ def _precondition(views: np.ndarray, i: int, j: int) -> float:
 def _length(
     views: np.ndarray, host: int, i: int, x: np.ndarray, support: np.ndarray, scores: np.ndarray
 ) -> float:
-    """sqrt(x'Bx)."""
+    """Return sqrt(x'Bx). `scores` is workspace."""
     view = views[i]
     if view.root:
         _scores(doubles_at(view.root, (view.size, view.root_length)), support, x, scores)
@@ -96,7 +97,8 @@ def _conjugate_gradients(
     direction = work[1]
     image = work[2]
     _scores(root, support, x, scores)
-    energy = scale = 0.0
+    energy = 0.0  # of the residual
+    scale = 0.0  # the same for a
     for j in support:
         residual[j] = a[j] - view.factor * dot(root[j], scores) - view.ridge * x[j]
         direction[j] = residual[j] * _precondition(views, i, j)
@@ -132,14 +134,20 @@ def _exchange_trial(
     trial: np.ndarray,
     indices: np.ndarray,
 ) -> None:
-    """The best weights on u's support and the variables of steepest gradient, by exchanges."""
+    """Fill `trial` with the best weights among u's support and the steepest other variables.
+
+    `gradient` is overwritten, and `indices` is workspace.
+    """
     view = views[i]
     s = views[i].max_nonzeros
-    n_held = count = len(_support_of(u, indices))
+    n_held = len(_support_of(u, indices))
+    count = n_held
     for position in range(n_held):
         gradient[indices[position]] = 0.0
     n_entrants = min(max(s // 2, _FEWEST_ENTRANTS), _MOST_ENTRANTS) + s - n_held
-    for j in select_top(gradient, n_entrants, np.bool_(False), workspace(view.size, n_entrants)):
+    for j in select_top(
+        gradient, n_entrants, np.bool_(False), new_workspace(view.size, n_entrants)
+    ):
         indices[count] = j
         count += 1
     system = np.empty((count + 1, count + 1), np.float64)
@@ -152,8 +160,10 @@ def _exchange_trial(
         call_python(host, (COVARIANCES, i, 0, data_address(indices), data_address(system), count))
     for p in range(count):
         for q in range(p + 1):
-            system[p, q] = system[q, p] = view.factor * system[p, q] + view.ridge * (p == q)
-        system[p, count] = system[count, p] = a[indices[p]]
+            system[p, q] = view.factor * system[p, q] + (view.ridge if p == q else 0.0)
+            system[q, p] = system[p, q]
+        system[p, count] = a[indices[p]]
+        system[count, p] = a[indices[p]]
     system[count, count] = 0.0
     chosen = np.empty(count, np.float64)
     exchange(system, n_held, s, chosen)
@@ -163,6 +173,54 @@ def _exchange_trial(
         trial[indices[p]] = chosen[p]
 
 
+@allocating_helper
+def _gradient_trial(
+    views: np.ndarray,
+    host: int,
+    i: int,
+    u: np.ndarray,
+    multiple: float,
+    gradient: np.ndarray,
+    step: float,
+    trial: np.ndarray,
+    queue: np.ndarray,
+) -> float:
+    """Fill `trial` with the projection of `multiple * u + step * gradient`, and return its a'u.
+
+    The step and the projection are taken on the columns' own scales, if the view has any.
+    """
+    size = len(u)
+    for j in range(size):
+        trial[j] = multiple * u[j]
+    _rescale(views, i, trial, np.int64(1))
+    for j in range(size):
+        trial[j] += step * gradient[j]
+    is_blank = multiple == 0 and count_nonzero(trial) == 0
+    if is_blank:  # any weights tie, but those on constant columns would linger in later steps
+        varying = doubles_at(views[i].varying, (size,))
+        for j in range(size):
+            trial[j] = varying[j]
+    projected = np.empty(1, np.float64)
+    project(views, host, i, trial.reshape(1, size), projected, queue, np.bool_(False))
+    _rescale(views, i, trial, np.int64(-1))
+    return 0.0 if is_blank else projected[0]
+
+
+@helper
+def _normalise(u: np.ndarray, image: np.ndarray, ridge: float) -> bool:
+    """Scale u to u'Bu = 1, and turn `image` from B's first term times u into Bu.
+
+    Returns False, and changes nothing, if u is zero.
+    """
+    length = math.sqrt(max(dot(u, image), 0.0) + ridge * dot(u, u))
+    if not length > 0:
+        return False
+    for j in range(len(u)):
+        image[j] = (image[j] + ridge * u[j]) / length
+        u[j] /= length
+    return True
+
+
 @kernel
 def shrunk_step(
     views: np.ndarray,
@@ -170,79 +228,67 @@ def shrunk_step(
     host: int,
     i: int,
     count: int,
-    notes: np.ndarray,
-    room: np.ndarray,
+    table: np.ndarray,
+    workspace: np.ndarray,
     queue: np.ndarray,
 ) -> None:
-    """Improve view i's weights, given each candidate's a in `pull`. They end with u'Bu = 1.
+    """Improve view i's weights, given each candidate's a in `gradient`. They end with u'Bu = 1.
 
-    Weights of zero stand for no start yet. The arguments are those of `_race.run_race`.
+    Weights of zero stand for no start yet. `_multistart` describes the arguments.
     """
     view = views[i]
-    size = views[i].size
+    size = view.size
     weights = doubles_at(view.weights, (count, size))
-    pull = doubles_at(view.pull, (count, size))
+    targets = doubles_at(view.gradient, (count, size))
     images = np.empty((count, size), np.float64)
-    work = np.empty((4, size), np.float64)
+    vectors = np.empty((4, size), np.float64)
+    gradient = vectors[0]  # of the regression. Conjugate gradients reuse it, and the next two
+    trial = vectors[3]
     indices = np.empty(size + 1, np.int64)
-    trial = work[3]
     scores = np.empty(view.root_length, np.float64)
-    projected = np.empty(1, np.float64)
-    multiply(views, links, host, i, i, images, np.bool_(True), room)
+    multiply(views, links, host, i, i, images, np.bool_(True), workspace)
     for c in range(count):
         u = weights[c]
-        a = pull[c]
+        a = targets[c]
         image = images[c]
-        step = notes[STEP_SIZES + i, c]
-        length = math.sqrt(max(dot(u, image), 0.0) + view.ridge * dot(u, u))
-        for j in range(size if length > 0 else 0):
-            image[j] = (image[j] + view.ridge * u[j]) / length
-            u[j] /= length
-        value = merit = dot(a, u) if length > 0 else -np.inf
-        if view.size_corrected and length > 0:
-            merit /= math.sqrt(count_nonzero(u))
+        step = table[STEP_SIZES + i, c]
+        has_start = _normalise(u, image, view.ridge)
+        value = dot(a, u) if has_start else -np.inf
+        merit = value / math.sqrt(count_nonzero(u)) if has_start and view.size_corrected else value
         multiple = max(value, 0.0)  # of u, that solves the regression along u
         for attempt in range(_MAX_TRIALS if multiple > 0 else 2):
             for j in range(size):
-                work[0, j] = a[j] - multiple * image[j]
-            _rescale(views, i, work[0], np.int64(-1))
+                gradient[j] = a[j] - multiple * image[j]
+            _rescale(views, i, gradient, np.int64(-1))
+            projected = 0.0
             if view.method == EXCHANGE and attempt == 0:
-                _exchange_trial(views, host, i, a, u, work[0], trial, indices)
+                _exchange_trial(views, host, i, a, u, gradient, trial, indices)
             else:
-                for j in range(size):
-                    trial[j] = multiple * u[j]
-                _rescale(views, i, trial, np.int64(1))
-                for j in range(size):
-                    trial[j] += step * work[0, j]
-                is_blank = multiple == 0 and count_nonzero(trial) == 0
-                if is_blank:
-                    # Any weights tie, but those on constant columns would linger in later steps.
-                    for j in range(size):
-                        trial[j] = doubles_at(view.varying, (size,))[j]
-                project(views, host, i, work[3:], projected, queue, np.bool_(False))
-                _rescale(views, i, trial, np.int64(-1))
-                if is_blank:
-                    projected[0] = 0.0
+                projected = _gradient_trial(
+                    views, host, i, u, multiple, gradient, step, trial, queue
+                )
             support = _support_of(trial, indices)
-            if view.method == SUPPORT and projected[0] > 0:
+            if view.method == SUPPORT and projected > 0:
                 for j in support:
-                    trial[j] *= projected[0]
-                _conjugate_gradients(views, i, a, trial, support, work, scores)
+                    trial[j] *= projected
+                _conjugate_gradients(views, i, a, trial, support, vectors, scores)
             length = _length(views, host, i, trial, support, scores)
             reached = dot(a, trial) / length
-            if (reached / math.sqrt(len(support)) if view.size_corrected else reached) >= merit:
-                step *= 2.0
-                curvature = 2.0 - 2.0 * dot(trial, image) / length
+            reached_merit = reached / math.sqrt(len(support)) if view.size_corrected else reached
+            if reached_merit >= merit:
+                curvature = 2.0 - 2.0 * dot(trial, image) / length  # d'Bd, for the move d
                 distance = 0.0
                 for j in range(size):
                     distance += (trial[j] / length - u[j]) ** 2 / _precondition(views, i, j)
                     u[j] = trial[j] / length
                 if view.method == GRADIENT and multiple > 0 and curvature > 1e-13:
                     step = distance / curvature  # Barzilai and Borwein's
+                else:
+                    step *= 2.0
                 value = reached
                 break
             if view.method == EXCHANGE and multiple > 0:
                 break
             step *= 0.25
-        notes[PROJECTED, c] = value
-        notes[STEP_SIZES + i, c] = min(max(step, 1e-9), _LONGEST_STEP)
+        table[PROJECTED, c] = value
+        table[STEP_SIZES + i, c] = min(max(step, 1e-9), _LONGEST_STEP)

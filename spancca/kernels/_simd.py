@@ -47,6 +47,8 @@ def _operation(result: Any, *operands: Any) -> Callable[[Any], Any]:
     """Turn `emit(builder, *values)` into an intrinsic. An operand of None is an array's data."""
 
     def define(emit: Any) -> Any:
+        """Return the intrinsic, with the name and the docstring of `emit`."""
+
         def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
             unpacked = [
                 context.make_array(kind)(context, builder, value).data if wanted is None else value
@@ -84,6 +86,7 @@ def _broadcast(builder: Any, scalar: Any, lanes: int = LANES) -> Any:
 
 
 def _fold(builder: Any, vector: Any, width: int) -> Any:
+    """Add the vector's halves together until it has `width` lanes."""
     while (count := vector.type.count) > width:
         low = _shuffle(builder, vector, range(count // 2))
         high = _shuffle(builder, vector, range(count // 2, count))

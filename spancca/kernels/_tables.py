@@ -9,16 +9,17 @@ import math
 import numpy as np
 
 from ._compile import helper
-from ._parallel import ParallelKernel, tasks
+from ._parallel import ParallelKernel, count_blocks, tasks
 from ._products import STRIP, add_products, zeros
 
 _COLUMNS_PER_TASK = 128  # they stay in the cache from being copied to being scaled
+_ROWS_PER_TASK = 8  # as many float64 as fill a cache line
 
 
 @helper
 def _zero_gaps(cells: np.ndarray) -> None:
     for i in range(len(cells)):
-        cells[i] = cells[i] if cells[i] == cells[i] else 0.0
+        cells[i] = 0.0 if math.isnan(cells[i]) else cells[i]
 
 
 @helper
@@ -41,8 +42,9 @@ def _centre_into(
         for j in range(len(centre)):
             for i in range(len(rows)):
                 tile[i, j] = np.float64(table[rows[i], first + j]) - centre[j]
-    for i in range(len(rows) if gaps else 0):
-        _zero_gaps(tile[i])
+    if gaps:
+        for i in range(len(rows)):
+            _zero_gaps(tile[i])
 
 
 @ParallelKernel
@@ -88,7 +90,7 @@ def project_columns(
 
     `vectors` is samples by vectors, padded to whole blocks for `add_products`.
     """
-    width = -(-(edges[1] - edges[0]) // STRIP) * STRIP
+    width = count_blocks(edges[1] - edges[0], np.int64(STRIP)) * STRIP
     tile = zeros(height, width)
     sums = zeros(width, vectors.shape[1])
     for task in tasks(queue, len(edges) - 1):
@@ -105,7 +107,9 @@ def project_columns(
                 target = targets[j, start:]
                 for i in range(len(some)):
                     target[i] = tile[i, j] * factors[j]
-        for j in range(len(targets) if len(vectors) else 0):
+        if len(vectors) == 0:
+            continue
+        for j in range(len(targets)):
             for c in range(out.shape[1]):
                 targets[j, c] = sums[j, c] * factors[j]
                 sums[j, c] = 0.0
@@ -123,8 +127,8 @@ def score_rows(
 ) -> None:
     """`(table[rows][:, columns] - centre) @ weights.T`, with missing cells as zeros."""
     offsets = np.empty(len(columns), np.float64)
-    for task in tasks(queue, -(-len(rows) // 8)):
-        for i in range(8 * task, min(8 * task + 8, len(rows))):
+    for task in tasks(queue, count_blocks(len(rows), np.int64(_ROWS_PER_TASK))):
+        for i in range(task * _ROWS_PER_TASK, min((task + 1) * _ROWS_PER_TASK, len(rows))):
             source = table[rows[i]]
             for j in range(len(columns)):
                 offsets[j] = np.float64(source[columns[j]]) - centre[j]
@@ -158,22 +162,22 @@ def standardise(
     for i in range(k):
         roots[i] = math.sqrt(copies[i])
         n = n + copies[i]
-    for task in tasks(queue, -(-m // _COLUMNS_PER_TASK)):
+    for task in tasks(queue, count_blocks(m, np.int64(_COLUMNS_PER_TASK))):
         first = task * _COLUMNS_PER_TASK
         last = min((task + 1) * _COLUMNS_PER_TASK, m)
-        for start in range(
-            0, 0 if is_transposed else k, 8
-        ):  # eight rows fill a cache line of `out`
-            some = rows[start : start + 8]
-            for j in range(first, last):
-                target = out[j, start:]
-                for i in range(len(some)):
-                    target[i] = table[some[i], np.uint64(j)]
+        if not is_transposed:
+            for start in range(0, k, _ROWS_PER_TASK):
+                some = rows[start : start + _ROWS_PER_TASK]
+                for j in range(first, last):
+                    target = out[j, start:]
+                    for i in range(len(some)):
+                        target[i] = table[some[i], np.uint64(j)]
         for j in range(first, last):
             column = out[j]
-            source = table[j * is_transposed]
-            for i in range(k if is_transposed else 0):
-                column[i] = source[rows[i]]
+            if is_transposed:
+                source = table[j]
+                for i in range(k):
+                    column[i] = source[rows[i]]
             # Measuring from the first cell keeps the digits when a mean dwarfs its spread.
             origin = column[0]
             total = 0.0

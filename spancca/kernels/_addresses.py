@@ -1,7 +1,15 @@
-"""Reach functions and arrays by their addresses.
+"""Reach functions and arrays by their addresses. This is the one place that explains why.
 
-A kernel that calls another by name is compiled again for each callee, and optimises the callee's
-code again too. By address, one compiled search serves every constraint and every kind of input.
+Numba optimises a callee's code again inside every caller, and compiles a caller again for each
+function that it is given. Kernels call each other by name, except in these three cases:
+
+- The multi-start ascent calls its projections, its products and its shrinkage step by address. So
+  it is compiled once for all constraints, and the steps that a problem lacks are never compiled.
+- That ascent also calls back into Python, for products that need threads, a file or a cluster, for
+  a projection written in Python, and to learn whether to stop.
+- `_parallel.ParallelKernel` runs a worker on each thread by address. Called by name, each of a
+  dozen workers would be optimised three more times on first use.
+
 Whoever hands out an address keeps its object alive.
 """
 
@@ -71,6 +79,8 @@ def call_python(typing_context: Any, identity: Any, arguments: Any) -> Any:
 
 
 def _array_at(element: Any) -> Any:
+    """Return an intrinsic that makes an array of 8-byte elements from an address and a shape."""
+
     def typed(typing_context: Any, address: Any, shape: Any) -> Any:
         kind = types.Array(element, len(shape), "C")
 
@@ -78,7 +88,7 @@ def _array_at(element: Any) -> Any:
             array = context.make_array(kind)(context, builder)
             lengths = cgutils.unpack_tuple(builder, values[1])
             strides = [ir.IntType(64)(8)]
-            for length in lengths[:0:-1]:
+            for length in reversed(lengths[1:]):
                 strides.insert(0, builder.mul(strides[0], length))
             data = builder.inttoptr(values[0], array.data.type)
             populate_array(array, data, lengths, strides, strides[-1], meminfo=None)
@@ -106,6 +116,7 @@ def data_address(typing_context: Any, array: Any) -> Any:
 
 
 def address_of(array: np.ndarray) -> int:
+    """Return where a C-ordered array of float64 or int64 starts."""
     assert array.flags.c_contiguous and array.itemsize == 8
     return int(array.ctypes.data)
 
@@ -114,3 +125,11 @@ def borrowed(address: int, *shape: int, dtype: str = "f8") -> np.ndarray:
     """A kernel's array, as Python sees it during a `call_python`."""
     layout = {"data": (address, False), "shape": shape, "typestr": f"={dtype}", "version": 3}
     return np.asarray(SimpleNamespace(__array_interface__=layout))
+
+
+def record_dtype(record: Any) -> np.dtype:
+    """Return the dtype through which a kernel reads a NamedTuple of integers and floats by name."""
+    fields = [
+        (name, "f8" if kind is float else "i8") for name, kind in record.__annotations__.items()
+    ]
+    return np.dtype(fields, align=True)
