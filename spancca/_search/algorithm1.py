@@ -2,9 +2,8 @@
 Algorithm for Sparse Diagonal CCA", ICML 2016.
 
 The span is step 1, B = U Sigma V', the rank-r SVD of A: see `_linalg.span`. A round is one pass of
-the loop. `Projector.sweep` runs half a round for many directions at once: for plain sparsity in
-`kernels._rounds`, under the `prange` loop of `kernels._parallel`, and with the argpartition of
-`kernels._select` as the projection (the paper's Algorithm 2).
+the loop. `Projector.sweep` runs half a round for many directions at once. For plain sparsity that
+is the `prange` loop `kernels._rounds.sample_rounds`, and its projection is the paper's Algorithm 2.
 """
 
 import math

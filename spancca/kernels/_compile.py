@@ -11,8 +11,12 @@ from numba import config, njit
 from ._cache import enable_cache
 
 # Sums may be reordered so that they vectorise; NaN and infinity keep their meaning.
-_OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"reassoc", "contract", "nsz"}}
-_NO_WRAPPERS = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+OPTIONS: dict[str, Any] = {
+    "nogil": True,
+    "no_cfunc_wrapper": True,
+    "error_model": "numpy",
+    "fastmath": {"reassoc", "contract", "nsz"},
+}
 
 
 @cache
@@ -39,13 +43,21 @@ def kernel(function: Any, *, cached: bool = True, parallel: bool = False) -> Any
             raise RuntimeError("NUMBA_DISABLE_JIT was set when spancca was imported: unset it")
 
         return refuse
-    dispatcher = njit(**_OPTIONS, parallel=parallel, no_cfunc_wrapper=True)(function)
+    dispatcher = njit(parallel=parallel, **OPTIONS)(function)
     if cached:
-        # Numba names a cache file after the function and misses edits to callees in other files.
-        stamp = _checksum(Path(__file__).parent) ^ _checksum(Path(function.__code__.co_filename))
-        function.__qualname__ += f"_{stamp:08x}"
-        enable_cache(dispatcher)
+        cache_on_disk(dispatcher)
     return dispatcher
+
+
+def cache_on_disk(dispatcher: Any) -> None:
+    """Numba names a cache file after the function, and misses edits to callees in other files.
+
+    So the name gets a checksum of all kernels' source.
+    """
+    function = dispatcher.py_func
+    stamp = _checksum(Path(__file__).parent) ^ _checksum(Path(function.__code__.co_filename))
+    function.__qualname__ += f"_{stamp:08x}"
+    enable_cache(dispatcher)
 
 
 def helper(function: Callable[..., Any]) -> Any:
@@ -53,9 +65,9 @@ def helper(function: Callable[..., Any]) -> Any:
 
     It skips reference counts, which threads would contend for on the arrays they share.
     """
-    return njit(_nrt=False, **_OPTIONS, **_NO_WRAPPERS)(function)
+    return njit(_nrt=False, no_cpython_wrapper=True, **OPTIONS)(function)
 
 
 def allocating_helper(function: Callable[..., Any]) -> Any:
     """Compile a function that only kernels call and that creates or returns arrays."""
-    return njit(_nrt=True, **_OPTIONS, **_NO_WRAPPERS)(function)
+    return njit(_nrt=True, no_cpython_wrapper=True, **OPTIONS)(function)

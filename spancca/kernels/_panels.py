@@ -7,7 +7,7 @@ import numpy as np
 
 from ._clusters import cluster
 from ._compile import allocating_helper, helper
-from ._select import padded
+from ._select import padded, reset_hint
 from ._simd import FOLDED, LANES
 
 
@@ -20,16 +20,19 @@ class Scratch(NamedTuple):
     second_band: np.ndarray
     offsets: np.ndarray  # (size,): where each stored panel starts
     partial: np.ndarray  # float32 (2 * rank * rank * FOLDED,): partial sums, zero between uses
+    sums: np.ndarray  # (2, width of an image + 1): each direction's image, and its energy
     hint: np.ndarray  # (2,): for `bracket`
 
 
 @allocating_helper
-def new_scratch(size: int, rank: int) -> Scratch:
-    """Return the arrays for a basis of `size` rows and `rank` columns."""
+def new_scratch(size: int, s: int, rank: int, image_width: int) -> Scratch:
+    """Return fresh arrays for choosing s of the rows of a basis (size, rank)."""
     partial = np.empty(2 * rank * rank * FOLDED, np.float32)
     length = padded(size)
     for i in range(len(partial)):
         partial[i] = 0.0
+    hint = np.empty(2, np.float64)
+    reset_hint(hint, size, s)
     return Scratch(
         first=np.empty(length, np.float32),
         second=np.empty(length, np.float32),
@@ -37,7 +40,8 @@ def new_scratch(size: int, rank: int) -> Scratch:
         second_band=np.empty(size, np.int64),
         offsets=np.empty(size, np.int64),
         partial=partial,
-        hint=np.empty(2, np.float64),
+        sums=np.empty((2, image_width + 1), np.float64),
+        hint=hint,
     )
 
 

@@ -1,16 +1,54 @@
-"""Run a serial worker on several threads, which share its tasks through a counter."""
+"""Launch kernels on as many threads as the call may use, or on one without starting any."""
 
 from collections.abc import Iterator
 from types import FunctionType
 from typing import Any
 
 import numpy as np
-from numba import prange
+from numba import get_num_threads, prange, set_num_threads
+from numba.extending import is_jitted
 
 from .._runtime.threads import launch
 from ._addresses import call_compiled, function_address
-from ._compile import allocating_helper, helper, kernel
+from ._compile import allocating_helper, cache_on_disk, helper, kernel
 from ._simd import claim
+
+
+def _copy_of(function: Any, name: str) -> Any:
+    """Return the same code under another name, which gives it a cache file of its own."""
+    copy = FunctionType(function.__code__, function.__globals__)
+    copy.__qualname__ = name
+    return copy
+
+
+class ParallelLoop:
+    """An `@njit(parallel=True)` function, and the same compiled with `prange` as a plain range.
+
+    The plain one serves small work, `n_jobs=1` and forked children, in which threads are not safe.
+    """
+
+    def __init__(self, parallel: Any) -> None:
+        function = parallel.py_func if is_jitted(parallel) else parallel  # NUMBA_DISABLE_JIT
+        self.serial = kernel(_copy_of(function, f"{function.__name__}_serial"))
+        self.parallel = parallel if is_jitted(parallel) else self.serial
+        if is_jitted(parallel):
+            cache_on_disk(parallel)
+
+    def _on_threads(self, n_threads: int, arguments: tuple[Any, ...]) -> None:
+        before = get_num_threads()
+        set_num_threads(n_threads)  # for the calling thread alone
+        try:
+            self.parallel(*arguments)
+        finally:
+            set_num_threads(before)
+
+    def __call__(self, *arguments: Any, work: float) -> None:
+        """`work` is about the number of array elements touched. Little work gets one thread."""
+        launch(
+            work,
+            lambda: self.serial(*arguments),
+            lambda n_threads: self._on_threads(n_threads, arguments),
+        )
 
 
 @helper
@@ -44,8 +82,7 @@ class ParallelKernel:
         self.__module__ = function.__module__
         self._name = function.__name__
         self._worker = kernel(function, cached=cached)
-        loop = FunctionType(_prange_loop.__code__, globals())
-        loop.__qualname__ = f"{self._name}_prange"  # its own cache file, for its own signatures
+        loop = _copy_of(_prange_loop, f"{self._name}_prange")
         self._loop = kernel(loop, cached=cached, parallel=True)
         self._addresses: dict[tuple[Any, ...], int] = {}
 

@@ -12,6 +12,7 @@ from spancca._runtime.progress import Deadline
 from spancca._search.algorithm1 import sample, winner
 from spancca._search.effort import Effort
 from spancca.kernels._products import combine_rows, dot_rows, narrow_gram
+from spancca.kernels._rounds import sample_rounds
 from spancca.kernels._select import top_energies
 
 
@@ -114,3 +115,17 @@ def test_products_match_numpy(rng, shape, count):
     assert_allclose(dot_rows(matrix, vectors), vectors @ matrix.T, atol=1e-10)
     assert_allclose(combine_rows(matrix, weights), weights @ matrix, atol=1e-10)
     assert_allclose(narrow_gram(matrix), matrix.T @ matrix, atol=1e-9)
+
+
+def test_the_sampling_loop_is_a_prange_loop_that_agrees_with_its_serial_twin(rng):
+    F, directions = Basis(basis(rng, 9000, 4, "normal").T.copy()), rng.standard_normal((250, 4))
+    projector, n_threads = resolve(300, 9000, "sx"), numba.get_num_threads()
+    found = []
+    for loop in (sample_rounds.serial, sample_rounds.parallel):
+        with pytest.MonkeyPatch.context() as patch:
+            patch.setattr(sample_rounds, "serial", loop)
+            patch.setattr(sample_rounds, "parallel", loop)
+            found.append(projector.sweep(F, directions, want_images=True))
+    assert_array_equal(found[0][0], found[1][0])
+    assert_array_equal(found[0][1], found[1][1])
+    assert sample_rounds.parallel.targetoptions["parallel"] and numba.get_num_threads() == n_threads

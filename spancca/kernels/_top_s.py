@@ -1,4 +1,11 @@
-"""Two rounds at once. The panels' bandwidth is the limit, and two directions share each load."""
+"""The top-s projection of F c for a batch of directions c, as the sampling loop calls it.
+
+A round needs only F'u and c'F'u, so u is never built. A few counting passes bracket the s-th
+largest entry, and `argpartition` chooses among those inside the bracket. The panels' bandwidth is
+the limit, so two directions at a time share each load.
+"""
+
+import math
 
 import numpy as np
 
@@ -72,7 +79,7 @@ def _add_band(
 
 
 @helper
-def round_pair(
+def _project_pair(
     panels: np.ndarray,
     size: int,
     s: int,
@@ -129,3 +136,50 @@ def round_pair(
         sums[which, rank] = energy
     _add_band(panels, offsets, first, band_1[:n_1], s - sure_1, sums[0])
     _add_band(panels, offsets, second, band_2[:n_2], s - sure_2, sums[1])
+
+
+@helper
+def project_top_s(
+    panels: np.ndarray,
+    size: int,
+    s: int,
+    order: int,
+    settled: np.ndarray,
+    directions: np.ndarray,
+    members: np.ndarray,
+    raw: np.ndarray,
+    scratch: Scratch,
+    images: np.ndarray,
+    values: np.ndarray,
+) -> None:
+    """For each round in `members`, with u the top-s projection of F c, store F'u and c'F'u.
+
+    `panels` holds `size` rows of F, of which s are chosen. `settled`, (rank, rank) or empty, is the
+    sum of f f' over any other rows f that all these rounds choose. `raw`, (n_rounds, rank), holds
+    the directions c, and `directions` the same in float32, at unit length and of either sign.
+    `images` is (n_rounds, rank), or has no columns if F'u is not wanted.
+    """
+    rank = directions.shape[1]
+    for place in range(len(members)):
+        member = members[place]
+        c = directions[member]
+        image = images[member]
+        if place % 2 == 0:
+            following = directions[members[min(place + 1, len(members) - 1)]]
+            _project_pair(panels, size if s else 0, s, order, (c, following), scratch, scratch.sums)
+        sums = scratch.sums[place % 2]
+        energy = sums[len(image)]
+        stretch = 0.0  # the length and sign of the raw direction
+        for j in range(rank):
+            from_settled = 0.0
+            for i in range(len(settled)):
+                from_settled += settled[j, i] * c[i]
+            energy += from_settled * c[j]
+            stretch += raw[member, j] * c[j]
+            if len(image):
+                image[j] = from_settled + sums[j]
+        length = math.sqrt(max(energy, 0.0))
+        values[member] = length * abs(stretch)
+        scale = math.copysign(1.0, stretch) / length if length > 0 else 0.0
+        for j in range(len(image)):
+            image[j] *= scale
