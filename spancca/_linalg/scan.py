@@ -1,5 +1,6 @@
 """Stream over all of A, a block of rows at a time."""
 
+import math
 from functools import reduce
 
 import numpy as np
@@ -16,8 +17,9 @@ _HEADROOM = 100.0  # entries are far below the norm, and their fourth powers mus
 
 
 def row_blocks(operator: Operator, n_rows: int) -> list[slice]:
+    """Split this many rows of A into blocks that the threads can hold at once."""
     elements = min(2 * BLOCK_ELEMENTS, _ELEMENTS_IN_FLIGHT // thread_count())
-    height = min(elements // max(operator.shape[1], operator.inner_size), -(-n_rows // 4))
+    height = min(elements // max(operator.shape[1], operator.inner_size), math.ceil(n_rows / 4))
     return slices(n_rows, max(height, 2**14 // operator.shape[1]))
 
 
@@ -41,19 +43,19 @@ def row_energies(
 
     n_rows = operator.shape[0] if rows is None else len(rows)
     work = n_rows * operator.shape[1] * 4
-    return np.concatenate(
-        list(map_blocks(measure, row_blocks(operator, n_rows), "scan", work=work))
-    )
+    blocks = map_blocks(measure, row_blocks(operator, n_rows), "scan", work=work)
+    return np.concatenate(list(blocks))
 
 
 def _joined(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """Add the sums, in row 0, and keep the larger peaks, in row 1."""
     return np.array([first[0] + second[0], np.maximum(first[1], second[1])])
 
 
 def strengths(
     operator: Operator, rows: np.ndarray | None, largest: float
-) -> tuple[np.ndarray, ...]:
-    """The sum and the largest of A's entries' fourth powers: by row (2, m), by column (2, n).
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the sum and the peak of A's entries' fourth powers: by row (2, m), by column (2, n).
 
     They rank variables by their strongest entries for any small count, in one float32 pass over
     the given `rows`, or all. No entry exceeds `largest`.
@@ -62,15 +64,16 @@ def strengths(
     factors = operator.factors
     n_rows = m if rows is None else len(rows)
     height = max(_CACHED_ELEMENTS // n, 128)
-    source = target = None
+    source = target = None  # if A is factored, its factors multiply quickest in float32
     if factors is not None and factors[1] is not None:
         source = np.array(factors[0].T, np.float32, order="C")
         target = factors[1]
     else:
-        height = min(height, 2 * BLOCK_ELEMENTS // max(n, operator.inner_size)) or 1
+        height = max(min(height, 2 * BLOCK_ELEMENTS // max(n, operator.inner_size)), 1)
     by_row = np.zeros((n_rows, 2), np.float32)
 
     def measure(stretch: slice) -> np.ndarray:
+        """Fill these rows of `by_row`, and return their share of the columns' strengths."""
         by_column = np.zeros((2, n), np.float32)
         for start in range(stretch.start, stretch.stop, height):
             part = slice(start, min(start + height, stretch.stop))

@@ -39,7 +39,14 @@ class Rounds:
     right: np.ndarray
 
     def take(self, index: np.ndarray) -> "Rounds":
-        return Rounds(self.values[index], self.left[index], self.right[index])
+        return Rounds(values=self.values[index], left=self.left[index], right=self.right[index])
+
+    def joined(self, other: "Rounds") -> "Rounds":
+        return Rounds(
+            values=np.concatenate([self.values, other.values]),
+            left=np.concatenate([self.left, other.left]),
+            right=np.concatenate([self.right, other.right]),
+        )
 
 
 def algorithm_1(span: Span, x: Projector, y: Projector, c: np.ndarray) -> Rounds:
@@ -54,7 +61,7 @@ def algorithm_1(span: Span, x: Projector, y: Projector, c: np.ndarray) -> Rounds
     Ut_u, _ = x.sweep(U, a, want_images=True)  # step 6: u_i = argmax of a_i'u over feasible u
     b = Ut_u * Sigma  # step 7: b_i = V Sigma U'u_i
     _, obj = y.sweep(V, b, want_images=False)  # steps 8 and 9: v_i likewise, and obj_i = b_i'v_i
-    return Rounds(obj, a, b)
+    return Rounds(values=obj, left=a, right=b)
 
 
 def winner(
@@ -68,23 +75,23 @@ def winner(
     return u[best], v[best]
 
 
-def _shortlist(rounds: Rounds, span: Span, n_candidates: int, fold: bool) -> Rounds:
-    """Good rounds that differ, to refine; or with none wanted, those among which the winner is."""
+def _shortlist(rounds: Rounds, span: Span, n_candidates: int, fold_signs: bool) -> Rounds:
+    """Return good rounds that differ, to refine; or if none are wanted, the near winners."""
     if n_candidates:
         directions = rounds.left / span.values
-        return rounds.take(
-            pick_distinct(
-                directions, rounds.values, n_candidates, DIFFERENT_COSINE, fold_signs=fold
-            )
+        chosen = pick_distinct(
+            directions, rounds.values, n_candidates, DIFFERENT_COSINE, fold_signs=fold_signs
         )
+        return rounds.take(chosen)
     best = rounds.values.max()
     near = np.flatnonzero(rounds.values >= best - 1e-5 * abs(best))
     return rounds.take(near[np.argsort(-rounds.values[near], kind="stable")[:_NEAR_TIES]])
 
 
 def _run_launch(
-    span: Span, x: Projector, y: Projector, n_candidates: int, c: Any
+    span: Span, x: Projector, y: Projector, n_candidates: int, c: np.ndarray
 ) -> tuple[Rounds, int]:
+    """Return the shortlist for the directions c, and how many rounds that took."""
     rounds = algorithm_1(span, x, y, c)
     return _shortlist(rounds, span, n_candidates, x.symmetric and y.symmetric), len(c)
 
@@ -95,9 +102,9 @@ def _few_directions(seed: tuple[int, ...], n_rounds: int, rank: int) -> np.ndarr
 
 
 def _launches(
-    span: Span, n_rounds: int, largest: int, fold: bool, seed: tuple[int, ...]
+    span: Span, n_rounds: int, largest: int, fold_signs: bool, seed: tuple[int, ...]
 ) -> Iterator[np.ndarray]:
-    """The directions, in launches of neighbours that can share work.
+    """Yield the directions, in launches of at most `largest` neighbours that can share work.
 
     The launches depend on the shape alone, so threads and executors do not change the result.
     """
@@ -108,15 +115,10 @@ def _launches(
         if len(batch) <= largest:
             yield batch
             continue
-        _, order, edges = cluster(batch * span.values, largest, fold_signs=fold)
+        _, order, edges = cluster(batch * span.values, largest, fold_signs=fold_signs)
         # Spread over the sphere, in case a time limit ends the search early.
         for launch in np.argsort(irregular(len(edges) - 1)):
             yield batch[order[edges[launch] : edges[launch + 1]]]
-
-
-def _joined(first: Rounds, second: Rounds) -> Rounds:
-    pairs = zip(vars(first).values(), vars(second).values(), strict=True)
-    return Rounds(*map(np.concatenate, pairs))
 
 
 def sample(
@@ -128,25 +130,31 @@ def sample(
     options: Options,
     deadline: Deadline,
 ) -> tuple[Rounds, int]:
-    """The best rounds, best first, and how many ran: up to the deadline, or one launch."""
+    """Return the best rounds, best first, and how many ran: a launch, then up to the deadline."""
     n_rounds = effort.n_rounds
-    fold = x.symmetric and y.symmetric
-    largest = max(4, int(_LAUNCH_NANOSECONDS / ((x.cost + y.cost) * max(1, span.rank / 8) + 2000)))
+    round_nanoseconds = (x.cost + y.cost) * max(1, span.rank / 8) + 2000
+    launch_size = max(4, int(_LAUNCH_NANOSECONDS / round_nanoseconds))
     run = partial(_run_launch, span, x, y, effort.n_candidates)
     with stage("rounds", n_rounds) as report:
-        if n_rounds <= min(largest, ROUNDS):
+        if n_rounds <= min(launch_size, ROUNDS):
             report(n_rounds)
             return run(_few_directions(seed, n_rounds, span.rank))
-        launches = _launches(span, n_rounds, largest, x.symmetric, seed)
-        shortlists: Any = (run(launch) for launch in launches)
-        if options.executor is not None:
+        launches = _launches(span, n_rounds, launch_size, x.symmetric, seed)
+        shortlists: Any
+        if options.executor is None:
+            shortlists = (run(launch) for launch in launches)
+        else:
             shortlists = spread(run, launches, options.executor, options.n_jobs)
         with closing(shortlists):
             kept, n_done = next(shortlists)
             report(n_done)
-            while not deadline.passed and (more := next(shortlists, None)):
-                kept = _shortlist(_joined(kept, more[0]), span, effort.n_candidates, fold)
-                report(n_done := n_done + more[1])
+            while not deadline.passed and (following := next(shortlists, None)):
+                more, n_more = following
+                kept = _shortlist(
+                    kept.joined(more), span, effort.n_candidates, x.symmetric and y.symmetric
+                )
+                n_done += n_more
+                report(n_done)
     return kept, n_done
 
 

@@ -116,7 +116,7 @@ def _for_each_pair(n_starts: int, objective: Objective) -> int:
     return math.ceil(n_starts * min(1, FULLY_STARTED_PAIRS / len(objective.operators)))
 
 
-def effort_for(
+def covariance_effort(
     objective: Objective,
     projectors: Sequence[Projector],
     options: Options,

@@ -36,6 +36,19 @@ class Solution:
 
 
 @dataclass(frozen=True)
+class BlockSize:
+    """For block scaling: what a view's mean variance and shrinkage make of equal weights."""
+
+    variance: float
+    shrinkage: float = 1.0
+
+    def scale(self, count: int) -> float:
+        """Return 1 over the most that scores on `count` variables can spread, for u'Bu = 1."""
+        t = self.shrinkage
+        return math.sqrt(((1 - t) * self.variance * count + t) / (self.variance * count))
+
+
+@dataclass(frozen=True)
 class Objective:
     """In the caller's terms it is `unit` times as large. A's entries are safe to square."""
 
@@ -45,8 +58,7 @@ class Objective:
     unit: float = 1.0
     metrics: tuple[Metric, ...] | None = None  # None without shrinkage
     is_plain: bool = True  # each A is X'Y of the metrics' views
-    # For block scaling: u'Bu = a s + b for equal weights on s equal variables of variance c.
-    block_sizes: tuple[tuple[float, float, float], ...] | None = None
+    block_sizes: tuple[BlockSize, ...] | None = None  # None without block scaling
 
     def shrinking_metric(self, view: int) -> Metric | None:
         """Return the view's metric, or None if that is the identity."""
@@ -55,50 +67,59 @@ class Objective:
         return self.metrics[view]
 
     def pair_weights(self, projectors: Sequence[Projector]) -> Design:
-        """Block scaling divides each view by the greatest spread that its scores can have."""
+        """Return the pairs' weights under these constraints, on which block scaling depends."""
         if self.block_sizes is None:
             return self.weights
         scales = [
-            math.sqrt((a * projector.looseness + b) / (c * projector.looseness))
-            for (a, b, c), projector in zip(self.block_sizes, projectors, strict=True)
+            size.scale(projector.looseness)
+            for size, projector in zip(self.block_sizes, projectors, strict=True)
         ]
         return {(i, j): weight * scales[i] * scales[j] for (i, j), weight in self.weights.items()}
 
     def pair_values(self, weights: Sequence[np.ndarray]) -> dict[Pair, float]:
-        """u'Av for each pair."""
+        """Return u'Av for each pair."""
         return {
             (i, j): float(operator.T.times(weights[i][None])[0] @ weights[j])
             for (i, j), operator in self.operators.items()
         }
 
     def evaluate(self, projectors: Sequence[Projector], weights: Sequence[np.ndarray]) -> Solution:
+        """Return these unit weights, one vector for each view, with their value and merit."""
         lengths = [1.0] * len(weights)
         if self.metrics is not None:
             lengths = [metric.length(u) for metric, u in zip(self.metrics, weights, strict=True)]
         products = self.pair_values(weights)
-        pairs = self.pair_weights(projectors).items()
-        value = sum(w * products[i, j] / lengths[i] / lengths[j] for (i, j), w in pairs)
-        counts = [
+        value = sum(
+            weight * products[i, j] / lengths[i] / lengths[j]
+            for (i, j), weight in self.pair_weights(projectors).items()
+        )
+        corrected_counts = [
             np.count_nonzero(u)
-            for p, u in zip(projectors, weights, strict=True)
-            if p.size_corrected
+            for projector, u in zip(projectors, weights, strict=True)
+            if projector.size_corrected
         ]
-        return Solution(tuple(weights), value, value / math.sqrt(math.prod(counts)))
+        merit = value / math.sqrt(math.prod(corrected_counts))
+        return Solution(weights=tuple(weights), value=value, merit=merit)
 
     def within(self, columns: Sequence[np.ndarray], projectors: Sequence[Projector]) -> "Objective":
-        """The same objective on some variables of each view."""
-        metrics = self.metrics and tuple(
-            metric.within(own) for metric, own in zip(self.metrics, columns, strict=True)
+        """Return the same objective on some variables of each view."""
+        metrics = None
+        if self.metrics is not None:
+            metrics = tuple(m.within(own) for m, own in zip(self.metrics, columns, strict=True))
+        return Objective(
+            sizes=tuple(map(len, columns)),
+            operators={
+                (i, j): A.within(columns[i], columns[j]) for (i, j), A in self.operators.items()
+            },
+            weights=self.pair_weights(projectors),
+            unit=self.unit,
+            metrics=metrics,
+            is_plain=self.is_plain,
         )
-        operators = {
-            (i, j): a.within(columns[i], columns[j]) for (i, j), a in self.operators.items()
-        }
-        sizes = tuple(map(len, columns))
-        weights = self.pair_weights(projectors)
-        return Objective(sizes, operators, weights, self.unit, metrics, self.is_plain)
 
 
 def _n_shared(*prepared: Prepared) -> int:
+    """Count the samples that all of these views have."""
     masks = [each.present for each in prepared if each.present is not None]
     return int(np.logical_and.reduce(masks).sum()) if masks else prepared[0].table.shape[0]
 
@@ -106,7 +127,7 @@ def _n_shared(*prepared: Prepared) -> int:
 def linked(
     prepared: Sequence[Prepared], views: Sequence[View], design: Design, block_scaling: bool
 ) -> Objective:
-    """The covariance objective on `views`, which are the prepared ones or resamples of them."""
+    """Return the covariance objective on `views`, which are the prepared ones or permutations."""
     operators = {}
     weights = {}
     for (i, j), weight in design.items():
@@ -125,12 +146,15 @@ def linked(
         noise = (x.view.n_samples + 32) * EPSILON * x.longest * y.longest
         operators[i, j] = product_of(views[i], views[j], noise)
     unit = max(weights.values())
+    block_sizes = None
+    if block_scaling:
+        block_sizes = tuple(BlockSize(_mean_variance(each)) for each in prepared)
     return Objective(
-        tuple(view.n_variables for view in views),
-        operators,
-        {pair: weight / unit for pair, weight in weights.items()},
-        unit,
-        block_sizes=tuple((0, 1, _mean_variance(p)) for p in prepared) if block_scaling else None,
+        sizes=tuple(view.n_variables for view in views),
+        operators=operators,
+        weights={pair: weight / unit for pair, weight in weights.items()},
+        unit=unit,
+        block_sizes=block_sizes,
     )
 
 
@@ -161,23 +185,20 @@ def shrunk(
     covariances: Sequence[Covariance],
     shrinkages: Sequence[float],
 ) -> Objective:
-    """The covariance objective, with each view's weights measured in (1 - t) cov + t I."""
+    """Return the covariance objective, with each view's weights measured in (1 - t) cov + t I."""
     if min(shrinkages) == 1:
         return objective
-    metrics = []
-    scales = []
-    sizes = []
-    for each, covariance, t in zip(prepared, covariances, shrinkages, strict=True):
-        metric, scale = _metric(each, covariance, t)
-        metrics.append(metric)
-        scales.append(scale)
-        sizes.append(((1 - t) * _mean_variance(each), t, _mean_variance(each)))
+    metrics, scales = zip(*map(_metric, prepared, covariances, shrinkages), strict=True)
     weights = {(i, j): w / scales[i] / scales[j] for (i, j), w in objective.weights.items()}
     largest = max(weights.values())
+    block_sizes = None
+    if objective.block_sizes is not None:
+        pairs = zip(objective.block_sizes, shrinkages, strict=True)
+        block_sizes = tuple(replace(size, shrinkage=t) for size, t in pairs)
     return replace(
         objective,
         weights={pair: weight / largest for pair, weight in weights.items()},
         unit=objective.unit * largest,
-        metrics=tuple(metrics),
-        block_sizes=objective.block_sizes and tuple(sizes),
+        metrics=metrics,
+        block_sizes=block_sizes,
     )

@@ -24,12 +24,13 @@ def as_start(solution: Solution) -> Starts:
 
 
 def _batches(groups: Sequence[Starts], size: int) -> list[list[Starts]]:
+    """Split groups of starts into batches of at most `size` candidates."""
     if sum(map(n_candidates, groups)) <= size:
         return [list(groups)]
     singly = [
-        {i: rows[n : n + 1] for i, rows in group.items()}
+        {view: rows[candidate : candidate + 1] for view, rows in group.items()}
         for group in groups
-        for n in range(n_candidates(group))
+        for candidate in range(n_candidates(group))
     ]
     return [singly[part] for part in slices(len(singly), size)]
 
@@ -42,35 +43,37 @@ def refine(
     seed: tuple[int, ...],
     deadline: Deadline,
 ) -> tuple[Solution, Starts]:
-    """Climb from all starts, dropping the converged, the duplicates and the hopeless. Then try
-    starts near the winner, and polish it.
+    """Return the best solution seen, `best` included, and a runner-up if there is one.
 
-    Returns the best solution seen, `best` included, and a runner-up if there is one.
+    It climbs from all starts, dropping the converged, the duplicates and the hopeless. Then it
+    tries perturbations of the winner, and polishes that.
     """
     *early, last = _batches(groups, landscape.batch_size)
     for batch in early:
         best, runner_up = landscape.climb(batch, best, deadline, stalled=work.stalled)
         if deadline.passed:
             return best, runner_up
-    is_solved = _solving_pays(landscape)
-    n_perturbed = min(work.n_perturbed, landscape.batch_size)
-    tolerance = 0 if is_solved else work.tolerance
+    will_solve = _solving_pays(landscape)
     best, runner_up = landscape.climb(
         last,
         best,
         deadline,
-        n_perturbed=n_perturbed,
+        n_perturbed=min(work.n_perturbed, landscape.batch_size),
         seed=seed,
-        tolerance=tolerance,
+        tolerance=0 if will_solve else work.tolerance,
         stalled=work.stalled,
     )
-    return polish(landscape, best, deadline, work.tolerance) if is_solved else best, runner_up
+    if will_solve:
+        best = polish(landscape, best, deadline, work.tolerance)
+    return best, runner_up
 
 
 def dense_optimum(objective: Objective, start: Sequence[np.ndarray]) -> list[np.ndarray]:
-    """The best unit weights with no constraint. With more than two views, the best near `start`."""
+    """Return each view's best unit weights with no constraint.
+
+    With more than two views, they are the best near `start`.
+    """
     metrics = objective.metrics
-    n_views = len(objective.sizes)
     if metrics is None:
         span = leading_span(objective.operators[0, 1], 1)
         return [span.left.vectors[0], span.right.vectors[0]]
@@ -78,17 +81,23 @@ def dense_optimum(objective: Objective, start: Sequence[np.ndarray]) -> list[np.
         (i, j): whitened(operator, metrics[i], metrics[j], objective.is_plain)
         for (i, j), operator in objective.operators.items()
     }
-    if n_views == 2:
-        weights = list(ridge_directions(matrices[0, 1], metrics[0], metrics[1], 1)[::2])
-    else:
+    if len(metrics) == 2:
+        u, _, v = ridge_directions(matrices[0, 1], metrics[0], metrics[1], 1)
+        weights = [u, v]
+    else:  # once whitened, it is a plain sum of covariances
         sizes = tuple(metric.whitened_size for metric in metrics)
-        plain = Objective(
-            sizes, {p: formed(m, 0.0) for p, m in matrices.items()}, objective.weights
-        )
-        starts = {i: m.to_whitened(m.times(start[i][None])) for i, m in enumerate(metrics)}
-        landscape = Landscape(plain, list(map(free_projector, sizes)))
-        found = landscape.climb([starts], None, Deadline(), tolerance=effort.TOLERANCE)[0].weights
-        weights = [m.from_whitened(c[None]) for m, c in zip(metrics, found, strict=True)]
+        operators = {pair: formed(matrix, noise=0.0) for pair, matrix in matrices.items()}
+        plain = Objective(sizes=sizes, operators=operators, weights=objective.weights)
+        landscape = Landscape(plain, [free_projector(size) for size in sizes])
+        starts = {
+            view: metric.to_whitened(metric.times(start[view][None]))
+            for view, metric in enumerate(metrics)
+        }
+        found, _ = landscape.climb([starts], None, Deadline(), tolerance=effort.TOLERANCE)
+        weights = [
+            metric.from_whitened(coordinates[None])
+            for metric, coordinates in zip(metrics, found.weights, strict=True)
+        ]
     return [u[0] / max(np.linalg.norm(u), 1e-300) for u in weights]
 
 
@@ -112,6 +121,7 @@ def _solving_pays(landscape: Landscape) -> bool:
 def _solved_on_supports(
     objective: Objective, projectors: Sequence[Projector], best: Solution
 ) -> Solution:
+    """Return the best weights on the supports of `best`, or `best` itself if those lose."""
     supports = [np.flatnonzero(u) for u in best.weights]
     small = objective.within(supports, projectors)
     solved = dense_optimum(small, [u[own] for u, own in zip(best.weights, supports, strict=True)])

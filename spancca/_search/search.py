@@ -23,14 +23,34 @@ from .starts import PairAnalysis, ready_for_rounds, single_variable_starts
 
 @dataclass(frozen=True)
 class Found:
+    """The best solution at one level, and what the search did to find it."""
+
     solution: Solution
     rank: int
     n_rounds: int
     runner_up: Starts
 
+    @property
+    def starts(self) -> list[Starts]:
+        """What it offers to the search at a neighbouring level or shrinkage."""
+        return [as_start(self.solution), self.runner_up]
+
+
+@dataclass(frozen=True)
+class _Sampled:
+    starts: list[Starts]  # a group for each pair of views
+    winner: Solution | None  # Algorithm 1's own answer, if refinement could lose it
+    n_rounds: int
+
 
 def _can_whiten(objective: Objective, largest: int) -> bool:
     return all(metric.can_whiten(largest) for metric in objective.metrics or ())
+
+
+def _is_ridge_cca(objective: Objective, level: Level) -> bool:
+    """Whether one decomposition gives the optimum."""
+    is_free = len(level) == 2 and all(projector.is_free for projector in level)
+    return is_free and objective.metrics is not None and _can_whiten(objective, LARGEST_WHITENING)
 
 
 class Search:
@@ -38,161 +58,176 @@ class Search:
 
     def __init__(self, objective: Objective, options: Options, component: int) -> None:
         self.options = options
-        self.seed = (options.rng, component)
+        self.seed = options.rng, component
         self._is_sampled = rules.uses_span(objective, options)
-        self.pairs = {
-            pair: PairAnalysis(a, options, self._is_sampled)
-            for pair, a in objective.operators.items()
+        self._analyses = {
+            pair: PairAnalysis(operator, options, self._is_sampled)
+            for pair, operator in objective.operators.items()
         }
 
     @property
     def strength(self) -> float:
         """The greatest norm of a pair's matrix, or zero if all are nothing but rounding error."""
-        return max(
-            (analysis.norm for analysis in self.pairs.values() if not analysis.is_noise),
-            default=0.0,
-        )
+        return max((each.norm for each in self._analyses.values() if not each.is_noise), default=0)
 
     @property
     def largest_norm(self) -> float:
-        return max(analysis.norm for analysis in self.pairs.values())
+        return max(each.norm for each in self._analyses.values())
 
     @property
     def spans(self) -> dict[Pair, Span]:
-        return {pair: analysis.span for pair, analysis in self.pairs.items()}
+        return {pair: analysis.span for pair, analysis in self._analyses.items()}
+
+    def _spans_to_sample(self, objective: Objective) -> dict[Pair, Span]:
+        """Return each pair's span: under shrinkage, that of ridge CCA's weights if it is cheap."""
+        if not self._is_sampled:
+            return {}
+        metrics = objective.metrics
+        if metrics is None or not _can_whiten(objective, rules.WHITENED_STARTS_ORDER):
+            return self.spans
+        rank = self.options.rank or rules.RANK
+        spans = {}
+        for (i, j), operator in objective.operators.items():
+            matrix = whitened(operator, metrics[i], metrics[j], objective.is_plain)
+            left, values, right = ridge_directions(matrix, metrics[i], metrics[j], rank)
+            spans[i, j] = ready_for_rounds(span_of(left, values, right), self.options)
+        return spans
 
     def _sample(
         self, landscape: Landscape, spans: Mapping[Pair, Span], effort: Effort, deadline: Deadline
-    ) -> tuple[list[Starts], Solution | None, int]:
-        """The sampler's starts; its winner, if refinement could lose that; and the rounds run."""
+    ) -> _Sampled:
+        """Run Algorithm 1 on each pair's span, and turn its best rounds into starts."""
         projectors = landscape.projectors
         options = self.options
-        groups = []
+        share = rules.SAMPLING_SHARE if options.refine else 1
+        starts = []
         best = None
         n_rounds = 0
-        share = rules.SAMPLING_SHARE if options.refine else 1
         for number, ((i, j), span) in enumerate(spans.items()):
-            if projectors[i].is_free and not projectors[j].is_free:
-                i, j, span = j, i, span.T  # Theorem 2 needs the unconstrained side to come second
-            x = projectors[i]
-            y = projectors[j]
-            turn = deadline.share(share / (len(spans) - number))
-            rounds, n_done = sample(span, x, y, effort, self.seed, options, turn)
-            sides = (i, rounds.left, span.left), (j, rounds.right, span.right)
-            groups.append(
-                {
-                    view: own @ basis.vectors
-                    for view, own, basis in sides
-                    if view in landscape.started
-                }
-            )
+            # Theorem 2 needs an unconstrained side to come second.
+            is_swapped = projectors[i].is_free and not projectors[j].is_free
+            if is_swapped:
+                i, j = j, i
+                span = span.T
+            x, y = projectors[i], projectors[j]
+            own_deadline = deadline.share(share / (len(spans) - number))
+            rounds, n_done = sample(span, x, y, effort, self.seed, options, own_deadline)
             n_rounds += n_done
+            group = {}
+            if i in landscape.started:
+                group[i] = rounds.left @ span.left.vectors
+            if j in landscape.started:
+                group[j] = rounds.right @ span.right.vectors
+            starts.append(group)
             if len(projectors) == 2 and not (options.refine and x.exact and y.exact):
-                best = landscape.objective.evaluate(
-                    projectors, winner(span, x, y, rounds)[:: j - i]
-                )
-        return groups, best, n_rounds
+                u, v = winner(span, x, y, rounds)
+                best = landscape.objective.evaluate(projectors, (v, u) if is_swapped else (u, v))
+        return _Sampled(starts=starts, winner=best, n_rounds=n_rounds)
 
     def _refine(
         self,
         landscape: Landscape,
-        groups: list[Starts],
+        starts: list[Starts],
         best: Solution | None,
         effort: Effort,
         deadline: Deadline,
     ) -> tuple[Solution, Starts]:
+        """Return the best solution, and a runner-up. The starts from single variables join in."""
         if not self.options.refine:
             if best is None or len(landscape.order) > 2:  # the other views only answer the pairs
-                best, _ = landscape.climb(groups, best, deadline, max_iterations=1)
+                best, _ = landscape.climb(starts, best, deadline, max_iterations=1)
             return best, {}
-        for pair, analysis in self.pairs.items():
-            groups.append(single_variable_starts(analysis, pair, landscape, effort, deadline))
-        return refine(landscape, groups, best, effort, self.seed, deadline)
+        singles = [
+            single_variable_starts(analysis, pair, landscape, effort, deadline)
+            for pair, analysis in self._analyses.items()
+        ]
+        return refine(landscape, starts + singles, best, effort, self.seed, deadline)
 
-    def _whitened_spans(self, objective: Objective) -> dict[Pair, Span]:
-        """For each pair, the span of ridge CCA's leading weights."""
-        metrics = objective.metrics
-        rank = self.options.rank or rules.RANK
-        if metrics is None or not _can_whiten(objective, rules.WHITENED_STARTS_ORDER):
-            return self.spans
-        spans = {}
-        for (i, j), operator in objective.operators.items():
-            matrix = whitened(operator, metrics[i], metrics[j], objective.is_plain)
-            spans[i, j] = ready_for_rounds(
-                span_of(*ridge_directions(matrix, metrics[i], metrics[j], rank)), self.options
-            )
-        return spans
+    def _effort(self, objective: Objective, level: Level, is_warm: bool) -> Effort:
+        if objective.metrics is not None:
+            return rules.shrunk_effort(objective, level, self.options, is_warm=is_warm)
+        return rules.covariance_effort(
+            objective,
+            level,
+            self.options,
+            is_warm=is_warm,
+            is_flat=any(each.is_flat for each in self._analyses.values()),
+            is_sampled=self._is_sampled,
+        )
 
-    def path(
+    def _search_level(
+        self,
+        objective: Objective,
+        level: Level,
+        spans: Mapping[Pair, Span],
+        neighbour: Found | None,
+        more_shrunk: Sequence[Found],
+        deadline: Deadline,
+    ) -> Found:
+        """Sample and refine at one level.
+
+        More starts come from the `neighbour`, a looser level's solution, and from this level's
+        solutions at greater shrinkages: first the covariance's, then the nearest if there is one.
+        """
+        landscape = Landscape(objective, level)
+        is_warm = neighbour is not None or len(more_shrunk) > 1
+        effort = self._effort(objective, level, is_warm)
+        sampled = self._sample(landscape, spans, effort, deadline)
+        starts = list(sampled.starts)
+        best = sampled.winner
+        if neighbour is not None:
+            starts += neighbour.starts
+        for found in more_shrunk:
+            starts += found.starts
+            feasible = objective.evaluate(level, found.solution.weights)
+            if best is None or feasible.merit > best.merit:
+                best = feasible
+        runner_up: Starts = {}
+        if _is_ridge_cca(objective, level):
+            best = replace(objective.evaluate(level, dense_optimum(objective, ())), converged=True)
+        else:
+            best, runner_up = self._refine(landscape, starts, best, effort, deadline)
+        rank = max((self._analyses[pair].span.rank for pair in spans), default=0)
+        return Found(solution=best, rank=rank, n_rounds=sampled.n_rounds, runner_up=runner_up)
+
+    def _path(
         self,
         objective: Objective,
         levels: Sequence[Level],
+        more_shrunk: Sequence[Sequence[Found]],
         deadline: Deadline,
-        earlier: Sequence[Sequence[Found]] = (),
     ) -> list[Found]:
-        """The best solution found at each level. All see the same directions.
+        """Return the best solution found at each level. All see the same directions.
 
         Levels run from loose to tight, since looser ones have fewer local optima to pass on.
-        `earlier` holds the paths at greater shrinkages, whose solutions are starts.
         """
-        spans = self._whitened_spans(objective) if self._is_sampled else {}
-        rank = max(self.pairs[pair].span.rank for pair in spans) if spans else 0
-        is_flat = any(analysis.is_flat for analysis in self.pairs.values())
-        looseness = [math.prod(p.looseness for p in level) for level in levels]
+        spans = self._spans_to_sample(objective)
+        looseness = [math.prod(projector.looseness for projector in level) for level in levels]
         found: dict[int, Found] = {}
-        for index in sorted(range(len(levels)), key=lambda i: -looseness[i]):
+        for index in sorted(range(len(levels)), key=lambda index: -looseness[index]):
             level = levels[index]
-            turn = deadline.share(1 / (len(levels) - len(found)))
-            landscape = Landscape(objective, level)
-            near = [
-                i for i in found if self.options.refine and rules.are_neighbours(levels[i], level)
-            ]
-            if objective.metrics is None:
-                effort = rules.effort_for(
-                    objective,
-                    level,
-                    self.options,
-                    is_warm=bool(near),
-                    is_flat=is_flat,
-                    is_sampled=self._is_sampled,
-                )
-            else:
-                is_warm = bool(near) or len(earlier) > 1
-                effort = rules.shrunk_effort(objective, level, self.options, is_warm=is_warm)
-            groups, best, n_rounds = self._sample(landscape, spans, effort, turn)
-            groups += _starts_of(found[near[-1]]) if near else []
-            for path in [*earlier[:1], *earlier[1:][-1:]]:
-                groups += _starts_of(path[index])
-                kept = objective.evaluate(level, path[index].solution.weights)
-                best = kept if best is None or kept.merit > best.merit else best
-            if self._is_ridge_cca(objective, level):
-                best = objective.evaluate(level, dense_optimum(objective, ()))
-                found[index] = Found(replace(best, converged=True), rank, n_rounds, {})
-                continue
-            best, runner_up = self._refine(landscape, groups, best, effort, turn)
-            found[index] = Found(best, rank, n_rounds, runner_up)
+            near = [done for done in found if rules.are_neighbours(levels[done], level)]
+            neighbour = found[near[-1]] if near and self.options.refine else None
+            own_deadline = deadline.share(1 / (len(levels) - len(found)))
+            same_level = [path[index] for path in more_shrunk]
+            found[index] = self._search_level(
+                objective, level, spans, neighbour, same_level, own_deadline
+            )
         return [found[index] for index in range(len(levels))]
-
-    def _is_ridge_cca(self, objective: Objective, level: Level) -> bool:
-        is_free = len(level) == 2 and all(projector.is_free for projector in level)
-        return (
-            is_free and objective.metrics is not None and _can_whiten(objective, LARGEST_WHITENING)
-        )
 
     def paths(
         self, objectives: Sequence[Objective], levels: Sequence[Level], deadline: Deadline
     ) -> list[list[Found]]:
-        """A path for each objective. They differ in shrinkage alone, greatest first."""
-        first = objectives[0]
+        """Return a path for each objective. They differ in shrinkage alone, greatest first.
+
+        The covariance is always searched first, since its optima start all the others.
+        """
         steps = list(objectives)
-        if first.metrics:
-            steps.insert(0, replace(first, metrics=None))
-        found: list[list[Found]] = []
+        if steps[0].metrics:
+            steps.insert(0, replace(steps[0], metrics=None))
+        paths: list[list[Found]] = []
         for number, objective in enumerate(steps):
-            turn = deadline.share(1 / (len(steps) - number))
-            found.append(self.path(objective, levels, turn, found))
-        return found[-len(objectives) :]
-
-
-def _starts_of(found: Found) -> list[Starts]:
-    return [as_start(found.solution), found.runner_up]
+            more_shrunk = paths if len(paths) <= 2 else [paths[0], paths[-1]]
+            own_deadline = deadline.share(1 / (len(steps) - number))
+            paths.append(self._path(objective, levels, more_shrunk, own_deadline))
+        return paths[len(steps) - len(objectives) :]

@@ -2,6 +2,7 @@
 
 import math
 from functools import cached_property
+from itertools import chain
 
 import numpy as np
 
@@ -17,8 +18,8 @@ from .landscape import Landscape, Starts
 
 
 def _largest(values: np.ndarray, count: int) -> np.ndarray:
-    """Their positions, largest first."""
-    if len(values) <= 16 * count:
+    """Return their positions, largest first."""
+    if len(values) <= 16 * count:  # then sorting all is as quick as partitioning first
         return (-values).argsort(kind="stable")[:count]
     leaders = np.sort((-values).argpartition(count)[:count])
     return leaders[(-values[leaders]).argsort(kind="stable")]
@@ -30,18 +31,17 @@ def ready_for_rounds(span: Span, options: Options) -> Span:
 
 
 class PairAnalysis:
-    """What one pair's matrix says of where to start. It serves every level and shrinkage."""
+    """One pair's span and its strongest variables. It serves every level and shrinkage."""
 
     def __init__(self, operator: Operator, options: Options, is_sampled: bool) -> None:
         self.operator = operator
         self._options = options
         self._is_sampled = is_sampled
-        self._budget = 0.0
+        self._budget = 0.0  # that the scan behind `_strengths` was given
         self._strengths: tuple[np.ndarray, ...] = ()
         # A's largest singular value, or if no span is needed, a bound on it.
-        self.norm = float(
-            self.span.values[0] if is_sampled else np.linalg.norm(operator.rows(slice(None)))
-        )
+        norm = self.span.values[0] if is_sampled else np.linalg.norm(operator.rows(slice(None)))
+        self.norm = float(norm)
 
     @cached_property
     def span(self) -> Span:
@@ -51,51 +51,57 @@ class PairAnalysis:
 
     @property
     def is_noise(self) -> bool:
+        """Whether A is no larger than its own rounding error."""
         return self.norm <= self.operator.noise * math.sqrt(math.prod(self.operator.shape))
 
     @property
     def is_flat(self) -> bool:
+        """Whether the singular values may be too even for the span to say much."""
         return not self._is_sampled or bool(3 * self.span.values[-1] > 2 * self.span.values[0])
 
-    def _scan(self, budget: float) -> tuple[np.ndarray, ...]:
-        """Strengths over as many of the longer side's variables as the budget allows."""
-        flip = self.operator.shape[0] < self.operator.shape[1]
-        operator = self.operator.T if flip else self.operator
-        rows = None
-        if budget < operator.scan_cost:
-            in_span = (
-                self.span.values**2 @ (self.span.right if flip else self.span.left).vectors ** 2
-            )
-            n_affordable = int(operator.shape[0] * budget / operator.scan_cost)
-            rows = np.sort(_largest(in_span, max(n_affordable, rules.MOST_SINGLES)))
-        return strengths(operator, rows, max(self.norm, 1e-30))[:: -1 if flip else 1]
+    def _scan(self, budget: float) -> tuple[np.ndarray, np.ndarray]:
+        """Return the `strengths` of A's rows and of its columns, for `budget` multiply-adds.
 
-    def strongest(
-        self, side: int, own: Projector, other: Projector, effort: Effort, deadline: Deadline
-    ) -> np.ndarray:
-        """The variables of one side whose largest entries in A are largest."""
-        if self._is_sampled and (
-            own.looseness > rules.FAIRLY_SPARSE or own.is_free or deadline.passed
-        ):
-            return np.arange(0)
-        if own.size <= effort.n_singles:
-            return np.arange(own.size)
+        If that is too few, only the longer side's variables that are heaviest in the span are read.
+        """
+        is_wide = self.operator.shape[0] < self.operator.shape[1]
+        tall = self.operator.T if is_wide else self.operator
+        rows = None
+        if budget < tall.scan_cost:
+            basis = self.span.right if is_wide else self.span.left
+            in_span = self.span.values**2 @ basis.vectors**2
+            n_affordable = int(tall.shape[0] * budget / tall.scan_cost)
+            rows = np.sort(_largest(in_span, max(n_affordable, rules.MOST_SINGLES)))
+        longer, shorter = strengths(tall, rows, max(self.norm, 1e-30))
+        return (shorter, longer) if is_wide else (longer, shorter)
+
+    def _scan_budget(self, own: Projector, other: Projector, effort: Effort) -> float:
         budget = effort.cheap_scan
         if own.looseness <= rules.VERY_SPARSE and self.operator.has_cheap_passes:
             longer = max(own, other, key=lambda projector: projector.size)
             budget = max(budget, rules.thorough_scan(self.operator.scan_cost, longer.looseness))
-        budget = min(budget, self.operator.scan_cost)
+        return min(budget, self.operator.scan_cost)
+
+    def strongest(
+        self, side: int, own: Projector, other: Projector, effort: Effort, deadline: Deadline
+    ) -> np.ndarray:
+        """Return the positions of the rows (side 0) or columns (1) with A's largest entries."""
+        is_loose = own.looseness > rules.FAIRLY_SPARSE or own.is_free
+        if self._is_sampled and (is_loose or deadline.passed):
+            return np.arange(0)
+        if own.size <= effort.n_singles:
+            return np.arange(own.size)
+        budget = self._scan_budget(own, other, effort)
         if budget > self._budget:
             self._budget = budget
-            self._strengths = self._scan(
-                min(budget, max(deadline.left * rules.SCAN_RATE, rules.CHEAP_SCAN))
-            )
+            in_time = max(deadline.left * rules.SCAN_RATE, rules.CHEAP_SCAN)
+            self._strengths = self._scan(min(budget, in_time))
         # What counts is a variable's few largest entries: the peak for one, the sum for many.
-        by_total, by_peak = (
-            _largest(each, effort.n_singles).tolist() for each in self._strengths[side]
-        )
-        in_turn = dict.fromkeys(j for both in zip(by_peak, by_total, strict=True) for j in both)
-        return np.array(list(in_turn)[: effort.n_singles], np.intp)
+        sums, peaks = self._strengths[side]
+        by_peak = _largest(peaks, effort.n_singles).tolist()
+        by_sum = _largest(sums, effort.n_singles).tolist()
+        alternating = dict.fromkeys(chain.from_iterable(zip(by_peak, by_sum, strict=True)))
+        return np.array(list(alternating)[: effort.n_singles], np.intp)
 
 
 def single_variable_starts(
@@ -105,14 +111,18 @@ def single_variable_starts(
     effort: Effort,
     deadline: Deadline,
 ) -> Starts:
-    """The strongest columns of A, and the answers to its strongest rows, for the later view."""
-    later = int(landscape.order.index(pair[0]) < landscape.order.index(pair[1]))
-    x = landscape.projectors[pair[1 - later]]
-    y = landscape.projectors[pair[later]]
-    rows = analysis.strongest(1 - later, x, y, effort, deadline)
-    columns = analysis.strongest(later, y, x, effort, deadline)
+    """Return starting weights, (n_starts, n_variables), for the view that is updated second.
+
+    With that view's variables as the columns of A, they are A's strongest rows, and a unit vector
+    for each of its strongest columns.
+    """
+    first, second = sorted(pair, key=landscape.order.index)
+    A = analysis.operator if (first, second) == pair else analysis.operator.T
+    x, y = landscape.projectors[first], landscape.projectors[second]
+    rows = analysis.strongest(pair.index(first), x, y, effort, deadline)
+    columns = analysis.strongest(pair.index(second), y, x, effort, deadline)
     starts = np.zeros((len(rows) + len(columns), y.size))
     if len(rows):
-        starts[: len(rows)] = (analysis.operator if later else analysis.operator.T).rows(rows)
+        starts[: len(rows)] = A.rows(rows)
     starts[np.arange(len(rows), len(starts)), columns] = 1
-    return {pair[later]: starts}
+    return {second: starts}
