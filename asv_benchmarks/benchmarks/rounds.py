@@ -44,7 +44,7 @@ class Loop:
         self.run()
 
     def run(self, n_jobs: int | None = None, n_rounds: int = N_ROUNDS) -> None:
-        options, effort = check_options({"n_jobs": n_jobs}), Effort(n_rounds, 0, 0, 0, 0)
+        options, effort = check_options({"n_jobs": n_jobs}), Effort(n_rounds)
         with options.running():
             # A fresh span, so that packing its factors is timed too.
             span = Span(Basis(self.span.left.vectors), self.span.values, Basis(self.right))

@@ -39,45 +39,48 @@ PATIENCE = 20  # a candidate stays while this many more gains like its last coul
 SAME_COSINE = 0.999  # nearer candidates share their fate
 TOLERANCE = 1e-8  # on the winner's weights
 RESAMPLE_TOLERANCE = 1e-3  # far below what resampling itself moves them by
+LIGHT_TOLERANCE = 1e-2  # the same for a large problem, whose every step is dear
 COMPILED_COST = 4e5  # multiply-adds of a product; above this, threads gain more than Python costs
 FREE_SEARCH_COST = 25_000  # and below this, a lighter search would save little but Python's time
 MOST_EXCHANGED = 64  # an exact exchange is cubic in the count
 WHITENED_STARTS_ORDER = 700  # whitening more samples and variables costs more than the search
 COSTLY_PROJECTIONS = 2e6  # nanoseconds for one of each view
-SHRUNK_STEP = 1000  # under shrinkage, the cost of a step at counts of about 20; dearer steps,
-SHRUNK_STARTS = 16  # which have smoother landscapes, get down to a quarter of these starts
-TINY_COST = 2500  # of a product. Steps are then nearly free, and more perturbed starts find optima
-TINY_PERTURBED = 128  # that shrinkage hides behind an exchange of several variables
+
+# Refinement under shrinkage
+SHRUNK_STARTS = 16  # at most; dearer steps have smoother landscapes, and get down to a quarter
+SHRUNK_STEP = 1000  # the cost of a step at counts of about 20, up to which it gets them all
+TINY_COST = 2500  # multiply-adds of a product, below which steps are nearly free
+TINY_PERTURBED = 128  # starts then, for optima behind an exchange of several variables
 
 
 @dataclass(frozen=True)
 class Effort:
     n_rounds: int
-    n_candidates: int  # rounds to refine
-    n_singles: int  # starts from single variables, for each view
-    n_perturbed: int  # starts near the best, for each try
-    tolerance: float
-    stalled: float = STALLED
+    n_candidates: int = 0  # rounds to refine
+    n_singles: int = 0  # starts from single variables, for each view
+    n_perturbed: int = 0  # starts near the best, each time that it has gained
+    tolerance: float = TOLERANCE
     cheap_scan: float = CHEAP_SCAN
 
 
-_FULL = Effort(ROUNDS, n_candidates=16, n_singles=MOST_SINGLES, n_perturbed=16, tolerance=TOLERANCE)
+_FULL = Effort(n_rounds=ROUNDS, n_candidates=16, n_singles=MOST_SINGLES, n_perturbed=16)
 # Each start on a large matrix costs passes over the data, and its strongest entries stand out more.
 _LARGE = replace(_FULL, n_singles=16, n_perturbed=8)
-# A level of a path starts from its neighbour's optima. Those are a good guide, unless the spectrum
+# A level of a path starts from its neighbour's optima. Those are near its own, unless the spectrum
 # is flat or the level very sparse: then it has optima that owe nothing to the looser level's.
 _WARM = replace(_FULL, n_rounds=64, n_candidates=2, n_singles=4)
 _WARM_BUT_RUGGED = replace(_FULL, n_rounds=64, n_candidates=6)
 # Resamples of a large problem: the last fraction of a percent is lost in their own variation.
-_LIGHT = Effort(32, 4, n_singles=4, n_perturbed=0, tolerance=1e-2, stalled=3e-5, cheap_scan=3e7)
+_LIGHT = Effort(n_rounds=32, n_candidates=4, n_singles=4, tolerance=LIGHT_TOLERANCE, cheap_scan=3e7)
 _LIGHT_AND_WARM = replace(_LIGHT, n_rounds=8, n_candidates=1, n_singles=1)
 # Resamples of a small formed matrix. Its SVD and rounds would be most of the time, and climbing
 # from its strongest rows and columns nearly always finds the same optimum.
-_UNSAMPLED = Effort(0, n_candidates=0, n_singles=10, n_perturbed=0, tolerance=RESAMPLE_TOLERANCE)
+_UNSAMPLED = Effort(n_rounds=0, n_singles=10, tolerance=RESAMPLE_TOLERANCE)
 _UNSAMPLED_AND_WARM = replace(_UNSAMPLED, n_singles=5)
 
 
 def _cost(objective: Objective) -> float:
+    """Return the multiply-adds of the dearest product with one vector."""
     return max(operator.cost for operator in objective.operators.values())
 
 
@@ -86,6 +89,7 @@ def is_large(objective: Objective) -> bool:
 
 
 def uses_span(objective: Objective, options: Options) -> bool:
+    """Whether the search samples rounds. Only resamples of a small formed matrix do without."""
     if not (options.is_resample and options.rough_span) or options.n_rounds or objective.metrics:
         return True
     is_formed = all(operator.inner_size == 1 for operator in objective.operators.values())
@@ -93,9 +97,13 @@ def uses_span(objective: Objective, options: Options) -> bool:
 
 
 def thorough_scan(whole: float, count: int) -> float:
-    """Multiply-adds for a very sparse view. A support is found if any one of its variables is read,
-    so a share of the longer side will do: one that holds none of `count` once in a thousand."""
-    return min(whole * (1 - 1e-3 ** (1 / min(count, VERY_SPARSE))), LONGEST_SCAN)
+    """Return the multiply-adds to spend on a very sparse view, of the `whole` that A would take.
+
+    A support is found if any one of its variables is read, so a share of the longer side will do:
+    one that misses all of `count` variables once in a thousand times.
+    """
+    share = 1 - 1e-3 ** (1 / min(count, VERY_SPARSE))
+    return min(whole * share, LONGEST_SCAN)
 
 
 def is_very_sparse(projectors: Sequence[Projector]) -> bool:
@@ -103,7 +111,7 @@ def is_very_sparse(projectors: Sequence[Projector]) -> bool:
 
 
 def are_neighbours(first: Sequence[Projector], second: Sequence[Projector]) -> bool:
-    """Whether the optima under one level are a guide to those under the other."""
+    """Whether the optima under one level are good starts for the other."""
     return all(
         a.kernel is b.kernel
         and a.symmetric == b.symmetric
@@ -113,6 +121,7 @@ def are_neighbours(first: Sequence[Projector], second: Sequence[Projector]) -> b
 
 
 def _for_each_pair(n_starts: int, objective: Objective) -> int:
+    """Return each pair's share of the starts, which is smaller if there are many pairs."""
     return math.ceil(n_starts * min(1, FULLY_STARTED_PAIRS / len(objective.operators)))
 
 
@@ -125,47 +134,53 @@ def covariance_effort(
     is_flat: bool,
     is_sampled: bool,
 ) -> Effort:
-    cost = sum(p.cost for p in projectors)
+    """Pick a preset, and cut it down for costly projections and for many pairs.
+
+    A level `is_warm` if it starts from a neighbour's optima too.
+    """
     very_sparse = is_very_sparse(projectors)
     if options.is_resample and options.refine and is_large(objective):
-        effort = _LIGHT_AND_WARM if is_warm else _LIGHT
+        preset = _LIGHT_AND_WARM if is_warm else _LIGHT
     elif not is_sampled:
-        effort = _UNSAMPLED_AND_WARM if is_warm else _UNSAMPLED
+        preset = _UNSAMPLED_AND_WARM if is_warm else _UNSAMPLED
     elif is_warm:
-        effort = _WARM_BUT_RUGGED if is_flat or very_sparse else _WARM
+        preset = _WARM_BUT_RUGGED if is_flat or very_sparse else _WARM
     else:
-        effort = _LARGE if is_large(objective) else _FULL
-    n_rounds = min(effort.n_rounds, max(int(ROUNDS_NANOSECONDS / cost), FEWEST_ROUNDS))
-    n_candidates = min(effort.n_candidates, 4 if cost > COSTLY_PROJECTIONS else ROUNDS)
-    n_starts = max(4, int(STARTS_NANOSECONDS / cost))
+        preset = _LARGE if is_large(objective) else _FULL
+    cost = sum(projector.cost for projector in projectors)
+    affordable_rounds = max(int(ROUNDS_NANOSECONDS / cost), FEWEST_ROUNDS)
+    affordable_starts = max(int(STARTS_NANOSECONDS / cost), 4)
+    n_candidates = min(preset.n_candidates, 4) if cost > COSTLY_PROJECTIONS else preset.n_candidates
     return Effort(
-        options.n_rounds or n_rounds,
-        _for_each_pair(n_candidates, objective) if options.refine else 0,
-        _for_each_pair(min(effort.n_singles, n_starts), objective),
-        min(effort.n_perturbed, n_starts) if very_sparse else 0,
-        effort.tolerance,
-        effort.stalled,
-        effort.cheap_scan,
+        n_rounds=options.n_rounds or min(preset.n_rounds, affordable_rounds),
+        n_candidates=_for_each_pair(n_candidates, objective) if options.refine else 0,
+        n_singles=_for_each_pair(min(preset.n_singles, affordable_starts), objective),
+        n_perturbed=min(preset.n_perturbed, affordable_starts) if very_sparse else 0,
+        tolerance=preset.tolerance,
+        cheap_scan=preset.cheap_scan,
     )
 
 
 def shrunk_effort(
     objective: Objective, projectors: Sequence[Projector], options: Options, *, is_warm: bool
 ) -> Effort:
-    """A step costs about the square of the counts, so few variables get more starts."""
-    step = sum(min(p.looseness, MOST_EXCHANGED) ** 2 + p.cost / 8 for p in projectors)
-    is_light = options.is_resample and (is_warm or is_large(objective))
+    """A shrunk step costs about the square of the counts, so few variables get more starts."""
+    step_cost = sum(min(p.looseness, MOST_EXCHANGED) ** 2 + p.cost / 8 for p in projectors)
+    is_large_resample = options.is_resample and is_large(objective)
+    is_light = is_large_resample or (options.is_resample and is_warm)
     most = SHRUNK_STARTS // 4 if is_light else SHRUNK_STARTS
-    n_starts = int(min(max(most * SHRUNK_STEP / step, most // 4), most))
-    effort = Effort(
-        options.n_rounds or ROUNDS * n_starts // SHRUNK_STARTS,
-        _for_each_pair(n_starts, objective) if options.refine else 0,
-        _for_each_pair(n_starts // 2, objective),
-        n_starts if is_very_sparse(projectors) and not is_light else 0,
-        RESAMPLE_TOLERANCE if is_light else TOLERANCE,
+    n_starts = int(min(max(most * SHRUNK_STEP / step_cost, most // 4), most))
+    if is_light or not is_very_sparse(projectors):
+        n_perturbed = 0
+    elif not options.is_resample and _cost(objective) <= TINY_COST:
+        n_perturbed = TINY_PERTURBED
+    else:
+        n_perturbed = n_starts
+    tolerance = RESAMPLE_TOLERANCE if is_light else TOLERANCE
+    return Effort(
+        n_rounds=options.n_rounds or ROUNDS * n_starts // SHRUNK_STARTS,
+        n_candidates=_for_each_pair(n_starts, objective) if options.refine else 0,
+        n_singles=_for_each_pair(n_starts // 2, objective),
+        n_perturbed=n_perturbed,
+        tolerance=LIGHT_TOLERANCE if is_large_resample else tolerance,
     )
-    if options.is_resample and is_large(objective):
-        return replace(effort, tolerance=_LIGHT.tolerance, stalled=_LIGHT.stalled)
-    if not options.is_resample and effort.n_perturbed and _cost(objective) <= TINY_COST:
-        return replace(effort, n_perturbed=TINY_PERTURBED)
-    return effort

@@ -269,7 +269,6 @@ class Landscape:
         n_perturbed: int = 0,
         seed: tuple[int, ...] = (0,),
         tolerance: float = 0.0,
-        stalled: float = effort.STALLED,
         max_iterations: int = effort.MAX_ITERATIONS,
     ) -> tuple[Solution, Starts]:
         """Return the best solution seen, `best` included, and the runner-up if there is one.
@@ -285,7 +284,7 @@ class Landscape:
             max_perturbations=effort.MAX_PERTURBATIONS,
             tolerance=tolerance,
             max_iterations=max_iterations,
-            stalled=stalled,
+            stalled=effort.STALLED,
             patience=effort.PATIENCE,
             same_cosine=effort.SAME_COSINE,
             fold_signs=all(projector.symmetric for projector in self.projectors),

@@ -1,5 +1,6 @@
 """From starts to a local optimum on the full matrix: climb from all, then polish the winner."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -8,15 +9,12 @@ import numpy as np
 from .._constraints import Projector, free_projector
 from .._linalg.metric import LARGEST_WHITENING, ridge_directions, whitened
 from .._linalg.operator import formed
-from .._linalg.span import leading_span
 from .._runtime.memory import BLOCK_ELEMENTS
 from .._runtime.progress import Deadline, slices
 from . import effort
 from .effort import Effort
 from .landscape import Landscape, Starts, n_candidates
 from .objective import Objective, Solution
-
-_STEPS_BETWEEN_SOLVES = 3  # enough for a support to settle; solving on it does the slow part
 
 
 def as_start(solution: Solution) -> Starts:
@@ -50,7 +48,7 @@ def refine(
     """
     *early, last = _batches(groups, landscape.batch_size)
     for batch in early:
-        best, runner_up = landscape.climb(batch, best, deadline, stalled=work.stalled)
+        best, runner_up = landscape.climb(batch, best, deadline)
         if deadline.passed:
             return best, runner_up
     will_solve = _solving_pays(landscape)
@@ -61,7 +59,6 @@ def refine(
         n_perturbed=min(work.n_perturbed, landscape.batch_size),
         seed=seed,
         tolerance=0 if will_solve else work.tolerance,
-        stalled=work.stalled,
     )
     if will_solve:
         best = polish(landscape, best, deadline, work.tolerance)
@@ -69,14 +66,12 @@ def refine(
 
 
 def dense_optimum(objective: Objective, start: Sequence[np.ndarray]) -> list[np.ndarray]:
-    """Return each view's best unit weights with no constraint.
+    """Return each view's best unit weights under shrinkage, with no constraint.
 
     With more than two views, they are the best near `start`.
     """
     metrics = objective.metrics
-    if metrics is None:
-        span = leading_span(objective.operators[0, 1], 1)
-        return [span.left.vectors[0], span.right.vectors[0]]
+    assert metrics is not None
     matrices = {
         (i, j): whitened(operator, metrics[i], metrics[j], objective.is_plain)
         for (i, j), operator in objective.operators.items()
@@ -102,20 +97,16 @@ def dense_optimum(objective: Objective, start: Sequence[np.ndarray]) -> list[np.
 
 
 def _solving_pays(landscape: Landscape) -> bool:
-    """Whether one decomposition on the supports would replace many iterations."""
-    objective = landscape.objective
-    projectors = landscape.projectors
-    counts = [projector.max_nonzeros for projector in projectors]
-    if objective.metrics is None:
-        is_sparse = 8 * sum(counts) < sum(objective.sizes) and min(counts) < 200
-        pays = len(counts) == 2 and is_sparse and effort.is_large(objective)
-    else:
-        heights = [metric.covariance.root.n_samples for metric in objective.metrics]
-        pays = all(
-            min(k, s) <= LARGEST_WHITENING and k * s <= 32 * BLOCK_ELEMENTS
-            for k, s in zip(heights, counts, strict=True)
-        )
-    return pays and all(projector.support_only for projector in projectors)
+    """Whether one decomposition on the supports would replace many steps under shrinkage."""
+    metrics = landscape.objective.metrics
+    if metrics is None:
+        return False
+    for metric, projector in zip(metrics, landscape.projectors, strict=True):
+        shape = metric.covariance.root.n_samples, projector.max_nonzeros
+        is_small = min(shape) <= LARGEST_WHITENING and math.prod(shape) <= 32 * BLOCK_ELEMENTS
+        if not (is_small and projector.support_only):
+            return False
+    return True
 
 
 def _solved_on_supports(
@@ -144,11 +135,9 @@ def polish(
         return best
     if not _solving_pays(landscape):
         return landscape.climb([], best, deadline, tolerance=tolerance)[0]
-    for _ in range(effort.MAX_ITERATIONS // _STEPS_BETWEEN_SOLVES):
+    for _ in range(effort.MAX_ITERATIONS):
         solved = _solved_on_supports(landscape.objective, landscape.projectors, best)
-        best, _ = landscape.climb(
-            [], solved, deadline, tolerance=tolerance, max_iterations=_STEPS_BETWEEN_SOLVES
-        )
+        best, _ = landscape.climb([], solved, deadline, tolerance=tolerance, max_iterations=1)
         if best.merit <= solved.merit + tolerance**1.5 * abs(solved.merit):
             return replace(solved, converged=True)
         if deadline.passed:

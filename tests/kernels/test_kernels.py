@@ -63,7 +63,7 @@ def test_the_winner_is_that_of_algorithm_1(seed, m, n, sx, sy, rank):
         resolve(sx, m, "sx"),
         resolve(sy, n, "sy"),
     )
-    drawn = sample(span, x, y, Effort(1500, 0, 0, 0, 0), (seed,), Options(), Deadline())
+    drawn = sample(span, x, y, Effort(1500), (seed,), Options(), Deadline())
     directions = np.random.default_rng(seed).standard_normal((1500, rank))
     _, u, v = naive.algorithm_1(
         left, values, right, directions, lambda a: naive.top(a, sx), lambda b: naive.top(b, sy)
