@@ -19,11 +19,18 @@ Merge = Callable[[np.ndarray, np.ndarray], np.ndarray]
 _FAN_IN = 4  # partial results that a worker holds at once
 
 
+def places_within(used: np.ndarray, columns: slice) -> slice:
+    """Return which of the sorted positions `used` lie among these columns."""
+    first, stop = np.searchsorted(used, [columns.start, columns.stop])
+    return slice(first, stop)
+
+
 def as_stored(table: Table) -> Table:
     return table if table.is_stored else replace(table, values=local_store(table.values))
 
 
 def _block_table(name: str, cells: Any) -> Table:
+    """Return a block, as it was read, as a table of a type that the kernels take."""
     if is_sparse(cells):
         return Table(name, canonical_csc(cells))
     cells = masked_as_nan(cells)
@@ -56,6 +63,7 @@ class _Work:
 
 
 def _on_worker(work: _Work, join: Callable[[Any], np.ndarray], *block: Any) -> np.ndarray:
+    """Run the work on one block of a Dask array, and join the results of its tiles."""
     with thread_budget(1):
         return join([result for _, result in work.tiles(*block)])
 
@@ -78,14 +86,14 @@ def _column_parts(store: Store, used: np.ndarray | None) -> list[tuple[int, slic
     return [
         (number, part)
         for number, part in enumerate(store.column_parts)
-        if part.stop > part.start
-        and (used is None or np.ptp(np.searchsorted(used, [part.start, part.stop])))
+        if part.stop > part.start and (used is None or len(used[places_within(used, part)]))
     ]
 
 
 def _local_tiles(
     table: Table, work: _Work, used: np.ndarray | None, label: str
 ) -> Iterator[tuple[np.ndarray, slice, np.ndarray]]:
+    """Read the blocks that hold `used` columns, and yield each tile's rows, columns and result."""
     store = table.values
     choices = list(_row_choices(table))
     blocks = [(part, *choice) for _, part in _column_parts(store, used) for choice in choices]
@@ -113,6 +121,7 @@ def _cluster_tasks(
 
 
 def _merged(tasks: Any, merge: Merge) -> Any:
+    """Return a task that merges the tasks' results in a tree."""
     from dask import delayed
 
     while len(tasks) > 1:
@@ -179,7 +188,7 @@ def gather(table: Table, function: BlockFunction, used: np.ndarray, label: str) 
     out = np.empty((table.shape[0], len(used)))
     if not table.values.is_on_cluster:
         for rows, columns, result in _local_tiles(table, work, used, label):
-            out[rows, slice(*np.searchsorted(used, [columns.start, columns.stop]))] = result
+            out[rows, places_within(used, columns)] = result
     elif len(used):
         from dask import compute
 

@@ -36,11 +36,12 @@ class Cleaning:
             out[..., positions] = values
             return out
 
-        return Cleaning(
-            spread(self.centre), spread(self.limit), self.design_mean, spread(self.effects)
+        return replace(
+            self, centre=spread(self.centre), limit=spread(self.limit), effects=spread(self.effects)
         )
 
     def _cells(self, cells: np.ndarray, expected: np.ndarray, columns: Any) -> np.ndarray:
+        """Return the cells, filled and limited. `columns` picks each one's limit."""
         cells = np.where(np.isnan(cells), expected, cells)
         if self.limit is not None:
             np.minimum(cells, expected + self.limit[columns], out=cells)
@@ -48,12 +49,14 @@ class Cleaning:
         return cells
 
     def _block(self, offsets: Any, block: Table, rows: Any, columns: slice) -> Table:
+        """Return a cleaned block. `offsets` is the whole design, less its training mean."""
         expected = self.centre[columns]
         if self.effects is not None:
             expected = expected + offsets[rows] @ self.effects[:, columns]
         return replace(block, values=self._cells(block.cells(), expected, columns), rows=None)
 
     def _sparse(self, matrix: Any, offsets: Any) -> Any:
+        """Return a cleaned CSC array, which stays sparse in each column whose zeros do not move."""
         columns = np.repeat(np.arange(matrix.shape[1]), np.diff(matrix.indptr))
         expected = self.centre[columns]
         if self.effects is not None:  # then only gaps change
@@ -69,6 +72,7 @@ class Cleaning:
         return canonical_csc(matrix)
 
     def apply(self, table: Table, design: np.ndarray | None) -> Table:
+        """Return the cleaned table: as a copy if that is cheap, or else cleaned as it is read."""
         offsets = None if design is None or self.effects is None else design - self.design_mean
         if table.is_sparse and (self.limit is None or self.effects is None):
             return replace(table, values=self._sparse(table.values, offsets))
@@ -83,8 +87,11 @@ class Cleaning:
 def _normal_equations(
     basis: np.ndarray, centre: np.ndarray, block: Table, rows: np.ndarray, columns: slice
 ) -> np.ndarray:
-    """For each column: its observed cells' products with the basis, and what its gaps take from
-    the basis's Gram matrix."""
+    """Return a row for each column, from which `_solve_equations` regresses it on the basis.
+
+    The row holds its observed cells' products with the basis, and then what its gaps take from the
+    basis's Gram matrix.
+    """
     cells = block.cells() - centre[columns]
     own = basis[:, rows]
     gaps = np.isnan(cells)
@@ -94,6 +101,7 @@ def _normal_equations(
 
 
 def _solve_equations(size: int, sums: np.ndarray) -> np.ndarray:
+    """Return each column's `size` coefficients. Without gaps, they are the products themselves."""
     coefficients = sums[:, :size].copy()
     gappy = np.flatnonzero(sums[:, size])
     values, vectors = np.linalg.eigh(np.eye(size) - sums[gappy, size:].reshape(-1, size, size))
@@ -113,9 +121,9 @@ def gap_filling(table: Table, centre: np.ndarray, nuisance: Regression) -> Clean
     equations = partial(_normal_equations, basis, centre)
     solve = partial(_solve_equations, len(basis))
     solved = by_columns(table, equations, "imputing", finish=solve, width=len(basis) ** 2).T
-    return Cleaning(
-        centre + solved[0] * k**-0.5, None, nuisance.mean, nuisance.weights.T @ solved[1:]
-    )
+    intercepts = solved[0] * k**-0.5
+    effects = nuisance.weights.T @ solved[1:]
+    return Cleaning(centre=centre + intercepts, design_mean=nuisance.mean, effects=effects)
 
 
 def _gap_products(vectors: np.ndarray, block: Table, rows: np.ndarray, columns: slice) -> Any:

@@ -11,7 +11,7 @@ from .._runtime.memory import require_memory
 from .arrays import as_array, is_sparse
 from .labels import Rows, cells_of, is_missing
 from .quantities import as_numbers, inspect_column, with_gaps_as_none
-from .reading import is_categorical, sample_index
+from .reading import is_categorical, is_frame, sample_index
 
 
 @dataclass(frozen=True)
@@ -29,12 +29,14 @@ class Encoding:
 
 @dataclass(frozen=True)
 class Covariate:
+    """One column of the covariates, as the caller gave it."""
+
     name: Any
     cells: list[Any]
-    index: Any
-    is_named: bool
+    index: Any  # a pandas Index of the samples, or None
+    is_named: bool  # by the caller, and not just numbered
     is_declared: bool  # as categorical, by its dtype
-    was_stacked: bool
+    was_stacked: bool  # NumPy made text of it, perhaps because another beside it is text
 
     @property
     def title(self) -> str:
@@ -48,48 +50,54 @@ class Covariate:
         return self if rows is None else replace(self, cells=[self.cells[row] for row in rows])
 
 
-def read_covariates(covariates: Any) -> list[Covariate]:
-    index = sample_index(covariates)
-    named = False
-    stacked = False
+def _named_columns(covariates: Any) -> list[tuple[Any, Any]] | None:
+    """Return the names and the columns of a frame, a dict or records; or None for anything else."""
     if is_instance(covariates, "xarray", "DataArray") and covariates.ndim == 2:
         covariates = covariates.compute().to_pandas()
-    if is_instance(covariates, "pandas", "Series") or is_instance(covariates, "polars", "Series"):
-        series = [(covariates.name or 0, covariates)]
-    elif is_instance(covariates, "pandas", "DataFrame") or isinstance(covariates, Mapping):
-        named = True
-        series = list(covariates.items())
-    elif is_instance(covariates, "polars", "DataFrame"):
-        named = True
-        series = list(covariates.to_dict().items())
-    elif isinstance(covariates, np.ndarray) and covariates.dtype.names:
-        named = True
-        series = [(name, covariates[name]) for name in covariates.dtype.names]
-    elif is_instance(covariates, "pandas", "Categorical", "Index"):
-        series = [(0, covariates)]
-    else:
-        array = covariates.toarray() if is_sparse(covariates) else covariates
-        array = as_array(array, None if hasattr(array, "dtype") else object)
-        if array.ndim not in (1, 2):
-            raise ValueError(
-                f"covariates has {array.ndim} dimensions: pass one row for each sample"
-            )
-        series = list(enumerate(array.reshape(len(array), -1).T))
-        stacked = array.dtype.kind in "US" and len(series) > 1
-    return [
-        Covariate(
-            name,
-            cells_of(values) if np.iterable(values) and not isinstance(values, str) else [values],
-            sample_index(values) if isinstance(covariates, Mapping) else index,
-            named,
-            is_categorical(values),
-            stacked,
+    if is_instance(covariates, "pandas", "DataFrame") or isinstance(covariates, Mapping):
+        return list(covariates.items())
+    if is_instance(covariates, "polars", "DataFrame"):
+        return list(covariates.to_dict().items())
+    if isinstance(covariates, np.ndarray) and covariates.dtype.names:
+        return [(name, covariates[name]) for name in covariates.dtype.names]
+    return None
+
+
+def _numbered_columns(covariates: Any) -> list[tuple[Any, Any]]:
+    """Return the numbers and the columns of an array or a list. A Series keeps its own name."""
+    if is_frame(covariates):
+        return [(covariates.name or 0, covariates)]
+    if is_instance(covariates, "pandas", "Categorical", "Index"):
+        return [(0, covariates)]
+    array = covariates.toarray() if is_sparse(covariates) else covariates
+    array = as_array(array, None if hasattr(array, "dtype") else object)
+    if array.ndim not in (1, 2):
+        raise ValueError(f"covariates has {array.ndim} dimensions: pass one row for each sample")
+    return list(enumerate(array.reshape(len(array), -1).T))
+
+
+def read_covariates(covariates: Any) -> list[Covariate]:
+    """Return the columns of whatever the caller passed, not yet aligned or encoded."""
+    named = _named_columns(covariates)
+    columns = _numbered_columns(covariates) if named is None else named
+    is_stack = named is None and len(columns) > 1
+    read = []
+    for name, values in columns:
+        is_one_cell = isinstance(values, str) or not np.iterable(values)
+        covariate = Covariate(
+            name=name,
+            cells=[values] if is_one_cell else cells_of(values),
+            index=sample_index(values if isinstance(covariates, Mapping) else covariates),
+            is_named=named is not None,
+            is_declared=is_categorical(values),
+            was_stacked=is_stack and values.dtype.kind in "US",
         )
-        for name, values in series
-    ]
+        read.append(covariate)
+    return read
 
 
 def _encode(column: Covariate, levels: tuple[Any, ...] | None) -> np.ndarray:
+    """Return (n_samples, 1) for a quantity, or an indicator for each level but the first."""
     if levels is None:
         values = as_numbers(column.cells)
         if not np.isfinite(values).all():
@@ -113,6 +121,7 @@ def _encode(column: Covariate, levels: tuple[Any, ...] | None) -> np.ndarray:
 
 
 def _match_columns(columns: list[Covariate], encoding: Encoding) -> list[Covariate]:
+    """Return the new samples' columns in the order of the training ones."""
     if encoding.names is not None and all(column.is_named for column in columns):
         by_name = {column.name: column for column in columns}
         if absent := [name for name in encoding.names if name not in by_name]:
@@ -154,7 +163,10 @@ def _levels(column: Covariate) -> tuple[Any, ...] | None:
 def design_matrix(
     columns: list[Covariate], n_samples: int, encoding: Encoding | None
 ) -> tuple[np.ndarray, Encoding]:
-    """The aligned covariates as numbers. Learns an encoding if given none."""
+    """Return the aligned covariates as (n_samples, n_columns), and their encoding.
+
+    The encoding is learned from these columns if none is given.
+    """
     if encoding is None:
         columns = [
             replace(column, cells=with_gaps_as_none(column.cells, column.title, column.is_declared))
@@ -184,11 +196,13 @@ class Regression:
 
 
 def regression(design: np.ndarray) -> Regression:
-    """Redundant and constant covariates drop out."""
+    """Return an orthonormal basis of the design. Redundant and constant covariates drop out."""
     mean = design.mean(axis=0)
     centred = design - mean
     spread = np.abs(centred).max(axis=0)
     scale = np.divide(1, spread, out=np.zeros_like(spread), where=np.ptp(design, axis=0) > 0)
     left, values, right = np.linalg.svd(centred * scale, full_matrices=False)
     kept = values > 1e-10 * values.max(initial=0)
-    return Regression(mean, right[kept] * scale / values[kept, None], left.T[kept])
+    return Regression(
+        mean=mean, weights=right[kept] * scale / values[kept, None], basis=left.T[kept]
+    )

@@ -90,6 +90,7 @@ def _takes_part(rows: Rows, reference: Rows, is_lenient: bool) -> bool:
 
 
 def _joined_index(labelled: Sequence[Rows], join: str) -> Any:
+    """Return the labels that the join keeps, in the order of the first input."""
     reference = labelled[0]
     index = reference.index
     for other in labelled[1:]:
@@ -153,6 +154,7 @@ def align(
 
 
 def warn_of_row_numbers(reference: Rows, rows: Rows, order: np.ndarray) -> None:
+    """Warn if `order` moves rows on labels that look like the leftovers of sorting a frame."""
     moved = (np.diff(order[order != ABSENT]) < 0).any()
     if moved and _are_row_numbers(rows.index) and _are_row_numbers(reference.index):
         warn(
@@ -189,7 +191,9 @@ def variable_order(
 
 
 def is_missing(cell: Any) -> bool:
-    return cell is None or ((cell == cell) is not True and (cell == cell) is not np.True_)
+    """Whether the cell is None, or unequal to itself as NaN, NaT and `pandas.NA` are."""
+    equals_itself = cell == cell
+    return cell is None or not (equals_itself is True or equals_itself is np.True_)
 
 
 def cells_of(values: Any) -> list[Any]:

@@ -7,7 +7,7 @@ import numpy as np
 
 from .._runtime.memory import BLOCK_ELEMENTS
 from .._runtime.progress import map_blocks, slices
-from .blocks import by_columns, by_rows, gather, on_cluster
+from .blocks import by_columns, by_rows, gather, on_cluster, places_within
 from .passes import columns_times, rows_times
 from .stores import LARGEST_READ
 from .tables import Table
@@ -27,9 +27,8 @@ class StreamedView(View):
 
     def scores(self, weights: np.ndarray) -> np.ndarray:
         used = np.flatnonzero(weights.any(axis=0))
-        return rows_times(
-            self.table, used, self.centre[used], weights[:, used] * self.scale[used]
-        ).T
+        scaled = weights[:, used] * self.scale[used]
+        return rows_times(self.table, used, self.centre[used], scaled).T
 
     def loadings(self, scores: np.ndarray) -> np.ndarray:
         return columns_times(self.table, self.centre, self.scale, self.has_gaps, scores).T
@@ -110,7 +109,7 @@ class _Scaling:
     def cells(self, used: np.ndarray | None, block: Table, _: np.ndarray, columns: slice) -> Any:
         own: Index = slice(None)
         if used is not None:
-            own = used[slice(*np.searchsorted(used, [columns.start, columns.stop]))] - columns.start
+            own = used[places_within(used, columns)] - columns.start
         return self._view(block, columns).variables(own).T
 
 
@@ -150,6 +149,9 @@ class StoredView(View):
 
 
 def lazy_view(table: Table, centre: np.ndarray, scale: np.ndarray, has_gaps: bool) -> View:
+    """Return (table - centre) * scale, with zeros for the gaps, and without making a copy."""
     if table.is_sparse:
         return SparseView(table.values, centre, scale, has_gaps)
-    return (StoredView if table.is_stored else StreamedView)(table, centre, scale, has_gaps)
+    if table.is_stored:
+        return StoredView(table, centre, scale, has_gaps)
+    return StreamedView(table, centre, scale, has_gaps)

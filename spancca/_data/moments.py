@@ -1,5 +1,7 @@
 """Each column's mean and standard deviation, and the checks for missing and infinite cells."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from .._runtime.checks import EPSILON, TINY
@@ -14,10 +16,19 @@ _MEAN, _LENGTH, _N_MISSING, _N_INFINITE, _N_ROWS = range(5)  # the length of the
 _SAFE_RANGE = 1e140  # lengths within this factor of one can be squared
 
 
+@dataclass(frozen=True)
+class Moments:
+    """Of each column, over its observed cells. Gaps count as lying at the mean."""
+
+    mean: np.ndarray
+    spread: np.ndarray  # the standard deviation; exactly zero for a constant column
+    has_gaps: bool
+
+
 def _refuse_bad_cells(
     table: Table, n_missing: np.ndarray, n_infinite: np.ndarray, missing: str
 ) -> None:
-    """The counts are by column."""
+    """Refuse infinite cells, and missing ones unless they are imputed. The counts are by column."""
     if n_infinite.any():
         raise ValueError(
             f"{table.name} has {int(n_infinite.sum())} infinite values, first in columns "
@@ -32,7 +43,10 @@ def _refuse_bad_cells(
 
 
 def _quick_moments(table: Table) -> tuple[np.ndarray, np.ndarray]:
-    """One pass. Measuring from the first row keeps the digits when a mean dwarfs its spread."""
+    """Return the means and the centred lengths, in one pass.
+
+    Measuring from the first row keeps the digits when a mean dwarfs its spread.
+    """
     k = table.shape[0]
     origin = table.values[0 if table.rows is None else table.rows[0]].astype(np.float64)
     total, squares = offset_sums(table, origin)
@@ -41,7 +55,7 @@ def _quick_moments(table: Table) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _careful_moments(block: np.ndarray) -> np.ndarray:
-    """For columns with gaps or of extreme scale."""
+    """Return the array of moments for columns with gaps or of extreme scale. It changes `block`."""
     n_missing = np.isnan(block).sum(axis=0)
     n_infinite = np.isinf(block).sum(axis=0)
     absent = ~np.isfinite(block)
@@ -58,14 +72,18 @@ def _careful_moments(block: np.ndarray) -> np.ndarray:
 def _dense_moments(table: Table) -> np.ndarray:
     k, m = table.shape
     moments = np.zeros((_N_ROWS, m))
-    moments[_MEAN], moments[_LENGTH] = _, length = _quick_moments(table)
-    (suspect,) = (~((length > 1 / _SAFE_RANGE) & (length < _SAFE_RANGE))).nonzero()
+    mean, length = _quick_moments(table)
+    moments[_MEAN] = mean
+    moments[_LENGTH] = length
+    is_safe = (length > 1 / _SAFE_RANGE) & (length < _SAFE_RANGE)  # and so not NaN
+    suspect = np.flatnonzero(~is_safe)
     for part in slices(len(suspect), BLOCK_ELEMENTS // k):
         moments[:, suspect[part]] = _careful_moments(table.cells(suspect[part]))
     return moments
 
 
 def _sparse_moments(table: Table) -> np.ndarray:
+    """Return the array of moments, from the stored cells of a bounded run of columns at a time."""
     k, m = table.shape
     moments = np.empty((_N_ROWS, m))
     pointers = table.values.indptr
@@ -96,11 +114,12 @@ def _sparse_moments(table: Table) -> np.ndarray:
 
 
 def _block_moments(block: Table, rows: np.ndarray, columns: slice) -> np.ndarray:
+    """Return a row for each of a block's variables: its moments, and then the number of rows."""
     return np.vstack([_moments(block), np.full(block.shape[1], len(rows))]).T
 
 
 def _merge_moments(first: np.ndarray, second: np.ndarray) -> np.ndarray:
-    """Of two blocks of rows, by Chan's update. Variables are rows here."""
+    """Join the `_block_moments` of two blocks of rows, by Chan's update."""
     a = first.T
     b = second.T
     merged = (first + second).T
@@ -113,47 +132,50 @@ def _merge_moments(first: np.ndarray, second: np.ndarray) -> np.ndarray:
 
 
 def _moments(table: Table) -> np.ndarray:
+    """Return the array of moments, (4, n_variables)."""
     if table.is_stored:
         return by_columns(table, _block_moments, "scaling", _merge_moments).T[:_N_ROWS]
     return _sparse_moments(table) if table.is_sparse else _dense_moments(table)
 
 
-def column_moments(table: Table, missing: str) -> tuple[np.ndarray, np.ndarray, bool]:
-    """Means, standard deviations (zero for constant columns), and whether cells are missing."""
+def column_moments(table: Table, missing: str) -> Moments:
+    """Measure the columns, and refuse bad cells."""
     moments = _moments(table)
-    if has_gaps := bool(moments[_N_MISSING:].any()):
+    has_gaps = bool(moments[_N_MISSING].any())
+    if has_gaps or moments[_N_INFINITE].any():
         _refuse_bad_cells(table, moments[_N_MISSING], moments[_N_INFINITE], missing)
     mean = moments[_MEAN].copy()
     spread = moments[_LENGTH] / (table.shape[0] - 1) ** 0.5
     spread[spread <= np.maximum(2 * EPSILON * np.abs(mean), TINY)] = 0  # rounding, not variation
-    return mean, spread, has_gaps
+    return Moments(mean=mean, spread=spread, has_gaps=has_gaps)
 
 
 def check_cells(table: Table, columns: np.ndarray, missing: str) -> bool:
     """Refuse bad cells in these columns, and say whether any cell is missing."""
     moments = _moments(table)
-    counts = np.zeros_like(moments[_N_MISSING:])
-    counts[:, columns] = moments[_N_MISSING:, columns]
-    _refuse_bad_cells(table, counts[0], counts[1], missing)
+    is_checked = np.zeros(table.shape[1])
+    is_checked[columns] = 1
+    _refuse_bad_cells(
+        table, moments[_N_MISSING] * is_checked, moments[_N_INFINITE] * is_checked, missing
+    )
     return bool(moments[_N_MISSING].any())
 
 
-def standardised_copy(
-    table: Table, copies: np.ndarray
-) -> tuple[np.ndarray, np.ndarray, np.ndarray] | None:
-    """The standardised columns as rows, their means and their standard deviations, in one pass.
+def standardised_copy(table: Table, copies: np.ndarray) -> tuple[np.ndarray, Moments] | None:
+    """Return the standardised columns as rows, and their moments, in one pass.
 
-    None if the table is not plain float64, or has columns that need the care of `column_moments`.
+    Each sample stands for its number of `copies`. Returns None if the table is not plain float64,
+    or has columns that need the care of `column_moments`.
     """
     values = table.values
     if not (isinstance(values, np.ndarray) and values.dtype == np.float64 and values.flags.forc):
         return None
     rows, moments = standardised_rows(table, copies)
     mean, spread = moments
-    is_safe = (spread > np.maximum(4 * EPSILON * np.abs(mean), 1 / _SAFE_RANGE)) & (
-        spread < _SAFE_RANGE
-    )
-    # Constant columns are fine.
-    if not is_safe.all() and (spread[~is_safe].any() or rows[~is_safe].any() or not is_safe.any()):
-        return None
-    return rows, mean, spread
+    least = np.maximum(4 * EPSILON * np.abs(mean), 1 / _SAFE_RANGE)
+    is_safe = (spread > least) & (spread < _SAFE_RANGE)
+    if not is_safe.all():
+        are_constant = not (spread[~is_safe].any() or rows[~is_safe].any())
+        if not (are_constant and is_safe.any()):
+            return None
+    return rows, Moments(mean=mean, spread=spread, has_gaps=False)

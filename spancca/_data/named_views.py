@@ -58,6 +58,7 @@ def view_title(name: Any) -> str:
 
 
 def _empty_rows(table: Table) -> np.ndarray:
+    """Return a mask of the rows that are all NaN. One column without a gap shows there is none."""
     k, m = table.shape
     if not table.is_stored and not np.isnan(table.cells(slice(1))).any():
         return np.zeros(k, bool)

@@ -1,5 +1,6 @@
 """Launch the table kernels in pieces, so that a long pass shows progress and can be interrupted."""
 
+import math
 from collections.abc import Iterator
 from functools import reduce
 
@@ -15,6 +16,7 @@ _TILE_HEIGHT = 48  # rows; with some hundreds of columns, a tile stays in the se
 
 
 def _arrays(table: Table) -> tuple[np.ndarray, np.ndarray]:
+    """Return the cells and the rows in use, in the types that the kernels are compiled for."""
     values = table.values.view()
     values.flags.writeable = False  # unpickling drops the flag, and Numba would compile again
     rows = np.arange(len(values)) if table.rows is None else table.rows
@@ -24,6 +26,7 @@ def _arrays(table: Table) -> tuple[np.ndarray, np.ndarray]:
 def _offsets(
     table: Table, columns: slice | np.ndarray, centre: np.ndarray, gaps: bool
 ) -> np.ndarray:
+    """Return some columns less their centres, as a float64 copy with zeros for any `gaps`."""
     if table.rows is None and isinstance(columns, slice):
         offsets = np.subtract(table.values[:, columns], centre, dtype=np.float64, order="C")
     else:
@@ -38,7 +41,7 @@ def _launches(
     columns: range, widest: int, column_work: float, label: str
 ) -> Iterator[tuple[np.ndarray, float]]:
     """The edges of the column blocks that threads share in each launch, and its work."""
-    width = min(max(-(-len(columns) // 4), 32), widest)
+    width = min(max(math.ceil(len(columns) / 4), 32), widest)
     parts = slices(len(columns), width * max(4, int(_LAUNCH_WORK / (width * column_work))))
     for part in track(parts, label, len(parts)):
         own = columns[part]
@@ -50,16 +53,16 @@ def offset_sums(table: Table, origin: np.ndarray) -> np.ndarray:
     if table.size <= TINY_TABLE:
         with np.errstate(all="ignore"):
             offsets = _offsets(table, slice(None), origin, False)
-            return np.array(
-                [np.ones(len(offsets)) @ offsets, np.einsum("ij,ij->j", offsets, offsets)]
-            )
+            totals = np.ones(len(offsets)) @ offsets
+            return np.array([totals, np.einsum("ij,ij->j", offsets, offsets)])
     (k, m) = table.shape
-    arrays = _arrays(table)
+    values, rows = _arrays(table)
     sums = np.zeros((2, m))
-    by_row = abs(arrays[0].strides[1]) <= abs(arrays[0].strides[0])
-    height, widest = (2, 2048) if by_row else (128, 32)
+    is_row_major = abs(values.strides[1]) <= abs(values.strides[0])
+    height = 2 if is_row_major else 128  # tiles follow the layout
+    widest = 2048 if is_row_major else 32
     for edges, work in _launches(range(m), widest, k, "scaling"):
-        sum_offsets(*arrays, edges, height, origin, sums, work=work)
+        sum_offsets(values, rows, edges, height, origin, sums, work=work)
     return sums
 
 
@@ -82,12 +85,24 @@ def columns_times(
     out = np.empty((len(columns), k if vectors is None else len(vectors)))
     stacked = np.empty((0, 0))
     if vectors is not None:
-        stacked = np.zeros((k, len(vectors) + -len(vectors) % DOUBLE_LANES))
+        stacked = np.zeros((k, math.ceil(len(vectors) / DOUBLE_LANES) * DOUBLE_LANES))
         stacked[:, : len(vectors)] = vectors.T
-    label, widest = ("scaling", 248) if vectors is None else ("cross-products", 504)
+    label = "scaling" if vectors is None else "cross-products"
+    widest = 248 if vectors is None else 504
     for edges, work in _launches(columns, widest, k * (1 + stacked.shape[1] / 16), label):
-        arguments = centre, scale, has_gaps, stacked, columns.start, out
-        project_columns(values, rows, edges, _TILE_HEIGHT, *arguments, work=work)
+        project_columns(
+            values,
+            rows,
+            edges,
+            _TILE_HEIGHT,
+            centre,
+            scale,
+            has_gaps,
+            stacked,
+            columns.start,
+            out,
+            work=work,
+        )
     return out
 
 
@@ -97,9 +112,8 @@ def rows_times(
     """Each sample's scores on these columns, samples by weight vectors."""
     if table.shape[0] * len(columns) <= TINY_TABLE:
         return _offsets(table, columns, centre, True) @ weights.T
-    if (
-        len(weights) >= 8 and table.shape[0] <= TINY_TABLE // 64
-    ):  # enough to repay copying the cells for BLAS
+    # So many vectors repay copying the cells for BLAS.
+    if len(weights) >= 8 and table.shape[0] <= TINY_TABLE // 64:
         parts = slices(len(columns), max(TINY_TABLE // table.shape[0], 64))
         tiles = (
             _offsets(table, columns[p], centre[p], True) @ weights[:, p].T
@@ -112,8 +126,10 @@ def rows_times(
     row_work = 1 + len(columns) * (3 + len(weights) // 4)
     parts = slices(len(rows), max(_LAUNCH_WORK // row_work, 64))
     for part in track(parts, "scores", len(parts)):
-        arguments = rows[part], columns.astype(np.uint64), centre, weights, out[part]
-        score_rows(values, *arguments, work=len(rows[part]) * row_work)
+        work = len(rows[part]) * row_work
+        score_rows(
+            values, rows[part], columns.astype(np.uint64), centre, weights, out[part], work=work
+        )
     return out
 
 

@@ -13,7 +13,7 @@ from .._runtime.progress import slices
 from .cleaning import Cleaning, gap_filling
 from .covariates import Regression, regression
 from .lazy_views import lazy_view
-from .moments import column_moments, standardised_copy
+from .moments import Moments, column_moments, standardised_copy
 from .samples import Samples
 from .tables import MIN_SAMPLES, SMALL_TABLE, Table
 from .views import HeldView, MappedView, Merging, Placement, View, residuals
@@ -38,10 +38,10 @@ class Prepared:
     unit: float
     lengths: np.ndarray  # of the view's columns
     longest: float  # bounds a column's length at any step, which sets the size of rounding errors
-    nuisance: Regression | None
-    coefficients: np.ndarray | None  # of the unscaled columns on the nuisance basis
-    cleaning: Cleaning | None
-    has_gaps: bool
+    nuisance: Regression | None = None  # the covariates
+    coefficients: np.ndarray | None = None  # of the unscaled columns on the nuisance basis
+    cleaning: Cleaning | None = None
+    has_gaps: bool = False
     is_standardised: bool = True
     present: np.ndarray | None = None  # the view is zero on the other samples
 
@@ -57,46 +57,57 @@ def _can_hold(table: Table) -> bool:
 
 
 def reciprocal(values: np.ndarray) -> np.ndarray:
-    """Zero where the value is not positive."""
+    """Return 1 / values, with zero where a value is not positive."""
     return 1 / np.where(values > 0, values, np.inf)
 
 
 def power_of_two(value: float) -> float:
-    """The nearest below. Dividing by it rounds nothing."""
+    """Return the nearest one below the value. Dividing by it rounds nothing."""
     return math.ldexp(0.5, math.frexp(value)[1])
 
 
 @dataclass(frozen=True)
 class _Columns:
+    """What was measured of each column."""
+
     centre: np.ndarray
-    raw_spread: np.ndarray
+    raw_spread: np.ndarray  # standard deviations
     spread: np.ndarray  # that the covariates leave
-    coefficients: np.ndarray | None
+    coefficients: np.ndarray | None  # on the covariates' basis
+    has_gaps: bool
 
 
-def _measure(
-    table: Table, moments: tuple[np.ndarray, np.ndarray, bool], nuisance: Regression | None
-) -> _Columns:
-    centre, spread, has_gaps = moments
-    if nuisance is None:
-        return _Columns(centre, spread, spread, None)
-    standard = lazy_view(table, centre, reciprocal(spread), has_gaps)
-    coefficients = standard.loadings(nuisance.basis)
-    degrees = standard.n_samples - 1
-    share = 1 - np.einsum("ij,ij->j", coefficients, coefficients) / degrees
-    cancelled = np.flatnonzero(share < _FEW_DIGITS_LEFT)
-    for part in slices(len(cancelled), BLOCK_ELEMENTS // standard.n_samples):
-        block = residuals(nuisance.basis).forward(standard.variables(cancelled[part]))
-        share[cancelled[part]] = np.einsum("ij,ij->i", block, block) / degrees
-    left = spread * np.sqrt(np.where(share > _NOTHING_LEFT, share, 0))
-    return _Columns(centre, spread, left, coefficients * spread)
+def _measure(table: Table, moments: Moments, nuisance: Regression | None) -> _Columns:
+    """Regress the columns on the covariates, which takes one more pass if there are any."""
+    spread = moments.spread
+    coefficients = None
+    if nuisance is not None:
+        standard = lazy_view(table, moments.mean, reciprocal(spread), moments.has_gaps)
+        loadings = standard.loadings(nuisance.basis)
+        degrees = standard.n_samples - 1
+        share_left = 1 - np.einsum("ij,ij->j", loadings, loadings) / degrees
+        cancelled = np.flatnonzero(share_left < _FEW_DIGITS_LEFT)
+        for part in slices(len(cancelled), BLOCK_ELEMENTS // standard.n_samples):
+            block = residuals(nuisance.basis).forward(standard.variables(cancelled[part]))
+            share_left[cancelled[part]] = np.einsum("ij,ij->i", block, block) / degrees
+        coefficients = loadings * spread
+        spread = spread * np.sqrt(np.where(share_left > _NOTHING_LEFT, share_left, 0))
+    return _Columns(
+        centre=moments.mean,
+        raw_spread=moments.spread,
+        spread=spread,
+        coefficients=coefficients,
+        has_gaps=moments.has_gaps,
+    )
 
 
 def _clipping(columns: _Columns, nuisance: Regression | None, clip: float) -> Cleaning:
+    """Return the limits of each cell, about what the covariates predict for it."""
     limit = min(clip, 1e100) * columns.spread  # an infinite clip would give NaN for no spread
     if nuisance is None:
-        return Cleaning(columns.centre, limit)
-    return Cleaning(columns.centre, limit, nuisance.mean, nuisance.weights.T @ columns.coefficients)
+        return Cleaning(centre=columns.centre, limit=limit)
+    effects = nuisance.weights.T @ columns.coefficients
+    return Cleaning(centre=columns.centre, limit=limit, design_mean=nuisance.mean, effects=effects)
 
 
 def _prepare_view(
@@ -106,32 +117,33 @@ def _prepare_view(
     options: Options,
     holds_classes: bool,
 ) -> Prepared:
+    """Fill the gaps, remove the covariates, learn the scale, and then clip and centre again."""
     table = raw
     cleaning = None
     moments = column_moments(raw, options.missing)
-    has_gaps = moments[2]
+    has_gaps = moments.has_gaps
     if has_gaps and nuisance is not None:
-        cleaning = gap_filling(raw, moments[0], nuisance)
+        cleaning = gap_filling(raw, moments.mean, nuisance)
         table = cleaning.apply(raw, design)
         moments = column_moments(table, options.missing)
     columns = _measure(table, moments, nuisance)
-    spread = columns.spread
-    if not spread.any():
+    varies = columns.spread > 0
+    if not varies.any():
         cause = "" if nuisance is None else " once the covariates are removed"
         raise DegenerateError(
             f"every column of {raw.name} is constant{cause}, so the cross-covariance is a zero "
             "matrix: pass columns that vary"
         )
-    unit = 1.0 if options.standardize else power_of_two(spread.max())
-    scale = reciprocal(spread) if options.standardize else (spread > 0) / unit
+    unit = 1.0 if options.standardize else power_of_two(columns.spread.max())
     if holds_classes:  # then the squared covariances sum to the variance between the classes
-        scale = (spread > 0) * np.sqrt(reciprocal(columns.centre))
+        scale = varies * np.sqrt(reciprocal(columns.centre))
+    else:
+        scale = reciprocal(columns.spread) if options.standardize else varies / unit
     if options.clip is not None:  # the scale stays, so a column that is one spike fades
         cleaning = _clipping(columns, nuisance, options.clip)
         table = cleaning.apply(raw, design)
-        moments = column_moments(table, options.missing)
-        columns = _measure(table, moments, nuisance)
-    view = lazy_view(table, columns.centre, scale, moments[2])
+        columns = _measure(table, column_moments(table, options.missing), nuisance)
+    view = lazy_view(table, columns.centre, scale, columns.has_gaps)
     if nuisance is not None:
         view = MappedView(view, residuals(nuisance.basis))
     k = view.n_samples
@@ -139,11 +151,11 @@ def _prepare_view(
     if table.is_sparse:  # centred only after its products are taken
         magnitude = np.hypot(magnitude, np.minimum(np.abs(columns.centre), magnitude * k**0.5))
     return Prepared(
-        raw,
-        view,
-        columns.centre,
-        scale,
-        unit,
+        table=raw,
+        view=view,
+        centre=columns.centre,
+        scale=scale,
+        unit=unit,
         lengths=columns.spread * scale * (k - 1) ** 0.5,
         longest=float((magnitude * scale).max() * k**0.5),
         nuisance=nuisance,
@@ -155,6 +167,7 @@ def _prepare_view(
 
 
 def _nuisance(design: np.ndarray | None, k: int, options: Options) -> Regression | None:
+    """Return the covariates' basis, if they have one, once k samples are known to be enough."""
     if k < MIN_SAMPLES:
         raise DegenerateError(f"a view has only {k} sample(s): pass at least {MIN_SAMPLES}")
     nuisance = None if design is None else regression(design)
@@ -173,7 +186,7 @@ def _nuisance(design: np.ndarray | None, k: int, options: Options) -> Regression
 
 
 def _plainly_prepared(table: Table, merging: Merging | None, options: Options) -> Prepared | None:
-    """What `_prepare_view` gives, and its dense copy, if one pass is enough for both."""
+    """Return what `_prepare_view` would, as a dense copy, if one pass is enough for that."""
     if options.clip is not None or not options.standardize or table.is_sparse:
         return None
     k = table.shape[0]
@@ -183,9 +196,23 @@ def _plainly_prepared(table: Table, merging: Merging | None, options: Options) -
         found = standardised_copy(table.take(merging.firsts), merging.copies.astype(np.float64))
     if found is None:
         return None
-    rows, centre, spread = found
-    learned = centre, reciprocal(spread), 1.0, (spread > 0) * (k - 1) ** 0.5, k**0.5
-    return Prepared(table, HeldView(rows), *learned, None, None, None, has_gaps=False)
+    rows, moments = found
+    return Prepared(
+        table=table,
+        view=HeldView(rows),
+        centre=moments.mean,
+        scale=reciprocal(moments.spread),
+        unit=1.0,
+        lengths=np.where(moments.spread > 0, (k - 1) ** 0.5, 0),
+        longest=k**0.5,
+    )
+
+
+def _on_all_samples(view: View, present: np.ndarray | None, merging: Merging | None) -> View:
+    """Return the view with zeros for the samples that it lacks, and with repeated ones merged."""
+    if present is not None:
+        view = MappedView(view, Placement(present))
+    return view if merging is None else MappedView(view, merging)
 
 
 def prepare(
@@ -195,23 +222,27 @@ def prepare(
     outcome: int | None = None,
     has_classes: bool = False,
 ) -> list[Prepared]:
-    """Small views, and the `wanted` ones that can be, are held as dense copies.
+    """Preprocess each table. Small ones, and the `wanted` ones that can be, become dense copies.
 
-    An outcome is always scaled, and never clipped: its rare class is no outlier.
+    The table at the position `outcome` is always scaled, and never clipped: its rare class is no
+    outlier.
     """
-    shared = _nuisance(samples.design, samples.count, options)
+    shared_nuisance = _nuisance(samples.design, samples.count, options)
     prepared = []
     for i, (table, present) in enumerate(zip(samples.tables, samples.present, strict=True)):
         design = samples.design_of(i)
         holds_classes = has_classes and i == outcome
-        nuisance = shared if present is None else _nuisance(design, table.shape[0], options)
-        own = replace(options, clip=None, standardize=True) if i == outcome else options
+        nuisance = (
+            shared_nuisance if present is None else _nuisance(design, table.shape[0], options)
+        )
+        own_options = replace(options, clip=None, standardize=True) if i == outcome else options
         hold = (i in wanted or table.size <= SMALL_TABLE) and _can_hold(table)
-        is_plain = hold and nuisance is None and present is None and not holds_classes
-        if (each := _plainly_prepared(table, samples.merging, own) if is_plain else None) is None:
-            each = _prepare_view(table, design, nuisance, own, holds_classes)
-            view = each.view if present is None else MappedView(each.view, Placement(present))
-            view = view if samples.merging is None else MappedView(view, samples.merging)
-            each = replace(each, view=view.held() if hold else view, present=present)
-        prepared.append(each)
+        own = None
+        if hold and nuisance is None and present is None and not holds_classes:
+            own = _plainly_prepared(table, samples.merging, own_options)
+        if own is None:
+            own = _prepare_view(table, design, nuisance, own_options, holds_classes)
+            view = _on_all_samples(own.view, present, samples.merging)
+            own = replace(own, view=view.held() if hold else view, present=present)
+        prepared.append(own)
     return prepared

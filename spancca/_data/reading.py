@@ -1,5 +1,6 @@
 """Turn what the caller passes into tables of numbers."""
 
+import math
 import sys
 from dataclasses import replace
 from decimal import Decimal
@@ -29,6 +30,7 @@ def is_categorical(data: Any) -> bool:
 
 
 def object_array(items: Any) -> np.ndarray:
+    """Return a flat array of the items, even if they are tuples."""
     if is_instance(items, "pandas", "Index"):
         return np.array(items.to_numpy(object))
     return np.fromiter(items, object, len(items))
@@ -67,6 +69,7 @@ def _refuse_dtype(name: str, dtype: np.dtype) -> None:
 
 
 def _from_pandas(data: Any, name: str) -> Table:
+    """Refuse columns that are no numbers, and copy the cells only if their dtypes differ."""
     frame = data.to_frame() if data.ndim == 1 else data
     dtypes = set(frame.dtypes.tolist())
     if any(dtype.kind not in "biuf" for dtype in dtypes):
@@ -172,10 +175,12 @@ def is_more_than_an_array(data: Any) -> bool:
 
 
 def _values(data: Any, name: str) -> Any:
+    """Return what a `Table` holds: a read-only array, a CSC array or a store."""
     if _is_kept_elsewhere(data):
         _refuse_dtype(name, np.dtype(data.dtype))
         on_cluster = is_instance(data, "dask.array", "Array")
-        if not data.shape[0] * data.shape[1] <= SMALL_TABLE:
+        n_cells = data.shape[0] * data.shape[1]  # NaN if a Dask array's chunks are of unknown size
+        if n_cells > SMALL_TABLE or math.isnan(n_cells):
             return cluster_store(data, name) if on_cluster else local_store(data)
         data = data if on_cluster else data[:, :]
     if is_sparse(data):
@@ -201,11 +206,13 @@ def _values(data: Any, name: str) -> Any:
 
 
 def _without_extras(data: Any, wanted: np.ndarray | None) -> Any:
+    """Drop a frame's other columns, if it has all the `wanted` ones."""
     if wanted is None or not is_data_frame(data):
         return data
     names = set(wanted)
     kept = [label for label in dict.fromkeys(data.columns) if label in names]
-    return data[kept] if len(names) == len(kept) < len(set(data.columns)) else data
+    has_all = len(kept) == len(names)
+    return data[kept] if has_all and len(kept) < len(set(data.columns)) else data
 
 
 def _from_container(data: Any, name: str) -> Table:
@@ -226,7 +233,10 @@ def _from_container(data: Any, name: str) -> Table:
 
 
 def as_table(data: Any, name: str, wanted: np.ndarray | None = None) -> Table:
-    """If a frame has all the `wanted` columns, its others are left out, whatever they hold."""
+    """Return any container as a table. `name` is the argument that it came in.
+
+    If a frame has all the `wanted` columns, its others are left out, whatever they hold.
+    """
     if isinstance(data, Table):
         table = replace(data, name=name)
     elif type(data) is np.ndarray:

@@ -21,6 +21,8 @@ BYTES_PER_VARIABLE = 200.0  # the vectors that a search keeps, whatever the tabl
 
 @dataclass(frozen=True)
 class Samples:
+    """The tables of one call, on the same `count` samples. `design` holds their covariates."""
+
     tables: tuple[Table, ...]
     count: int
     # For each table, None, or a mask of the samples that it has rows for.
@@ -40,6 +42,7 @@ class Samples:
         return names_of(self.index)
 
     def codes(self, argument: str) -> np.ndarray | None:
+        """Return each sample's label in this argument as a number from zero, if it was given."""
         cells = self.labels.get(argument)
         return None if cells is None else label_codes(cells.tolist(), argument)
 
@@ -49,6 +52,7 @@ class Samples:
         return np.ones(self.count, bool) if present is None else present.copy()
 
     def design_of(self, view: int) -> np.ndarray | None:
+        """Return the covariates of the samples that this table has rows for."""
         present = self.present[view]
         return self.design if self.design is None or present is None else self.design[present]
 
@@ -102,6 +106,7 @@ class Samples:
 
 
 def _refuse_unequal_rows(x: Table, y: Table, join: str) -> None:
+    """Refuse two tables whose numbers of rows differ, unless their labels may explain it."""
     labelled = x.index is not None and y.index is not None
     if x.shape[0] == y.shape[0] or (
         labelled
@@ -146,35 +151,51 @@ def aligned(
     encoding: Encoding | None = None,
     container: Rows | None = None,
 ) -> Samples:
+    """Put all inputs on the same samples, in the order that `labels.align` gives.
+
+    `labels` holds the arguments such as `groups`, by name. New samples pass the `encoding` of their
+    fit's covariates.
+    """
     for x, y in combinations(tables, 2):
         if join == "exact" or (x.index is None and y.index is None):
             _refuse_unequal_rows(x, y, join)
     columns = [] if covariates is None else read_covariates(covariates)
     given = {name: each for name, each in labels.items() if each is not None}
-    cells = {name: object_array(label_cells(each, name)) for name, each in given.items()}
-    index, orders = align(
-        [
-            *(Rows(table.name, table.shape[0], table.index, True) for table in tables),
-            *(column.rows for column in columns),
-            *(Rows(n, len(cells[n]), sample_index(given[n]), unit="labels") for n in given),
-        ],
-        join,
-        container,
-    )
+    cells = {name: label_cells(each, name) for name, each in given.items()}
+    inputs = [
+        *(Rows(table.name, table.shape[0], table.index, is_view=True) for table in tables),
+        *(column.rows for column in columns),
+        *(Rows(name, len(cells[name]), sample_index(given[name]), unit="labels") for name in given),
+    ]
+    index, orders = align(inputs, join, container)
     count = tables[0].shape[0] if index is None else len(index)
-    remaining = iter(orders)
-    views = []
-    present = []
-    for table, order in zip(tables, remaining, strict=False):
-        has = None if order is None or order.min() != ABSENT else order != ABSENT
-        views.append(table if order is None else table.take(order[order != ABSENT]))
-        present.append(has)
-    columns = [column.take(next(remaining)) for column in columns]
-    for name, order in zip(given, remaining, strict=True):
-        in_order = cells[name] if order is None else cells[name][order]
-        cells[name] = _checked_labels(in_order.tolist(), name, is_categorical(given[name]))
-    design = () if covariates is None else design_matrix(columns, count, encoding)
-    return Samples(tuple(views), count, tuple(present), cells, index, *design)
+    in_turn = iter(orders)  # of the tables, then of the covariates, then of the labels
+    views, present = zip(*(_in_order(table, next(in_turn)) for table in tables), strict=True)
+    columns = [column.take(next(in_turn)) for column in columns]
+    checked = {}
+    for name, order in zip(given, in_turn, strict=True):
+        own = cells[name] if order is None else [cells[name][row] for row in order]
+        checked[name] = _checked_labels(own, name, is_categorical(given[name]))
+    design = None
+    if covariates is not None:
+        design, encoding = design_matrix(columns, count, encoding)
+    return Samples(
+        tables=views,
+        count=count,
+        present=present,
+        labels=checked,
+        index=index,
+        design=design,
+        encoding=encoding,
+    )
+
+
+def _in_order(table: Table, order: np.ndarray | None) -> tuple[Table, np.ndarray | None]:
+    """Return the table's rows in this order, and a mask of those that it has if it lacks any."""
+    if order is None:
+        return table, None
+    present = order != ABSENT
+    return table.take(order[present]), None if present.all() else present
 
 
 def training_samples(
@@ -184,6 +205,7 @@ def training_samples(
     container: Rows | None = None,
     **labels: Any,
 ) -> Samples:
+    """Return the aligned samples, once they are known to be enough, and to fit in memory."""
     samples = aligned(tables, covariates, join, labels, container=container)
     if samples.count < MIN_SAMPLES:
         raise ValueError(

@@ -36,12 +36,12 @@ class Scorer:
         if len(getattr(data, "shape", ())) != 1:
             return False
         if self.names is not None and is_instance(data, "pandas", "Series"):
-            return len(self.names) > 1 or (
-                self.names[0] in data.index and data.name != self.names[0]
-            )
+            is_indexed_by_variable = self.names[0] in data.index and data.name != self.names[0]
+            return len(self.names) > 1 or is_indexed_by_variable
         return len(self.centre) > 1
 
     def read(self, data: Any, name: str) -> Table:
+        """Return new data as a table, without any columns that the fit did not have."""
         if self.is_one_sample(data):
             is_series = is_instance(data, "pandas", "Series")
             data = data.to_frame().T if is_series else as_array(data)[None]
@@ -71,6 +71,7 @@ class Scorer:
         return np.array([position[name] for name in self.names])
 
     def scores(self, table: Table, design: np.ndarray | None) -> np.ndarray:
+        """Return (n_samples, n_components). `design` holds the samples' covariates, if any."""
         positions = self.positions(table)
         width = table.shape[1]
         has_gaps = check_cells(table, positions, self.missing)
@@ -87,12 +88,32 @@ class Scorer:
 
 
 def make_scorer(prepared: Prepared, rotations: np.ndarray, missing: str) -> Scorer:
+    """Return the scorer for `rotations`, (n_components, n_variables), of the prepared view."""
     weights = rotations * (prepared.scale * prepared.unit)
-    learned = prepared.table.columns, prepared.centre, weights, missing
-    if prepared.nuisance is None or prepared.coefficients is None:
-        return Scorer(*learned, cleaning=prepared.cleaning)
-    design_weights = prepared.nuisance.weights.T @ (prepared.coefficients @ weights.T)
-    return Scorer(*learned, prepared.nuisance.mean, design_weights, prepared.cleaning)
+    design_mean = None
+    design_weights = None
+    if prepared.nuisance is not None and prepared.coefficients is not None:
+        design_mean = prepared.nuisance.mean
+        design_weights = prepared.nuisance.weights.T @ (prepared.coefficients @ weights.T)
+    return Scorer(
+        names=prepared.table.columns,
+        centre=prepared.centre,
+        weights=weights,
+        missing=missing,
+        design_mean=design_mean,
+        design_weights=design_weights,
+        cleaning=prepared.cleaning,
+    )
+
+
+def _as_one_row(covariates: Any, encoding: Encoding) -> Any:
+    """Return one sample's covariates in a form that is not taken for one covariate's column."""
+    is_series = is_instance(covariates, "pandas", "Series")
+    if is_series and encoding.names is not None and covariates.name not in encoding.names:
+        return covariates.to_dict()
+    if np.ndim(covariates) < 2 and not isinstance(covariates, dict):
+        return np.array(covariates, object).reshape(1, -1)
+    return covariates
 
 
 def new_samples(
@@ -102,7 +123,7 @@ def new_samples(
     join: str,
     container: Rows | None = None,
 ) -> Samples:
-    """Each input is a view's scorer, its new data and its name."""
+    """Read and align new data. Each input is a view's scorer, its data and its name in messages."""
     if covariates is None and encoding is not None:
         raise ValueError("the fit used covariates: pass covariates= for the new samples too")
     if covariates is not None and encoding is None:
@@ -110,31 +131,24 @@ def new_samples(
     tables = [scorer.read(data, name) for scorer, data, name in inputs]
     scorer, first, _ = inputs[0]
     if scorer.is_one_sample(first) and encoding is not None:
-        is_row = is_instance(covariates, "pandas", "Series") and encoding.names is not None
-        if is_row and covariates.name not in (encoding.names or ()):
-            covariates = covariates.to_dict()
-        elif np.ndim(covariates) < 2 and not isinstance(covariates, dict):
-            covariates = np.array(covariates, object).reshape(1, -1)
+        covariates = _as_one_row(covariates, encoding)
     return aligned(tables, covariates, join, {}, encoding, container)
 
 
 def view_scores(scorers: Sequence[Scorer], samples: Samples) -> list[np.ndarray]:
-    """For each view, samples by components. A sample that lacks the view gets NaN."""
+    """Return (n_samples, n_components) for each view. A sample that lacks the view gets NaN."""
     found = []
-    for i, scorer in enumerate(scorers):
-        table = samples.tables[i]
-        present = samples.present[i]
+    for view, scorer in enumerate(scorers):
+        table = samples.tables[view]
         scores = np.full((samples.count, len(scorer.weights)), np.nan)
         if table.shape[0]:
-            scores[slice(None) if present is None else present] = scorer.scores(
-                table, samples.design_of(i)
-            )
+            scores[samples.has(view)] = scorer.scores(table, samples.design_of(view))
         found.append(scores)
     return found
 
 
 def unit_columns(scores: np.ndarray) -> np.ndarray:
-    """Centred and of unit length, so that products are correlations; zero where constant."""
+    """Return the columns centred and of unit length, or zero where they are constant."""
     scores = scores / np.maximum(np.abs(scores).max(axis=0), TINY)
     scores -= scores.sum(axis=0) / len(scores)
     lengths = np.sqrt(np.einsum("ij,ij->j", scores, scores))
@@ -142,7 +156,7 @@ def unit_columns(scores: np.ndarray) -> np.ndarray:
 
 
 def correlations(x_scores: np.ndarray, y_scores: np.ndarray) -> np.ndarray:
-    """Column by column, over the samples that have both scores; zero if those are too few."""
+    """Correlate column with column, over the samples that have both; zero if those are too few."""
     shared = ~np.isnan(x_scores[:, 0] + y_scores[:, 0])
     if not shared.all():
         x_scores = x_scores[shared]

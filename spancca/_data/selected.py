@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from itertools import combinations
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -34,7 +34,11 @@ def selected_variables(
     component: int | None,
     top: int | None,
 ) -> tuple[dict[Any, Selected], Samples]:
-    """Each given view's `top` heaviest variables in one component, or in any."""
+    """Return each given view's `top` heaviest variables, and the samples that they are over.
+
+    `component` picks the weights, and None takes each variable's largest. The dict follows the
+    fit's order of views.
+    """
     given = known_views(views, list(weights))
     n_components = next(iter(weights.values())).shape[1]
     if component is not None and check_count("component", component, 0) >= n_components:
@@ -43,39 +47,69 @@ def selected_variables(
     samples = aligned(tables, covariates, join, {}, container=container_rows(views))
     samples = without_empty_rows(samples, len(tables), "mean", join)
     found = {}
-    for i, (name, table) in enumerate(zip(given, samples.tables, strict=True)):
+    for view, name in enumerate(given):
         scorer = scorers[name]
-        own = np.abs(weights[name])
-        heaviness = own.max(axis=1) if component is None else own[:, component]
-        chosen = np.argsort(-heaviness, kind="stable")[: np.count_nonzero(heaviness)]
-        chosen = chosen if top is None else chosen[: check_count("top", top)]
-        centre, spread, has_gaps = column_moments(table, "mean")
-        rows = lazy_view(table, centre, reciprocal(spread), has_gaps).variables(
-            scorer.positions(table)[chosen]
-        )
-        if (design := samples.design_of(i)) is not None:
-            rows = residuals(regression(design).basis).forward(rows)
-            rows *= reciprocal(rows.std(axis=1, ddof=1, keepdims=True))
-        values = np.full((len(rows), samples.count), np.nan)
-        present = samples.present[i]
-        values[:, slice(None) if present is None else present] = rows
-        found[name] = Selected(chosen if scorer.names is None else scorer.names[chosen], values)
+        chosen = _heaviest(weights[name], component, top)
+        columns = scorer.positions(samples.tables[view])[chosen]
+        names = chosen if scorer.names is None else scorer.names[chosen]
+        found[name] = Selected(names=names, values=_standardised(samples, view, columns))
     return {name: found[name] for name in weights if name in found}, samples
 
 
+def _heaviest(weights: np.ndarray, component: int | None, top: int | None) -> np.ndarray:
+    """Return the positions of the variables that have a weight, heaviest first."""
+    magnitudes = np.abs(weights)
+    heaviness = magnitudes.max(axis=1) if component is None else magnitudes[:, component]
+    chosen = np.argsort(-heaviness, kind="stable")[: np.count_nonzero(heaviness)]
+    return chosen if top is None else chosen[: check_count("top", top)]
+
+
+def _standardised(samples: Samples, view: int, columns: np.ndarray) -> np.ndarray:
+    """Return some columns of a table as rows over all samples, free of the covariates."""
+    table = samples.tables[view]
+    moments = column_moments(table, "mean")
+    rows = lazy_view(table, moments.mean, reciprocal(moments.spread), moments.has_gaps).variables(
+        columns
+    )
+    design = samples.design_of(view)
+    if design is not None:
+        rows = residuals(regression(design).basis).forward(rows)
+        rows *= reciprocal(rows.std(axis=1, ddof=1, keepdims=True))
+    values = np.full((len(rows), samples.count), np.nan)
+    values[:, samples.has(view)] = rows
+    return values
+
+
+class _Edge(NamedTuple):
+    view: Any
+    variable: Any
+    other_view: Any
+    other_variable: Any
+    correlation: float
+
+
 def edge_columns(selected: Mapping[Any, Selected], threshold: float) -> dict[str, Any]:
-    """Pairs of variables in different views whose correlation reaches the threshold in size."""
+    """Return the pairs of variables in different views that correlate as strongly as `threshold`.
+
+    There is a list for each field of `_Edge`, with the strongest pair first.
+    """
     if not (is_number(threshold) and 0 <= threshold <= 1):
         raise ValueError(f"threshold={threshold!r} is out of range: pass a number from 0 to 1")
     if len(selected) < 2:
         raise ValueError("views holds one view, and edges join two: pass at least two")
-    edges: list[tuple[Any, ...]] = []
-    for (a, x), (b, y) in combinations(selected.items(), 2):
+    edges = []
+    for (view, x), (other_view, y) in combinations(selected.items(), 2):
         require_memory(100.0 * len(x.names) * len(y.names), "the list of edges", "pass top")
-        shared = ~np.isnan(x.values[0] + y.values[0])
-        matrix = unit_columns(x.values.T[shared]).T @ unit_columns(y.values.T[shared])
-        strong = zip(*np.nonzero(np.abs(matrix) >= threshold), strict=True)
-        edges += [(a, x.names[i], b, y.names[j], matrix[i, j]) for i, j in strong]
-    edges.sort(key=lambda edge: -abs(edge[-1]))
-    titles = "view", "variable", "other_view", "other_variable", "correlation"
-    return {title: [edge[n] for edge in edges] for n, title in enumerate(titles)}
+        has_both = ~np.isnan(x.values[0] + y.values[0])
+        matrix = unit_columns(x.values.T[has_both]).T @ unit_columns(y.values.T[has_both])
+        for i, j in np.argwhere(np.abs(matrix) >= threshold):
+            edge = _Edge(
+                view=view,
+                variable=x.names[i],
+                other_view=other_view,
+                other_variable=y.names[j],
+                correlation=matrix[i, j],
+            )
+            edges.append(edge)
+    edges.sort(key=lambda edge: -abs(edge.correlation))
+    return {field: [edge[place] for edge in edges] for place, field in enumerate(_Edge._fields)}

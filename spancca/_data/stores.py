@@ -46,6 +46,7 @@ def _chunk_shape(source: Any) -> tuple[int, int]:
 
 
 def local_store(source: Any) -> Store:
+    """Return the source in blocks of whole chunks, of about BLOCK_ELEMENTS cells if they allow."""
     (k, m) = source.shape
     (height, width) = _chunk_shape(source)
     wanted = max(BLOCK_ELEMENTS // width, min(_FEWEST_ROWS, LARGEST_READ // width))
@@ -55,6 +56,7 @@ def local_store(source: Any) -> Store:
 
 
 def cluster_store(array: Any, name: str) -> Store:
+    """Return a Dask array in its own blocks."""
     if np.isnan(array.shape).any():
         raise ValueError(f"{name} has chunks of unknown size: call {name}.compute_chunk_sizes()")
     rows, columns = (

@@ -64,6 +64,7 @@ class Table:
         return isinstance(base, mmap.mmap)
 
     def take(self, rows: np.ndarray) -> "Table":
+        """Return the table with these rows, without their labels. Dense cells are not copied."""
         if self.is_sparse:
             return replace(self, values=self.values[rows], index=None)
         return replace(self, rows=rows if self.rows is None else self.rows[rows], index=None)
@@ -80,10 +81,12 @@ class Table:
         return np.asarray(self.values[rows, columns], np.float64, order="C")
 
     def labels(self, positions: np.ndarray) -> str:
+        """Return the first few of these columns, by name, for a message."""
         return some(positions if self.columns is None else self.columns[positions])
 
 
 def canonical_csc(matrix: Any) -> Any:
+    """Return a float64 CSC array without duplicate entries, and leave the given one unchanged."""
     from scipy.sparse import csc_array
 
     values = csc_array(matrix, dtype=np.float64)

@@ -20,6 +20,7 @@ Index = slice | np.ndarray
 
 
 def unit_vectors(index: Index, size: int) -> np.ndarray:
+    """Return a row for each position in the index, with a one there and zeros elsewhere."""
     positions = np.arange(size)[index] if isinstance(index, slice) else index
     vectors = np.zeros((len(positions), size))
     vectors[np.arange(len(positions)), positions] = 1
@@ -39,11 +40,11 @@ class View(ABC):
 
     @abstractmethod
     def scores(self, weights: np.ndarray) -> np.ndarray:
-        """X w for each row w."""
+        """Return X w for each row w of (n_vectors, n_variables), as (n_vectors, n_samples)."""
 
     @abstractmethod
     def loadings(self, scores: np.ndarray) -> np.ndarray:
-        """X'z for each row z."""
+        """Return X'z for each row z of (n_vectors, n_samples), as (n_vectors, n_variables)."""
 
     def variables(self, index: Index) -> np.ndarray:
         """Some columns of X, as dense rows."""
@@ -63,13 +64,13 @@ class View(ABC):
         return None
 
     def lengths(self) -> np.ndarray:
-        """Of the columns."""
+        """Return the length of each column."""
         if (remote := self.on_cluster()) is not None:
             return np.sqrt((remote**2).sum(axis=0).compute())
         return np.concatenate([np.linalg.norm(self.variables(p), axis=1) for p in self.strips()])
 
     def gram(self) -> np.ndarray:
-        """X X', kept for reuse."""
+        """Return X X', (n_samples, n_samples). It is kept for reuse."""
 
         def strip_gram(part: slice) -> np.ndarray:
             block = self.variables(part)
@@ -81,7 +82,7 @@ class View(ABC):
             k = self.n_samples
             m = self.n_variables
             gram = np.zeros((k, k))
-            work = k * k * m / 8 * self.has_cheap_passes
+            work = k * k * m / 8 if self.has_cheap_passes else 0  # one thread reads a file
             for block in map_blocks(strip_gram, self.strips(), "Gram matrix", work=work):
                 gram += block
             self._gram = gram
@@ -94,9 +95,11 @@ class View(ABC):
         def copy(part: slice) -> None:
             values[part] = self.variables(part)
 
-        parts = slices(self.n_variables, max(_TILE_ELEMENTS // self.n_samples, 16))
-        parts = parts if self.has_cheap_passes else self.strips()
-        list(map_blocks(copy, parts, "scaling", work=values.size * self.has_cheap_passes))
+        if self.has_cheap_passes:
+            parts = slices(self.n_variables, max(_TILE_ELEMENTS // self.n_samples, 16))
+            list(map_blocks(copy, parts, "scaling", work=values.size))
+        else:
+            list(map_blocks(copy, self.strips(), "scaling", work=0))
         return HeldView(values)
 
     def within(self, columns: np.ndarray) -> "HeldView":
@@ -104,14 +107,16 @@ class View(ABC):
         return HeldView(np.ascontiguousarray(self.variables(columns)))
 
     def mapped(self, mapping: "LinearMap") -> "View":
+        """Return the view with a linear map applied to its samples."""
         return MappedView(self, mapping)
 
     def permuted(self, order: np.ndarray) -> "View":
+        """Return the view with its samples in this order."""
         nothing = np.empty((0, self.n_samples))
-        return MappedView(self, SampleMap(nothing, nothing, order))
+        return MappedView(self, SampleMap(measure=nothing, subtract=nothing, rows=order))
 
     def scaled(self, factors: np.ndarray) -> "View":
-        """With each variable multiplied by its factor."""
+        """Return the view with each variable multiplied by its factor."""
         return _ScaledView(self, factors)
 
 
@@ -196,7 +201,7 @@ class SampleMap:
 
 def residuals(basis: np.ndarray) -> SampleMap:
     """The map that removes the span of these orthonormal rows."""
-    return SampleMap(basis, basis, slice(None))
+    return SampleMap(measure=basis, subtract=basis, rows=slice(None))
 
 
 @dataclass(frozen=True)
@@ -276,9 +281,8 @@ class MappedView(View):
         if not len(mapping.measure):
             return remote
         left = array.from_array(mapping.subtract.T, (remote.chunks[0], -1))
-        return remote - left @ array.from_array(
-            self.base.loadings(mapping.measure), (-1, remote.chunks[1])
-        )
+        right = array.from_array(self.base.loadings(mapping.measure), (-1, remote.chunks[1]))
+        return remote - left @ right
 
 
 class _ScaledView(View):
