@@ -22,15 +22,19 @@ from .spectral import spectral_bound
 
 EXACT_TIME_LIMIT = 60.0  # seconds; longer rarely closes a gap that is still open
 _QUICK_WORK = 2e7  # what certify=True spends on branching: a count, so that it is repeatable
-_LARGEST_BLOCK = {False: 3e6, True: 1.6e7}  # entries to branch on, by `exact`
+_LARGEST_QUICK_BLOCK = 3e6  # entries to branch on
+_LARGEST_EXACT_BLOCK = 1.6e7
 _RELATIVE_ROUNDING = 2e-10  # of sums and small decompositions, far above their true error
 
 
 def _block(operator: Operator, survivors: Survivors, positive: bool) -> np.ndarray:
+    """Return the surviving rows and columns of A. With `positive`, negative entries are zero."""
     rows = survivors.rows
     columns = survivors.columns
     if len(columns) * operator.shape[0] < len(rows) * operator.shape[1]:
-        return _block(operator.T, Survivors(columns, rows, survivors.bound), positive).T
+        return _block(
+            operator.T, Survivors(rows=columns, columns=rows, bound=survivors.bound), positive
+        ).T
     block = np.vstack([operator.rows(rows[p])[:, columns] for p in row_blocks(operator, len(rows))])
     return np.maximum(block, 0) if positive else block
 
@@ -64,7 +68,8 @@ def _covariance_bound(
         bound = min(bound, spectral_bound(operator, span, x, y, bound))
     n_rows = len(survivors.rows)
     n_columns = len(survivors.columns)
-    if bound > lower * (1 + TOLERANCE) and n_rows * n_columns <= _LARGEST_BLOCK[exact]:
+    largest_block = _LARGEST_EXACT_BLOCK if exact else _LARGEST_QUICK_BLOCK
+    if bound > lower * (1 + TOLERANCE) and n_rows * n_columns <= largest_block:
         budget = Budget(math.inf if exact else _QUICK_WORK, deadline)
         block = _block(operator, survivors, positive)
         bound, weights = branch_and_bound(block, sx, sy, lower, bound, budget)
@@ -89,6 +94,7 @@ def _ridge_bound(operator: Operator, x: Metric, y: Metric, is_plain: bool) -> fl
 
 
 def _whitening_error(metric: Metric) -> float:
+    """Return a bound on the relative error that whitening in this metric can cause."""
     values = metric.covariance.eigenpairs[0]
     return float(8 * len(values) * EPSILON * (1 + metric.factor * values.max() / metric.ridge))
 

@@ -27,6 +27,8 @@ class _Node:
 
 
 class _Tree:
+    """The search over the choices of sx rows, for pairs that beat `lower`. `best` is reached."""
+
     def __init__(self, matrix: np.ndarray, sx: int, sy: int, lower: float, budget: Budget) -> None:
         self.matrix = np.ascontiguousarray(matrix)
         self.sx = sx
@@ -43,6 +45,7 @@ class _Tree:
         return max(self.target, self.best * (1 + TOLERANCE))
 
     def children(self, node: _Node) -> Iterator[_Node]:
+        """Yield the nodes with one more row chosen, less those that cannot exceed the floor."""
         n_left = self.sx - len(node.chosen)
         rows = node.rows
         self.budget.spend(3 * len(rows) * len(node.columns))
@@ -66,6 +69,7 @@ class _Tree:
             yield _Node((*node.chosen, rows[first]), rows[first + 1 : stop], columns)
 
     def _solve_rows(self, block: np.ndarray) -> Outcome:
+        """Bound the largest singular value over the choices of sy columns of these few rows."""
         d, n = block.shape
         self.budget.spend(d * d * (n + 20))
         squares, vectors = np.linalg.eigh(block @ block.T)

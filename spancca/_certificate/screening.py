@@ -32,6 +32,10 @@ def contenders(energies: np.ndarray, s: int, floor: float) -> tuple[np.ndarray, 
 def screen(
     operator: Operator, x: Projector, y: Projector, lower: float, positive: bool, deadline: Deadline
 ) -> Survivors:
+    """Drop the rows and columns that no pair reaching `lower` can use, while that drops many.
+
+    With `positive`, negative entries count as zero.
+    """
     rows = np.arange(x.size)
     columns = np.arange(y.size)
     bound = math.inf
@@ -49,6 +53,8 @@ def screen(
                 bound = min(bound, float(x.project(lengths)[0]))
             if not kept.any():
                 return Survivors(rows[:0], columns[:0], bound)
-            operator, x, y, rows, columns = operator.T, y, x, columns, rows[kept]
+            operator = operator.T
+            x, y = y, x
+            rows, columns = columns, rows[kept]
         if len(rows) * len(columns) > _WORTH_ANOTHER_PASS * n_before or deadline.passed:
             return Survivors(rows, columns, bound)

@@ -323,6 +323,7 @@ class Connected(Constraint):
         object.__setattr__(self, "_graph", read_graph(self.adjacency, "adjacency"))
 
     def _bind(self, size: int, name: str, variables: np.ndarray | None) -> Projector:
+        """Small graphs get more trial seeds, within a fixed budget of vertices."""
         matrix = self._graph.on(variables, name)
         neighbours, edges = neighbour_lists(matrix + matrix.T)
         check_size(self, len(edges) - 1, size, name, "vertices")

@@ -124,6 +124,7 @@ def _from_pairs(
 
 
 def _from_frame(frame: Any, view: _View) -> dict[Any, frozenset[int]]:
+    """Read a table of flags, a long frame of sets and members, or a column for each set."""
     if len(set(frame.columns)) < frame.shape[1]:
         raise ValueError(f"{view.argument} has sets with repeated column names: rename them")
     columns = {name: cells_of(frame[name]) for name in frame.columns}

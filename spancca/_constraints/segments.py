@@ -92,7 +92,7 @@ def _project_segments(
             energy += mean * mean * (stop - start)
             for i in range(start, stop):
                 row[i] = mean
-            layer = layer - 1
+            layer -= 1
             stop = start
         values[task] = math.sqrt(energy)
         if energy > 0:

@@ -198,9 +198,13 @@ def whitened(operator: Operator, x: Metric, y: Metric, is_plain: bool) -> np.nda
 def ridge_directions(
     matrix: np.ndarray, x: Metric, y: Metric, rank: int
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Ridge CCA from the `whitened` matrix: the leading u, objectives and v, with u'Bu = 1."""
+    """Return ridge CCA's leading u, objectives and v, from the `whitened` matrix.
+
+    The weights are (rank, n_variables), with u'Bu = 1.
+    """
     if matrix.shape[0] < matrix.shape[1]:
-        return ridge_directions(matrix.T, y, x, rank)[::-1]
-    right = leading_eigenpairs(matrix.T @ matrix, min(rank, matrix.shape[1]))[1]
+        v, values, u = ridge_directions(matrix.T, y, x, rank)
+        return u, values, v
+    _, right = leading_eigenpairs(matrix.T @ matrix, min(rank, matrix.shape[1]))
     left, values = unit_rows(right @ matrix.T)
     return x.from_whitened(left), values, y.from_whitened(right)

@@ -30,7 +30,7 @@ class Operator(ABC):
 
     @abstractmethod
     def times(self, vectors: np.ndarray) -> np.ndarray:
-        """A v for each row v, as a new C-ordered array."""
+        """Return A v for each row v of (n_vectors, n_columns), as a new C-ordered array."""
 
     @abstractmethod
     def rows(self, index: Index) -> np.ndarray:
@@ -51,12 +51,15 @@ class Operator(ABC):
         return None
 
     def times_into(self, vectors: np.ndarray, out: np.ndarray) -> None:
-        if (factors := self.factors) is None:
+        """`times`, into an array that is there already."""
+        if self.factors is None:
             out[:] = self.times(vectors)
-        elif factors[1] is None:
-            combine_rows(factors[0], vectors, out)
+            return
+        source, target = self.factors
+        if target is None:
+            combine_rows(source, vectors, out)
         else:
-            dot_rows(factors[1], combine_rows(factors[0], vectors), out)
+            dot_rows(target, combine_rows(source, vectors), out)
 
     @property
     def scan_cost(self) -> float:
@@ -64,10 +67,11 @@ class Operator(ABC):
         return self.cost * self.shape[0]
 
     def minus(self, left: np.ndarray, right: np.ndarray) -> "Operator":
-        """A - left' right."""
+        """Return A - left' right, for `left` (rank, n_rows) and `right` (rank, n_columns)."""
         return Deflated(self, left, right)
 
     def _noise_after(self, left: np.ndarray, right: np.ndarray) -> float:
+        """Return the bound on an entry's rounding error after `minus`."""
         largest = np.abs(left).max(axis=1) @ np.abs(right).max(axis=1)
         return self.noise + 8 * len(left) * EPSILON * float(largest)
 
@@ -117,8 +121,9 @@ class Factored(Operator):
         if not (isinstance(self.x, HeldView) and isinstance(self.y, HeldView)):
             return super().minus(left, right)
         # As extra samples the update keeps the factored form, and with it the quick SVD.
-        lengths = np.linalg.norm(left, axis=1), np.linalg.norm(right, axis=1)
-        balance = np.sqrt((lengths[1] + EPSILON) / (lengths[0] + EPSILON))
+        left_lengths = np.linalg.norm(left, axis=1)
+        right_lengths = np.linalg.norm(right, axis=1)
+        balance = np.sqrt((right_lengths + EPSILON) / (left_lengths + EPSILON))
         x = HeldView(np.ascontiguousarray(np.hstack([self.x.values, -left.T * balance])))
         y = HeldView(np.ascontiguousarray(np.hstack([self.y.values, right.T / balance])))
         return Factored(x, y, self._noise_after(left, right))
@@ -186,10 +191,9 @@ class _Twinned(Operator):
         return out
 
     def times_into(self, vectors: np.ndarray, out: np.ndarray) -> None:
-        if (
-            self.shape[1] > self.shape[0]
-            and 4 * np.count_nonzero(vectors[:1, ::16]) > self.shape[1] / 16
-        ):
+        probe = vectors[:1, ::16]  # some weights of the first vector
+        is_dense = 4 * np.count_nonzero(probe) > self.shape[1] / 16
+        if is_dense and self.shape[1] > self.shape[0]:
             dot_rows(self.by_row, vectors, out)  # too dense to gain from skipping short rows
         else:
             combine_rows(self.by_column, vectors, out)
@@ -260,7 +264,7 @@ def formed(matrix: np.ndarray, noise: float) -> Operator:
 
 
 def is_worth_forming(n_entries: int, n_stored: int) -> bool:
-    """Of A, and of the two views together."""
+    """Whether to form an A of `n_entries`, from two views that store `n_stored` cells together."""
     return n_entries <= _ALWAYS_FORMED or (n_entries <= n_stored and can_afford(4 * n_entries))
 
 

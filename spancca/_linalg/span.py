@@ -80,9 +80,13 @@ def leading_span(operator: Operator, rank: int, *, rough: bool = False) -> Span:
 
 def span_of(left: np.ndarray, values: np.ndarray, right: np.ndarray) -> Span:
     """The SVD of left' diag(values) right, whose rows need not be orthonormal."""
-    bases = [orthonormal_rows(side)[1] for side in (left, right)]
-    core = (bases[0] @ left.T * values) @ (right @ bases[1].T)
-    turn_left, values, turn_right = np.linalg.svd(core, full_matrices=False)
-    kept = slice(max(1, np.count_nonzero(values > 1e-9 * values[0])))
-    values = np.maximum(values[kept], 1e-300)
-    return Span(Basis(turn_left.T[kept] @ bases[0]), values, Basis(turn_right[kept] @ bases[1]))
+    _, left_basis = orthonormal_rows(left)
+    _, right_basis = orthonormal_rows(right)
+    core = (left_basis @ left.T * values) @ (right @ right_basis.T)
+    left_rotation, values, right_rotation = np.linalg.svd(core, full_matrices=False)
+    n_kept = max(1, np.count_nonzero(values > 1e-9 * values[0]))
+    return Span(
+        left=Basis(left_rotation.T[:n_kept] @ left_basis),
+        values=np.maximum(values[:n_kept], 1e-300),
+        right=Basis(right_rotation[:n_kept] @ right_basis),
+    )

@@ -68,6 +68,7 @@ def _sample_spectrum(operator: Factored, rank: int) -> Spectrum:
 
 
 def _variable_spectrum(operator: Operator, rank: int) -> Spectrum:
+    """Form A'A, which must be small, and decompose it."""
     m, n = operator.shape
     if isinstance(operator, Direct) and not operator.transposed:
         gram = operator.view.gram()
@@ -109,7 +110,9 @@ def _few_random_vectors(count: int, size: int) -> np.ndarray:
 def _random_vectors(count: int, size: int) -> np.ndarray:
     """Always the same ones. The caller must not write to them."""
     is_small = count * size <= BLOCK_ELEMENTS // 16
-    return (_few_random_vectors if is_small else _few_random_vectors.__wrapped__)(count, size)
+    if is_small:
+        return _few_random_vectors(count, size)
+    return _few_random_vectors.__wrapped__(count, size)  # too large to keep in the cache
 
 
 def _krylov_spectrum(operator: Operator, rank: int) -> Spectrum:
@@ -159,9 +162,8 @@ def _rough_spectrum(operator: Operator, rank: int) -> Spectrum:
     for _ in track(range(_MAX_POWER_STEPS), "SVD", _MAX_POWER_STEPS):
         if is_tiny:  # products cost less than measuring them, so take a second step unmeasured
             vectors = _orthonormal_basis(transposed.times(operator.times(vectors)))
-        squares, vectors = orthonormal_rows(
-            transposed.times(_orthonormal_basis(operator.times(vectors)))
-        )
+        images = _orthonormal_basis(operator.times(vectors))
+        squares, vectors = orthonormal_rows(transposed.times(images))
         before = captured
         captured = squares[:rank].sum()
         if is_tiny or captured <= before * _ENOUGH_GROWTH:
@@ -170,12 +172,12 @@ def _rough_spectrum(operator: Operator, rank: int) -> Spectrum:
 
 
 def _orthonormal_basis(vectors: np.ndarray) -> np.ndarray:
-    """By Cholesky's factor, which is enough here. A ridge fades directions of mere rounding."""
+    """Orthonormalise rows by Cholesky's factor. A ridge fades directions of mere rounding."""
     gram = vectors @ vectors.T
-    gram.ravel()[:: len(gram) + 1] += 1e-13 * gram.trace() + TINY
-    inverse = scipy.linalg.lapack.dtrtri(
-        scipy.linalg.lapack.dpotrf(gram, lower=True)[0], lower=True
-    )[0]
+    diagonal = np.einsum("ii->i", gram)  # a view
+    diagonal += 1e-13 * gram.trace() + TINY
+    factor, _ = scipy.linalg.lapack.dpotrf(gram, lower=True)
+    inverse, _ = scipy.linalg.lapack.dtrtri(factor, lower=True)
     return np.asarray(inverse @ vectors)
 
 
@@ -187,6 +189,7 @@ def orthonormal_rows(vectors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def unit_rows(vectors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the rows at unit length, and the lengths that they had."""
     lengths = np.sqrt(np.einsum("ij,ij->i", vectors, vectors))
     return np.multiply(vectors, 1 / np.maximum(lengths, 1e-300)[:, None], order="C"), lengths
 

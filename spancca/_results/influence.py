@@ -26,7 +26,8 @@ def influence(products: np.ndarray) -> tuple[float, list[int]]:
     """
     k = len(products)
     squares = products * products
-    if not (total := float(squares.sum())):
+    total = float(squares.sum())
+    if not total:
         return 0.0, []
     magnitudes = np.abs(products)
     effective = float(products.sum()) ** 2 / total
@@ -44,7 +45,8 @@ def influence(products: np.ndarray) -> tuple[float, list[int]]:
 
 
 def in_words(samples: Sequence[Any]) -> str:
-    return f"carried by sample{'s' * (len(samples) > 1)} {some(samples, _HANDFUL)}"
+    noun = "samples" if len(samples) > 1 else "sample"
+    return f"carried by {noun} {some(samples, _HANDFUL)}"
 
 
 def warn_of_influence(by_result: Iterable[Sequence[Sequence[Any]] | None]) -> None:

@@ -27,14 +27,17 @@ def _libraries() -> tuple[list[Any], Any]:
 def _set(limits: Iterable[tuple[Any, int]]) -> None:
     # threadpoolctl 3.8 ignores all threads but the last to set a limit, until that one leaves a
     # `with` block. A block that limits nothing hands the control back and keeps our change.
-    with _libraries()[1].limit():
+    _, empty_controller = _libraries()
+    with empty_controller.limit():
         for library, n_threads in limits:
             library.set_num_threads(n_threads)
 
 
 def _limit_to_one() -> Limits:
     """What to restore. A limit that another thread holds is left for that thread to lift."""
-    before = [(each, n) for each in _libraries()[0] if (n := each.get_num_threads() or 1) > 1]
+    libraries, _ = _libraries()
+    counts = [(library, library.get_num_threads() or 1) for library in libraries]
+    before = [(library, n) for library, n in counts if n > 1]
     if before:
         _set((library, 1) for library, _ in before)
     return [(library, n) for library, n in before if library.get_num_threads() == 1]
@@ -69,8 +72,9 @@ def single_threaded_blas() -> Iterator[None]:
     holders = _holders
     own: Limits = []
     with holders.lock:
-        for limit in _limit_to_one():
-            (own if _is_per_thread(limit[0]) else holders.limits).append(limit)
+        for library, n_threads in _limit_to_one():
+            to_restore = own if _is_per_thread(library) else holders.limits
+            to_restore.append((library, n_threads))
         holders.count += 1
     try:
         yield

@@ -75,7 +75,7 @@ def warn(message: str, category: type[Warning] = UserWarning) -> None:
     depth = 1
     while frame.f_back and frame.f_globals.get("__name__", "").partition(".")[0] == "spancca":
         frame = frame.f_back
-        depth = depth + 1
+        depth += 1
     warnings.warn(message, category, stacklevel=depth)
 
 

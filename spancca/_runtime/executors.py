@@ -86,8 +86,9 @@ def spread(
                 pending.append((item, backend.submit(item)))
             if not pending:
                 return
+            _, oldest = pending[0]
             try:
-                result = pending[0][1].result()
+                result = oldest.result()
             except CancelledError:
                 if not backend.resend():
                     raise

@@ -8,7 +8,7 @@ from pathlib import Path
 
 BLOCK_ELEMENTS = 2**20  # 8 MB of float64: amortises a Python call, and stays in the last cache
 _TRIFLE = 2**22  # bytes; asking the system about less would take longer than using them
-_COPY_SHARE = 0.25  # two views may each be copied, and the search needs room beside them
+_COPY_SHARE = 0.25  # two views may each be copied, and the search needs memory beside them
 _OWN_CGROUPS = Path("/proc/self/cgroup")
 _CGROUP_ROOT = Path("/sys/fs/cgroup")
 

@@ -139,17 +139,17 @@ _CHECKS: dict[str, Callable[[str, Any], Any]] = {
 
 
 def checked_values(given: Mapping[str, Any], kind: type) -> dict[str, Any]:
-    """`kind` is the TypedDict of the options that the entry point takes."""
+    """Return the options, checked. `kind` is the TypedDict of those that the entry point takes."""
     known = kind.__annotations__
-    for name in given.keys() - known.keys():
-        (nearest,) = get_close_matches(name, known, n=1, cutoff=0)
-        raise TypeError(f"unexpected keyword argument {name!r}: did you mean {nearest!r}?")
-    return {
-        name: value
-        if value is getattr(DEFAULTS, name) and name != "rng"
-        else _CHECKS[name](name, value)
-        for name, value in given.items()
-    }
+    for name in given:
+        if name not in known:
+            (nearest,) = get_close_matches(name, known, n=1, cutoff=0)
+            raise TypeError(f"unexpected keyword argument {name!r}: did you mean {nearest!r}?")
+    checked = {}
+    for name, value in given.items():
+        is_default = value is getattr(DEFAULTS, name) and name != "rng"  # a seed is always drawn
+        checked[name] = value if is_default else _CHECKS[name](name, value)
+    return checked
 
 
 def check_options(given: Mapping[str, Any], kind: type = FitOptions) -> Options:

@@ -50,6 +50,7 @@ class _Display:
         self.stage: object = None
 
     def draw(self, stage: object, label: str, done: int, total: int | None) -> None:
+        """Show that `done` of a stage's `total` is done, unless the bar was drawn just now."""
         if time.monotonic() < self.next_draw:
             return
         if self.bar is None:
@@ -122,6 +123,7 @@ def _shown_stage(
 
 
 def track(items: Iterable[Item], label: str, total: int) -> Iterator[Item]:
+    """Yield the items, and count them on the progress bar."""
     with stage(label, total) as report:
         for done, item in enumerate(items, 1):
             report(done)
@@ -136,5 +138,6 @@ def map_blocks(
 
 
 def slices(size: int, step: int) -> list[slice]:
+    """Split range(size) into runs of `step`, or of one if that is less."""
     step = max(1, step)
     return [slice(start, min(start + step, size)) for start in range(0, size, step)]

@@ -9,7 +9,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from contextvars import ContextVar
 from functools import cache
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 import numba
 
@@ -44,6 +44,12 @@ def _start_numba_threads() -> None:
         multiprocessing.set_start_method(None, force=True)
 
 
+class _Reading(NamedTuple):
+    thread: int  # that read the clocks
+    time: float
+    others_time: float  # processor seconds that all other threads have used
+
+
 class _Process:
     """State that all threads of one process share."""
 
@@ -53,7 +59,7 @@ class _Process:
         # The workqueue layer aborts the interpreter on concurrent launches.
         self.launch_lock = threading.RLock()
         self.last_launch = -_OWN_SPIN
-        self._clocks = 0, 0.0, 0.0
+        self._last_reading = _Reading(thread=0, time=0.0, others_time=0.0)
 
     def n_busy_threads(self) -> int:
         """How many other threads have run flat out since this thread last asked.
@@ -61,15 +67,17 @@ class _Process:
         For a tenth of a second after the host's own BLAS call, BLAS's threads spin. Ours would
         share a core, and wait a whole time slice for each other at the end of every launch.
         """
-        thread, since, spent = self._clocks
-        self._clocks = asker, now, others = (
-            threading.get_ident(),
-            time.perf_counter(),
-            time.process_time() - time.thread_time(),
+        last = self._last_reading
+        now = _Reading(
+            thread=threading.get_ident(),
+            time=time.perf_counter(),
+            others_time=time.process_time() - time.thread_time(),
         )
-        if asker != thread or since < self.last_launch + _OWN_SPIN or now <= since:
+        self._last_reading = now
+        was_own_spin = last.time < self.last_launch + _OWN_SPIN
+        if now.thread != last.thread or was_own_spin or now.time <= last.time:
             return 0
-        return max(round((others - spent) / (now - since)), 0)
+        return max(round((now.others_time - last.others_time) / (now.time - last.time)), 0)
 
 
 def _reset_after_fork() -> None:
@@ -129,9 +137,8 @@ def launch(work: float, serial: Callable[[], None], parallel: Callable[[int], No
     process = _process
     if n_threads > 1 and (n_busy := process.n_busy_threads()):
         n_threads = min(n_threads, numba.get_num_threads() - n_busy)
-    if n_threads > 1 and process.launch_lock.acquire(
-        blocking=False
-    ):  # a second caller runs serially
+    # A second caller does not wait for the lock, but runs serially.
+    if n_threads > 1 and process.launch_lock.acquire(blocking=False):
         try:
             parallel(n_threads)
         finally:

@@ -112,6 +112,7 @@ class Landscape:
     """
 
     def __init__(self, objective: Objective, projectors: Sequence[Projector]) -> None:
+        """Write the kernel's records. This object keeps alive all that they point to."""
         self.objective = objective
         self.projectors = projectors
         self.order = sorted(range(len(projectors)), key=lambda view: -objective.sizes[view])

@@ -13,6 +13,8 @@ from .resampling import resample_rng
 
 @dataclass(frozen=True)
 class WithinStrata:
+    """Samples trade places with others of the same code."""
+
     codes: np.ndarray
     seed: int
 
@@ -38,12 +40,13 @@ class WholeBlocks:
 
     @classmethod
     def from_codes(cls, blocks: np.ndarray, strata: np.ndarray, seed: int) -> "WholeBlocks":
+        """Blocks are alike if their samples' strata are the same, in the same order."""
         alike: dict[tuple[int, ...], list[np.ndarray]] = {}
-        for members in np.split(
-            np.argsort(blocks, kind="stable"), np.cumsum(np.bincount(blocks))[:-1]
-        ):
+        edges = np.cumsum(np.bincount(blocks))[:-1]
+        for members in np.split(np.argsort(blocks, kind="stable"), edges):
             alike.setdefault(tuple(strata[members].tolist()), []).append(members)
-        return cls(len(blocks), [np.array(alike[key]) for key in sorted(alike, key=len)], seed)
+        tables = [np.array(alike[pattern]) for pattern in sorted(alike, key=len)]
+        return cls(n_samples=len(blocks), tables=tables, seed=seed)
 
     @property
     def freedom(self) -> int:
@@ -59,6 +62,8 @@ class WholeBlocks:
 
 @dataclass(frozen=True)
 class GivenOrders:
+    """The caller's own permutations, (n_permutations, n_samples)."""
+
     orders: np.ndarray
 
     @classmethod

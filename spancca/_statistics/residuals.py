@@ -54,15 +54,18 @@ def theil_map(nuisance: np.ndarray, strata: np.ndarray) -> SampleMap:
     centring = BlockCentring(strata)
     k = len(strata)
     basis = orthonormal(centring.forward(nuisance))
-    dropped = scipy.linalg.qr(basis, mode="r", pivoting=True)[1][: len(basis)]  # best determined
+    _, pivots = scipy.linalg.qr(basis, mode="r", pivoting=True)
+    dropped = pivots[: len(basis)]  # the samples that determine the nuisance best
     target = orthonormal(centring.forward(unit_vectors(dropped, k)))
     left, cosines, right = np.linalg.svd(target @ basis.T)
-    # Paired off at their principal angles.
+    # Pair the two bases' vectors off at their principal angles.
     basis = right @ basis
     target = left.T @ target
     measure = np.vstack([basis, (target - cosines[:, None] * basis) / (1 + cosines[:, None])])
     kept = np.setdiff1d(np.arange(k), dropped)
-    return SampleMap(measure, np.vstack([basis, basis + target])[:, kept], kept)
+    return SampleMap(
+        measure=measure, subtract=np.vstack([basis, basis + target])[:, kept], rows=kept
+    )
 
 
 def looks_gaussian(view: View, leverage: np.ndarray) -> bool:
@@ -80,8 +83,8 @@ def looks_gaussian(view: View, leverage: np.ndarray) -> bool:
         squares = view.values[part][:, free] ** 2
         totals = squares.sum(axis=1, keepdims=True)
         squares = (squares * reciprocal(totals) / (1 - leverage[free]))[totals[:, 0] > 0]
-        shares = shares + (squares**2).sum()
-        n_columns = n_columns + len(squares)
+        shares += (squares**2).sum()
+        n_columns += len(squares)
         largest = max(largest, squares.max(initial=0))
     # For Gaussian errors, each of those squares has the distribution Beta(1/2, (degrees - 1) / 2).
     if degrees * n_columns < _FEWEST_CELLS or degrees < 4:

@@ -8,6 +8,7 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from itertools import combinations
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,23 +21,24 @@ from .._runtime.checks import some, warn
 
 _FREEDOM_KEPT = 0.5  # of what the covariates leave; finer strata would have too little power
 _SKETCH_SIZE = 16  # random sums that stand for a row's pattern of gaps, or its noise
-# Liberal, since a needless split costs little.
+# A test of whether two views share their gaps. It is liberal, since a needless split costs little.
 _N_SHUFFLES = 99
 _MOST_EXCEEDING = 14
 _MOST_ROWS_SHUFFLED = 2000  # enough to show any difference that matters
 _CLEAR_TREND = 2.6  # standard errors, in each of two views
-# Samples of about equal noise, with enough room to move.
-_BAND_SIZE = 5
+_BAND_SIZE = 5  # samples of about equal noise, and still enough to permute
 _MOST_BANDS = 100
 
 Splitter = Callable[[np.ndarray], np.ndarray | None]  # from rows to a mask of some of them
 
 
 def crossed(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """Return a code from zero for each combination of two codes that occurs."""
     return np.unique(first * (second.max() + 1) + second, return_inverse=True)[1]
 
 
 def _split_repeatedly(n_samples: int, split: Splitter) -> np.ndarray:
+    """Return a code for each sample, from cutting every part in two until `split` declines."""
     codes = np.zeros(n_samples, np.intp)
     pending = [np.arange(n_samples)]
     while pending:
@@ -48,76 +50,98 @@ def _split_repeatedly(n_samples: int, split: Splitter) -> np.ndarray:
 
 
 def _upper_cluster(values: np.ndarray) -> np.ndarray:
-    """The cut into two that leaves the least variance."""
-    ordered = np.sort(values - values.mean())
-    counts = np.arange(1, len(values))
-    between = np.cumsum(ordered)[:-1] ** 2 / (counts * counts[::-1])
-    return values - values.mean() > ordered[between.argmax() : between.argmax() + 2].mean()
+    """Return a mask of the upper part, for the cut into two that leaves the least variance."""
+    centred = values - values.mean()
+    ordered = np.sort(centred)
+    n_below = np.arange(1, len(values))
+    between = np.cumsum(ordered)[:-1] ** 2 / (n_below * (len(values) - n_below))
+    cut = between.argmax()
+    return centred > ordered[cut : cut + 2].mean()
+
+
+def _share_gaps(a: np.ndarray, b: np.ndarray, rng: np.random.Generator) -> bool:
+    """Whether two centred sketches agree more than they do when one is shuffled."""
+    step = 1 + len(a) // _MOST_ROWS_SHUFFLED
+    a = a[::step]
+    b = b[::step]
+    shuffles = rng.random((_N_SHUFFLES, len(b))).argsort(axis=1)
+    by_chance = ((a.T @ b[shuffles]) ** 2).sum(axis=(1, 2))
+    observed = ((a.T @ b) ** 2).sum()
+    return bool(np.count_nonzero(by_chance >= observed * (1 - 1e-9)) <= _MOST_EXCEEDING)
 
 
 def _split_by_gaps(
     sketches: Sequence[np.ndarray], rng: np.random.Generator, rows: np.ndarray
 ) -> np.ndarray | None:
-    """Cut along the pattern of gaps that two views share, if they share more than by chance."""
+    """Cut these rows along a pattern of gaps that two views share, if any do. Return a mask."""
+    own = [sketch[rows] for sketch in sketches]
     varying = [
-        s[rows] - s[rows].mean(axis=0) for s in sketches if np.ptp(s[rows], axis=0).max() > 1e-9
+        sketch - sketch.mean(axis=0) for sketch in own if np.ptp(sketch, axis=0).max() > 1e-9
     ]
     for a, b in combinations(varying, 2):
-        a_few, b_few = (each[:: 1 + len(rows) // _MOST_ROWS_SHUFFLED] for each in (a, b))
-        shuffles = rng.random((_N_SHUFFLES, len(b_few))).argsort(axis=1)
-        by_chance = ((a_few.T @ b_few[shuffles]) ** 2).sum(axis=(1, 2))
-        if (by_chance >= ((a_few.T @ b_few) ** 2).sum() * (1 - 1e-9)).sum() <= _MOST_EXCEEDING:
+        if _share_gaps(a, b, rng):
             left, _, right = np.linalg.svd(a.T @ b)
-            return _upper_cluster(
-                np.sum([z / np.linalg.norm(z) for z in (a @ left[:, 0], b @ right[0])], axis=0)
-            )
+            a_pattern = a @ left[:, 0]
+            b_pattern = b @ right[0]
+            shared = a_pattern / np.linalg.norm(a_pattern) + b_pattern / np.linalg.norm(b_pattern)
+            return _upper_cluster(shared)
     return None
 
 
+def _gap_sketch(prepared: Prepared, rng: np.random.Generator) -> np.ndarray:
+    """Return (n_samples, _SKETCH_SIZE): random sums over each sample's gaps."""
+    vectors = rng.standard_normal((prepared.table.shape[1], _SKETCH_SIZE))
+    vectors[:, 0] = 1  # the number of gaps
+    sketch = gaps_times(prepared.table, vectors)
+    return sketch if prepared.present is None else Placement(prepared.present).forward(sketch.T).T
+
+
 def gap_strata(prepared: Sequence[Prepared]) -> np.ndarray:
-    """Samples that lack the same views, and whose gaps are independent between the views."""
+    """Return a code for each sample.
+
+    Samples with the same code lack the same views, and their gaps are independent between views.
+    """
     rng = np.random.default_rng(0)
-    k = prepared[0].view.n_samples
-    sketches = []
     gappy = [each for each in prepared if each.has_gaps]
-    for each in gappy if len(gappy) > 1 else ():
-        vectors = rng.standard_normal((each.table.shape[1], _SKETCH_SIZE))
-        vectors[:, 0] = 1  # the number of gaps
-        sketch = gaps_times(each.table, vectors)
-        if each.present is not None:
-            sketch = Placement(each.present).forward(sketch.T).T
-        sketches.append(sketch)
-    codes = _split_repeatedly(k, partial(_split_by_gaps, sketches, rng))
+    sketches = [_gap_sketch(each, rng) for each in gappy] if len(gappy) > 1 else []
+    codes = _split_repeatedly(prepared[0].view.n_samples, partial(_split_by_gaps, sketches, rng))
     for each in prepared:
-        codes = codes if each.present is None else crossed(codes, each.present.astype(np.intp))
+        if each.present is not None:
+            codes = crossed(codes, each.present.astype(np.intp))
     return codes
 
 
 def _ranks(values: np.ndarray) -> np.ndarray:
-    """Centred and of unit length, along the last axis. Ties share their rank."""
-    rows = [
-        (np.searchsorted(s := np.sort(row), row) + np.searchsorted(s, row, "right"))
-        for row in values
-    ]
-    ranks = np.array(rows) - values.shape[1]
+    """Return each row's ranks, centred and of unit length. Ties share their rank."""
+    doubled = []
+    for row in values:
+        ordered = np.sort(row)
+        doubled.append(
+            np.searchsorted(ordered, row, "left") + np.searchsorted(ordered, row, "right")
+        )
+    ranks = np.array(doubled) - values.shape[1]
     return ranks * reciprocal(np.linalg.norm(ranks, axis=1, keepdims=True))
 
 
 def _noise_levels(view: View, leverage: np.ndarray) -> np.ndarray:
+    """Return each sample's sum of squares, over the share of it that the regression leaves."""
     if isinstance(view, HeldView):
         rows = view.values
     else:
-        rows = view.scores(
-            np.random.default_rng(0).standard_normal((_SKETCH_SIZE, view.n_variables))
-        )
+        weights = np.random.default_rng(0).standard_normal((_SKETCH_SIZE, view.n_variables))
+        rows = view.scores(weights)
     return np.einsum("ij,ij->j", rows, rows) / np.maximum(1 - leverage, 1e-6)
 
 
 def _noise_strata(noise: np.ndarray, quantities: np.ndarray) -> np.ndarray:
-    """Narrow bands of the covariate along which the noise of two views grows or falls, if any."""
+    """Return codes for narrow bands of a covariate along which two views' noise changes, if any.
+
+    `noise` is (n_views, n_samples), and `quantities` is (n_covariates, n_samples).
+    """
     k = noise.shape[1]
     if len(quantities):
-        trends = np.sort(np.abs(_ranks(noise) @ _ranks(quantities).T), axis=0)[-2]
+        by_view = np.abs(_ranks(noise) @ _ranks(quantities).T)
+        trends = np.sort(by_view, axis=0)[-2]  # the second clearest view's, for each covariate
         if trends.max() * math.sqrt(k - 1) > _CLEAR_TREND:
             along = quantities[trends.argmax()]
             n_bands = min(k // _BAND_SIZE, _MOST_BANDS)
@@ -125,8 +149,16 @@ def _noise_strata(noise: np.ndarray, quantities: np.ndarray) -> np.ndarray:
     return np.zeros(k, np.intp)
 
 
-def _categories(samples: Samples) -> Iterator[tuple[object, bool, np.ndarray]]:
-    """Each covariate that puts samples into groups: its name, whether it is categorical, codes."""
+class _Category(NamedTuple):
+    """A covariate that puts the samples into groups."""
+
+    name: object
+    is_categorical: bool  # and not a quantity with few values
+    codes: np.ndarray
+
+
+def _categories(samples: Samples) -> Iterator[_Category]:
+    """Yield the categorical covariates, and the quantities that have few values."""
     encoding = samples.encoding
     design = samples.design
     assert encoding is not None and design is not None
@@ -135,7 +167,7 @@ def _categories(samples: Samples) -> Iterator[tuple[object, bool, np.ndarray]]:
         values = design[:, part] @ np.arange(1, part.stop - part.start + 1)
         distinct, codes = np.unique(values, return_inverse=True)
         if levels or has_few_values(len(distinct), samples.count):
-            yield name, levels is not None, codes
+            yield _Category(name=name, is_categorical=levels is not None, codes=codes)
 
 
 def _explained(noise_ranks: np.ndarray, codes: np.ndarray) -> float:
@@ -151,9 +183,10 @@ def covariate_strata(
     codes: np.ndarray,
     freedom: Callable[[np.ndarray], float],
 ) -> np.ndarray:
-    """`codes`, split by the covariates' categories and by trends in the noise.
+    """Return `codes`, split by the covariates' categories and by trends in the noise.
 
     Categories that differ most in their noise come first, for as long as enough can still move.
+    `freedom` says how many can, under some codes.
     """
     if samples.design is None or not samples.design.shape[1]:
         return codes
@@ -161,13 +194,13 @@ def covariate_strata(
     least = _FREEDOM_KEPT * min(freedom(codes), (1 - leverage).sum())
     left_out = []
     noise_ranks = _ranks(noise)
-    for name, is_categorical, own in sorted(
-        _categories(samples), key=lambda c: -_explained(noise_ranks, c[2])
-    ):
-        if freedom(crossed(codes, own)) >= least:
-            codes = crossed(codes, own)
-        elif is_categorical:
-            left_out.append(name)
+    categories = sorted(_categories(samples), key=lambda each: -_explained(noise_ranks, each.codes))
+    for category in categories:
+        finer = crossed(codes, category.codes)
+        if freedom(finer) >= least:
+            codes = finer
+        elif category.is_categorical:
+            left_out.append(category.name)
     if left_out:
         warn(
             f"too few samples are alike to be permuted within the covariates {some(left_out)}. "

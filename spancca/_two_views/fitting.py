@@ -233,8 +233,11 @@ def solve(
     array([0.6, 0.8, 0. ])
     """
     about_samples = FitOptions.__annotations__.keys() - SearchOptions.__annotations__.keys()
-    for name in options.keys() & {*about_samples, "covariates"}:
-        raise TypeError(f"{name} is about samples, and solve has only A: leave it out, or use fit")
+    for name in options:
+        if name in about_samples or name == "covariates":
+            raise TypeError(
+                f"{name} is about samples, and solve has only A: leave it out, or use fit"
+            )
     checked = check_options({"deflation": deflation, **options})
     if checked.deflation == "scores":
         raise ValueError(

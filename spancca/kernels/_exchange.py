@@ -43,7 +43,7 @@ def exchange(system: np.ndarray, n_held: int, s: int, weights: np.ndarray) -> No
         if system[p, p] > floors[p]:
             _sweep(system, p, 1.0)
             inside[p] = 1
-            count = count + 1
+            count += 1
     target = system[n]  # the coefficients of those inside, and the gradients of the others
     for _ in range(2 * n):
         best = -_WORTHWHILE * target[n]
@@ -72,10 +72,10 @@ def exchange(system: np.ndarray, n_held: int, s: int, weights: np.ndarray) -> No
             break
         _sweep(system, entering, 1.0)
         inside[entering] = 1
-        count = count + 1
+        count += 1
         if leaving >= 0:
             _sweep(system, leaving, -1.0)
             inside[leaving] = 0
-            count = count - 1
+            count -= 1
     for p in range(n):
         weights[p] = target[p] if inside[p] else 0.0

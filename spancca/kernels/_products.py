@@ -85,14 +85,14 @@ def dot_tile(tile: np.ndarray, vectors: np.ndarray, out: np.ndarray, start: int,
                 qc = four[2, after]
                 qd = four[3, after]
             for j in range(len(p)):
-                pa = pa + p[j] * a[j]
-                pb = pb + p[j] * b[j]
-                pc = pc + p[j] * c[j]
-                pd = pd + p[j] * d[j]
-                qa = qa + q[j] * a[j]
-                qb = qb + q[j] * b[j]
-                qc = qc + q[j] * c[j]
-                qd = qd + q[j] * d[j]
+                pa += p[j] * a[j]
+                pb += p[j] * b[j]
+                pc += p[j] * c[j]
+                pd += p[j] * d[j]
+                qa += q[j] * a[j]
+                qb += q[j] * b[j]
+                qc += q[j] * c[j]
+                qd += q[j] * d[j]
             four[0, at] = pa
             four[1, at] = pb
             four[2, at] = pc

@@ -305,7 +305,7 @@ def add_strengths(
         for j in range(len(row)):
             entry = max(abs(row[j]) * factor, np.float32(1e-9))  # subnormal numbers are slow
             power = (entry * entry) * (entry * entry)
-            total = total + power
+            total += power
             sums[j] = sums[j] + power
             peaks[j] = max(peaks[j], power)
             # Positive numbers order as their bits do, and only the integer maximum vectorises.

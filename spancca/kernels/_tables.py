@@ -161,7 +161,7 @@ def standardise(
     n = 0.0
     for i in range(k):
         roots[i] = math.sqrt(copies[i])
-        n = n + copies[i]
+        n += copies[i]
     for task in tasks(queue, count_blocks(m, np.int64(_COLUMNS_PER_TASK))):
         first = task * _COLUMNS_PER_TASK
         last = min((task + 1) * _COLUMNS_PER_TASK, m)

@@ -90,8 +90,8 @@ def test_weights_are_feasible_and_the_objective_is_theirs(views, middle, shrinka
     assert_allclose(spancca.project(weights[1], middle), weights[1], atol=1e-8)
     assert_allclose(result.objective, total(views, weights, design, shrinkage))
     if shrinkage == 1:
-        pull = views[1].T @ (views[0] @ weights[0] + 0.5 * views[2] @ weights[2])
-        assert_allclose(weights[1], spancca.project(pull, middle), atol=1e-6)
+        gradient = views[1].T @ (views[0] @ weights[0] + 0.5 * views[2] @ weights[2])
+        assert_allclose(weights[1], spancca.project(gradient, middle), atol=1e-6)
 
 
 def test_later_components_and_covariates(views, rng):
