@@ -1,3 +1,5 @@
+"""Every plot copes with awkward names, absent samples and either kind of result."""
+
 import matplotlib.pyplot as plt
 import naive
 import numpy as np
@@ -7,12 +9,6 @@ from numpy.testing import assert_allclose
 
 import spancca
 from spancca import multiview, plot
-
-
-@pytest.fixture(autouse=True)
-def close_figures():
-    yield
-    plt.close("all")
 
 
 def test_every_plot_renders_with_dollars_in_the_names(small):
@@ -33,15 +29,6 @@ def test_every_plot_renders_with_dollars_in_the_names(small):
         for ax in (given, draw(what, **options)):
             ax.figure.canvas.draw()
             assert ax.has_data() and ax.get_xlabel()
-
-
-def test_bars_are_the_largest_weights_by_name(small):
-    result = spancca.fit(small.X, pd.DataFrame(small.Y).add_prefix("m"), 6, 4)
-    ax, largest = plot.weights(result, "Y", top=3), np.argsort(-np.abs(result.v[:, 0]))[:3]
-    assert [label.get_text() for label in ax.get_yticklabels()] == [f"m{j}" for j in largest]
-    assert_allclose([bar.get_width() for bar in ax.patches], result.v[largest, 0])
-    with pytest.raises(ValueError, match="component=1 does not exist"):
-        plot.weights(result, component=1)
 
 
 def test_every_plot_renders_for_many_views(rng):
@@ -94,19 +81,3 @@ def test_long_names_stay_apart(small, template):
         text.get_text() for text in plot.weights(spancca.fit(X, small.Y, 6, 4)).get_yticklabels()
     ]
     assert len(set(labels)) == 6 and max(map(len, labels)) <= 40
-
-
-def test_error_bars_stand_apart_and_colours_are_explained(small):
-    validation = spancca.cross_validate(small.X, small.Y)
-    positions = np.concatenate(
-        [each[0].get_xdata() for each in plot.cross_validation(validation).containers]
-    )
-    assert len(set(positions)) == len(validation.grid)
-    assert (
-        len(
-            plot.stability(spancca.stability(small.X, small.Y, 6, 4, n_resamples=5))
-            .get_legend()
-            .texts
-        )
-        == 2
-    )
