@@ -1,0 +1,71 @@
+"""The rules that turn scores into a choice or a p-value, on numbers whose answer is known."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+from spancca import permutation_test, tune
+from spancca._statistics.folds import Trials
+from spancca._statistics.tuning import choose
+from spancca.datasets import simulate
+
+SPREAD = np.array([-1.0, 1, -1, 1, 0]) / 0.6  # over five folds, a standard error of one
+
+
+def trials(scores, counts):
+    by_component = np.array(scores)[:, :, None]
+    return Trials(
+        entries=[],
+        metric="correlation",
+        by_component=by_component,
+        pseudovalues=by_component,
+        n_selected=np.column_stack([counts, counts]),
+        n_failed=0,
+        overlap=1 / 4,
+    )
+
+
+@pytest.mark.parametrize(
+    "best, loss, standard_error, is_chosen",
+    [
+        (0.5, 0.010, 0.012, True),
+        (0.5, 0.014, 0.012, False),
+        # However noisy the difference, the margin is 7% of what is left to gain.
+        (0.5, 0.033, 0.2, True),
+        (0.5, 0.037, 0.2, False),
+        (0.9, 0.006, 0.2, True),
+        (0.9, 0.008, 0.2, False),
+        # However steady, it is 0.002.
+        (0.5, 0.0019, 0, True),
+        (0.5, 0.0021, 0, False),
+    ],
+)
+def test_fewer_variables_win_unless_they_clearly_lose(best, loss, standard_error, is_chosen):
+    dense = best + np.array([0.05, 0.02, -0.03, 0, -0.04])  # folds differ, alike for both entries
+    sparse = dense - loss + standard_error * SPREAD
+    assert choose(trials([dense, sparse], counts=[50, 5])) == int(is_chosen)
+
+
+def test_of_equal_counts_the_higher_score_wins():
+    scores = np.repeat([[0.5], [0.4985], [0.499], [0.3]], 5, axis=1)
+    assert choose(trials(scores, counts=[50, 5, 5, 2])) == 2
+
+
+def test_tune_gives_up_a_tiny_gain_for_fewer_variables(rng):
+    # Every variable measures the factor almost without noise, so more always help, but little.
+    X, Y = rng.standard_normal((60, 1)) + 0.03 * rng.standard_normal((2, 60, 20))
+    tuned = tune(X, Y, [(20, 20), (2, 2)], shrinkage=1.0, clip=None)
+    assert tuned.mean[0] > tuned.mean[1]
+    assert tuned.best == (2, 2)
+    assert np.count_nonzero(tuned.result.u) == 2
+
+
+def test_no_component_is_more_significant_than_an_earlier_one():
+    n_raised = 0
+    for seed in range(4):
+        data = simulate(40, 15, 12, signal=0, rng=seed)
+        test = permutation_test(data.X, data.Y, [(3, 3)], n_components=3, n_permutations=19)
+        own = (1 + (test.null >= test.statistic).sum(axis=0)) / 20
+        assert_allclose(test.pvalue, [own[: number + 1].max() for number in range(3)])
+        n_raised += (test.pvalue > own).sum()
+    assert n_raised
