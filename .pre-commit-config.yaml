@@ -18,3 +18,9 @@ repos:
         language: system
         files: ^spancca/
         pass_filenames: false
+      - id: layers
+        name: import-linter
+        entry: lint-imports --no-cache
+        language: system
+        files: ^spancca/
+        pass_filenames: false
