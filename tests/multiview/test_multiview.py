@@ -217,10 +217,12 @@ def test_regression_adds_the_covariates_back(views, rng):
     assert_allclose(result.predict([views[0]], age), outcome, atol=1e-8)
 
 
-def test_cross_validation_scores_are_the_pooled_errors(patients):
+def test_cross_validation_scores_are_the_pooled_errors(patients, rng):
     views, labels = patients
+    labels[:30] = rng.permutation(labels)[:30]
+    numbers = views["rna"][:, :2] + rng.normal(1, 1, (200, 2))
     splits = list(StratifiedKFold(3).split(labels, labels))
-    for outcome, metric in ((labels, "balanced error"), (views["rna"][:, :2] + 1, "RMSE")):
+    for outcome, metric in ((labels, "balanced error"), (numbers, "RMSE")):
         validation = multiview.cross_validate(
             views, [1, 6], outcome=outcome, n_components=2, cv=splits
         )
@@ -235,7 +237,43 @@ def test_cross_validation_scores_are_the_pooled_errors(patients):
         else:
             expected = 1 - balanced_accuracy_score(outcome, predicted)
         assert validation.metric == metric
+        assert expected > 0.02  # a perfect prediction would pass under any scaling
         assert_allclose(validation.mean.min(), expected, atol=1e-6)
+
+
+def test_without_an_outcome_the_score_is_the_design_weighted_correlation(views):
+    design = np.array([[0, 3, 1], [3, 0, 0], [1, 0, 0]])
+    train, test = np.arange(40), np.arange(40, 60)
+    result = multiview.fit([view[train] for view in views], 3, design=design)
+    scores = result.transform([view[test] for view in views])
+    correlations = np.corrcoef([own[:, 0] for own in scores.values()])
+    validation = multiview.cross_validate(views, [3], design=design, cv=[(train, test)])
+    assert_allclose(validation.mean, np.average(correlations, weights=design), atol=1e-6)
+
+
+def test_a_grid_may_have_one_entry_by_view(views):
+    sparsity = {0: 2, 1: 3, 2: 4}
+    validation = multiview.cross_validate(views, sparsity)
+    assert validation.grid == [sparsity]
+    assert_array_equal(validation.n_selected, [[2, 3, 4]])
+
+
+def test_an_inner_join_leaves_out_a_sample_with_an_empty_row(views):
+    gappy = [views[0], views[1].copy(), views[2]]
+    gappy[1][:4] = np.nan
+    complete = multiview.fit([view[4:] for view in views], 3)
+    assert_allclose(multiview.fit(gappy, 3, join="inner").scores[0], complete.scores[0])
+
+
+def test_views_predict_alone_if_no_sample_of_a_class_has_them_all(patients):
+    views, labels = patients
+    rare = np.flatnonzero(labels == "rare")
+    gappy = {name: view.copy() for name, view in views.items()}
+    gappy["rna"][rare[::2]] = np.nan
+    gappy["protein"][rare[1::2]] = np.nan
+    result = multiview.fit(gappy, 6, outcome=labels, n_components=2, join="outer")
+    alone = [result.predict_proba({name: view}) for name, view in views.items()]
+    assert_allclose(result.predict_proba(views), np.mean(alone, axis=0))
 
 
 def test_statistics_on_an_executor_and_their_reports(patients):
@@ -273,6 +311,10 @@ BAD_CALLS = {
     "lacks the views 2": lambda v: multiview.fit(v, {0: 2, 1: 2}),
     r"sparsity\[2\] asks for 10": lambda v: multiview.fit(v, 10),
     "not symmetric": lambda v: multiview.fit(v, 2, design=np.triu(np.ones((3, 3)))),
+    "not finite": lambda v: multiview.fit(v, 2, design=np.where(np.eye(3), 0, np.inf)),
+    "outcome is missing for samples 4": lambda v: multiview.fit(
+        v, 2, outcome=np.where(np.arange(120).reshape(60, 2) == 9, np.nan, v[0][:, :2])
+    ),
     "links 0, 1, 2 to nothing": lambda v: multiview.fit(v, 2, design=0),
     "shrinkage has 2 values for 3": lambda v: multiview.fit(v, 2, shrinkage=(0.5, 0.5)),
     "outcome is missing for samples 0": lambda v: multiview.fit(

@@ -122,3 +122,8 @@ def test_the_path_follows_each_named_weight_whatever_the_order_and_signs(views):
         assert_allclose(named[name].get_xydata(), np.column_stack([[2, 4, 7], weights[name]]))
     assert len(ax.lines) == weights.any().sum()
     assert ax.get_xlabel() == "variables selected in Y"
+
+
+def test_labels_that_lack_a_sample_say_which(result, classes):
+    with pytest.raises(ValueError, match="labels lacks the samples 's3':"):
+        plot.scores(result, labels=classes.drop("s3"))

@@ -77,6 +77,18 @@ BAD_CALLS = {
     "not a list of permutations": lambda X, Y: spancca.permutation_test(
         X, Y, [(2, 2)], permutations=[[0] * 50]
     ),
+    "give each row the integers": lambda X, Y: spancca.permutation_test(
+        X, Y, [(2, 2)], permutations=[range(50), [0] * 50]
+    ),
+    "training and test rows overlap": lambda X, Y: spancca.cross_validate(
+        X, Y, [(2, 2)], cv=[(range(40), range(39, 50))]
+    ),
+    "invalid rows: pass integers from 0 to 49": lambda X, Y: spancca.cross_validate(
+        X, Y, [(2, 2)], cv=[(range(40), range(40, 51))]
+    ),
+    "several blocks of the same size": lambda X, Y: spancca.permutation_test(
+        X, Y, [(2, 2)], blocks=np.arange(50) < 20, exchange="whole"
+    ),
     "covariates take 49 degrees": lambda X, Y: fit(
         X, Y, 2, 2, covariates=[f"s{i}" for i in range(50)]
     ),

@@ -3,9 +3,12 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy.stats import zmap, zscore
 
-from spancca import permutation_test, tune
+from spancca import fit, permutation_test, tune
 from spancca._statistics.folds import Trials
+from spancca._statistics.pvalues import Draw, compare
+from spancca._statistics.scorers import CorrelationScorer
 from spancca._statistics.tuning import choose
 from spancca.datasets import simulate
 
@@ -69,3 +72,53 @@ def test_no_component_is_more_significant_than_an_earlier_one():
         assert_allclose(test.pvalue, [own[: number + 1].max() for number in range(3)])
         n_raised += (test.pvalue > own).sum()
     assert n_raised
+
+
+def test_tune_tries_equal_counts_and_then_fewer_in_one_view():
+    data = simulate(120, 100, 90, sx=12, sy=12, signal=1)
+    tuned = tune(data.X, data.Y, shrinkage=1.0, clip=None)
+    equal = [(2, 2), (5, 5), (12, 12), (30, 30), (80, 80), (100, 90)]
+    assert tuned.grid == [*equal, (2, 12), (5, 12), (12, 2), (12, 5)]
+
+
+def test_a_grid_is_tested_by_its_largest_z_score(small, rng):
+    grid = [(1, 1), (1, 30), (40, 30)]  # which any search solves exactly
+    orders = [rng.permutation(50) for _ in range(9)]
+    objectives = [
+        [fit(small.X, small.Y[order], *entry).objective[0] for entry in grid]
+        for order in [np.arange(50), *orders]
+    ]
+    z_scores = zscore(objectives)
+    test = permutation_test(small.X, small.Y, grid, permutations=orders)
+    assert_allclose(test.statistic, z_scores[0].max(), atol=1e-4)
+    assert_allclose(test.null[:, 0], z_scores[1:].max(axis=1), atol=1e-4)
+    assert test.best_index == z_scores[0].argmax()
+
+
+def test_an_adjusted_permutation_is_compared_with_its_own_observed_value(rng):
+    permuted = rng.normal([1, 5, 9], [0.1, 1, 2], (20, 3))
+    adjusted = rng.normal([1, 6, 10], [0.1, 1, 2], (20, 3))
+    draws = [Draw(permuted=p, observed=a) for p, a in zip(permuted, adjusted, strict=True)]
+    comparison = compare(np.zeros(3), draws, unit=1.0)
+    pooled = np.vstack([adjusted.mean(axis=0), permuted])
+    assert_allclose(comparison.statistic, zscore(pooled)[0].max())
+    differences = zmap(permuted, pooled).max(axis=1) - zmap(adjusted, pooled).max(axis=1)
+    assert_allclose(comparison.null - comparison.statistic, differences)
+    assert comparison.pvalue == (1 + (differences >= 0).sum()) / 21
+
+
+def test_a_pooled_pseudovalue_is_the_splits_effect_on_the_pooled_correlation(rng):
+    x = 3 * rng.standard_normal((6, 4))
+    y = 0.1 * (x + 3 * rng.standard_normal((6, 4)))
+    sums = np.column_stack([(x * y).sum(axis=1), (x * x).sum(axis=1), (y * y).sum(axis=1)])
+
+    def pooled(split_weights):
+        xy, xx, yy = split_weights @ sums
+        return xy / np.sqrt(xx * yy)
+
+    whole = pooled(np.ones(6))
+    slopes = [(pooled(1 + 1e-6 * one_split) - whole) / 1e-6 for one_split in np.eye(6)]
+    scorer = CorrelationScorer(weights=np.ones(1), is_pooled=True)
+    scores = scorer.combine(sums[None, :, None])
+    assert_allclose(scores.values, whole)
+    assert_allclose(scores.pseudovalues.ravel(), whole + 6 * np.array(slopes), atol=1e-5)

@@ -64,6 +64,11 @@ def test_strata_are_spread_over_the_folds(small, rng):
         cross_validate(small.X, small.Y, [(6, 4)], cv=StratifiedKFold(5))
 
 
+def test_groups_of_unequal_size_still_give_even_folds(rng):
+    groups = np.repeat(np.arange(21), [10] + [1] * 20)
+    assert [len(test) for _, test in make_splits(3, groups, None, 30, rng)] == [10, 10, 10]
+
+
 def test_small_folds_are_pooled():
     data, pairs = simulate(12, 8, 6, sx=2, sy=2, signal=3), []
     for train, test in LeaveOneOut().split(data.X):
