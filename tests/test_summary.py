@@ -83,3 +83,12 @@ def test_the_samples_named_make_up_most_of_the_squared_products():
     effective, named = influence(products / 3)
     assert_allclose(effective, products.sum() ** 2 / (products**2).sum())
     assert named == [0, 1]
+
+
+def test_each_step_of_a_path_has_its_own_scores_and_bound_in_the_callers_units(small):
+    X = 1000 * small.X
+    path = spancca.fit_path(X, small.Y, [(1, 1), (40, 30)], standardize=False, certify=True)
+    for step in path:
+        assert_allclose(step.x_scores, (X - X.mean(axis=0)) @ step.u, atol=1e-8)
+        assert_allclose(step.certificate.upper_bound, step.objective, rtol=1e-4)
+        assert_allclose(step.certificate.gap, 0, atol=1e-4)

@@ -265,6 +265,21 @@ def test_an_inner_join_leaves_out_a_sample_with_an_empty_row(views):
     assert_allclose(multiview.fit(gappy, 3, join="inner").scores[0], complete.scores[0])
 
 
+def test_an_outer_join_leaves_out_a_sample_with_no_view(views):
+    gappy = [np.vstack([np.full(view.shape[1], np.nan), view]) for view in views]
+    assert_allclose(
+        multiview.fit(gappy, 3, join="outer").scores[0], multiview.fit(views, 3).scores[0]
+    )
+
+
+@pytest.mark.filterwarnings("ignore::spancca.InfluenceWarning")
+def test_a_class_of_one_sample_can_be_predicted(patients):
+    views, labels = patients
+    rows = np.arange(93)  # the last is the only one of its class
+    result = multiview.fit(rows_of(views, rows), 9, outcome=labels[rows], n_components=2)
+    assert result.predict(rows_of(views, rows))[-1] == "rare"
+
+
 def test_views_predict_alone_if_no_sample_of_a_class_has_them_all(patients):
     views, labels = patients
     rare = np.flatnonzero(labels == "rare")

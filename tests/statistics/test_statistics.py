@@ -167,3 +167,10 @@ def test_labelled_inputs_align_and_results_pickle(small):
         )
         assert_array_equal(getattr(shuffled, field), getattr(expected, field))
         assert repr(shuffled) == repr(expected)
+
+
+@pytest.mark.filterwarnings("ignore::spancca.InfluenceWarning")
+def test_a_permutation_that_leaves_no_covariance_scores_zero():
+    x = np.array([1.0, 1, -1, -1])
+    test = permutation_test(x, x, [(1, 1)], permutations=[[0, 2, 1, 3], [1, 0, 2, 3]])
+    assert_allclose(test.null.ravel(), [0, 1], atol=1e-12)
