@@ -140,9 +140,11 @@ def view_scores(scorers: Sequence[Scorer], samples: Samples) -> list[np.ndarray]
     found = []
     for view, scorer in enumerate(scorers):
         table = samples.tables[view]
+        present = samples.present[view]
+        rows = slice(None) if present is None else present
         scores = np.full((samples.count, len(scorer.weights)), np.nan)
         if table.shape[0]:
-            scores[samples.has(view)] = scorer.scores(table, samples.design_of(view))
+            scores[rows] = scorer.scores(table, samples.design_of(view))
         found.append(scores)
     return found
 

@@ -59,7 +59,8 @@ class Learned:
             if not self.is_pair:
                 samples = without_empty_rows(samples, len(given), scorers[0].missing, join)
             scores = dict(zip(given, view_scores(scorers, samples), strict=True))
-        _refuse_samples_without_views(scores, samples)
+        if not self.is_pair:
+            _refuse_samples_without_views(scores, samples)
         return {name: scores[name] for name in self.scorers if name in scores}, samples
 
     def predictions(
