@@ -251,6 +251,22 @@ def test_without_an_outcome_the_score_is_the_design_weighted_correlation(views):
     assert_allclose(validation.mean, np.average(correlations, weights=design), atol=1e-6)
 
 
+def test_held_out_errors_do_not_depend_on_the_units(views, rng):
+    options = {"outcome": views[0][:, 0] + rng.standard_normal(60), "standardize": False}
+    errors = [
+        multiview.cross_validate([unit * views[0]], [3], **options).scores for unit in (1, 1000)
+    ]
+    assert_allclose(*errors, atol=1e-6)
+
+
+def test_given_permutations_move_the_views_against_each_other(views, rng):
+    first, second = rng.permutation(60), rng.permutation(60)
+    whole = [None]  # no sparsity, so that the search is exact
+    test = multiview.permutation_test(views, whole, permutations=[first, second])
+    moved = [views[0][first], views[1], views[2][second]]  # the largest view stays
+    assert_allclose(test.null[0], multiview.fit(moved, None).objective, rtol=1e-3)
+
+
 def test_a_grid_may_have_one_entry_by_view(views):
     sparsity = {0: 2, 1: 3, 2: 4}
     validation = multiview.cross_validate(views, sparsity)
@@ -340,6 +356,9 @@ BAD_CALLS = {
     ),
     "only one class": lambda v: multiview.fit(v, 2, outcome=["a"] * 60),
     "nothing to predict": lambda v: multiview.fit(v, 2).predict(v),
+    "samples 0 are missing .* in every view": lambda v: multiview.fit(v, 2).transform(
+        {0: np.vstack([np.full(14, np.nan), v[0]])}
+    ),
     "has no view 'x'": lambda v: multiview.fit(v, 2).transform({"x": v[0]}),
     "views has 2 tables and the fit used 3": lambda v: multiview.fit(v, 2).transform(v[:2]),
     "outcome was numeric": lambda v: multiview.fit(v, 2, outcome=v[0][:, 0]).predict_proba(v),
