@@ -8,7 +8,7 @@ import numpy as np
 
 from .._data.preprocess import reciprocal
 from .._data.views import View, residuals
-from .._linalg.metric import Covariance
+from .._linalg.metric import Covariance, spread_of
 from .._linalg.operator import product_of
 from .._linalg.span import Span
 from .._runtime.memory import BLOCK_ELEMENTS
@@ -49,7 +49,7 @@ class Deflation:
         """Return how much smaller than the largest entry of A one that matters can be."""
         if not self.views:  # a bare matrix may hold anything outside its spans
             return 0.0
-        return math.prod(own[own > 0].min() / own.max() for own in self.lengths if own.any())
+        return 1 / math.prod(spread_of(own) for own in self.lengths if own.any())
 
     def with_lengths_of(self, span: Span) -> "Deflation":
         """For a bare matrix, which has no views: its rounding follows the spans searched so far."""

@@ -10,6 +10,7 @@ from .._constraints import Plan
 from .._data.outcome import OUTCOME
 from .._data.preprocess import Prepared, reciprocal
 from .._data.scoring import correlations, make_scorer
+from .._linalg.spectrum import unit_rows
 from .._pipeline import Fit, Problem, fit_plans, rotations
 from .._runtime.checks import DegenerateError
 from .._runtime.options import Options
@@ -33,13 +34,12 @@ class ScoreSummary:
 def summarise_scores(prepared: Prepared, weights: np.ndarray) -> ScoreSummary:
     """Describe the scores of `weights`, (n_vectors, n_variables), in two passes over the view."""
     scores = prepared.view.scores(weights)
-    lengths = np.sqrt(np.einsum("ij,ij->i", scores, scores))
+    directions, lengths = unit_rows(scores)
     if not lengths.all():
         raise DegenerateError(
             f"the constraint on {prepared.table.name} leaves nothing better than constant columns, "
             "so its scores are all zero: allow columns that vary, or drop the constant ones"
         )
-    directions = scores * reciprocal(lengths)[:, None]
     loadings = prepared.view.loadings(directions)
     total_variance = prepared.lengths @ prepared.lengths
     return ScoreSummary(

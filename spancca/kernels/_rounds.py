@@ -12,7 +12,7 @@ from ._clusters import cluster
 from ._compile import OPTIONS
 from ._layers import FEWEST_DIRECTIONS, FEWEST_ROWS, sample_clusters
 from ._panels import new_scratch
-from ._parallel import ParallelLoop
+from ._parallel import ParallelLoop, count_blocks
 from ._simd import BY_MAGNITUDE, BY_VALUE
 from ._top_s import project_top_s
 
@@ -36,7 +36,7 @@ def sample_rounds(
     values: np.ndarray,
 ) -> None:
     """Run the numbered `rounds` in batches. `project_top_s` describes the arguments."""
-    n_batches = (len(rounds) + _BATCH_SIZE - 1) // _BATCH_SIZE
+    n_batches = count_blocks(len(rounds), np.int64(_BATCH_SIZE))
     for batch in prange(n_batches):
         members = rounds[batch * _BATCH_SIZE : (batch + 1) * _BATCH_SIZE]
         scratch = new_scratch(size, s, raw.shape[1], images.shape[1])
