@@ -36,16 +36,18 @@ class _View:
     def find(self, members: Iterable[Any]) -> frozenset[int]:
         return frozenset(j for member in members for j in self.positions.get(member, ()))
 
+    def _are_names(self, labels: Sequence[Any]) -> bool:
+        """Whether these labels can be matched by name: they are not just row numbers."""
+        return self.is_named and list(labels) != list(range(len(labels)))
+
     def knows(self, labels: Sequence[Any] | None) -> bool:
-        """Whether these labels, which are not just row numbers, name some of the variables."""
-        if labels is None or not self.is_named or list(labels) == list(range(len(labels))):
-            return False
-        return self.holds_any(labels)
+        """Whether these labels name some of the variables."""
+        return labels is not None and self._are_names(labels) and self.holds_any(labels)
 
     def flagged(self, flags: Sequence[Any], labels: Sequence[Any] | None) -> frozenset[int]:
         """Return the positions that a mask marks: by its labels, or else in column order."""
         marked = [row for row, flag in enumerate(flags) if not is_missing(flag) and flag]
-        if labels is not None and self.is_named and list(labels) != list(range(len(labels))):
+        if labels is not None and self._are_names(labels):
             return self.find(labels[row] for row in marked)
         if len(flags) != self.size:
             raise ValueError(
