@@ -103,7 +103,9 @@ def _only_column(outcome: Any) -> Any:
     return as_array(outcome.toarray() if is_sparse(outcome) else outcome)[:, 0]
 
 
-def _as_numbers(table: Table, is_flat: bool, times: str | None = None) -> tuple[Table, Outcome]:
+def _numeric_outcome(
+    table: Table, is_flat: bool, times: str | None = None
+) -> tuple[Table, Outcome]:
     return table, Outcome(classes=None, is_flat=is_flat, time_dtype=times, columns=table.columns)
 
 
@@ -116,11 +118,11 @@ def read_outcome(outcome: Any, kind: str | None) -> tuple[Table, Outcome]:
     if is_anndata or not (is_flat or shape[1:] == (1,)):
         if kind == "classes":
             raise ValueError(f"outcome has shape {shape}: pass one class label for each sample")
-        return _as_numbers(as_table(outcome, OUTCOME), is_flat)
+        return _numeric_outcome(as_table(outcome, OUTCOME), is_flat)
     column = outcome if is_flat else _only_column(outcome)
     has_number_dtype = getattr(getattr(column, "dtype", None), "kind", "O") in "biuf"
     if kind == "numeric" and has_number_dtype:
-        return _as_numbers(as_table(outcome, OUTCOME), is_flat)
+        return _numeric_outcome(as_table(outcome, OUTCOME), is_flat)
     is_declared = is_categorical(column)
     cells = with_gaps_as_none(cells_of(column), OUTCOME, is_declared)
     if kind is None:
@@ -131,5 +133,5 @@ def read_outcome(outcome: Any, kind: str | None) -> tuple[Table, Outcome]:
         table, classes = _class_table(cells, sample_index(outcome))
         return table, Outcome(classes=classes, is_flat=is_flat)
     if has_number_dtype or not cells:
-        return _as_numbers(as_table(outcome, OUTCOME), is_flat)
-    return _as_numbers(_number_table(cells, outcome), is_flat, time_dtype(cells[0]))
+        return _numeric_outcome(as_table(outcome, OUTCOME), is_flat)
+    return _numeric_outcome(_number_table(cells, outcome), is_flat, time_dtype(cells[0]))
