@@ -205,7 +205,7 @@ class Landscape:
     def _candidates(
         self, starts: Sequence[Starts], best: Solution | None, count: int
     ) -> dict[int, np.ndarray]:
-        """Return each view's weights, by turn: `count` rows for candidates, then the kept rows."""
+        """Return weights by view, in turn order: `count` rows for candidates, then kept rows."""
         sizes = self.objective.sizes
         weights = {view: np.empty((count + N_KEPT_ROWS, sizes[view])) for view in self.order}
         first = 0
