@@ -131,7 +131,7 @@ def branch_and_bound(
 
     Each pass proves a lower target than the last, so stopping at any time leaves a valid bound.
     """
-    (m, n) = matrix.shape
+    m, n = matrix.shape
     sx = min(sx, matrix.shape[0])
     sy = min(sy, matrix.shape[1])
     flip = (_difficulty(n, sy), n) < (_difficulty(m, sx), m)

@@ -55,7 +55,7 @@ def offset_sums(table: Table, origin: np.ndarray) -> np.ndarray:
             offsets = _offsets(table, slice(None), origin, False)
             totals = np.ones(len(offsets)) @ offsets
             return np.array([totals, np.einsum("ij,ij->j", offsets, offsets)])
-    (k, m) = table.shape
+    k, m = table.shape
     values, rows = _arrays(table)
     sums = np.zeros((2, m))
     is_row_major = abs(values.strides[1]) <= abs(values.strides[0])
@@ -79,8 +79,8 @@ def columns_times(
         offsets = _offsets(table, index, centre[index], has_gaps).T
         products = offsets if vectors is None else offsets @ vectors.T
         return np.multiply(products, scale[index, None], order="C")
-    (k, m) = table.shape
-    (values, rows) = _arrays(table)
+    k, m = table.shape
+    values, rows = _arrays(table)
     columns = range(m)[index]
     out = np.empty((len(columns), k if vectors is None else len(vectors)))
     stacked = np.empty((0, 0))
@@ -120,7 +120,7 @@ def rows_times(
             for p in track(parts, "scores", len(parts))
         )
         return reduce(np.add, tiles)
-    (values, rows) = _arrays(table)
+    values, rows = _arrays(table)
     weights = np.ascontiguousarray(weights)
     out = np.empty((len(rows), len(weights)))
     row_work = 1 + len(columns) * (3 + len(weights) // 4)
@@ -135,8 +135,8 @@ def rows_times(
 
 def standardised_rows(table: Table, copies: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The outputs of `standardise`, for a contiguous float64 table that fits in memory."""
-    (k, m) = table.shape
-    (values, rows) = _arrays(table)
+    k, m = table.shape
+    values, rows = _arrays(table)
     out = np.empty((m, k))
     moments = np.empty((2, m))
     is_transposed = not values.flags.c_contiguous

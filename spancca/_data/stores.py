@@ -47,8 +47,8 @@ def _chunk_shape(source: Any) -> tuple[int, int]:
 
 def local_store(source: Any) -> Store:
     """Return the source in blocks of whole chunks, of about BLOCK_ELEMENTS cells if they allow."""
-    (k, m) = source.shape
-    (height, width) = _chunk_shape(source)
+    k, m = source.shape
+    height, width = _chunk_shape(source)
     wanted = max(BLOCK_ELEMENTS // width, min(_FEWEST_ROWS, LARGEST_READ // width))
     height = min(k, height * max(wanted // height, 1))
     width *= max(BLOCK_ELEMENTS // height // width, 1)

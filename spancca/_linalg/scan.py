@@ -60,7 +60,7 @@ def strengths(
     They rank variables by their strongest entries for any small count, in one float32 pass over
     the given `rows`, or all. No entry exceeds `largest`.
     """
-    (m, n) = operator.shape
+    m, n = operator.shape
     factors = operator.factors
     n_rows = m if rows is None else len(rows)
     height = max(_CACHED_ELEMENTS // n, 128)

@@ -156,7 +156,7 @@ def standardise(
     the means and standard deviations. Each of the k `rows` stands for its `copies`, and is scaled
     by their root, which keeps all cross-products.
     """
-    (m, k) = out.shape
+    m, k = out.shape
     roots = np.empty(len(copies), np.float64)
     n = 0.0
     for i in range(k):
