@@ -31,3 +31,35 @@ def cases(name: str) -> list:
 def standardised(values: np.ndarray) -> np.ndarray:
     centred = np.nan_to_num(values - np.nanmean(values, axis=0))
     return centred / centred.std(axis=0, ddof=1)
+
+
+@cache
+def cohort_files(name: str) -> tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame]:
+    """Return the genera, metabolites and metadata, as published, of the cohort that starts so."""
+    (folder,) = _file("cohorts").with_suffix("").glob(f"{name}_*")
+    (genera,) = folder.glob("genera*.tsv")
+    paths = genera, folder / "mtb.tsv", folder / "metadata.tsv"
+    X, Y, metadata = (pd.read_csv(path, sep="\t", index_col=0) for path in paths)
+    return X, Y.loc[X.index], metadata.loc[X.index]
+
+
+def _common(values: pd.DataFrame) -> pd.DataFrame:
+    return values.loc[:, (values > 0).mean() >= 0.1]
+
+
+def _most_variable(values: pd.DataFrame) -> pd.DataFrame:
+    return values[values.var().sort_values(ascending=False, kind="stable").index[:600]]
+
+
+@cache
+def cohort(name: str) -> tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame]:
+    """Return a cohort's log ratios of genera, its logs of metabolites, and its metadata."""
+    X, Y, metadata = cohort_files(name)
+    X = _common(X)
+    X = np.log(X + X[X > 0].min(axis=None) / 2)
+    X = X.sub(X.mean(axis=1), axis=0)
+    is_logged = (Y < 0).any(axis=None)
+    if not is_logged:
+        Y = _common(Y.fillna(0))
+        Y = np.log(Y + Y[Y > 0].min() / 2)
+    return _most_variable(X), _most_variable(Y), metadata
