@@ -13,11 +13,11 @@ from .._results.core import MultiResult
 from .._results.frames import data_frame
 from .._results.pair import Result
 from .._runtime.options import Options
-from .folds import Trials, try_grid
 from .labelling import as_columns, as_text, settings
 from .resampling import fit_all_samples
 from .scorers import CorrelationScorer, ErrorScorer
 from .splits import splits_of
+from .trials import Trials, try_grid
 from .variants import Variant
 
 if TYPE_CHECKING:

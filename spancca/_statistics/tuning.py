@@ -13,10 +13,10 @@ from .._results.core import MultiResult
 from .._runtime.checks import is_integer
 from .._runtime.options import Options
 from .cross_validation import CrossValidation, refuse_bad_cells, report_trials
-from .folds import Trials, score_fold, try_grid
 from .resampling import for_resamples
 from .scorers import CorrelationScorer
 from .splits import splits_of
+from .trials import Trials, score_fold, try_grid
 from .variants import Variant
 
 _COUNTS = 2, 5, 12, 30, 80, 250  # steps of about 2.5 change a held-out correlation little

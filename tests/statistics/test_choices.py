@@ -6,9 +6,9 @@ from numpy.testing import assert_allclose
 from scipy.stats import zmap, zscore
 
 from spancca import fit, permutation_test, tune
-from spancca._statistics.folds import Trials
 from spancca._statistics.pvalues import Draw, compare
 from spancca._statistics.scorers import CorrelationScorer
+from spancca._statistics.trials import Trials
 from spancca._statistics.tuning import choose
 from spancca.datasets import simulate
 

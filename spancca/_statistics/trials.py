@@ -11,8 +11,9 @@ from .._constraints import Plan
 from .._pipeline import Problem, fit_plans
 from .._runtime.checks import DegenerateError
 from .._runtime.options import Options
+from .fold import Fold
 from .resampling import for_resamples, run_resamples, work_per_cell
-from .scorers import Fold, FoldScorer
+from .scorers import FoldScorer
 from .splits import Split
 from .variants import Family, Variant, group_variants
 
