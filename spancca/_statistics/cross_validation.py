@@ -15,7 +15,7 @@ from .._results.pair import Result
 from .._runtime.options import Options
 from .labelling import as_columns, as_text, settings
 from .resampling import fit_all_samples
-from .scorers import CorrelationScorer, ErrorScorer
+from .scorers import scorer_for
 from .splits import splits_of
 from .trials import Trials, try_grid
 from .variants import Variant
@@ -182,8 +182,7 @@ def validate_grid(
 ) -> CrossValidation[MultiResult]:
     """Score every variant with every sparsity, and refit the entry with the best mean."""
     splits = splits_of(problem, cv, options)
-    kind = CorrelationScorer if problem.outcome is None else ErrorScorer
-    scorer = kind.of(problem, splits)
+    scorer = scorer_for(problem, splits)
     with options.running():
         refuse_bad_cells(problem, options)
         trials = try_grid(problem, sparsities, plans, variants, splits, scorer, options)

@@ -59,6 +59,26 @@ class Fold:
                 scores[has_view] -= unseen.T @ (unseen @ scores[has_view])
         return [self._by_fit(scores) for scores in found]
 
+    @cached_property
+    def _spreads(self) -> list[np.ndarray]:
+        """Each view's standard deviations of the training scores, (n_fits, n_components)."""
+        return [
+            np.sqrt(np.nanmean((own / prepared.unit) ** 2, axis=0)) * prepared.unit
+            for own, prepared in zip(self.training_scores, self.views, strict=True)
+        ]
+
+    @property
+    def standard_test_scores(self) -> list[np.ndarray]:
+        """The held-out scores in standard deviations of the training ones, as folds can share."""
+        pairs = zip(self.test_scores, self._spreads, strict=True)
+        return [own * reciprocal(spread) for own, spread in pairs]
+
+    @property
+    def training_skews(self) -> list[np.ndarray]:
+        """Each view's skewness of the training scores, (n_fits, n_components)."""
+        pairs = zip(self.training_scores, self._spreads, strict=True)
+        return [np.nanmean((own * reciprocal(spread)) ** 3, axis=0) for own, spread in pairs]
+
 
 def _unseen_effects(train: np.ndarray, test: np.ndarray) -> np.ndarray:
     """Return an orthonormal basis, (n_effects, n_test), of what training cannot estimate."""

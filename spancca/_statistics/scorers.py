@@ -7,21 +7,27 @@ from typing import Protocol
 import numpy as np
 
 from .._data.preprocess import reciprocal
-from .._data.scoring import correlations
+from .._data.scoring import correlations, unit_columns
 from .._data.tables import MIN_SAMPLES
 from .._pipeline import Problem
 from .._results.prediction import Predictor
 from .fold import Fold
 from .splits import Split
 
+_N_MOMENTS = 6  # the sums of 1, x, y, xy, xx and yy
+_ROUNDING = 1e-12  # of the training scores' variance; held-out ones with less are constant
+
 
 @dataclass(frozen=True)
 class SplitScores:
-    """Both arrays are (n_entries, n_splits, n_components), and have the same mean over splits."""
+    """The held-out scores of some entries."""
 
-    values: np.ndarray
-    # Where the splits were pooled, each split's share in the spread that pooling hides.
+    values: np.ndarray  # (n_entries, n_splits, n_components)
+    # The same shape and mean. Where splits were pooled, each one's share in the hidden spread.
     pseudovalues: np.ndarray
+    # (n_entries, n_components): what tuning compares. It is 0 for chance and 1 for perfection, and
+    # no one sample can make it high.
+    skill: np.ndarray
 
 
 class FoldScorer(Protocol):
@@ -40,70 +46,122 @@ class FoldScorer(Protocol):
         """Return the scores, from sums of shape (n_entries, n_splits, n_components, n_sums)."""
 
 
+def scorer_for(problem: Problem, splits: Sequence[Split], fewest: int = MIN_SAMPLES) -> FoldScorer:
+    """Return the problem's scorer. It pools correlations if a split tests under the `fewest`."""
+    if problem.outcome is not None:
+        return ErrorScorer.of(problem, splits)
+    weights = np.array(list(problem.design.values()))
+    is_pooled = min(len(test) for _, test in splits) < fewest
+    kind = PooledCorrelationScorer if is_pooled else CorrelationScorer
+    return kind(weights=weights / weights.sum())
+
+
+def _held_out_pairs(fold: Fold) -> list[tuple[int, int, np.ndarray]]:
+    """Return each linked pair of views, with a mask of the held-out samples that have both."""
+    samples = fold.test.samples
+    return [(i, j, samples.has(i) & samples.has(j)) for i, j in fold.train.design]
+
+
 @dataclass(frozen=True)
 class CorrelationScorer:
-    """The design-weighted mean of the pairs' held-out correlations."""
+    """The design-weighted mean of the pairs' held-out correlations, on each split."""
 
     weights: np.ndarray  # of the pairs
-    is_pooled: bool  # over the splits, if one holds out too few samples for a correlation
     metric: str = "correlation"
 
-    @classmethod
-    def of(
-        cls, problem: Problem, splits: Sequence[Split], fewest: int = MIN_SAMPLES
-    ) -> "CorrelationScorer":
-        """The splits are pooled if one holds out less than the `fewest` samples."""
-        weights = np.array(list(problem.design.values()))
-        is_pooled = min(len(test) for _, test in splits) < fewest
-        return cls(weights=weights / weights.sum(), is_pooled=is_pooled)
+    def measure(self, fold: Fold) -> np.ndarray:
+        """The sums are the correlation, and the same without the sample that favours it most."""
+        scores = [own.reshape(len(own), -1) for own in fold.test_scores]
+        by_pair = []
+        for i, j, has_both in _held_out_pairs(fold):
+            x = scores[i][has_both]
+            y = scores[j][has_both]
+            by_pair.append([correlations(x, y), correlations(*_without_best_sample(x, y))])
+        return (np.transpose(by_pair) @ self.weights).reshape(len(fold.fits), -1, 2)
+
+    def failed(self, train: Problem, test: Problem) -> np.ndarray:
+        return np.zeros(2)
+
+    def combine(self, sums: np.ndarray) -> SplitScores:
+        values, without_best = np.moveaxis(sums, -1, 0)
+        largest_gain = (values - without_best).max(axis=1) / sums.shape[1]
+        skill = values.mean(axis=1) - largest_gain
+        return SplitScores(values=values, pseudovalues=values, skill=skill)
+
+
+def _without_best_sample(x: np.ndarray, y: np.ndarray) -> list[np.ndarray]:
+    """Return both arrays, (n_samples, n_scores), less each column's greatest centred product."""
+    if not len(x):
+        return [x, y]
+    best = (unit_columns(x) * unit_columns(y)).argmax(axis=0)
+    is_kept = np.arange(len(x)) != best[:, None]
+    return [own.T[is_kept].reshape(len(best), -1).T for own in (x, y)]
+
+
+@dataclass(frozen=True)
+class PooledCorrelationScorer:
+    """The same, from the held-out scores of all splits together."""
+
+    weights: np.ndarray  # of the pairs
+    metric: str = "correlation"
 
     def measure(self, fold: Fold) -> np.ndarray:
-        """The sums are each pair's correlation, or if pooled its sums of xy, xx and yy."""
-        scores = [own.reshape(len(own), -1) for own in fold.test_scores]
-        if self.is_pooled:
-            sums = _sums_of_products(fold, scores)
-        else:
-            sums = [correlations(scores[i], scores[j]) for i, j in fold.train.design]
+        """The sums are each pair's moments, and then those of its most favourable sample alone."""
+        scores = [own.reshape(len(own), -1) for own in fold.standard_test_scores]
+        skews = [own.ravel() for own in fold.training_skews]
+        sums = []
+        for i, j, has_both in _held_out_pairs(fold):
+            # A fit's sign is arbitrary. Where outliers carry it, all other samples share an offset,
+            # which centring removes only if the outliers of every fold lie on the same side.
+            sign = np.where(skews[i] + skews[j] < 0, -1, 1)
+            x = sign * scores[i][has_both]
+            y = sign * scores[j][has_both]
+            terms = np.array([np.ones_like(x), x, y, x * y, x * x, y * y])
+            total = terms.sum(axis=1)
+            best = terms[:, (x * y).argmax(axis=0), np.arange(len(sign))] if len(x) else total
+            sums += [*total, *best]
         return np.transpose(sums).reshape(len(fold.fits), -1, len(sums))
 
     def failed(self, train: Problem, test: Problem) -> np.ndarray:
-        return np.zeros(len(self.weights) * (3 if self.is_pooled else 1))
+        return np.zeros(len(self.weights) * 2 * _N_MOMENTS)
 
     def combine(self, sums: np.ndarray) -> SplitScores:
-        if not self.is_pooled:
-            values = sums @ self.weights
-            return SplitScores(values=values, pseudovalues=values)
-        by_pair = sums.reshape(*sums.shape[:-1], len(self.weights), 3)
-        xy, xx, yy = np.moveaxis(by_pair, -1, 0)
-        x_scale = reciprocal(xx.mean(axis=1, keepdims=True))
-        y_scale = reciprocal(yy.mean(axis=1, keepdims=True))
-        shares = xy * np.sqrt(x_scale * y_scale)
-        pooled = shares.mean(axis=1, keepdims=True)
-        # Each split's first-order effect on the pooled correlation.
-        effects = shares - pooled * (xx * x_scale + yy * y_scale) / 2
+        by_pair = sums.reshape(*sums.shape[:-1], len(self.weights), 2, _N_MOMENTS)
+        moments, of_best_samples = np.moveaxis(by_pair, (-2, -1), (0, 1))
+        pooled, effects = _pooled_correlation(moments)
+        totals = moments.sum(axis=2, keepdims=True)
+        # Each split's most favourable sample is left out in turn, and the lowest result counts.
+        without_best = [
+            _pooled_correlation(totals - of_best_samples[:, :, [split]])[0][:, 0]
+            for split in range(sums.shape[1])
+        ]
         return SplitScores(
             values=np.repeat(pooled @ self.weights, sums.shape[1], axis=1),
             pseudovalues=(pooled + effects) @ self.weights,
+            skill=np.min(without_best, axis=0) @ self.weights,
         )
 
 
-def _sums_of_products(fold: Fold, scores: Sequence[np.ndarray]) -> list[np.ndarray]:
-    """Return the sums of xy, xx and yy for each pair of views in turn.
+def _pooled_correlation(moments: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the correlation over all splits, and each split's first-order effect on it.
 
-    The scores are put on the scale of their own fold's training scores, about whose mean they are
-    already. A fold's arbitrary sign cancels in the products.
+    `moments` is (_N_MOMENTS, n_entries, n_splits, ...). Both results keep the axis of splits.
     """
-    scaled = []
-    for own, training, prepared in zip(scores, fold.training_scores, fold.views, strict=True):
-        spread = np.sqrt(np.nanmean((training / prepared.unit) ** 2, axis=0)).ravel()
-        scaled.append(own * (reciprocal(spread) / prepared.unit))
-    sums = []
-    for i, j in fold.train.design:
-        has_both = fold.test.samples.has(i) & fold.test.samples.has(j)
-        x = scaled[i][has_both]
-        y = scaled[j][has_both]
-        sums += [(x * y).sum(axis=0), (x * x).sum(axis=0), (y * y).sum(axis=0)]
-    return sums
+    n, x, y, xy, xx, yy = moments
+
+    def mean(values: np.ndarray) -> np.ndarray:
+        return values.mean(axis=1, keepdims=True)
+
+    x_mean = mean(x) * reciprocal(mean(n))
+    y_mean = mean(y) * reciprocal(mean(n))
+    products = xy - x_mean * y - y_mean * x + n * x_mean * y_mean
+    x_squares = xx - 2 * x_mean * x + n * x_mean**2
+    y_squares = yy - 2 * y_mean * y + n * y_mean**2
+    x_scale = reciprocal(mean(x_squares)) * (mean(x_squares) > _ROUNDING * mean(n))
+    y_scale = reciprocal(mean(y_squares)) * (mean(y_squares) > _ROUNDING * mean(n))
+    shares = products * np.sqrt(x_scale * y_scale)
+    pooled = mean(shares)
+    return pooled, shares - pooled * (x_squares * x_scale + y_squares * y_scale) / 2
 
 
 def _target(problem: Problem) -> np.ndarray:
@@ -112,7 +170,7 @@ def _target(problem: Problem) -> np.ndarray:
 
 @dataclass(frozen=True)
 class ErrorScorer:
-    """The error in predicting an outcome. A fold's one sum is its share of the pooled error."""
+    """The error in predicting an outcome. A fold's sums are its shares of the pooled errors."""
 
     has_classes: bool
     weights: np.ndarray  # of an error in each class, or of a squared one in each column
@@ -159,7 +217,11 @@ class ErrorScorer:
     def combine(self, sums: np.ndarray) -> SplitScores:
         n_splits = sums.shape[1]
         values = sums[..., 0] * n_splits
-        if not self.has_classes:  # the root's tangent, so that the mean is the pooled RMSE
+        by_chance = 1.0
+        if self.has_classes:
+            by_chance -= 1 / int(np.count_nonzero(self.weights))
+        else:  # the root's tangent, so that the mean is the pooled RMSE
             pooled = np.sqrt(values.mean(axis=1, keepdims=True))
             values = (values * reciprocal(pooled) + pooled) / 2
-        return SplitScores(values=values, pseudovalues=values)
+        skill = 1 - values.mean(axis=1) / by_chance
+        return SplitScores(values=values, pseudovalues=values, skill=skill)

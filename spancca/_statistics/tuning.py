@@ -14,7 +14,7 @@ from .._runtime.checks import is_integer
 from .._runtime.options import Options
 from .cross_validation import CrossValidation, refuse_bad_cells, report_trials
 from .resampling import for_resamples
-from .scorers import CorrelationScorer
+from .scorers import scorer_for
 from .splits import splits_of
 from .trials import Trials, score_fold, try_grid
 from .variants import Variant
@@ -62,7 +62,7 @@ def _try_settings(
     Without a grid, try equal counts, and then under the chosen variant fewer in one view at a time.
     """
     splits = splits_of(problem, cv, options)
-    scorer = CorrelationScorer.of(problem, splits, _FEWEST_FOR_A_FOLD)
+    scorer = scorer_for(problem, splits, _FEWEST_FOR_A_FOLD)
     variables = pair_variables(problem.samples.tables)
 
     def attempt(pairs: list[Any], variants: Sequence[Variant]) -> Trials:
@@ -93,7 +93,7 @@ def _nested_scores(
             "cv lists rows, which outer_cv renumbers: pass a number of folds or a splitter"
         )
     splits = splits_of(problem, outer_cv, options, "outer_cv", stream=1)
-    scorer = CorrelationScorer.of(problem, splits, _FEWEST_FOR_A_FOLD)
+    scorer = scorer_for(problem, splits, _FEWEST_FOR_A_FOLD)
     sums = []
     for train, test in splits:
         trials = _try_settings(problem.take(train), grid, variants, cv, options)

@@ -7,7 +7,7 @@ from scipy.stats import zmap, zscore
 
 from spancca import fit, permutation_test, tune
 from spancca._statistics.pvalues import Draw, compare
-from spancca._statistics.scorers import CorrelationScorer
+from spancca._statistics.scorers import PooledCorrelationScorer
 from spancca._statistics.trials import Trials
 from spancca._statistics.tuning import choose
 from spancca.datasets import simulate
@@ -110,15 +110,16 @@ def test_an_adjusted_permutation_is_compared_with_its_own_observed_value(rng):
 def test_a_pooled_pseudovalue_is_the_splits_effect_on_the_pooled_correlation(rng):
     x = 3 * rng.standard_normal((6, 4))
     y = 0.1 * (x + 3 * rng.standard_normal((6, 4)))
-    sums = np.column_stack([(x * y).sum(axis=1), (x * x).sum(axis=1), (y * y).sum(axis=1)])
+    terms = np.stack([np.ones_like(x), x, y, x * y, x * x, y * y], axis=-1)
+    sums = np.hstack([terms.sum(axis=1), terms[:, 0]])
 
     def pooled(split_weights):
-        xy, xx, yy = split_weights @ sums
-        return xy / np.sqrt(xx * yy)
+        covariance = np.cov(x.ravel(), y.ravel(), aweights=np.repeat(split_weights, 4))
+        return covariance[0, 1] / np.sqrt(covariance[0, 0] * covariance[1, 1])
 
     whole = pooled(np.ones(6))
     slopes = [(pooled(1 + 1e-6 * one_split) - whole) / 1e-6 for one_split in np.eye(6)]
-    scorer = CorrelationScorer(weights=np.ones(1), is_pooled=True)
+    scorer = PooledCorrelationScorer(weights=np.ones(1))
     scores = scorer.combine(sums[None, :, None])
     assert_allclose(scores.values, whole)
     assert_allclose(scores.pseudovalues.ravel(), whole + 6 * np.array(slopes), atol=1e-5)

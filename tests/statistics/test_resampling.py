@@ -4,6 +4,7 @@ import naive
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy.stats import skew
 from sklearn.model_selection import KFold, LeaveOneOut, RepeatedKFold, StratifiedKFold
 
 from spancca import cross_validate, fit, fit_path, stability, tune
@@ -73,14 +74,23 @@ def test_small_folds_are_pooled():
     data, pairs = simulate(12, 8, 6, sx=2, sy=2, signal=3), []
     for train, test in LeaveOneOut().split(data.X):
         result = fit(data.X[train], data.Y[train], 2, 2)
-        pairs.append(
-            np.ravel(result.transform(data.X[test], data.Y[test]))
-            / np.std([result.x_scores, result.y_scores], axis=(1, 2))
-        )
+        training = np.hstack([result.x_scores, result.y_scores])
+        held_out = np.ravel(result.transform(data.X[test], data.Y[test])) / training.std(axis=0)
+        pairs.append(held_out * np.sign(skew(training).sum()))
     x, y = np.transpose(pairs)
     validation = cross_validate(data.X, data.Y, [(2, 2)], cv=LeaveOneOut())
-    assert_allclose(validation.mean, x @ y / np.sqrt((x @ x) * (y @ y)))
+    assert_allclose(validation.mean, np.corrcoef(x, y)[0, 1])
     assert validation.standard_error > 0 and cross_validate(data.X, data.Y, [(2, 2)]).mean > 0.7
+
+
+@pytest.mark.filterwarnings("ignore::spancca.InfluenceWarning")
+def test_outliers_in_training_lend_no_correlation_to_pooled_scores(rng):
+    # Each fold fits a shared spike, about whose mean all held-out samples have the same offset.
+    X, Y = 0.01 * rng.standard_normal((2, 40, 4))
+    X[:4] += np.eye(4)
+    Y[:4] += np.eye(4)
+    splits = [(np.delete(np.arange(40), row), [row]) for row in range(4, 40)]
+    assert abs(cross_validate(X, Y, [(1, 1)], cv=splits).mean[0]) < 0.4
 
 
 def test_a_subject_that_training_never_saw_loses_its_offset(rng):
