@@ -52,7 +52,12 @@ def test_tuning_replicates():
     for case in cases("reference_heldout"):
         found.append(held_out.held_out(spancca.tune, *held_out.views_of(case.x, case.y))[0])
         assert found[-1] >= max(case.pmd, case.ridge) - 0.03
-    assert np.mean(found) >= 0.76
+    assert np.mean(found) >= 0.78
+
+
+def test_tuning_keeps_up_with_ridge_on_the_cohorts():
+    for case in cases("reference_cohorts")[:2]:
+        assert held_out.on_new_subjects(case.cohort)[0] >= case.ridge - 0.02
 
 
 def test_three_views_reach_the_best_known_objectives():

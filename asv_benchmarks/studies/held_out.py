@@ -5,9 +5,10 @@ import warnings
 import numpy as np
 
 import spancca
-from benchmarks.real_data import cases, table
+from benchmarks.real_data import cases, cohort, table
 
 N_SPLITS = 6
+N_COHORT_SPLITS = 10
 # Real tables that `reference_heldout.csv` does not use; a lone table is cut into two halves.
 OTHER_PAIRS = [
     ("tcga_mirna", "tcga_protein"),
@@ -22,18 +23,35 @@ def views_of(*names: str) -> list[np.ndarray]:
     return tables if len(tables) == 2 else np.array_split(tables[0], 2, axis=1)
 
 
+def _on_unseen(choose, X: np.ndarray, Y: np.ndarray, train, test, **options) -> list[float]:
+    """Return the correlation on the test rows, and the number of variables."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", spancca.InfluenceWarning)
+        result = choose(X[train], Y[train], missing="mean", **options).result
+    x, y = result.transform(X[test], Y[test])
+    return [np.corrcoef(x.T, y.T)[0, 1], np.count_nonzero(result.u) + np.count_nonzero(result.v)]
+
+
 def held_out(choose, X: np.ndarray, Y: np.ndarray) -> np.ndarray:
     """The mean correlation on the unseen 30%, and the mean number of variables."""
     rows = []
     for seed in range(N_SPLITS):
         train, test = np.split(np.random.default_rng(seed).permutation(len(X)), [int(0.7 * len(X))])
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", spancca.InfluenceWarning)
-            result = choose(X[train], Y[train], missing="mean").result
-        x, y = result.transform(X[test], Y[test])
-        rows.append(
-            [np.corrcoef(x.T, y.T)[0, 1], np.count_nonzero(result.u) + np.count_nonzero(result.v)]
-        )
+        rows.append(_on_unseen(choose, X, Y, train, test))
+    return np.mean(rows, axis=0)
+
+
+def on_new_subjects(name: str) -> np.ndarray:
+    """The same for `tune` on a gut cohort, where 30% of the subjects are unseen."""
+    genera, metabolites, metadata = cohort(name)
+    X = genera.to_numpy()
+    Y = metabolites.to_numpy()
+    subjects = metadata["Subject"].to_numpy(str)
+    rows = []
+    for seed in range(N_COHORT_SPLITS):
+        shuffled = np.random.default_rng(seed).permutation(np.unique(subjects))
+        train = np.isin(subjects, shuffled[: int(0.7 * len(shuffled))])
+        rows.append(_on_unseen(spancca.tune, X, Y, train, ~train, groups=subjects[train]))
     return np.mean(rows, axis=0)
 
 
@@ -71,6 +89,12 @@ if __name__ == "__main__":
         correlation, count = held_out(spancca.tune, *views_of(case.x, case.y))
         means.append([correlation, count, case.spancca_0_1, case.pmd, case.ridge])
         print(case.x, case.y, *(f"{value:.3f}" for value in means[-1]), flush=True)
+    print("mean", *(f"{value:.3f}" for value in np.mean(means, axis=0)))
+    print("cohort: tune, its variables; recorded: RidgeCCA")
+    means = []
+    for case in cases("reference_cohorts"):
+        means.append([*on_new_subjects(case.cohort), case.ridge])
+        print(case.cohort, *(f"{value:.3f}" for value in means[-1]), flush=True)
     print("mean", *(f"{value:.3f}" for value in np.mean(means, axis=0)))
     print("pair: tune, its variables, default cross_validate, its variables")
     for names in OTHER_PAIRS:

@@ -52,7 +52,8 @@ class CrossValidation(Generic[Fitted]):
     result : Result or MultiResult
         The best entry, refitted on all samples.
     held_out : ndarray, shape (n_components,), or None
-        From `tune` with `outer_cv`: the correlation on samples that the tuning never saw.
+        From `tune` with `outer_cv`: the score on samples that the tuning never saw. An outcome's
+        is its error with the components up to each, so the last is that of `result`.
     n_failed : int
         The splits whose training samples could not give every component.
     """
@@ -69,6 +70,7 @@ class CrossValidation(Generic[Fitted]):
     held_out: np.ndarray | None = None
     n_failed: int = 0
     _standard_error: np.ndarray | None = None
+    _is_optimistic: bool = False  # the best entry was chosen on its own scores
 
     @property
     def best(self) -> Any:
@@ -122,14 +124,19 @@ class CrossValidation(Generic[Fitted]):
         n_entries, n_splits = self.scores.shape
         failed = f", {self.n_failed} lacking a component" if self.n_failed else ""
         lines = [f"CrossValidation: {n_entries} entries, {n_splits} splits{failed}"]
+        kind = "optimistic" if self._is_optimistic else "held-out"
         for title, index in (("best", self.best_index), ("sparsest", self.sparsest_index)):
             lines.append(
-                f"  {title}: {as_text(self._settings(index))}, held-out {self.metric} "
+                f"  {title}: {as_text(self._settings(index))}, {kind} {self.metric} "
                 f"{self.mean[index]:.3f} +/- {self.standard_error[index]:.3f}"
             )
-        if self.component_scores is not None and self.component_scores.shape[2] > 1:
+        if self.component_scores is not None and self.result.n_components > 1:
             means = self.component_scores[self.best_index].mean(axis=0)
-            lines.append(f"  best, by component: {_listed(means)}")
+            lines.append(f"  best, by component: {_listed(means[: self.result.n_components])}")
+        if self._is_optimistic and self.held_out is None:
+            lines.append(
+                "  the choice was made on these scores: for a fair one, use tune's outer_cv"
+            )
         if self.held_out is not None:
             lines.append(f"  on samples that the tuning never saw: {_listed(self.held_out)}")
         return "\n".join(lines)
@@ -156,7 +163,6 @@ def report_trials(
 ) -> CrossValidation[MultiResult]:
     """Refit the entry `best` on all samples, and return it with the scores of all the trials."""
     chosen = trials.entries[best]
-    standard_error = trials.standard_error()
     return CrossValidation(
         grid=[entry.sparsity for entry in trials.entries],
         options=[dict(entry.variant) for entry in trials.entries],
@@ -166,9 +172,10 @@ def report_trials(
         n_selected=trials.n_selected,
         n_failed=trials.n_failed,
         best_index=best,
-        sparsest_index=trials.sparsest_near(best, standard_error[best]),
+        sparsest_index=trials.sparsest_near(best),
         result=fit_all_samples(problem, chosen.plan, replace(options, **chosen.variant)),
-        _standard_error=standard_error,
+        _standard_error=trials.standard_error,
+        _is_optimistic=len(trials.entries) > 1,
     )
 
 

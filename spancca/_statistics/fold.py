@@ -6,10 +6,14 @@ from functools import cached_property
 
 import numpy as np
 
+from .._constraints import Plan
 from .._data.preprocess import Prepared, reciprocal
 from .._data.scoring import make_scorer, view_scores
-from .._pipeline import Fit, Problem, rotations
+from .._pipeline import Fit, Problem, fit_plans, rotations
+from .._runtime.checks import DegenerateError
+from .._runtime.options import Options
 from .residuals import orthonormal
+from .splits import Split
 
 
 @dataclass(frozen=True)
@@ -24,6 +28,23 @@ class Fold:
     prepared: Sequence[Prepared]
     fits: Sequence[Fit]
     missing: str
+
+    @classmethod
+    def fitted(
+        cls,
+        problem: Problem,
+        split: Split,
+        plans: Sequence[Plan],
+        options: Options,
+        shrinkages: Sequence[Sequence[float]] = (),
+    ) -> "Fold | None":
+        """Return the split's fits, as in `fit_plans`, or None if its training rows allow none."""
+        train, test = map(problem.take, split)
+        try:
+            prepared, fits = fit_plans(train, plans, options, shrinkages)
+        except DegenerateError:
+            return None
+        return cls(train=train, test=test, prepared=prepared, fits=fits, missing=options.missing)
 
     def _by_fit(self, scores: np.ndarray) -> np.ndarray:
         return scores.reshape(len(scores), len(self.fits), -1)

@@ -106,20 +106,17 @@ class PooledCorrelationScorer:
     metric: str = "correlation"
 
     def measure(self, fold: Fold) -> np.ndarray:
-        """The sums are each pair's moments, and then those of its most favourable sample alone."""
+        """The sums are each pair's moments, and the same without its most favourable sample."""
         scores = [own.reshape(len(own), -1) for own in fold.standard_test_scores]
         skews = [own.ravel() for own in fold.training_skews]
         sums = []
         for i, j, has_both in _held_out_pairs(fold):
             # A fit's sign is arbitrary. Where outliers carry it, all other samples share an offset,
-            # which centring removes only if the outliers of every fold lie on the same side.
+            # which tiny folds lose only if the outliers of every fold lie on the same side.
             sign = np.where(skews[i] + skews[j] < 0, -1, 1)
             x = sign * scores[i][has_both]
             y = sign * scores[j][has_both]
-            terms = np.array([np.ones_like(x), x, y, x * y, x * x, y * y])
-            total = terms.sum(axis=1)
-            best = terms[:, (x * y).argmax(axis=0), np.arange(len(sign))] if len(x) else total
-            sums += [*total, *best]
+            sums += [*_moments(x, y), *_moments(*_without_best_sample(x, y))]
         return np.transpose(sums).reshape(len(fold.fits), -1, len(sums))
 
     def failed(self, train: Problem, test: Problem) -> np.ndarray:
@@ -127,19 +124,26 @@ class PooledCorrelationScorer:
 
     def combine(self, sums: np.ndarray) -> SplitScores:
         by_pair = sums.reshape(*sums.shape[:-1], len(self.weights), 2, _N_MOMENTS)
-        moments, of_best_samples = np.moveaxis(by_pair, (-2, -1), (0, 1))
+        moments, reduced = np.moveaxis(by_pair, (-2, -1), (0, 1))
         pooled, effects = _pooled_correlation(moments)
-        totals = moments.sum(axis=2, keepdims=True)
+        totals = moments.sum(axis=2, keepdims=True) - moments + reduced
         # Each split's most favourable sample is left out in turn, and the lowest result counts.
         without_best = [
-            _pooled_correlation(totals - of_best_samples[:, :, [split]])[0][:, 0]
-            for split in range(sums.shape[1])
+            _pooled_correlation(totals[:, :, [split]])[0][:, 0] for split in range(sums.shape[1])
         ]
         return SplitScores(
             values=np.repeat(pooled @ self.weights, sums.shape[1], axis=1),
             pseudovalues=(pooled + effects) @ self.weights,
             skill=np.min(without_best, axis=0) @ self.weights,
         )
+
+
+def _moments(x: np.ndarray, y: np.ndarray) -> np.ndarray:
+    """Return (_N_MOMENTS, n_scores). A fold is centred by itself if it has enough samples."""
+    if len(x) >= MIN_SAMPLES:
+        x = x - x.mean(axis=0)
+        y = y - y.mean(axis=0)
+    return np.asarray(np.sum([np.ones_like(x), x, y, x * y, x * x, y * y], axis=1))
 
 
 def _pooled_correlation(moments: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

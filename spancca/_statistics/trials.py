@@ -8,8 +8,7 @@ from typing import Any
 import numpy as np
 
 from .._constraints import Plan
-from .._pipeline import Problem, fit_plans
-from .._runtime.checks import DegenerateError
+from .._pipeline import Problem
 from .._runtime.options import Options
 from .fold import Fold
 from .resampling import for_resamples, run_resamples, work_per_cell
@@ -26,6 +25,10 @@ class Entry:
     plan: Plan
     variant: Variant
 
+    def cut_to(self, n_components: int) -> "Entry":
+        variant = {**self.variant, "n_components": n_components}
+        return Entry(sparsity=self.sparsity, plan=self.plan[:n_components], variant=variant)
+
 
 @dataclass(frozen=True)
 class Trials:
@@ -35,8 +38,9 @@ class Trials:
     metric: str
     by_component: np.ndarray  # (n_entries, n_splits, n_components)
     pseudovalues: np.ndarray  # the same shape; see `SplitScores`
+    component_skill: np.ndarray  # (n_entries, n_components); see `SplitScores`
     n_selected: np.ndarray  # (n_entries, n_views): the mean number of nonzero weights
-    n_failed: int  # splits in which some fit lacked a component
+    n_found: np.ndarray  # (n_entries, n_splits): the components that each fit had
     overlap: float  # test samples for each training sample
 
     def _overall(self, values: np.ndarray) -> np.ndarray:
@@ -54,23 +58,39 @@ class Trials:
         mean = self.scores.mean(axis=1)
         return mean if self.metric == "correlation" else -mean
 
-    def standard_error(self, versus: int | None = None) -> np.ndarray:
-        """Return that of each entry's mean, or of its difference from the entry `versus`.
+    @property
+    def skill(self) -> np.ndarray:
+        """(n_entries,)."""
+        return self._overall(self.component_skill)
 
-        Training sets overlap, so this has Nadeau and Bengio's correction.
-        """
+    @property
+    def n_components(self) -> np.ndarray:
+        """How many each entry asks for."""
+        return np.array([len(entry.plan) for entry in self.entries])
+
+    @property
+    def n_weights(self) -> np.ndarray:
+        """Each entry's nonzero weights, over all views and components."""
+        return np.asarray(self.n_selected.sum(axis=1) * self.n_components)
+
+    @property
+    def n_failed(self) -> int:
+        """The splits in which some fit lacked a component."""
+        return int((self.n_found < self.n_components[:, None]).any(axis=0).sum())
+
+    @property
+    def standard_error(self) -> np.ndarray:
+        """Of each entry's mean. Training sets overlap, so it has Nadeau and Bengio's correction."""
         values = self._overall(self.pseudovalues)
-        if versus is not None:
-            values = values - values[versus]
         n_splits = values.shape[1]
         return values.std(axis=1) * np.sqrt((1 + n_splits * self.overlap) / max(n_splits - 1, 1))
 
-    def sparsest_near(self, best: int, margins: np.ndarray | float) -> int:
-        """Return the entry with the fewest variables among those within a margin of `best`."""
+    def sparsest_near(self, best: int) -> int:
+        """Return the entry with the fewest weights, within a standard error of `best`."""
         merits = self.merits
-        near = np.flatnonzero(merits >= merits[best] - margins - 1e-15)
-        n_variables = self.n_selected.sum(axis=1)
-        return int(min(near, key=lambda entry: (n_variables[entry], -merits[entry])))
+        near = np.flatnonzero(merits >= merits[best] - self.standard_error[best] - 1e-15)
+        n_weights = self.n_weights
+        return int(min(near, key=lambda entry: (n_weights[entry], -merits[entry])))
 
     def joined(self, other: "Trials") -> "Trials":
         """Return these entries and then the other's, which had the same splits."""
@@ -79,8 +99,27 @@ class Trials:
             entries=self.entries + other.entries,
             by_component=np.concatenate([self.by_component, other.by_component]),
             pseudovalues=np.concatenate([self.pseudovalues, other.pseudovalues]),
+            component_skill=np.concatenate([self.component_skill, other.component_skill]),
             n_selected=np.concatenate([self.n_selected, other.n_selected]),
-            n_failed=max(self.n_failed, other.n_failed),
+            n_found=np.concatenate([self.n_found, other.n_found]),
+        )
+
+    def cut_to(self, n_components: int) -> "Trials":
+        """Return the trials of an outcome as if they had asked for fewer components.
+
+        Entries that some split could not give so many are left out, unless it is one. The last
+        component's errors stand in for those of the components that were cut.
+        """
+        rows = np.flatnonzero((self.n_found.min(axis=1) >= n_components) | (n_components == 1))
+        last = np.minimum(np.arange(self.by_component.shape[2]), n_components - 1)
+        return replace(
+            self,
+            entries=[self.entries[row].cut_to(n_components) for row in rows],
+            by_component=self.by_component[rows][..., last],
+            pseudovalues=self.pseudovalues[rows][..., last],
+            component_skill=self.component_skill[rows][..., last],
+            n_selected=self.n_selected[rows],
+            n_found=self.n_found[rows],
         )
 
 
@@ -90,7 +129,7 @@ class FoldResult:
 
     sums: np.ndarray  # (n_fits, n_components, n_sums), from the scorer
     n_selected: np.ndarray  # (n_fits, n_views); NaN if nothing could be fitted
-    has_failed: bool  # some fit lacked a component
+    n_found: np.ndarray  # (n_fits,): the components that the training samples could give
 
 
 def score_fold(
@@ -102,25 +141,24 @@ def score_fold(
     shrinkages: Sequence[Sequence[float]],
 ) -> FoldResult:
     """Fit every plan at every shrinkage on the split's training rows, and score its test rows."""
-    train, test = map(problem.take, split)
     n_views = len(problem.names)
-    try:
-        prepared, fits = fit_plans(train, plans, options, shrinkages)
-    except DegenerateError:
+    fold = Fold.fitted(problem, split, plans, options, shrinkages)
+    if fold is None:
         n_fits = len(shrinkages) * len(plans)
+        sums = scorer.failed(*map(problem.take, split))
         return FoldResult(
-            sums=np.tile(scorer.failed(train, test), (n_fits, options.n_components, 1)),
+            sums=np.tile(sums, (n_fits, options.n_components, 1)),
             n_selected=np.full((n_fits, n_views), np.nan),
-            has_failed=True,
+            n_found=np.zeros(n_fits, int),
         )
     n_selected = [
         [np.count_nonzero(fit.weights(view)) / len(fit.components) for view in range(n_views)]
-        for fit in fits
+        for fit in fold.fits
     ]
     return FoldResult(
-        sums=scorer.measure(Fold(train, test, prepared, fits, options.missing)),
+        sums=scorer.measure(fold),
         n_selected=np.array(n_selected),
-        has_failed=any(len(fit.components) < options.n_components for fit in fits),
+        n_found=np.array([len(fit.components) for fit in fold.fits]),
     )
 
 
@@ -143,7 +181,7 @@ def _in_grid_order(results: Sequence[FoldResult], families: Sequence[Family]) ->
     return FoldResult(
         sums=np.concatenate([result.sums for result in results])[order],
         n_selected=np.concatenate([result.n_selected for result in results])[order],
-        has_failed=any(result.has_failed for result in results),
+        n_found=np.concatenate([result.n_found for result in results])[order],
     )
 
 
@@ -179,7 +217,8 @@ def try_grid(
         metric=scorer.metric,
         by_component=scores.values,
         pseudovalues=scores.pseudovalues,
+        component_skill=scores.skill,
         n_selected=np.nansum(counts, axis=1) / np.maximum(n_fitted, 1),
-        n_failed=sum(split.has_failed for split in by_split),
+        n_found=np.column_stack([split.n_found for split in by_split]),
         overlap=sum(len(test) for _, test in splits) / sum(len(train) for train, _ in splits),
     )

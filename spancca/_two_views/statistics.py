@@ -6,7 +6,7 @@ from typing import Any, Literal, Unpack
 
 from numpy.typing import ArrayLike
 
-from .._constraints import Grid, Sparsity, pair_variables, resolve_grid, resolve_plan
+from .._constraints import Grid, Plan, Sparsity, pair_variables, resolve_grid, resolve_plan
 from .._data.samples import read_pair
 from .._pipeline import Problem
 from .._results.pair import Result, as_pair
@@ -17,13 +17,18 @@ from .._statistics.permutation import N_PERMUTATIONS, PermutationTest, permute_g
 from .._statistics.schemes import PermutationScheme
 from .._statistics.splits import N_FOLDS
 from .._statistics.stability import Stability, as_pair_stability, measure_stability
-from .._statistics.tuning import default_variants, tune_pair
+from .._statistics.tuning import Tuner, tune_problem
 from .._statistics.variants import read_variants
 from .._types import Covariates, FitOptions, Folds, Labels, OptionGrid, TableLike
 
 
 def _read_problem(X: Any, Y: Any, covariates: Any, options: Options, **labels: Any) -> Problem:
     return Problem.of_pair(read_pair(X, Y, covariates, options.join, **labels))
+
+
+def _plans_for(grid: Any, problem: Problem, n_components: int) -> tuple[list[Any], list[Plan]]:
+    """Return a grid's entries as pairs, and a plan for each."""
+    return resolve_grid(grid, pair_variables(problem.samples.tables), n_components)
 
 
 def _with_pair_result(statistic: Any) -> Any:
@@ -93,8 +98,7 @@ def cross_validate(
     if grid is None:
         x_counts, y_counts = (sorted(set(default_counts(m))) for m in problem.samples.widths)
         grid = product(x_counts, y_counts)
-    variables = pair_variables(problem.samples.tables)
-    entries, plans = resolve_grid(grid, variables, checked.n_components)
+    entries, plans = _plans_for(grid, problem, checked.n_components)
     return _with_pair_result(validate_grid(problem, entries, plans, variants, cv, checked))
 
 
@@ -111,9 +115,11 @@ def tune(
     option_grid: OptionGrid | None = None,
     **options: Unpack[FitOptions],
 ) -> CrossValidation[Result]:
-    """Choose the counts, the shrinkage and the clipping by held-out correlation, and fit.
+    """Choose the counts and the shrinkage by held-out correlation, and fit.
 
-    Among the entries that are not clearly worse than the best, it takes the fewest variables.
+    Scores from few samples are noisy, so the highest need not win. Each is averaged with those of
+    like settings, and it takes evidence to leave 80 variables a view at a shrinkage of 0.5. The
+    chosen entry's own score is optimistic.
 
     Parameters
     ----------
@@ -126,7 +132,7 @@ def tune(
     outer_cv : int, scikit-learn splitter, sequence of (train, test), or None
         Repeat the whole tuning inside each of these splits, for an unbiased `held_out`.
     option_grid : dict of lists, list of dicts, or None
-        None crosses the shrinkages 1, 0.5 and 0.1 with clipping at 3 and with none.
+        None tries the shrinkages 1, 0.5 and 0.1, each with clipping at 3.
     **options
         As in `fit`: n_components, rank, n_rounds, refine, certify, time_limit, rng, n_jobs,
         executor, progress, shrinkage, clip, standardize, missing, join, deflation. A `shrinkage` or
@@ -157,12 +163,9 @@ def tune(
     True
     """
     checked = check_options(options)
-    if option_grid is None:
-        option_grid = default_variants(options)
-    variants = read_variants(option_grid, options)
+    tuner = Tuner.checked(grid, _plans_for, option_grid, cv, options)
     problem = _read_problem(X, Y, covariates, checked, groups=groups, strata=strata)
-    pairs = None if grid is None else list(grid)
-    return _with_pair_result(tune_pair(problem, pairs, variants, cv, outer_cv, checked))
+    return _with_pair_result(tune_problem(problem, tuner, outer_cv, checked))
 
 
 def permutation_test(
@@ -228,8 +231,7 @@ def permutation_test(
     """
     checked = check_options(options)
     problem = _read_problem(X, Y, covariates, checked, blocks=blocks)
-    variables = pair_variables(problem.samples.tables)
-    entries, plans = resolve_grid(grid, variables, checked.n_components)
+    entries, plans = _plans_for(grid, problem, checked.n_components)
     scheme = PermutationScheme.checked(problem, n_permutations, exchange, permutations)
     return _with_pair_result(permute_grid(problem, entries, plans, scheme, checked))
 

@@ -3,7 +3,7 @@
 from .._results.core import MultiResult
 from .._statistics.stability import MultiStability
 from ._fit import fit
-from ._statistics import cross_validate, permutation_test, stability
+from ._statistics import cross_validate, permutation_test, stability, tune
 
 __all__ = [
     "MultiResult",
@@ -12,4 +12,5 @@ __all__ = [
     "fit",
     "permutation_test",
     "stability",
+    "tune",
 ]

@@ -14,6 +14,7 @@ from .._statistics.permutation import N_PERMUTATIONS, PermutationTest, permute_g
 from .._statistics.schemes import PermutationScheme
 from .._statistics.splits import N_FOLDS
 from .._statistics.stability import MultiStability, measure_stability
+from .._statistics.tuning import Tuner, tune_problem
 from .._statistics.variants import read_variants
 from .._types import Covariates, Folds, Labels, MultiOptions, OptionGrid, OutcomeType, Views
 from ._problem import plan_for, plans_for, read_problem
@@ -77,6 +78,70 @@ def cross_validate(
         grid = [dict(zip(problem.names, counts, strict=True)) for counts in distinct]
     entries, plans = plans_for(grid, problem, checked.n_components)
     return validate_grid(problem, entries, plans, variants, cv, checked)
+
+
+def tune(
+    views: Views,
+    grid: Iterable[ViewSparsity] | None = None,
+    *,
+    design: ArrayLike | None = None,
+    outcome: Labels | None = None,
+    outcome_type: OutcomeType = None,
+    cv: Folds = N_FOLDS,
+    outer_cv: Folds | None = None,
+    groups: Labels | None = None,
+    strata: Labels | None = None,
+    covariates: Covariates | None = None,
+    option_grid: OptionGrid | None = None,
+    **options: Unpack[MultiOptions],
+) -> CrossValidation[MultiResult]:
+    """Choose each view's count, the shrinkage and an outcome's number of components, and fit.
+
+    The score is that of `multiview.cross_validate`, and the choice that of `spancca.tune`.
+
+    Parameters
+    ----------
+    views, design, outcome, outcome_type, covariates
+        As in `multiview.fit`.
+    grid : sequence of sparsities, or None
+        None tries equal counts from 2 to all, and then fewer in one view at a time.
+    cv, outer_cv, groups, strata, option_grid
+        As in `spancca.tune`. Classes are the strata by default.
+    **options
+        As in `multiview.fit`: n_components, rank, n_rounds, refine, certify, time_limit, rng,
+        n_jobs, executor, progress, shrinkage, clip, standardize, missing, join, deflation,
+        block_scaling. A `shrinkage`, `clip` or `n_components` given here is not tuned.
+
+    Returns
+    -------
+    CrossValidation
+        ``multiview.fit(views, cv.best, **cv.best_options)`` repeats its `result`, given the same
+        other arguments.
+
+    Raises
+    ------
+    ValueError, TypeError
+        As in `multiview.cross_validate`.
+
+    References
+    ----------
+    See `spancca.tune`.
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_wine
+    >>> from spancca import multiview
+    >>> X, cultivar = load_wine(return_X_y=True)
+    >>> multiview.tune({"chemistry": X}, outcome=cultivar).best_options["n_components"]
+    2
+    """
+    checked = check_options(options, MultiOptions)
+    tuner = Tuner.checked(grid, plans_for, option_grid, cv, options)
+    with checked.running():
+        problem = read_problem(
+            views, design, outcome, outcome_type, covariates, checked, groups=groups, strata=strata
+        )
+    return tune_problem(problem, tuner, outer_cv, checked)
 
 
 def permutation_test(

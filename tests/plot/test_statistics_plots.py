@@ -54,7 +54,7 @@ def test_the_best_and_the_sparsest_entries_are_marked(small):
 
 
 def test_what_tune_tried_under_one_variant_only_is_on_no_curve(small):
-    tuned = spancca.tune(small.X, small.Y, shrinkage=1.0)
+    tuned = spancca.tune(small.X, small.Y)
     ax = plot.cross_validation(tuned)
     line = ax.containers[drawn.legend_names(ax).index("fewer in one view")][0]
     once = [entry for entry, pair in enumerate(tuned.grid) if tuned.grid.count(pair) == 1]

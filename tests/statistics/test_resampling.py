@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.stats import skew
 from sklearn.model_selection import KFold, LeaveOneOut, RepeatedKFold, StratifiedKFold
 
-from spancca import cross_validate, fit, fit_path, stability, tune
+from spancca import cross_validate, fit, fit_path, stability
 from spancca._statistics.intervals import Resampler, _percentiles
 from spancca._statistics.splits import make_splits
 from spancca.datasets import simulate
@@ -131,23 +131,6 @@ def test_an_option_grid_matches_separate_calls(small):
         fit(X, Y, *validation.best, n_components=2, **validation.best_options).u,
     )
     assert {"shrinkage", "clip", "component_1"} <= set(validation.to_frame())
-
-
-def test_tune_prefers_few_variables_and_can_be_repeated():
-    data = simulate(120, 300, 200, sx=12, sy=12, signal=1)
-    tuned = tune(data.X, data.Y)
-    assert tuned.best == (12, 12) and set(tuned.best_options) == {"shrinkage", "clip"}
-    assert_array_equal(tuned.result.u, fit(data.X, data.Y, *tuned.best, **tuned.best_options).u)
-    assert set(tune(data.X, data.Y, [(3, 3)], shrinkage=0.7).best_options) == {"clip"}
-
-
-def test_the_nested_estimate_is_a_plain_loop_over_tune(rng):
-    X, Y = rng.standard_normal((2, 60, 12))
-    held_out, options = [], {"grid": [(2, 2), (5, 5)], "cv": 3, "clip": None}
-    for train, test in KFold(3).split(X):
-        x, y = tune(X[train], Y[train], **options).result.transform(X[test], Y[test])
-        held_out.append(np.corrcoef(x.T, y.T)[0, 1])
-    assert_allclose(tune(X, Y, outer_cv=KFold(3), **options).held_out, np.mean(held_out), atol=1e-6)
 
 
 def test_correlation_intervals_hold_the_fit_and_narrow_on_the_signal(small, rng):

@@ -1,0 +1,84 @@
+"""Choose among the entries that were tried, although their scores are noisy.
+
+On 30 to 100 samples, the highest of many cross-validated scores is mostly luck. So each score is
+averaged with those of like settings, as far as noise could explain their difference, and settings
+far from the default need evidence. Both fade as the samples grow. Scores are compared as Fisher's
+z, whose noise is much the same for all.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from .._pipeline import Problem
+from .._runtime.options import Options
+from .trials import Trials
+
+# The default: what did best without tuning, on real tables of many kinds.
+_USUAL_COUNT = 80
+_USUAL_COUNT_FOR_CLASSES = 30
+_USUAL_SHRINKAGE = 0.5
+# The evidence that it takes to leave the default, as the gain in z times the number of samples.
+_FOR_FEWER = 5  # for each factor of e in the count of the sparsest view
+_FOR_MORE = 3  # likewise, on average over the views
+_FOR_SHRINKAGE = 6  # for half or twice the usual one, or beyond
+_FOR_COMPONENT = 1  # for each one more or less than usual
+_NOISE = 3  # the variance of a difference in z, times the samples; 2 for plain correlations
+_PRICE_OF_WEIGHTS = 0.02  # in z, for each factor of e: among equals, a short list is worth more
+_PERFECT = 0.995  # nobody would trade a gain beyond this for more variables
+
+
+def usual_components(problem: Problem) -> int:
+    """Return how many components an outcome usually needs: one for each contrast of classes."""
+    n_columns = problem.samples.widths[-1]
+    return n_columns - 1 if problem.has_classes else min(n_columns + 1, 3)
+
+
+def _smoothed(
+    z: np.ndarray, trials: Trials, counts: np.ndarray, shrinkages: np.ndarray, n_samples: int
+) -> np.ndarray:
+    """Return each entry's z, averaged with those that are near in both settings and score.
+
+    `counts` and `shrinkages` are logarithms, (n_entries, n_views). Entries that differ in any
+    other option are no neighbours.
+    """
+    settings = np.hstack([counts, shrinkages]) / np.sqrt(counts.shape[1])
+    places = np.column_stack([settings, z * np.sqrt(n_samples / _NOISE)])
+    squared_distances = ((places[:, None] - places) ** 2).sum(axis=2)
+    others = [repr(sorted({**entry.variant, "shrinkage": 0}.items())) for entry in trials.entries]
+    _, families = np.unique(others, return_inverse=True)
+    closeness = np.exp(-squared_distances / 2) * (families[:, None] == families)
+    return np.asarray(closeness @ z / closeness.sum(axis=1))
+
+
+def _evidence_needed(
+    trials: Trials, counts: np.ndarray, shrinkages: np.ndarray, problem: Problem
+) -> np.ndarray:
+    """Return it for each entry, from the same logarithms."""
+    widths = problem.samples.widths[: len(problem.names)]
+    usual_count = _USUAL_COUNT_FOR_CLASSES if problem.has_classes else _USUAL_COUNT
+    excess = counts - np.log(np.minimum(widths, usual_count))
+    needed = _FOR_FEWER * np.maximum(-excess, 0).max(axis=1)
+    needed += _FOR_MORE * np.maximum(excess, 0).mean(axis=1)
+    doublings = np.abs(shrinkages - np.log(_USUAL_SHRINKAGE)) / np.log(2)
+    needed += _FOR_SHRINKAGE * np.minimum(doublings, 1).mean(axis=1)
+    if problem.outcome is not None:
+        needed += _FOR_COMPONENT * np.abs(trials.n_components - usual_components(problem))
+    return np.asarray(needed)
+
+
+def choose(trials: Trials, problem: Problem, options: Options) -> int:
+    """Return the number of the entry that should do best on new samples, for its size."""
+    n_weights = np.maximum(trials.n_weights, 1)
+    perfect = np.flatnonzero(trials.skill >= _PERFECT)
+    if len(perfect) and not problem.has_classes:  # luck often gets every class right
+        return int(min(perfect, key=lambda entry: (n_weights[entry], -trials.skill[entry])))
+    counts = np.log(np.maximum(trials.n_selected, 1))
+    given = [replace(options, **entry.variant) for entry in trials.entries]
+    shrinkages = np.log([own.shrinkages(problem.names) for own in given])
+    n_samples = problem.samples.count
+    z = np.arctanh(trials.skill.clip(-_PERFECT, _PERFECT))
+    z = _smoothed(z, trials, counts, shrinkages, n_samples)
+    z -= _evidence_needed(trials, counts, shrinkages, problem) / n_samples
+    z -= _PRICE_OF_WEIGHTS * np.log(n_weights)
+    return int(z.argmax())
