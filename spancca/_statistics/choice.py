@@ -23,7 +23,7 @@ _FOR_FEWER = 5  # for each factor of e in the count of the sparsest view
 _FOR_MORE = 3  # likewise, on average over the views
 _FOR_SHRINKAGE = 6  # for half or twice the usual one, or beyond
 _FOR_COMPONENT = 1  # for each one more or less than usual
-_NOISE = 3  # the variance of a difference in z, times the samples; 2 for plain correlations
+_NOISE = 2  # the variance of a difference in z, times the number of samples
 _PRICE_OF_WEIGHTS = 0.02  # in z, for each factor of e: among equals, a short list is worth more
 _PERFECT = 0.995  # nobody would trade a gain beyond this for more variables
 
