@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import chain, product
 from typing import Any
 
@@ -45,6 +46,11 @@ class Problem:
     @property
     def has_classes(self) -> bool:
         return self.outcome is not None and self.outcome.classes is not None
+
+    @cached_property
+    def target(self) -> np.ndarray:
+        """The outcome, as samples by class indicators or numbers."""
+        return self.samples.tables[-1].cells()
 
     def take(self, rows: np.ndarray) -> "Problem":
         return replace(self, samples=self.samples.take(rows))

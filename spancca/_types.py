@@ -75,3 +75,4 @@ class MultiOptions(FitOptions, total=False):
     """The options of `spancca.multiview`. `multiview.fit` describes them."""
 
     block_scaling: bool
+    calibrate: bool

@@ -9,9 +9,19 @@ import numpy as np
 from .._runtime.memory import can_afford
 from .blocks import as_stored, by_columns, by_rows
 from .covariates import Regression
+from .labels import ABSENT
+from .lazy_views import lazy_view
 from .tables import SMALL_TABLE, Table, canonical_csc
 
 _UNDETERMINED = 1e-9  # an effect that the observed cells say this little about stays zero
+
+
+def placed(values: np.ndarray, positions: np.ndarray, width: int) -> np.ndarray:
+    """Return the values with their last axis spread over these positions, and zeros elsewhere."""
+    out = np.zeros((*values.shape[:-1], width))
+    is_present = positions != ABSENT
+    out[..., positions[is_present]] = values[..., is_present]
+    return out
 
 
 @dataclass(frozen=True)
@@ -27,17 +37,12 @@ class Cleaning:
     effects: np.ndarray | None = None  # (design columns, variables)
 
     def placed(self, positions: np.ndarray, width: int) -> "Cleaning":
-        """For a wider or reordered table, in which the variables stand at these positions."""
-
-        def spread(values: Any) -> Any:
-            if values is None:
-                return None
-            out = np.zeros((*values.shape[:-1], width))
-            out[..., positions] = values
-            return out
-
+        """Return it for a table of this width, in which the variables stand at these positions."""
         return replace(
-            self, centre=spread(self.centre), limit=spread(self.limit), effects=spread(self.effects)
+            self,
+            centre=placed(self.centre, positions, width),
+            limit=None if self.limit is None else placed(self.limit, positions, width),
+            effects=None if self.effects is None else placed(self.effects, positions, width),
         )
 
     def _cells(self, cells: np.ndarray, expected: np.ndarray, columns: Any) -> np.ndarray:
@@ -71,8 +76,27 @@ class Cleaning:
             matrix = matrix + canonical_csc(np.ones((matrix.shape[0], 1))) @ canonical_csc([zeros])
         return canonical_csc(matrix)
 
-    def apply(self, table: Table, design: np.ndarray | None) -> Table:
-        """Return the cleaned table: as a copy if that is cheap, or else cleaned as it is read."""
+    def _with_unseen(self, table: Table, design: np.ndarray, unseen: np.ndarray) -> "Cleaning":
+        """Return it with one more design column for each unseen effect, learned on the table."""
+        assert self.effects is not None and self.design_mean is not None
+        view = lazy_view(table, self.centre, np.ones(len(self.centre)), has_gaps=True)
+        predicted = unseen @ (design - self.design_mean) @ self.effects
+        return replace(
+            self,
+            design_mean=np.append(self.design_mean, np.zeros(len(unseen))),
+            effects=np.vstack([self.effects, view.loadings(unseen) - predicted]),
+        )
+
+    def apply(
+        self, table: Table, design: np.ndarray | None, unseen: np.ndarray | None = None
+    ) -> Table:
+        """Return the cleaned table: as a copy if that is cheap, or else cleaned as it is read.
+
+        `unseen` is as in `Scorer.scores`. A new subject's cells are limited about its own mean.
+        """
+        if unseen is not None and design is not None and self.effects is not None:
+            extended = self._with_unseen(table, design, unseen)
+            return extended.apply(table, np.hstack([design, unseen.T]))
         offsets = None if design is None or self.effects is None else design - self.design_mean
         if table.is_sparse and (self.limit is None or self.effects is None):
             return replace(table, values=self._sparse(table.values, offsets))

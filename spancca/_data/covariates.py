@@ -26,6 +26,21 @@ class Encoding:
         widths = [1 if levels is None else len(levels) - 1 for levels in self.levels]
         return [slice(stop - w, stop) for w, stop in zip(widths, np.cumsum(widths), strict=True)]
 
+    def column_names(self) -> list[Any]:
+        """Return a name for each column of the design: a quantity's own, or "name=level"."""
+        columns: list[Any] = []
+        for name, levels in zip(self.names or range(len(self.levels)), self.levels, strict=True):
+            columns += [name] if levels is None else [f"{name}={level}" for level in levels[1:]]
+        return columns
+
+    def with_levels_of(self, columns: "list[Covariate]") -> "Encoding":
+        """Return it with the other levels of these new columns, after the training ones."""
+        extended = [
+            None if levels is None else tuple(dict.fromkeys([*levels, *column.cells]))
+            for levels, column in zip(self.levels, _match_columns(columns, self), strict=True)
+        ]
+        return replace(self, levels=tuple(extended))
+
 
 @dataclass(frozen=True)
 class Covariate:
@@ -109,7 +124,8 @@ def _encode(column: Covariate, levels: tuple[Any, ...] | None) -> np.ndarray:
     if unseen := list(dict.fromkeys(cell for cell in column.cells if cell not in position)):
         raise ValueError(
             f"{column.title} has levels that the fit did not see: "
-            f"{some(unseen)}. Use the training levels ({some(levels)}), or refit"
+            f"{some(unseen)}. Use the training levels ({some(levels)}), or pass "
+            'new_levels="centre" to centre each new one on its own samples'
         )
     require_memory(
         32.0 * len(column.cells) * len(levels),
@@ -184,6 +200,12 @@ def design_matrix(
         encoding = Encoding(names, tuple(map(_levels, columns)))
     blocks = map(_encode, columns, encoding.levels)
     return np.hstack([np.empty((n_samples, 0)), *blocks]), encoding
+
+
+def orthonormal(vectors: np.ndarray) -> np.ndarray:
+    """A basis of the span of vectors of about unit length, ignoring rounding dust."""
+    _, values, basis = np.linalg.svd(vectors, full_matrices=False)
+    return basis[values > 1e-9]
 
 
 @dataclass(frozen=True)

@@ -150,11 +150,13 @@ def column_moments(table: Table, missing: str) -> Moments:
     return Moments(mean=mean, spread=spread, has_gaps=has_gaps)
 
 
-def check_cells(table: Table, columns: np.ndarray, missing: str) -> bool:
-    """Refuse bad cells in these columns, and say whether any cell is missing."""
+def check_cells(table: Table, is_known: np.ndarray, is_needed: np.ndarray, missing: str) -> bool:
+    """Refuse bad cells in the known columns, and say whether any cell is missing.
+
+    A column that is not needed may be left unmeasured, as all gaps.
+    """
     moments = _moments(table)
-    is_checked = np.zeros(table.shape[1])
-    is_checked[columns] = 1
+    is_checked = is_known & (is_needed | (moments[_N_MISSING] < table.shape[0]))
     _refuse_bad_cells(
         table, moments[_N_MISSING] * is_checked, moments[_N_INFINITE] * is_checked, missing
     )

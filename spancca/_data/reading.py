@@ -206,13 +206,12 @@ def _values(data: Any, name: str) -> Any:
 
 
 def _without_extras(data: Any, wanted: np.ndarray | None) -> Any:
-    """Drop a frame's other columns, if it has all the `wanted` ones."""
+    """Drop a frame's other columns, if it has any of the `wanted` ones."""
     if wanted is None or not is_data_frame(data):
         return data
     names = set(wanted)
     kept = [label for label in dict.fromkeys(data.columns) if label in names]
-    has_all = len(kept) == len(names)
-    return data[kept] if has_all and len(kept) < len(set(data.columns)) else data
+    return data[kept] if 0 < len(kept) < len(set(data.columns)) else data
 
 
 def _from_container(data: Any, name: str) -> Table:
@@ -235,7 +234,7 @@ def _from_container(data: Any, name: str) -> Table:
 def as_table(data: Any, name: str, wanted: np.ndarray | None = None) -> Table:
     """Return any container as a table. `name` is the argument that it came in.
 
-    If a frame has all the `wanted` columns, its others are left out, whatever they hold.
+    If a frame has any of the `wanted` columns, its others are left out, whatever they hold.
     """
     if isinstance(data, Table):
         table = replace(data, name=name)

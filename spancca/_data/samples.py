@@ -32,6 +32,9 @@ class Samples:
     design: np.ndarray | None = None
     encoding: Encoding | None = None
     merging: Merging | None = None  # of repeated samples, in the views
+    # For samples to be scored: a column for each effect, such as a new subject's, that the fit
+    # could not estimate. There is an array (count, n_effects) for each table, or none at all.
+    unseen: tuple[np.ndarray, ...] = ()
 
     @property
     def widths(self) -> tuple[int, ...]:
@@ -45,6 +48,12 @@ class Samples:
         """Return each sample's label in this argument as a number from zero, if it was given."""
         cells = self.labels.get(argument)
         return None if cells is None else label_codes(cells.tolist(), argument)
+
+    @property
+    def units(self) -> np.ndarray:
+        """Each sample's independent unit, as a number from zero: its group, or else itself."""
+        groups = self.codes("groups")
+        return np.arange(self.count) if groups is None else groups
 
     def has(self, view: int) -> np.ndarray:
         """Return a mask of the samples that this table has rows for."""

@@ -6,13 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from .._runtime.checks import TINY, is_instance, some
+from .._runtime.checks import TINY, check_choice, is_instance, some
 from .arrays import as_array
-from .cleaning import Cleaning
-from .covariates import Encoding
-from .labels import Rows
+from .cleaning import Cleaning, placed
+from .covariates import Encoding, read_covariates
+from .labels import ABSENT, Rows
 from .lazy_views import lazy_view
 from .moments import check_cells
+from .new_levels import unseen_effects, without_new_levels
 from .preprocess import Prepared
 from .reading import as_table
 from .samples import Samples, aligned
@@ -31,6 +32,11 @@ class Scorer:
     design_weights: np.ndarray | None = None
     cleaning: Cleaning | None = None  # applied to the table first
 
+    @property
+    def is_selected(self) -> np.ndarray:
+        """A mask of the variables that the scores depend on."""
+        return np.asarray(self.weights.any(axis=0))
+
     def is_one_sample(self, data: Any) -> bool:
         """Whether this is a vector over the variables, and not one variable over samples."""
         if len(getattr(data, "shape", ())) != 1:
@@ -48,17 +54,17 @@ class Scorer:
         return as_table(data, name, self.names)
 
     def positions(self, table: Table) -> np.ndarray:
-        """Where each training column stands in the table."""
+        """Return where each training column stands in the table. Unselected ones may be ABSENT."""
         width = len(self.centre)
         if self.names is None or table.columns is None or list(self.names) == list(table.columns):
             if table.shape[1] != width:
                 raise ValueError(
                     f"{table.name} has {table.shape[1]} columns and the fit used {width}: pass the "
-                    "same variables, with one row for each sample"
+                    "same variables, with one row for each sample. Unselected ones may be all NaN"
                 )
             return np.arange(width)
         position = {name: j for j, name in enumerate(table.columns)}
-        if absent := [name for name in self.names if name not in position]:
+        if absent := [name for name in self.names[self.is_selected] if name not in position]:
             raise ValueError(
                 f"{table.name} lacks {len(absent)} columns that the fit used: {some(absent)}. Add "
                 "them, or pass an array to match columns by position"
@@ -68,22 +74,30 @@ class Scorer:
                 f"{table.name} cannot be matched by name, as some column names are duplicated: "
                 "make them unique, or keep the training order"
             )
-        return np.array([position[name] for name in self.names])
+        return np.array([position.get(name, ABSENT) for name in self.names])
 
-    def scores(self, table: Table, design: np.ndarray | None) -> np.ndarray:
-        """Return (n_samples, n_components). `design` holds the samples' covariates, if any."""
+    def scores(
+        self, table: Table, design: np.ndarray | None, unseen: np.ndarray | None = None
+    ) -> np.ndarray:
+        """Return (n_samples, n_components). `design` holds the samples' covariates, if any.
+
+        `unseen` has orthonormal rows over the samples, for effects that training could not
+        estimate. Those are estimated on these samples, and removed.
+        """
         positions = self.positions(table)
         width = table.shape[1]
-        has_gaps = check_cells(table, positions, self.missing)
+        is_known = placed(np.ones(len(positions)), positions, width) > 0
+        is_needed = placed(self.is_selected, positions, width) > 0
+        has_gaps = check_cells(table, is_known, is_needed, self.missing)
         if self.cleaning is not None:
-            table = self.cleaning.placed(positions, width).apply(table, design)
-        centre = np.zeros(width)
-        weights = np.zeros((len(self.weights), width))
-        centre[positions] = self.centre
-        weights[:, positions] = self.weights
+            table = self.cleaning.placed(positions, width).apply(table, design, unseen)
+        centre = placed(self.centre, positions, width)
+        weights = placed(self.weights, positions, width)
         scores = lazy_view(table, centre, np.ones(width), has_gaps).scores(weights).T
         if design is not None and self.design_weights is not None:
             scores = scores - (design - self.design_mean) @ self.design_weights
+        if unseen is not None:
+            scores = scores - unseen.T @ (unseen @ scores)
         return np.ascontiguousarray(scores)
 
 
@@ -122,6 +136,7 @@ def new_samples(
     encoding: Encoding | None,
     join: str,
     container: Rows | None = None,
+    new_levels: str = "raise",
 ) -> Samples:
     """Read and align new data. Each input is a view's scorer, its data and its name in messages."""
     if covariates is None and encoding is not None:
@@ -132,7 +147,12 @@ def new_samples(
     scorer, first, _ = inputs[0]
     if scorer.is_one_sample(first) and encoding is not None:
         covariates = _as_one_row(covariates, encoding)
-    return aligned(tables, covariates, join, {}, encoding, container)
+    allows_new = check_choice("new_levels", new_levels, ("raise", "centre")) == "centre"
+    if encoding is None or not allows_new:
+        return aligned(tables, covariates, join, {}, encoding, container)
+    extended = encoding.with_levels_of(read_covariates(covariates))
+    samples = aligned(tables, covariates, join, {}, extended, container)
+    return without_new_levels(samples, encoding, scorer.design_mean)
 
 
 def view_scores(scorers: Sequence[Scorer], samples: Samples) -> list[np.ndarray]:
@@ -144,7 +164,9 @@ def view_scores(scorers: Sequence[Scorer], samples: Samples) -> list[np.ndarray]
         rows = slice(None) if present is None else present
         scores = np.full((samples.count, len(scorer.weights)), np.nan)
         if table.shape[0]:
-            scores[rows] = scorer.scores(table, samples.design_of(view))
+            scores[rows] = scorer.scores(
+                table, samples.design_of(view), unseen_effects(samples, view)
+            )
         found.append(scores)
     return found
 

@@ -12,6 +12,7 @@ from .._runtime.threads import thread_budget
 from .._types import Covariates, Views
 from .certificate import Certificate
 from .frames import data_frame, sample_frame, variable_frame
+from .importance import equation, vip_scores
 from .influence import in_words
 from .learned import Learned
 
@@ -19,6 +20,7 @@ if TYPE_CHECKING:
     import pandas
 
 Join = Literal["exact", "inner", "outer"] | None
+NewLevels = Literal["raise", "centre"]
 
 EDGE_THRESHOLD = 0.6  # among selected variables, weaker correlations join nearly every pair
 
@@ -51,6 +53,8 @@ class MultiResult:
     outcome_weights : ndarray or None
         The weights on the outcome's standardised columns, or on its class indicators, each divided
         by the root of the class's share.
+    marked_classes : dict of ndarray, shape (n_variables,), or None
+        The class in which each selected variable is highest on average; None for the others.
     """
 
     weights: dict[Any, np.ndarray]
@@ -74,10 +78,60 @@ class MultiResult:
     outcome_weights: np.ndarray | None
     # None from `solve`, whose core also has None for all else that needs samples.
     _learned: Learned | None
+    marked_classes: dict[Any, np.ndarray] | None = None
 
     @property
     def n_components(self) -> int:
         return len(self.objective)
+
+    @property
+    def coefficients(self) -> dict[Any, np.ndarray]:
+        """Each view's (n_variables, n_classes or n_columns), in the variables' own units.
+
+        The sum of ``view @ coefficients[name]`` over all views, plus `intercept` and the
+        covariates' terms, is the prediction; or for classes, the log-odds whose softmax is
+        `predict_proba`. Under `clip`, that holds for cells within their limits.
+        """
+        return equation(self._require_learned()).coefficients
+
+    @property
+    def covariate_coefficients(self) -> dict[Any, np.ndarray]:
+        """Those of each numeric covariate by name, and of each "name=level" but the first level."""
+        return equation(self._require_learned()).covariate_coefficients
+
+    @property
+    def intercept(self) -> np.ndarray:
+        """(n_classes or n_columns,). See `coefficients`."""
+        return equation(self._require_learned()).intercept
+
+    @property
+    def vip(self) -> dict[Any, np.ndarray]:
+        """Each view's variable importance in projection, (n_variables,). Its mean square is 1."""
+        predictor = self._require_learned().require_predictor()
+        views = enumerate(self.weights.items())
+        return {name: vip_scores(weights, predictor, view) for view, (name, weights) in views}
+
+    def importance(self) -> "pandas.DataFrame":
+        """The selected variables of a fit with an outcome, the most important of each view first.
+
+        Returns
+        -------
+        pandas.DataFrame
+            view, variable and vip; and for classes, the class that each variable `marks`.
+
+        Raises
+        ------
+        ValueError
+            If the fit had no outcome.
+        """
+        columns = {"vip": {view: own[:, None] for view, own in self.vip.items()}}
+        if self.marked_classes is not None:
+            columns["marks"] = {view: own[:, None] for view, own in self.marked_classes.items()}
+        frame = variable_frame(self._variables(), 1, columns).drop(columns="component")
+        places = np.repeat(np.arange(len(self.weights)), [len(u) for u in self.weights.values()])
+        is_selected = np.concatenate([u.any(axis=1) for u in self.weights.values()])
+        order = np.lexsort((-frame["vip"], places))
+        return frame.iloc[order[is_selected[order]]].reset_index(drop=True)
 
     def transform(
         self,
@@ -86,6 +140,7 @@ class MultiResult:
         *,
         join: Join = None,
         as_frame: bool = False,
+        new_levels: NewLevels = "raise",
     ) -> dict[Any, Any]:
         """Score new samples in any of the views.
 
@@ -93,7 +148,8 @@ class MultiResult:
         ----------
         views : dict, list or MuData
             A list has None for an absent view. A row that is all NaN is absent too, except a
-            lone cell that ``missing="mean"`` imputes where the join is not outer.
+            lone cell that ``missing="mean"`` imputes where the join is not outer. A view needs
+            only the selected variables: the others may be all NaN, or if named be left out.
         covariates : table, dict or None
             Those of the new samples, if the fit used any.
         join : "exact", "inner", "outer" or None
@@ -101,6 +157,9 @@ class MultiResult:
             "outer" then adds the samples of the others. A MuData's follow its `obs_names`.
         as_frame : bool
             Return pandas objects, indexed by the samples' labels.
+        new_levels : "raise" or "centre"
+            For a category of a covariate that the fit did not see, such as a new subject: refuse
+            it, or centre its samples on their own mean, as cross-validation does.
 
         Returns
         -------
@@ -112,7 +171,7 @@ class MultiResult:
         ValueError
             If a view is unknown or lacks variables, or a sample has none of the views.
         """
-        return self._transform(views, covariates, join, None, as_frame)
+        return self._transform(views, covariates, join, new_levels, None, as_frame)
 
     def predict(
         self,
@@ -121,6 +180,7 @@ class MultiResult:
         *,
         join: Join = None,
         as_frame: bool = False,
+        new_levels: NewLevels = "raise",
     ) -> Any:
         """The outcome of new samples, from whichever views each has. Arguments as in `transform`.
 
@@ -135,10 +195,11 @@ class MultiResult:
             As in `transform`, or if the fit had no outcome.
         """
         learned = self._require_learned()
-        predicted, samples = learned.predictions(views, covariates, join)
+        predictor = learned.require_predictor()
+        scores, samples = learned.scores_by_position(views, covariates, join, new_levels)
         outcome = learned.outcome
         assert outcome is not None
-        predicted = outcome.in_own_form(predicted)
+        predicted = outcome.in_own_form(predictor(scores, samples.design))
         if check_flag("as_frame", as_frame):
             return sample_frame(predicted, samples.index, outcome.columns)
         return predicted
@@ -150,13 +211,15 @@ class MultiResult:
         *,
         join: Join = None,
         as_frame: bool = False,
+        new_levels: NewLevels = "raise",
     ) -> Any:
         """Each class's probability, with equal priors. Arguments as in `transform`.
 
         Returns
         -------
         ndarray, shape (n_samples, n_classes)
-            In the order of `classes`. They come from training scores, so they are overconfident.
+            In the order of `classes`. They are calibrated on out-of-fold scores, unless the fit
+            had ``calibrate=False``.
 
         Raises
         ------
@@ -167,7 +230,10 @@ class MultiResult:
             raise ValueError(
                 'the outcome was numeric: use predict, or refit with outcome_type="classes"'
             )
-        probabilities, samples = self._require_learned().predictions(views, covariates, join)
+        learned = self._require_learned()
+        predictor = learned.require_predictor()
+        scores, samples = learned.scores_by_position(views, covariates, join, new_levels)
+        probabilities = predictor.probabilities(scores)
         if check_flag("as_frame", as_frame):
             return sample_frame(probabilities, samples.index, self.classes)
         return probabilities
@@ -217,9 +283,17 @@ class MultiResult:
         }
 
     def _transform(
-        self, views: Any, covariates: Any, join: Join, n_jobs: int | None, as_frame: bool
+        self,
+        views: Any,
+        covariates: Any,
+        join: Join,
+        new_levels: str,
+        n_jobs: int | None,
+        as_frame: bool,
     ) -> dict[Any, Any]:
-        scores, samples = self._require_learned().scores(views, covariates, join, n_jobs)
+        scores, samples = self._require_learned().scores(
+            views, covariates, join, new_levels, n_jobs
+        )
         if not check_flag("as_frame", as_frame):
             return scores
         columns = [f"component_{number}" for number in range(self.n_components)]
@@ -269,4 +343,11 @@ class MultiResult:
             views += f"; an outcome of {len(self.classes)} classes"
         elif self.outcome_weights is not None:
             views += f"; a numeric outcome of {len(self.outcome_weights)} column(s)"
-        return self._describe(f"MultiResult: views {views}")
+        text = self._describe(f"MultiResult: views {views}")
+        n_contrasts = 0 if self.classes is None else len(self.classes) - 1
+        if self.marked_classes is not None and self.n_components == 1 < n_contrasts:
+            text += (
+                f"\n  one component can seldom tell {n_contrasts + 1} classes apart: try "
+                f"n_components={n_contrasts}, or multiview.tune"
+            )
+        return text

@@ -42,7 +42,12 @@ class Learned:
         vars(self).update(state)
 
     def scores(
-        self, views: Any, covariates: Any, join: str | None = None, n_jobs: int | None = None
+        self,
+        views: Any,
+        covariates: Any,
+        join: str | None,
+        new_levels: str,
+        n_jobs: int | None = None,
     ) -> tuple[dict[Any, np.ndarray], Samples]:
         """Return each given view's scores, (n_samples, n_components), and the aligned samples.
 
@@ -55,7 +60,8 @@ class Learned:
         titles = [name if self.is_pair else view_title(name) for name in given]
         inputs = list(zip(scorers, given.values(), titles, strict=True))
         with thread_budget(n_jobs or self.n_jobs):
-            samples = new_samples(inputs, covariates, self.encoding, join, container_rows(views))
+            container = container_rows(views)
+            samples = new_samples(inputs, covariates, self.encoding, join, container, new_levels)
             if not self.is_pair:
                 samples = without_empty_rows(samples, len(given), scorers[0].missing, join)
             scores = dict(zip(given, view_scores(scorers, samples), strict=True))
@@ -63,18 +69,20 @@ class Learned:
             _refuse_samples_without_views(scores, samples)
         return {name: scores[name] for name in self.scorers if name in scores}, samples
 
-    def predictions(
-        self, views: Any, covariates: Any, join: str | None
-    ) -> tuple[np.ndarray, Samples]:
-        """Return class probabilities or numbers, a row for each sample, and the aligned samples."""
+    def require_predictor(self) -> Predictor:
         if self.predictor is None:
             raise ValueError(
                 "the fit had no outcome, so there is nothing to predict: refit with outcome="
             )
-        scores, samples = self.scores(views, covariates, join)
+        return self.predictor
+
+    def scores_by_position(
+        self, views: Any, covariates: Any, join: str | None, new_levels: str
+    ) -> tuple[dict[int, np.ndarray], Samples]:
+        """Return `scores`, keyed as a predictor takes them."""
+        scores, samples = self.scores(views, covariates, join, new_levels)
         names = list(self.scorers)
-        by_position = {names.index(name): own for name, own in scores.items()}
-        return self.predictor(by_position, samples.design), samples
+        return {names.index(name): own for name, own in scores.items()}, samples
 
 
 def _refuse_samples_without_views(scores: Mapping[Any, np.ndarray], samples: Samples) -> None:

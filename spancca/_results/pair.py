@@ -8,7 +8,7 @@ import numpy as np
 from .._runtime.options import check_n_jobs
 from .._types import Covariates, TableLike
 from .certificate import Certificate
-from .core import EDGE_THRESHOLD, MultiResult
+from .core import EDGE_THRESHOLD, MultiResult, NewLevels
 from .learned import Learned
 
 if TYPE_CHECKING:
@@ -92,6 +92,7 @@ class Result:
         *,
         n_jobs: int | None = None,
         as_frame: bool = False,
+        new_levels: NewLevels = "raise",
     ) -> tuple[Any, Any]:
         """Score new samples, with the training means, scales, limits and covariate effects.
 
@@ -99,13 +100,16 @@ class Result:
         ----------
         X, Y : table or None
             Named columns are matched by name, and labelled rows are joined as in the fit. A Series
-            or a flat array is one sample.
+            or a flat array is one sample. The selected variables alone are enough.
         covariates : table, dict or None
             Those of the new samples, if the fit used any.
         n_jobs : int or None
             Threads. None means as in the fit.
         as_frame : bool
             Return pandas frames, indexed by the samples' labels.
+        new_levels : "raise" or "centre"
+            For a category of a covariate that the fit did not see, such as a new subject: refuse
+            it, or centre its samples on their own mean, as cross-validation does.
 
         Returns
         -------
@@ -120,7 +124,7 @@ class Result:
         n_jobs = None if n_jobs is None else check_n_jobs("n_jobs", n_jobs)
         if X is None and Y is None:
             raise ValueError("X and Y are both None: pass at least one")
-        scores = as_core(self)._transform([X, Y], covariates, None, n_jobs, as_frame)
+        scores = as_core(self)._transform([X, Y], covariates, None, new_levels, n_jobs, as_frame)
         return scores.get("X"), scores.get("Y")
 
     def to_frame(

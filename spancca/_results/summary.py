@@ -1,7 +1,7 @@
 """From fitted components to the result that reports them."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -16,6 +16,7 @@ from .._runtime.checks import DegenerateError
 from .._runtime.options import Options
 from .certificate import make_certificate
 from .core import MultiResult
+from .importance import highest_classes
 from .influence import influence, warn_of_influence
 from .learned import Learned
 from .prediction import Predictor
@@ -193,6 +194,18 @@ def _result(
     )
 
 
+def _with_marked_classes(
+    result: MultiResult, problem: Problem, prepared: Sequence[Prepared]
+) -> MultiResult:
+    if result.classes is None:
+        return result
+    marked = {}
+    for (name, weights), own in zip(result.weights.items(), prepared, strict=False):
+        marked[name] = result.classes.astype(object)[highest_classes(own, problem.target)]
+        marked[name][~weights.any(axis=1)] = None
+    return replace(result, marked_classes=marked)
+
+
 def matrix_result(fit: Fit, x_names: np.ndarray | None, y_names: np.ndarray | None) -> MultiResult:
     """Return the result for a bare matrix, with these names of its rows and columns."""
     views = {"X": _ViewReport(x_names), "Y": _ViewReport(y_names)}
@@ -209,7 +222,8 @@ def report(
         reports = [own[number] for own in by_view]
         views = dict(zip(problem.names, reports, strict=False))  # an outcome comes after these
         learned = _learned(problem, views, fit, options)
-        results.append(_result(fit, views, _association(problem, reports), learned))
+        result = _result(fit, views, _association(problem, reports), learned)
+        results.append(_with_marked_classes(result, problem, prepared))
     warn_of_influence(result.influential_samples for result in results)
     return results
 

@@ -43,6 +43,7 @@ class Options:
     join: Literal["exact", "inner", "outer"] = "exact"
     deflation: Literal["scores", "projection", "hotelling"] = "scores"
     block_scaling: bool = False
+    calibrate: bool = True
     time_limit: float | None = None
     rng: int = 0
     n_jobs: int | None = None
@@ -130,6 +131,7 @@ _CHECKS: dict[str, Callable[[str, Any], Any]] = {
     "join": partial(check_choice, choices=("exact", "inner", "outer")),
     "deflation": partial(check_choice, choices=("scores", "projection", "hotelling")),
     "block_scaling": check_flag,
+    "calibrate": check_flag,
     "time_limit": partial(check_between, low=0),
     "rng": lambda _, rng: _seed_of_integer(rng) if type(rng) is int else _draw_seed(rng),
     "n_jobs": check_n_jobs,

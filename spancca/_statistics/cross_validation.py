@@ -13,8 +13,8 @@ from .._results.core import MultiResult
 from .._results.frames import data_frame
 from .._results.pair import Result
 from .._runtime.options import Options
+from .final_fit import fit_all_samples
 from .labelling import as_columns, as_text, settings
-from .resampling import fit_all_samples
 from .scorers import scorer_for
 from .splits import splits_of
 from .trials import Trials, try_grid

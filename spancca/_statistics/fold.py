@@ -1,18 +1,19 @@
 """Fit on a split's training samples, and score its held-out ones."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from .._constraints import Plan
+from .._data.new_levels import held_out_from
 from .._data.preprocess import Prepared, reciprocal
 from .._data.scoring import make_scorer, view_scores
 from .._pipeline import Fit, Problem, fit_plans, rotations
+from .._results.prediction import OutOfFold, Predictor
 from .._runtime.checks import DegenerateError
 from .._runtime.options import Options
-from .residuals import orthonormal
 from .splits import Split
 
 
@@ -44,6 +45,7 @@ class Fold:
             prepared, fits = fit_plans(train, plans, options, shrinkages)
         except DegenerateError:
             return None
+        test = replace(test, samples=held_out_from(train.samples, test.samples))
         return cls(train=train, test=test, prepared=prepared, fits=fits, missing=options.missing)
 
     def _by_fit(self, scores: np.ndarray) -> np.ndarray:
@@ -70,15 +72,21 @@ class Fold:
             make_scorer(prepared, rotations(self.fits, view), self.missing)
             for view, prepared in enumerate(self.views)
         ]
-        found = view_scores(scorers, self.test.samples)
-        for view, scores in enumerate(found):
-            train_design = self.train.samples.design_of(view)
-            test_design = self.test.samples.design_of(view)
-            if train_design is not None and test_design is not None and test_design.size:
-                unseen = _unseen_effects(train_design, test_design)
-                has_view = self.test.samples.has(view)
-                scores[has_view] -= unseen.T @ (unseen @ scores[has_view])
-        return [self._by_fit(scores) for scores in found]
+        return [self._by_fit(scores) for scores in view_scores(scorers, self.test.samples)]
+
+    def out_of_fold(self, fit: int, n_components: int) -> OutOfFold:
+        """Return one fit's predictor of the outcome, from its first components."""
+        known = [own[:, fit, :n_components] for own in self.training_scores]
+        return OutOfFold(
+            predictor=Predictor.of(known, self.train, self.fits[fit]),
+            scores=[own[:, fit, :n_components] for own in self.test_scores],
+            target=self.test.target,
+        )
+
+    def predictions(self, fit: int, n_components: int) -> np.ndarray:
+        """Return that predictor's log-odds or numbers for the held-out samples."""
+        held_out = self.out_of_fold(fit, n_components)
+        return held_out.predictor(dict(enumerate(held_out.scores)), self.test.samples.design)
 
     @cached_property
     def _spreads(self) -> list[np.ndarray]:
@@ -99,12 +107,3 @@ class Fold:
         """Each view's skewness of the training scores, (n_fits, n_components)."""
         pairs = zip(self.training_scores, self._spreads, strict=True)
         return [np.nanmean((own * reciprocal(spread)) ** 3, axis=0) for own, spread in pairs]
-
-
-def _unseen_effects(train: np.ndarray, test: np.ndarray) -> np.ndarray:
-    """Return an orthonormal basis, (n_effects, n_test), of what training cannot estimate."""
-    both = np.vstack([train, test]) - train.mean(axis=0)
-    both *= reciprocal(np.abs(both).max(axis=0))
-    known = orthonormal(both[: len(train)])
-    new = both[len(train) :]
-    return orthonormal((new - new @ known.T @ known).T)

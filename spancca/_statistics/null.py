@@ -14,6 +14,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .._constraints import Level
+from .._data.covariates import orthonormal
 from .._data.preprocess import Prepared, reciprocal
 from .._data.tables import MIN_SAMPLES
 from .._data.views import View, residuals
@@ -24,7 +25,7 @@ from .._search.objective import Design, Objective, linked, shrunk
 from .._search.search import Found, Search
 from .exchange import Exchange, GivenOrders, WithinStrata
 from .pvalues import Draw
-from .residuals import BlockCentring, looks_gaussian, orthonormal, theil_map
+from .residuals import BlockCentring, looks_gaussian, theil_map
 
 _PROBES = 8  # permutations that show how many covariates move
 

@@ -14,6 +14,7 @@ from .._results.pair import Result
 from .._results.summary import report
 from .._runtime.options import Options
 from .cross_validation import Fitted
+from .final_fit import calibrated
 from .labelling import as_columns, as_text, settings
 from .schemes import PermutationScheme
 from .testing import run_tests
@@ -95,6 +96,7 @@ def permute_grid(
             unit=tests[-1].unit,
         )
         (result,) = report(problem, prepared, [fit], options)
+        result = calibrated(result, problem, fit.plan, options)
     return PermutationTest(
         # A component is tested only if all earlier ones were found, so no p-value may fall.
         pvalue=np.maximum.accumulate([test.comparison.pvalue for test in tests]),

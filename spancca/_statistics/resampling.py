@@ -9,11 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from .._constraints import Plan
 from .._data.tables import SMALL_TABLE
 from .._pipeline import Problem
-from .._results.core import MultiResult
-from .._results.summary import fit_and_report
 from .._runtime.executors import spread
 from .._runtime.options import Options
 from .._runtime.progress import slices, track
@@ -26,12 +23,6 @@ _LARGEST_BATCH = 16  # small resamples in one thread's task, and the fewest task
 
 def for_resamples(options: Options) -> Options:
     return replace(options, certify=False, executor=None, is_resample=True)
-
-
-def fit_all_samples(problem: Problem, plan: Plan, options: Options) -> MultiResult:
-    """Fit locally, since the executor is there for the resamples and would get more to hold."""
-    (result,) = fit_and_report(problem, [plan], replace(options, executor=None))
-    return result
 
 
 def resample_rng(seed: int, number: int) -> np.random.Generator:

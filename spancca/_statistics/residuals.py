@@ -12,6 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.linalg
 
+from .._data.covariates import orthonormal
 from .._data.preprocess import reciprocal
 from .._data.views import HeldView, SampleMap, View, unit_vectors
 
@@ -37,12 +38,6 @@ class BlockCentring:
         return vectors - means[:, self.codes]
 
     backward = forward
-
-
-def orthonormal(vectors: np.ndarray) -> np.ndarray:
-    """A basis of the span of vectors of about unit length, ignoring rounding dust."""
-    _, values, basis = np.linalg.svd(vectors, full_matrices=False)
-    return basis[values > 1e-9]
 
 
 def theil_map(nuisance: np.ndarray, strata: np.ndarray) -> SampleMap:

@@ -10,7 +10,6 @@ from .._data.preprocess import reciprocal
 from .._data.scoring import correlations, unit_columns
 from .._data.tables import MIN_SAMPLES
 from .._pipeline import Problem
-from .._results.prediction import Predictor
 from .fold import Fold
 from .splits import Split
 
@@ -168,10 +167,6 @@ def _pooled_correlation(moments: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return pooled, shares - pooled * (x_squares * x_scale + y_squares * y_scale) / 2
 
 
-def _target(problem: Problem) -> np.ndarray:
-    return problem.samples.tables[-1].cells()
-
-
 @dataclass(frozen=True)
 class ErrorScorer:
     """The error in predicting an outcome. A fold's sums are its shares of the pooled errors."""
@@ -182,7 +177,7 @@ class ErrorScorer:
     @classmethod
     def of(cls, problem: Problem, splits: Sequence[Split]) -> "ErrorScorer":
         tested = np.concatenate([test for _, test in splits])
-        target = _target(problem)
+        target = problem.target
         if problem.has_classes:
             weights = reciprocal(target[tested].sum(axis=0))
         else:
@@ -203,19 +198,14 @@ class ErrorScorer:
         """A component's error is that of predicting from it and all earlier ones."""
         _, n_fits, n_components = fold.test_scores[0].shape
         errors = np.empty((n_fits, n_components, 1))
-        target = _target(fold.test)
         for fit, last in np.ndindex(n_fits, n_components):
-            known = [own[:, fit, : last + 1] for own in fold.training_scores]
-            new = [own[:, fit, : last + 1] for own in fold.test_scores]
-            predictor = Predictor.of(known, fold.train, fold.fits[fit])
-            predicted = predictor(dict(enumerate(new)), fold.test.samples.design)
-            errors[fit, last] = self._error(predicted, target)
+            errors[fit, last] = self._error(fold.predictions(fit, last + 1), fold.test.target)
         return errors
 
     def failed(self, train: Problem, test: Problem) -> np.ndarray:
         """That is the error of a constant guess."""
-        target = _target(test)
-        guess = np.broadcast_to(_target(train).mean(axis=0), target.shape)
+        target = test.target
+        guess = np.broadcast_to(train.target.mean(axis=0), target.shape)
         return np.array([self._error(guess, target)])
 
     def combine(self, sums: np.ndarray) -> SplitScores:

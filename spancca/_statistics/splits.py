@@ -15,15 +15,11 @@ Split = tuple[np.ndarray, np.ndarray]
 N_FOLDS = 5  # trains on most of the samples, at five times the cost of a fit
 
 
-def _shuffled_folds(
-    groups: np.ndarray, strata: np.ndarray | None, n_folds: int, rng: np.random.Generator, name: str
+def shuffled_folds(
+    groups: np.ndarray, strata: np.ndarray | None, n_folds: int, rng: np.random.Generator
 ) -> list[Split]:
     """Deal whole groups to the folds, so that each gets a like share of every stratum."""
     sizes = np.bincount(groups)
-    if n_folds > len(sizes):
-        raise ValueError(
-            f"{name}={n_folds}, but there are only {len(sizes)} samples or groups: pass fewer folds"
-        )
     if strata is None:
         strata = np.zeros_like(groups)
     n_strata = strata.max() + 1
@@ -87,7 +83,12 @@ def make_splits(
     given: list[Any] = []
     if is_integer(cv):
         units = np.arange(n_samples) if groups is None else groups
-        given = _shuffled_folds(units, strata, check_count(name, cv, 2), rng, name)
+        n_units = units.max() + 1
+        if check_count(name, cv, 2) > n_units:
+            raise ValueError(
+                f"{name}={cv}, but there are only {n_units} samples or groups: pass fewer folds"
+            )
+        given = shuffled_folds(units, strata, cv, rng)
     elif hasattr(cv, "get_n_splits"):
         given = _from_splitter(cv, groups, strata, n_samples, name)
     elif isinstance(cv, Iterable):

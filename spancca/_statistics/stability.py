@@ -11,8 +11,8 @@ from .._results.core import MultiResult
 from .._results.frames import variable_frame
 from .._results.pair import Result, as_core, as_pair
 from .._runtime.options import Options
+from .final_fit import fit_all_samples
 from .intervals import Resampler, refit_resamples
-from .resampling import fit_all_samples
 
 if TYPE_CHECKING:
     import pandas

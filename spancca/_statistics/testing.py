@@ -9,6 +9,7 @@ from .._certificate import EXACT_TIME_LIMIT, certify
 from .._components.deflation import NOTHING_LEFT, Component, Deflation
 from .._components.extraction import exhausted, make_component
 from .._constraints import Level, Plan
+from .._data.covariates import orthonormal
 from .._data.preprocess import Prepared
 from .._data.views import SampleMap, View, residuals, unit_vectors
 from .._linalg.metric import Covariance
@@ -22,7 +23,7 @@ from .._search.search import Found
 from .null import Null, Observed, Searcher
 from .pvalues import Comparison, compare
 from .resampling import for_resamples, run_resamples, work_per_cell
-from .residuals import BlockCentring, orthonormal
+from .residuals import BlockCentring
 from .schemes import PermutationScheme
 
 

@@ -8,6 +8,7 @@ from .._constraints import ViewSparsity
 from .._results.core import MultiResult
 from .._results.summary import fit_and_report
 from .._runtime.options import check_options
+from .._statistics.final_fit import calibrated
 from .._types import Covariates, Labels, MultiOptions, OutcomeType, Views
 from ._problem import plan_for, read_problem
 
@@ -20,12 +21,16 @@ def fit(
     outcome: Labels | None = None,
     outcome_type: OutcomeType = None,
     covariates: Covariates | None = None,
+    groups: Labels | None = None,
     **options: Unpack[MultiOptions],
 ) -> MultiResult:
     """Find each view's constrained weights, to maximise a weighted sum of the pairs' covariances.
 
     With two views it gives `spancca.fit`'s answer. One view with an outcome is sparse PLS-DA or
     sparse PLS regression, and several are what mixOmics calls DIABLO.
+
+    The default of one component cannot tell many classes apart. Pass `n_components`, usually one
+    fewer than the classes, or let `multiview.tune` choose.
 
     Parameters
     ----------
@@ -43,13 +48,16 @@ def fit(
         is a doubt, as with many integers or numbers written as text.
     covariates : table, dict or None
         As in `spancca.fit`.
+    groups : sequence or None
+        A label for each sample, such as its subject. Calibration keeps each group in one fold.
     **options
         As in `spancca.fit`: n_components, rank, n_rounds, refine, certify, time_limit, rng, n_jobs,
         executor, progress, shrinkage, clip, standardize, missing, join, deflation. `shrinkage` may
         also be a dict by view, and ``join="outer"`` uses a sample that lacks a view, or is all NaN
         in it, for the pairs that it has. ``block_scaling=True`` divides each view by the greatest
         spread that its scores can have, so that one with many selected variables does not drown the
-        others.
+        others. ``calibrate=False`` skips the five refits that calibrate class probabilities, which
+        are then overconfident.
 
     Returns
     -------
@@ -84,7 +92,9 @@ def fit(
     """
     checked = check_options(options, MultiOptions)
     with checked.running():
-        problem = read_problem(views, design, outcome, outcome_type, covariates, checked)
+        problem = read_problem(
+            views, design, outcome, outcome_type, covariates, checked, groups=groups
+        )
         plan = plan_for(sparsity, problem, checked.n_components)
         (result,) = fit_and_report(problem, [plan], checked)
-    return result
+        return calibrated(result, problem, plan, checked)

@@ -50,7 +50,7 @@ def cross_validate(
     **options
         As in `multiview.fit`: n_components, rank, n_rounds, refine, certify, time_limit, rng,
         n_jobs, executor, progress, shrinkage, clip, standardize, missing, join, deflation,
-        block_scaling.
+        block_scaling, calibrate.
 
     Returns
     -------
@@ -110,7 +110,7 @@ def tune(
     **options
         As in `multiview.fit`: n_components, rank, n_rounds, refine, certify, time_limit, rng,
         n_jobs, executor, progress, shrinkage, clip, standardize, missing, join, deflation,
-        block_scaling. A `shrinkage`, `clip` or `n_components` given here is not tuned.
+        block_scaling, calibrate. A `shrinkage`, `clip` or `n_components` given here is not tuned.
 
     Returns
     -------
@@ -132,8 +132,9 @@ def tune(
     >>> from sklearn.datasets import load_wine
     >>> from spancca import multiview
     >>> X, cultivar = load_wine(return_X_y=True)
-    >>> multiview.tune({"chemistry": X}, outcome=cultivar).best_options["n_components"]
-    2
+    >>> tuned = multiview.tune([X[::2]], outcome=cultivar[::2])
+    >>> bool((tuned.result.predict([X[1::2]]) == cultivar[1::2]).mean() > 0.9)
+    True
     """
     checked = check_options(options, MultiOptions)
     tuner = Tuner.checked(grid, plans_for, option_grid, cv, options)
@@ -174,7 +175,7 @@ def permutation_test(
     **options
         As in `multiview.fit`: n_components, rank, n_rounds, refine, certify, time_limit, rng,
         n_jobs, executor, progress, shrinkage, clip, standardize, missing, join, deflation,
-        block_scaling.
+        block_scaling, calibrate.
 
     Returns
     -------
@@ -226,7 +227,7 @@ def stability(
     **options
         As in `multiview.fit`: n_components, rank, n_rounds, refine, certify, time_limit, rng,
         n_jobs, executor, progress, shrinkage, clip, standardize, missing, join, deflation,
-        block_scaling.
+        block_scaling, calibrate.
 
     Returns
     -------

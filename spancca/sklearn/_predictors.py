@@ -64,9 +64,50 @@ class _SpanPredictor(ClassNamePrefixFeaturesOutMixin, TransformerMixin, SpanEsti
         """Return the columns of X by view."""
         if self.views is None:
             return {"X": X}
-        if hasattr(X, "columns") and hasattr(self, "feature_names_in_"):
-            X = X[list(self.feature_names_in_)]
         return {name: _safe_indexing(X, columns, axis=1) for name, columns in self.views.items()}
+
+    def _columns(self) -> dict[Any, np.ndarray]:
+        """Return each view's positions among the training columns."""
+        positions = np.arange(self.n_features_in_)
+        if self.views is None:
+            return {"X": positions}
+        place = dict(zip(getattr(self, "feature_names_in_", ()), positions, strict=False))
+        columns = {}
+        for view, names in self.result_.variable_names.items():
+            if place and names is not None:
+                columns[view] = np.array([place[name] for name in names])
+            else:
+                columns[view] = _safe_indexing(positions, self.views[view])
+        return columns
+
+    def _new_views(self, X: Any) -> dict[Any, Any]:
+        """Return new samples by view. Where columns are named, unselected ones may be left out."""
+        X = self._new_samples(X)
+        is_named = hasattr(self, "feature_names_in_") and hasattr(X, "columns")
+        if self.views is None or not is_named:
+            return self._split(X)
+        views = {}
+        for name, columns in self._columns().items():
+            views[name] = X[
+                [label for label in self.feature_names_in_[columns] if label in X.columns]
+            ]
+        return views
+
+    def _by_column(self, by_view: Mapping[Any, Any]) -> np.ndarray:
+        """Return the views' arrays, (n_variables, ...), summed into one for the columns of X."""
+        shape = next(iter(by_view.values())).shape[1:]
+        values = np.zeros((self.n_features_in_, *shape))
+        for name, columns in self._columns().items():
+            np.add.at(values, columns, by_view[name])
+        return values
+
+    @property
+    def support_(self) -> np.ndarray:
+        return self._by_column({name: u.any(axis=1) for name, u in self.weights_.items()}) > 0
+
+    @property
+    def vip_(self) -> FloatArray:
+        return self._by_column(self.result_.vip)
 
     def _fit(self, X: Any, y: Any, kind: OutcomeType, usual_components: int) -> Self:
         """Without `n_components`, fit the usual number, or as many as the data hold."""
@@ -98,12 +139,12 @@ class _SpanPredictor(ClassNamePrefixFeaturesOutMixin, TransformerMixin, SpanEsti
 
     def predict(self, X: TableLike) -> np.ndarray:
         """The outcome. A sample that is all NaN in one view is predicted from the others."""
-        views = self._split(self._new_samples(X))
+        views = self._new_views(X)
         return self.result_.predict(views)
 
     def transform(self, X: TableLike) -> FloatArray:
         """The scores of all views, side by side."""
-        views = self._split(self._new_samples(X))
+        views = self._new_views(X)
         return np.hstack(list(self.result_.transform(views).values()))
 
 
@@ -125,10 +166,19 @@ class SpanClassifier(ClassifierMixin, _SpanPredictor):
     pairing : "labels" or "position"
         If X and y both have sample labels, align y with X and warn if that moves rows; or ignore
         the labels, as scikit-learn's own estimators do.
+    calibrate : bool
+        False skips the five refits that calibrate `predict_proba`, which is then overconfident.
 
     Attributes
     ----------
     weights_ : dict of ndarray, shape (n_variables, n_components)
+    coef_, intercept_ : ndarray
+        In the units of X. They give each class's log-odds; with two classes, the second's.
+    vip_, support_ : ndarray, shape (n_features,)
+        Each column's importance in its view, and whether it is selected. To predict, the others
+        may be all NaN, or if named be left out.
+    marked_classes_ : ndarray, shape (n_features,)
+        The class in which each selected column is highest.
     result_ : spancca.multiview.MultiResult
     classes_, n_features_in_, feature_names_in_
 
@@ -140,6 +190,41 @@ class SpanClassifier(ClassifierMixin, _SpanPredictor):
     >>> SpanClassifier(4).fit(X[::2], y[::2]).score(X[1::2], y[1::2]) > 0.9
     True
     """
+
+    calibrate = DEFAULTS.calibrate  # for estimators that were stored before this parameter existed
+
+    def __init__(
+        self,
+        sparsity: ViewSparsity = None,
+        *,
+        n_components: int | None = None,
+        views: Mapping[Any, slice | Sequence[Any]] | None = None,
+        design: float | None = None,
+        block_scaling: bool = DEFAULTS.block_scaling,
+        shrinkage: Shrinkage = DEFAULTS.shrinkage,
+        clip: float | None = DEFAULTS.clip,
+        standardize: bool = DEFAULTS.standardize,
+        missing: Literal["raise", "mean"] = DEFAULTS.missing,
+        random_state: Seed = DEFAULTS.rng,
+        n_jobs: int | None = DEFAULTS.n_jobs,
+        pairing: Literal["labels", "position"] = "labels",
+        calibrate: bool = DEFAULTS.calibrate,
+    ) -> None:
+        super().__init__(
+            sparsity,
+            n_components=n_components,
+            views=views,
+            design=design,
+            block_scaling=block_scaling,
+            shrinkage=shrinkage,
+            clip=clip,
+            standardize=standardize,
+            missing=missing,
+            random_state=random_state,
+            n_jobs=n_jobs,
+            pairing=pairing,
+        )
+        self.calibrate = calibrate
 
     def fit(self, X: TableLike, y: Labels) -> Self:
         """Fit to a class label for each sample."""
@@ -158,12 +243,32 @@ class SpanClassifier(ClassifierMixin, _SpanPredictor):
 
     def predict(self, X: TableLike) -> np.ndarray:
         """The most probable classes."""
-        best = self.predict_proba(X).argmax(axis=1)
-        return np.asarray(self.classes_[best])
+        predicted = super().predict(X)
+        return np.asarray(predicted, self.classes_.dtype)
+
+    @property
+    def coef_(self) -> FloatArray:
+        by_class = self._by_column(self.result_.coefficients).T
+        return np.diff(by_class, axis=0) if len(by_class) == 2 else by_class
+
+    @property
+    def intercept_(self) -> FloatArray:
+        by_class = self.result_.intercept
+        return np.diff(by_class) if len(by_class) == 2 else by_class
+
+    @property
+    def marked_classes_(self) -> np.ndarray:
+        if self.result_.marked_classes is None:
+            raise AttributeError("marked_classes_ was not stored by this older version: refit")
+        marked = np.full(self.n_features_in_, None)
+        for name, columns in self._columns().items():
+            is_selected = self.weights_[name].any(axis=1)
+            marked[columns[is_selected]] = self.result_.marked_classes[name][is_selected]
+        return marked
 
     def predict_proba(self, X: TableLike) -> FloatArray:
         """Each class's probability, in the order of `classes_`."""
-        views = self._split(self._new_samples(X))
+        views = self._new_views(X)
         return self.result_.predict_proba(views)
 
 
@@ -182,6 +287,11 @@ class SpanRegressor(RegressorMixin, _SpanPredictor):
     Attributes
     ----------
     weights_ : dict of ndarray, shape (n_variables, n_components)
+    coef_, intercept_ : ndarray
+        In the units of X. Their shapes are those of `LinearRegression`.
+    vip_, support_ : ndarray, shape (n_features,)
+        Each column's importance in its view, and whether it is selected. To predict, the others
+        may be all NaN, or if named be left out.
     result_ : spancca.multiview.MultiResult
     n_features_in_, feature_names_in_
 
@@ -213,3 +323,18 @@ class SpanRegressor(RegressorMixin, _SpanPredictor):
     def score(self, X: TableLike, y: TableLike, sample_weight: ArrayLike | None = None) -> float:
         """R squared, averaged over the outcome's columns. Rows are paired as in `fit`."""
         return self._score(r2_score, X, y, sample_weight)
+
+    @property
+    def _is_flat(self) -> bool:
+        outcome = self.result_._require_learned().outcome
+        return outcome is not None and outcome.is_flat
+
+    @property
+    def coef_(self) -> FloatArray:
+        by_target = self._by_column(self.result_.coefficients).T
+        return by_target[0] if self._is_flat else by_target
+
+    @property
+    def intercept_(self) -> FloatArray | float:
+        by_target = self.result_.intercept
+        return float(by_target[0]) if self._is_flat else by_target

@@ -79,8 +79,11 @@ def test_transform_matches_columns_by_name(small):
     scores = result.transform(X.iloc[:, ::-1].assign(note="text", gap=np.nan), Y.iloc[::-1])
     assert_allclose(scores, (result.x_scores, result.y_scores), atol=1e-12)
     assert result.transform(Y=Y)[0] is None
-    with pytest.raises(ValueError, match=r"X lacks 2 columns.*'g3', 'g7'"):
-        result.transform(X.drop(columns=["g3", "g7"]), Y)
+    panel = X.loc[:, result.u[:, 0] != 0]
+    assert_allclose(result.transform(panel)[0], result.x_scores, atol=1e-12)
+    first, second = panel.columns[:2]
+    with pytest.raises(ValueError, match=f"X lacks 2 columns.*'{first}', '{second}'"):
+        result.transform(X.drop(columns=[first, second]), Y)
 
 
 def test_bad_frames_are_explained(small):

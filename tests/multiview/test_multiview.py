@@ -302,7 +302,7 @@ def test_views_predict_alone_if_no_sample_of_a_class_has_them_all(patients):
     gappy = {name: view.copy() for name, view in views.items()}
     gappy["rna"][rare[::2]] = np.nan
     gappy["protein"][rare[1::2]] = np.nan
-    result = multiview.fit(gappy, 6, outcome=labels, n_components=2, join="outer")
+    result = multiview.fit(gappy, 6, outcome=labels, n_components=2, join="outer", calibrate=False)
     alone = [result.predict_proba({name: view}) for name, view in views.items()]
     assert_allclose(result.predict_proba(views), np.mean(alone, axis=0))
 
