@@ -2,6 +2,8 @@
 
 import time
 import warnings
+from collections.abc import Callable, Iterator
+from functools import partial
 
 import numpy as np
 
@@ -28,34 +30,66 @@ def three_views(case, **options) -> multiview.MultiResult:
     return multiview.fit(views, int(case.value) if case.constraint == "count" else radii, **options)
 
 
-def _pooled(views: list, outcome: np.ndarray, folds: np.ndarray, s: int, n_components: int):
-    predicted = outcome.copy()
+def _by_fold(fit: Callable, views: list, outcome: np.ndarray, folds: np.ndarray) -> Iterator:
+    """Yield each fold's mask of test rows, their views, and `fit`'s result on the other rows."""
     for fold in range(5):
-        train = folds != fold
+        test = folds == fold
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", spancca.InfluenceWarning)
-            result = multiview.fit(
-                [v[train] for v in views], s, outcome=outcome[train], n_components=n_components
-            )
-        predicted[~train] = result.predict([v[~train] for v in views])
-    return predicted
+            result = fit([view[~test] for view in views], outcome=outcome[~test])
+        yield test, [view[test] for view in views], result
+
+
+def class_scores(data: str, fit: Callable) -> np.ndarray:
+    """Return the balanced error and the balanced log loss of the pooled predictions."""
+    names, source, column = LABELLED[data]
+    labels = table(source)[column]
+    folds = labels.groupby(labels).cumcount().to_numpy() % 5
+    classes, codes = np.unique(labels, return_inverse=True)
+    views = [table(name).to_numpy() for name in names]
+    probabilities = np.empty((len(labels), len(classes)))
+    for test, new, result in _by_fold(fit, views, labels.to_numpy(), folds):
+        probabilities[test] = result.predict_proba(new)
+    is_wrong = probabilities.argmax(axis=1) != codes
+    loss = -np.log(np.maximum(probabilities[np.arange(len(codes)), codes], 1e-15))
+    return np.average([is_wrong, loss], axis=1, weights=1 / np.bincount(codes)[codes])
+
+
+def fixed_fit(case, **options) -> Callable:
+    return partial(multiview.fit, sparsity=case.s, n_components=case.n_components, **options)
+
+
+def tuned_fit(views: list, outcome: np.ndarray) -> multiview.MultiResult:
+    return multiview.tune(views, outcome=outcome).result
 
 
 def balanced_error(case) -> float:
-    names, source, column = LABELLED[case.data]
-    labels = table(source)[column]
-    folds, labels = labels.groupby(labels).cumcount().to_numpy() % 5, labels.to_numpy()
-    wrong = (
-        _pooled([table(n).to_numpy() for n in names], labels, folds, case.s, case.n_components)
-        != labels
-    )
-    return float(np.mean([wrong[labels == label].mean() for label in set(labels)]))
+    return float(class_scores(case.data, fixed_fit(case))[0])
+
+
+def sure_of_noise(name: str, **options) -> float:
+    """Return the share of new predictions above 0.9, from 40 samples with two random classes."""
+    X = table(name).to_numpy()
+    shares = []
+    for seed in range(50):
+        train, test = np.split(np.random.default_rng(seed).permutation(len(X)), [40])
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", spancca.InfluenceWarning)
+            result = multiview.fit(
+                [X[train]], 20, outcome=np.arange(40) % 2, n_components=2, **options
+            )
+        shares.append(np.mean(result.predict_proba([X[test]]).max(axis=1) > 0.9))
+    return float(np.mean(shares))
 
 
 def rmse(x: str, y: str) -> float:
-    X, Y = table(x).to_numpy(float), table(y).to_numpy(float)
-    errors = (_pooled([X], Y, np.arange(1, len(X) + 1) % 5, 50, 3) - Y) / Y.std(axis=0, ddof=1)
-    return float(np.sqrt(np.mean(errors**2)))
+    X = table(x).to_numpy(float)
+    Y = table(y).to_numpy(float)
+    fit = partial(multiview.fit, sparsity=50, n_components=3)
+    predicted = np.empty_like(Y)
+    for test, new, result in _by_fold(fit, [X], Y, np.arange(1, len(X) + 1) % 5):
+        predicted[test] = result.predict(new)
+    return float(np.sqrt(np.mean(((predicted - Y) / Y.std(axis=0, ddof=1)) ** 2)))
 
 
 def tuned_on_tumours(seed: int) -> multiview.MultiResult:
@@ -79,6 +113,16 @@ if __name__ == "__main__":
     for each, (ours, theirs) in zip(cases("reference_classes"), errors, strict=True):
         print(f"{each.data} {each.s}: balanced error {ours:.3f}, mixOmics (recorded) {theirs:.3f}")
     print("mean", np.mean(errors, axis=0).round(3))
+    for each in cases("reference_classes"):
+        raw, calibrated = (
+            class_scores(each.data, fixed_fit(each, calibrate=flag)) for flag in (False, True)
+        )
+        print(each.data, each.s, "error, log loss", raw.round(3), "calibrated", calibrated.round(3))
+    for name in ("srbct_gene", "tcga_mrna", "stemcells_gene"):
+        raw, calibrated = (sure_of_noise(name, calibrate=flag) for flag in (False, True))
+        print(f"{name}, random labels: {raw:.1%} above 0.9, calibrated {calibrated:.1%}")
+    for data in LABELLED:
+        print(f"{data}, tuned: error, log loss {class_scores(data, tuned_fit).round(3)}")
     for pair, theirs in REGRESSIONS.items():
         print(*pair, f"RMSE {rmse(*pair):.3f}, mixOmics (recorded) {theirs}")
     for number in range(5):
