@@ -1,7 +1,7 @@
 """The permutation test of a grid, and its result."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, Generic
 
 import numpy as np
@@ -18,11 +18,14 @@ from .final_fit import calibrated
 from .labelling import as_columns, as_text, settings
 from .schemes import PermutationScheme
 from .testing import run_tests
+from .tuning import as_sparsity
+from .variants import Variant
 
 if TYPE_CHECKING:
     import pandas
 
 N_PERMUTATIONS = 999  # resolves a p-value of 0.001, and one near 0.05 to about a tenth
+_COUNTS = 3, 15, 80  # a test needs only a rough count, and each costs a search in every permutation
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -39,9 +42,10 @@ class PermutationTest(Generic[Fitted]):
     null : ndarray, shape (n_permutations, n_components)
         The statistic under each permutation. Where a permutation is compared with its own
         observed value, their difference is added to `statistic`.
-    grid : list
+    grid, options : list
+        Each entry's sparsity, and the options that were varied.
     best_index : ndarray, shape (n_components,)
-        The entry with the largest z-score. `best` is the first component's entry itself.
+        The entry with the largest z-score. `best` and `best_options` are the first component's.
     result : Result or MultiResult
         The weights that were tested, with each component at its best entry. With blocks that are
         permuted within, its scores have the block means removed, which `transform` cannot do.
@@ -53,14 +57,19 @@ class PermutationTest(Generic[Fitted]):
     grid: list[Any]
     best_index: np.ndarray
     result: Fitted
+    options: list[dict[str, Any]] | None = None
 
     @property
     def best(self) -> Any:
         return self.grid[self.best_index[0]]
 
+    @property
+    def best_options(self) -> dict[str, Any]:
+        return dict(self.options[self.best_index[0]]) if self.options else {}
+
     def _best_settings(self) -> list[dict[str, Any]]:
         is_pair = isinstance(self.result, Result)
-        return [settings(self.grid[index], is_pair, {}) for index in self.best_index]
+        return [settings(self.grid[index], is_pair, self.best_options) for index in self.best_index]
 
     def to_frame(self) -> "pandas.DataFrame":
         """One row for each component: its best entry, statistic and p-value."""
@@ -84,25 +93,35 @@ def permute_grid(
     problem: Problem,
     sparsities: list[Any],
     plans: Sequence[Plan],
+    variants: Sequence[Variant],
     scheme: PermutationScheme,
     options: Options,
 ) -> PermutationTest[MultiResult]:
-    """Test the components in turn, and report each at the sparsity that stood out most."""
+    """Test the components in turn, and report each at the settings that stood out most."""
     with options.running():
-        prepared, tests = run_tests(problem, plans, scheme, options)
+        tests = list(run_tests(problem, plans, variants, scheme, options))
         fit = Fit(
             components=[test.component for test in tests],
-            plan=[plans[test.comparison.best_index][j] for j, test in enumerate(tests)],
+            plan=[plans[test.plan][j] for j, test in enumerate(tests)],
             unit=tests[-1].unit,
         )
-        (result,) = report(problem, prepared, [fit], options)
-        result = calibrated(result, problem, fit.plan, options)
+        chosen = replace(options, **variants[tests[0].variant])
+        (result,) = report(problem, tests[0].prepared, [fit], chosen)
+        result = calibrated(result, problem, fit.plan, chosen)
     return PermutationTest(
         # A component is tested only if all earlier ones were found, so no p-value may fall.
         pvalue=np.maximum.accumulate([test.comparison.pvalue for test in tests]),
         statistic=np.array([test.comparison.statistic for test in tests]),
         null=np.column_stack([test.comparison.null for test in tests]),
-        grid=sparsities,
-        best_index=np.array([test.comparison.best_index for test in tests]),
+        grid=sparsities * len(variants),
+        options=[dict(variant) for variant in variants for _ in sparsities],
+        best_index=np.array([test.variant * len(plans) + test.plan for test in tests]),
         result=result,
     )
+
+
+def default_grid(problem: Problem) -> list[Any]:
+    """Return the sparsities that are tested if none are given."""
+    widths = problem.samples.widths[: len(problem.names)]
+    levels = [tuple(min(count, width) for width in widths) for count in _COUNTS]
+    return [as_sparsity(counts, problem) for counts in dict.fromkeys(levels)]

@@ -1,30 +1,30 @@
 """Test the components in turn, each on what the earlier ones leave of the views."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from .._certificate import EXACT_TIME_LIMIT, certify
-from .._components.deflation import NOTHING_LEFT, Component, Deflation
+from .._components.deflation import Component, Deflation
 from .._components.extraction import exhausted, make_component
 from .._constraints import Level, Plan
-from .._data.covariates import orthonormal
 from .._data.preprocess import Prepared
-from .._data.views import SampleMap, View, residuals, unit_vectors
-from .._linalg.metric import Covariance
 from .._pipeline import Problem
-from .._runtime.memory import BLOCK_ELEMENTS, require_memory
+from .._runtime.memory import require_memory
 from .._runtime.options import Options
-from .._runtime.progress import Deadline, slices
+from .._runtime.progress import Deadline
 from .._search.landscape import Landscape
 from .._search.refinement import polish
 from .._search.search import Found
+from .exchange import Exchange
 from .null import Null, Observed, Searcher
-from .pvalues import Comparison, compare
+from .pvalues import Comparison, Draw, compare
+from .remainder import Remainder, prepare_for_test, without_component
 from .resampling import for_resamples, run_resamples, work_per_cell
-from .residuals import BlockCentring
 from .schemes import PermutationScheme
+from .variants import Variant, group_variants
 
 
 @dataclass(frozen=True)
@@ -32,109 +32,19 @@ class ComponentTest:
     comparison: Comparison
     component: Component  # at the level that stood out most
     unit: float  # its value and bound are this much larger in the caller's terms
+    prepared: Sequence[Prepared]
+    variant: int  # the numbers of the variant and the plan that stood out most
+    plan: int
 
 
 @dataclass(frozen=True)
-class _Remainder:
-    """What is left of the views for the next component's test."""
+class _Candidate:
+    """The views under one variant of the options."""
 
-    deflated: Sequence[View]  # without the earlier components' factors
-    tested: Sequence[Covariance]  # those, less the nuisance too
-    lengths: Sequence[np.ndarray]  # of the tested views' columns
-    # Orthonormal rows over the samples: the covariates, then a direction for each component.
-    nuisance: np.ndarray
-    mean_leverage: np.ndarray  # each sample's, from the overall mean or from its block's
-
-    @property
-    def leverage(self) -> np.ndarray:
-        """Each sample's leverage in all that was regressed out."""
-        return self.mean_leverage + (self.nuisance**2).sum(axis=0)
-
-
-def _lengths_without(view: View, lengths: np.ndarray, basis: np.ndarray) -> np.ndarray:
-    """Return the columns' lengths once these orthonormal rows are regressed out."""
-    squares = lengths**2
-    for part in slices(len(basis), 4 * BLOCK_ELEMENTS // view.n_variables):
-        squares = squares - (view.loadings(basis[part]) ** 2).sum(axis=0)
-    return np.sqrt(np.where(squares > 1e-12 * lengths**2, squares, 0))
-
-
-def _within_blocks(prepared: Prepared, blocks: np.ndarray, nuisance: np.ndarray) -> Prepared:
-    """Remove the blocks' means. No exchange within blocks changes them, so they only add noise."""
-    view = prepared.view
-    lengths = prepared.lengths
-    sizes = np.bincount(blocks)
-    for part in slices(len(sizes), BLOCK_ELEMENTS // len(blocks)):
-        indicators = unit_vectors(part, len(sizes))[:, blocks] / np.sqrt(sizes[blocks])
-        lengths = _lengths_without(view, lengths, indicators)
-    view = view.mapped(BlockCentring(blocks))
-    if len(nuisance):
-        lengths = _lengths_without(view, lengths, nuisance)
-        view = view.mapped(residuals(nuisance))
-    return replace(prepared, view=view, lengths=lengths)
-
-
-def _prepare(
-    problem: Problem, scheme: PermutationScheme, options: Options
-) -> tuple[list[Prepared], _Remainder]:
-    """Return the prepared views, and the same in the form that the first component's test takes."""
-    prepared = problem.prepare(options, hold=True)
-    nuisance = problem.samples.covariate_basis()
-    mean_leverage = np.full(problem.samples.count, 1 / problem.samples.count)
-    if scheme.blocks is not None and not scheme.is_whole:
-        nuisance = orthonormal(BlockCentring(scheme.blocks).forward(nuisance))
-        mean_leverage = 1 / np.bincount(scheme.blocks)[scheme.blocks]
-        prepared = [_within_blocks(each, scheme.blocks, nuisance) for each in prepared]
-    remainder = _Remainder(
-        deflated=[each.view for each in prepared],
-        tested=[Covariance(each.view) for each in prepared],
-        lengths=[each.lengths for each in prepared],
-        nuisance=nuisance,
-        mean_leverage=mean_leverage,
-    )
-    return prepared, remainder
-
-
-def _without_component(
-    before: _Remainder, component: Component, problem: Problem, prepared: Sequence[Prepared]
-) -> tuple[_Remainder, Component]:
-    """Take one shared factor out of the views. Return the rest, and the component with loadings.
-
-    Each view is regressed on its own scores with the other views' as the instrument. That removes
-    the factor even from variables that the weights missed, which plain regression does not.
-    """
-    weights = component.found.solution.weights
-    scores = [view.scores(u[None]) for view, u in zip(before.deflated, weights, strict=True)]
-    directions = [own / max(np.linalg.norm(own), 1e-300) for own in scores]
-    instruments = [np.zeros_like(own) for own in scores]
-    for (i, j), weight in problem.design.items():
-        instruments[i] += weight * directions[j]
-        instruments[j] += weight * directions[i]
-    deflated = []
-    loadings = []
-    for view, own, instrument in zip(before.deflated, scores, instruments, strict=True):
-        measure = instrument / (np.vdot(instrument, own) or np.inf)
-        deflated.append(view.mapped(SampleMap(measure=measure, subtract=own, rows=slice(None))))
-        loadings.append(view.loadings(measure)[0])
-    # The views now lack this direction, which ties their samples together as a covariate would.
-    nuisance = orthonormal(np.vstack([before.nuisance, np.sum(directions, axis=0)]))
-    tested = []
-    lengths = []
-    for view, whole in zip(deflated, prepared, strict=True):
-        cleaned, own = _without_used_up_columns(view.mapped(residuals(nuisance)), whole.lengths)
-        tested.append(Covariance(cleaned))
-        lengths.append(own)
-    after = replace(before, deflated=deflated, tested=tested, lengths=lengths, nuisance=nuisance)
-    return after, replace(component, loadings=tuple(loadings))
-
-
-def _without_used_up_columns(view: View, at_first: np.ndarray) -> tuple[View, np.ndarray]:
-    """Return the view with zeros for columns that hold only rounding, and its columns' lengths."""
-    lengths = view.lengths()
-    is_used_up = (lengths > 0) & (lengths <= NOTHING_LEFT * at_first)
-    if is_used_up.any():
-        view = view.scaled(np.where(is_used_up, 0.0, 1.0))
-    return view, np.where(is_used_up, 0, lengths)
+    variant: int
+    options: Options
+    prepared: Sequence[Prepared]
+    remainder: Remainder
 
 
 def _is_used_up(observed: Observed, prepared: Sequence[Prepared], options: Options) -> bool:
@@ -174,7 +84,7 @@ def _moved_views(problem: Problem, prepared: Sequence[Prepared]) -> list[int]:
 
 
 def _observe(
-    searcher: Searcher, remainder: _Remainder, earlier: Sequence[Component], options: Options
+    searcher: Searcher, remainder: Remainder, earlier: Sequence[Component], options: Options
 ) -> Observed:
     """Search the samples in their own order, and refuse a component that is not there to test."""
     if earlier:
@@ -193,53 +103,110 @@ def _observe(
     return observed
 
 
-def run_tests(
-    problem: Problem, plans: Sequence[Plan], scheme: PermutationScheme, options: Options
-) -> tuple[list[Prepared], list[ComponentTest]]:
-    """Return the prepared views, and a test for each component.
+def _candidates(
+    problem: Problem, variants: Sequence[Variant], scheme: PermutationScheme, options: Options
+) -> list[_Candidate]:
+    """Return one for each variant, in their order. Those that can share their views do."""
+    candidates = []
+    for family in group_variants(problem, variants, options):
+        prepared, remainder = prepare_for_test(problem, scheme, family.options)
+        for number in family.numbers:
+            own = replace(options, **variants[number])
+            candidates.append(
+                _Candidate(variant=number, options=own, prepared=prepared, remainder=remainder)
+            )
+    return sorted(candidates, key=lambda candidate: candidate.variant)
 
-    For each component in turn:
 
-    1. Remove the earlier ones from the views, and from then on treat them as covariates.
-    2. Search the observed samples at every plan's level.
-    3. Repeat that search under each permutation, and compare.
-    4. Finish the solution at the level that stood out most.
-    """
-    cause = f"n_permutations={scheme.count}"
-    require_memory(scheme.count * (100.0 + 64 * len(plans)), cause, "pass fewer")
-    prepared, remainder = _prepare(problem, scheme, options)
-    exchange = scheme.exchange(problem, prepared, remainder.leverage, options.rng)
-    shrinkages = problem.shrinkages(options)
-    cell_work = work_per_cell(shrinkages, is_refit=False)
-    tests: list[ComponentTest] = []
-    for index in range(options.n_components):
-        if tests:
-            remainder, last = _without_component(remainder, tests[-1].component, problem, prepared)
-            tests[-1] = replace(tests[-1], component=last)
-        earlier = [test.component for test in tests]
+def _draw_all(nulls: Sequence[Null], observed: Sequence[list[float]], number: int) -> Draw:
+    """Return one permutation's objectives under every variant, side by side."""
+    draws = [null.draw(number) for null in nulls]
+    permuted = [value for draw in draws for value in draw.permuted]
+    if all(draw.observed is None for draw in draws):
+        return Draw(permuted=permuted)
+    pairs = zip(draws, observed, strict=True)
+    adjusted = [value for draw, own in pairs for value in draw.observed or own]
+    return Draw(permuted=permuted, observed=adjusted)
+
+
+def _test_component(
+    problem: Problem,
+    candidates: Sequence[_Candidate],
+    levels: Sequence[Level],
+    earlier: Sequence[Component],
+    exchange: Exchange,
+    count: int,
+) -> ComponentTest:
+    """Search every candidate at every level, in the observed order and `count` permuted ones."""
+    searches = []
+    nulls = []
+    for each in candidates:
         searcher = Searcher(
-            prepared=prepared,
+            prepared=each.prepared,
             design=problem.design,
-            shrinkages=shrinkages,
-            levels=[plan[index] for plan in plans],
-            options=for_resamples(options),
-            component=index,
+            shrinkages=problem.shrinkages(each.options),
+            levels=levels,
+            options=for_resamples(each.options),
+            component=len(earlier),
         )
-        observed = _observe(searcher, remainder, earlier, options)
+        searches.append(_observe(searcher, each.remainder, earlier, each.options))
         null = Null(
             searcher=searcher,
-            views=remainder.tested,
-            lengths=remainder.lengths,
-            nuisance=remainder.nuisance,
-            moved=_moved_views(problem, prepared),
+            views=each.remainder.tested,
+            lengths=each.remainder.lengths,
+            nuisance=each.remainder.nuisance,
+            moved=_moved_views(problem, each.prepared),
             exchange=exchange,
-            count=scheme.count,
-        ).simplified(remainder.leverage)
-        draws = run_resamples(null.draw, scheme.count, "permutations", problem, options, cell_work)
-        unit = observed.objective.unit
-        comparison = compare(np.array(observed.values), list(draws), unit)
-        level = searcher.levels[comparison.best_index]
-        found, bound = _finished(observed, comparison.best_index, level, options)
-        component = make_component(found, level, bound, earlier)
-        tests.append(ComponentTest(comparison=comparison, component=component, unit=unit))
-    return prepared, tests
+            count=count,
+        )
+        nulls.append(null.simplified(each.remainder.leverage))
+    observed = [search.values for search in searches]
+    shrinkages = [min(null.searcher.shrinkages) for null in nulls]
+    cell_work = work_per_cell(shrinkages, is_refit=False)
+    draw = partial(_draw_all, nulls, observed)
+    draws = run_resamples(draw, count, "permutations", problem, candidates[0].options, cell_work)
+    comparison = compare(np.ravel(observed), list(draws), searches[0].objective.unit)
+    place, plan = divmod(comparison.best_index, len(levels))
+    best = candidates[place]
+    found, bound = _finished(searches[place], plan, levels[plan], best.options)
+    return ComponentTest(
+        comparison=comparison,
+        component=make_component(found, levels[plan], bound, earlier),
+        unit=searches[place].objective.unit,
+        prepared=best.prepared,
+        variant=best.variant,
+        plan=plan,
+    )
+
+
+def run_tests(
+    problem: Problem,
+    plans: Sequence[Plan],
+    variants: Sequence[Variant],
+    scheme: PermutationScheme,
+    options: Options,
+) -> Iterator[ComponentTest]:
+    """Yield a test for each component in turn.
+
+    1. Remove the earlier ones from the views, and from then on treat them as covariates.
+    2. Search the observed samples at every plan's level, and under every variant.
+    3. Repeat that search under each permutation, and compare.
+    4. Finish the solution that stood out most. Later components keep its variant.
+    """
+    cause = f"n_permutations={scheme.count}"
+    require_memory(scheme.count * (100.0 + 64 * len(plans) * len(variants)), cause, "pass fewer")
+    candidates = _candidates(problem, variants, scheme, options)
+    first = candidates[0]
+    exchange = scheme.exchange(problem, first.prepared, first.remainder.leverage, options.rng)
+    earlier: list[Component] = []
+    for index in range(options.n_components):
+        levels = [plan[index] for plan in plans]
+        test = _test_component(problem, candidates, levels, earlier, exchange, scheme.count)
+        yield test
+        if index + 1 < options.n_components:
+            best = next(each for each in candidates if each.variant == test.variant)
+            remainder, last = without_component(
+                best.remainder, test.component, problem, best.prepared
+            )
+            candidates = [replace(best, remainder=remainder)]
+            earlier.append(last)

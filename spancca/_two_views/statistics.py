@@ -13,7 +13,7 @@ from .._results.pair import Result, as_pair
 from .._runtime.options import Options, check_options
 from .._statistics.cross_validation import CrossValidation, default_counts, validate_grid
 from .._statistics.intervals import COVERAGE, N_RESAMPLES, Resampler
-from .._statistics.permutation import N_PERMUTATIONS, PermutationTest, permute_grid
+from .._statistics.permutation import N_PERMUTATIONS, PermutationTest, default_grid, permute_grid
 from .._statistics.schemes import PermutationScheme
 from .._statistics.splits import N_FOLDS
 from .._statistics.stability import Stability, as_pair_stability, measure_stability
@@ -171,13 +171,14 @@ def tune(
 def permutation_test(
     X: TableLike,
     Y: TableLike,
-    grid: Grid,
+    grid: Grid | None = None,
     *,
     n_permutations: int = N_PERMUTATIONS,
     blocks: Labels | None = None,
     exchange: Literal["within", "whole"] = "within",
     permutations: ArrayLike | None = None,
     covariates: Covariates | None = None,
+    option_grid: OptionGrid | None = None,
     **options: Unpack[FitOptions],
 ) -> PermutationTest[Result]:
     """Test whether the views are associated, and for later components whether any more is.
@@ -190,8 +191,8 @@ def permutation_test(
     ----------
     X, Y, covariates
         As in `fit`.
-    grid : sequence of (sx, sy)
-        One entry or several.
+    grid : sequence of (sx, sy) or None
+        One entry or several. None tries 3, 15 and 80 variables a view.
     n_permutations : int
     blocks : sequence or None
         A label for each sample, such as its family or site.
@@ -199,6 +200,8 @@ def permutation_test(
         Permute samples within their block, or swap whole blocks of equal size.
     permutations : array of shape (B, n_samples) or None
         Your own: row p pairs X with ``Y[p]``. Leave out the identity. Overrides `n_permutations`.
+    option_grid : dict of lists, list of dicts, or None
+        As in `cross_validate`. Later components keep the options that the first one chose.
     **options
         As in `fit`: n_components, rank, n_rounds, refine, certify, time_limit, rng, n_jobs,
         executor, progress, shrinkage, clip, standardize, missing, join, deflation. `executor` runs
@@ -230,10 +233,13 @@ def permutation_test(
     array([0.01])
     """
     checked = check_options(options)
+    variants = read_variants(option_grid, options)
     problem = _read_problem(X, Y, covariates, checked, blocks=blocks)
+    if grid is None:
+        grid = default_grid(problem)
     entries, plans = _plans_for(grid, problem, checked.n_components)
     scheme = PermutationScheme.checked(problem, n_permutations, exchange, permutations)
-    return _with_pair_result(permute_grid(problem, entries, plans, scheme, checked))
+    return _with_pair_result(permute_grid(problem, entries, plans, variants, scheme, checked))
 
 
 def stability(

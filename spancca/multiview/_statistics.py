@@ -10,7 +10,7 @@ from .._results.core import MultiResult
 from .._runtime.options import check_options
 from .._statistics.cross_validation import CrossValidation, default_counts, validate_grid
 from .._statistics.intervals import COVERAGE, N_RESAMPLES, Resampler
-from .._statistics.permutation import N_PERMUTATIONS, PermutationTest, permute_grid
+from .._statistics.permutation import N_PERMUTATIONS, PermutationTest, default_grid, permute_grid
 from .._statistics.schemes import PermutationScheme
 from .._statistics.splits import N_FOLDS
 from .._statistics.stability import MultiStability, measure_stability
@@ -147,7 +147,7 @@ def tune(
 
 def permutation_test(
     views: Views,
-    grid: Iterable[ViewSparsity],
+    grid: Iterable[ViewSparsity] | None = None,
     *,
     design: ArrayLike | None = None,
     outcome: Labels | None = None,
@@ -157,6 +157,7 @@ def permutation_test(
     exchange: Literal["within", "whole"] = "within",
     permutations: ArrayLike | None = None,
     covariates: Covariates | None = None,
+    option_grid: OptionGrid | None = None,
     **options: Unpack[MultiOptions],
 ) -> PermutationTest[MultiResult]:
     """Test whether any views are associated; or with an outcome, whether it is with the views.
@@ -168,8 +169,8 @@ def permutation_test(
     ----------
     views, design, outcome, outcome_type, covariates
         As in `multiview.fit`.
-    grid : sequence of sparsities
-    n_permutations, blocks, exchange, permutations
+    grid : sequence of sparsities, or None
+    n_permutations, blocks, exchange, permutations, option_grid
         As in `spancca.permutation_test`. If several views move, they take consecutive rows of
         `permutations`.
     **options
@@ -196,9 +197,12 @@ def permutation_test(
         problem = read_problem(
             views, design, outcome, outcome_type, covariates, checked, blocks=blocks
         )
+    variants = read_variants(option_grid, options)
+    if grid is None:
+        grid = default_grid(problem)
     entries, plans = plans_for(grid, problem, checked.n_components)
     scheme = PermutationScheme.checked(problem, n_permutations, exchange, permutations)
-    return permute_grid(problem, entries, plans, scheme, checked)
+    return permute_grid(problem, entries, plans, variants, scheme, checked)
 
 
 def stability(

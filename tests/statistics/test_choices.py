@@ -1,6 +1,7 @@
 """The rules that turn scores into a choice or a p-value, on numbers whose answer is known."""
 
 import numpy as np
+import pytest
 from numpy.testing import assert_allclose
 from scipy.stats import zmap, zscore
 
@@ -63,3 +64,26 @@ def test_a_pooled_pseudovalue_is_the_splits_effect_on_the_pooled_correlation(rng
     scores = scorer.combine(sums[None, :, None])
     assert_allclose(scores.values, whole)
     assert_allclose(scores.pseudovalues.ravel(), whole + 6 * np.array(slopes), atol=1e-5)
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")  # of the skewed view
+def test_options_are_part_of_the_tested_grid(small, rng):
+    X, Y = small.X[:, :6], np.exp(small.Y[:, :5])
+    variants = [{"shrinkage": 0.3}, {"clip": 1}, {}]
+    orders = [rng.permutation(50) for _ in range(9)]
+    objectives = [
+        [fit(X, Y[order], None, sy, **own).objective[0] for own in variants for sy in (1, None)]
+        for order in [np.arange(50), *orders]
+    ]
+    z_scores = zscore(objectives)
+    grid = [(None, 1), (None, None)]
+    test = permutation_test(X, Y, grid, permutations=orders, option_grid=variants, n_components=2)
+    assert_allclose(test.null[:, 0], z_scores[1:].max(axis=1), atol=1e-3)
+    assert test.best_index[0] == z_scores[0].argmax()
+    assert test.options[test.best_index[1]] == test.best_options
+    expected = fit(X, Y, *test.best, **test.best_options)
+    assert_allclose(test.result.objective[0], expected.objective[0])
+
+
+def test_the_default_grid_of_a_test_fits_the_views(small):
+    assert permutation_test(small.X, small.Y, n_permutations=3).grid == [(3, 3), (15, 15), (40, 30)]
