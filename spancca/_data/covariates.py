@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -14,12 +14,32 @@ from .quantities import as_numbers, inspect_column, with_gaps_as_none
 from .reading import is_categorical, is_frame, sample_index
 
 
+class Term(Protocol):
+    """More columns of the design, made from the covariates' own. See `terms`."""
+
+    @property
+    def name(self) -> str: ...
+
+    def columns(self, design: np.ndarray) -> np.ndarray:
+        """Return them, (n_samples, n_columns)."""
+
+
 @dataclass(frozen=True)
 class Encoding:
     """The training covariates' columns: their names, and the levels of the categorical ones."""
 
     names: tuple[Any, ...] | None
     levels: tuple[tuple[Any, ...] | None, ...]
+    terms: tuple[Term, ...] = ()  # their columns come after the covariates'
+
+    @property
+    def width(self) -> int:
+        """The number of the covariates' own columns."""
+        return sum(part.stop - part.start for part in self.parts())
+
+    def with_terms(self, design: np.ndarray) -> np.ndarray:
+        """Return the covariates' own columns, followed by the terms'."""
+        return np.hstack([design, *(term.columns(design) for term in self.terms)])
 
     def parts(self) -> list[slice]:
         """Each covariate's columns in the design matrix."""
@@ -31,15 +51,18 @@ class Encoding:
         columns: list[Any] = []
         for name, levels in zip(self.names or range(len(self.levels)), self.levels, strict=True):
             columns += [name] if levels is None else [f"{name}={level}" for level in levels[1:]]
+        for term in self.terms:
+            n_columns = term.columns(np.zeros((1, self.width))).shape[1]
+            columns += [f"{term.name}, term {number}" for number in range(n_columns)]
         return columns
 
     def with_levels_of(self, columns: "list[Covariate]") -> "Encoding":
-        """Return it with the other levels of these new columns, after the training ones."""
+        """Return it with the other levels of these new columns, after its own, and no terms."""
         extended = [
             None if levels is None else tuple(dict.fromkeys([*levels, *column.cells]))
             for levels, column in zip(self.levels, _match_columns(columns, self), strict=True)
         ]
-        return replace(self, levels=tuple(extended))
+        return replace(self, levels=tuple(extended), terms=())
 
 
 @dataclass(frozen=True)
@@ -199,7 +222,7 @@ def design_matrix(
         names = tuple(c.name for c in columns) if all(c.is_named for c in columns) else None
         encoding = Encoding(names, tuple(map(_levels, columns)))
     blocks = map(_encode, columns, encoding.levels)
-    return np.hstack([np.empty((n_samples, 0)), *blocks]), encoding
+    return encoding.with_terms(np.hstack([np.empty((n_samples, 0)), *blocks])), encoding
 
 
 def orthonormal(vectors: np.ndarray) -> np.ndarray:

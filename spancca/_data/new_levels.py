@@ -43,7 +43,8 @@ def without_new_levels(samples: Samples, known: Encoding, average: np.ndarray | 
         columns.append(old)
         unseen.append(new)
     by_view = (np.hstack(unseen),) * len(samples.tables)
-    return replace(samples, design=np.hstack(columns), encoding=known, unseen=by_view)
+    design = known.with_terms(np.hstack(columns))
+    return replace(samples, design=design, encoding=known, unseen=by_view)
 
 
 def _inestimable(train: np.ndarray, test: np.ndarray) -> np.ndarray:
@@ -71,4 +72,5 @@ def held_out_from(train: Samples, test: Samples) -> Samples:
             numbers = np.arange(1, len(levels))
             is_new = ~np.isin(design[:, part] @ numbers, train.design[:, part] @ numbers)
             design[is_new, part] = train.design[:, part].mean(axis=0)
+    design = train.encoding.with_terms(design[:, : train.encoding.width])
     return replace(test, design=design, unseen=unseen)

@@ -37,6 +37,12 @@ class Scorer:
         """A mask of the variables that the scores depend on."""
         return np.asarray(self.weights.any(axis=0))
 
+    def row_totals(self, table: Table) -> np.ndarray:
+        """Return each sample's sum over a training table. A gap counts as its column's mean."""
+        ones = np.ones(len(self.centre))
+        deviations = lazy_view(table, self.centre, ones, has_gaps=True).scores(ones[None])
+        return np.asarray(deviations[0] + self.centre.sum())
+
     def is_one_sample(self, data: Any) -> bool:
         """Whether this is a vector over the variables, and not one variable over samples."""
         if len(getattr(data, "shape", ())) != 1:

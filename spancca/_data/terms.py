@@ -1,0 +1,134 @@
+"""Effects of the covariates that adding up straight lines misses: curves and interactions."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+
+from .covariates import Term, regression
+from .samples import Samples
+
+_SAMPLES_FOR_KNOTS = 0, 0, 0, 50, 100, 200, 400  # each that is reached gives a curve one knot
+_OUTER_KNOT = 0.05  # as a quantile; beyond the outer knots, a curve goes on straight
+_SPARE_SHARE = 0.2  # of the degrees of freedom that the covariates leave, for terms to take
+
+
+@dataclass(frozen=True)
+class Curve:
+    """What a natural cubic spline of one quantity adds to its straight line."""
+
+    name: str
+    column: int
+    knots: np.ndarray
+
+    def columns(self, design: np.ndarray) -> np.ndarray:
+        span = self.knots[-1] - self.knots[0]
+        cubes = (np.maximum(design[:, [self.column]] - self.knots, 0) / span) ** 3
+        slopes = (cubes[:, :-1] - cubes[:, -1:]) * span / (self.knots[-1] - self.knots[:-1])
+        return np.asarray(slopes[:, :-1] - slopes[:, -1:])
+
+
+@dataclass(frozen=True)
+class Interaction:
+    """The products of some covariates' columns."""
+
+    name: str
+    parts: tuple[slice, ...]
+    centre: np.ndarray  # of the design; products of large numbers would lose their digits
+
+    def columns(self, design: np.ndarray) -> np.ndarray:
+        products = np.ones((len(design), 1))
+        for part in self.parts:
+            own = design[:, part] - self.centre[part]
+            products = (products[:, :, None] * own[:, None]).reshape(len(design), -1)
+        return products
+
+
+@dataclass(frozen=True)
+class _Covariate:
+    title: str
+    part: slice
+    is_category: bool  # or a quantity with two values, which comes to the same
+
+
+def _title(name: Any, is_named: bool, n_covariates: int) -> str:
+    if is_named:
+        return repr(name)
+    return "the covariate" if n_covariates == 1 else f"covariate {name}"
+
+
+def _covariates(samples: Samples) -> list[_Covariate]:
+    """Return the covariates that vary."""
+    encoding = samples.encoding
+    if encoding is None or samples.design is None:
+        return []
+    names = encoding.names or range(len(encoding.levels))
+    found = []
+    for name, levels, part in zip(names, encoding.levels, encoding.parts(), strict=True):
+        n_values = len(levels or np.unique(samples.design[:, part]))
+        if n_values > 1:
+            title = _title(name, encoding.names is not None, len(names))
+            is_category = levels is not None or n_values == 2
+            found.append(_Covariate(title=title, part=part, is_category=is_category))
+    return found
+
+
+def _interactions(samples: Samples, order: int, of_categories: bool) -> Iterator[Interaction]:
+    """Yield those of `order` covariates: either of categories alone, or all the others."""
+    for chosen in combinations(_covariates(samples), order):
+        assert samples.design is not None
+        n_columns = np.prod([each.part.stop - each.part.start for each in chosen])
+        if all(each.is_category for each in chosen) == of_categories and n_columns < samples.count:
+            yield Interaction(
+                name="the interaction of " + " and ".join(each.title for each in chosen),
+                parts=tuple(each.part for each in chosen),
+                centre=samples.design.mean(axis=0),
+            )
+
+
+def _curves(samples: Samples) -> Iterator[Curve]:
+    n_knots = sum(samples.count >= least for least in _SAMPLES_FOR_KNOTS)
+    for covariate in _covariates(samples):
+        if not covariate.is_category:
+            assert samples.design is not None
+            values = samples.design[:, covariate.part.start]
+            places = np.linspace(_OUTER_KNOT, 1 - _OUTER_KNOT, n_knots)
+            knots = np.unique(np.quantile(values, places))
+            if len(knots) < n_knots or len(np.unique(values)) <= n_knots:  # many ties
+                knots = np.unique(np.quantile(np.unique(values), places, method="nearest"))
+            name = f"a curved effect of {covariate.title}"
+            yield Curve(name=name, column=covariate.part.start, knots=knots)
+
+
+def usual_terms(samples: Samples) -> list[Term]:
+    """Return the terms that real data often need, the likeliest first."""
+    return [*_interactions(samples, 2, of_categories=True), *_curves(samples)]
+
+
+def rarer_terms(samples: Samples) -> list[Term]:
+    """Return the terms that are worth a check, but too many to adjust for unasked."""
+    return [
+        *_interactions(samples, 2, of_categories=False),
+        *(_interactions(samples, 3, of_categories=True) if len(_covariates(samples)) < 8 else ()),
+    ]
+
+
+def with_usual_terms(samples: Samples) -> Samples:
+    """Return the samples with as many of those in their design as they can spare."""
+    if samples.design is None or samples.encoding is None:
+        return samples
+    design = samples.design
+    rank = len(regression(design).basis)
+    n_samples = min(table.shape[0] for table in samples.tables)
+    largest_rank = rank + _SPARE_SHARE * (n_samples - 1 - rank)
+    taken = []
+    for term in usual_terms(samples):
+        wider = np.hstack([design, term.columns(samples.design)])
+        wider_rank = len(regression(wider).basis)
+        if rank < wider_rank <= largest_rank:
+            design = wider
+            rank = wider_rank
+            taken.append(term)
+    return replace(samples, design=design, encoding=replace(samples.encoding, terms=tuple(taken)))
