@@ -9,12 +9,14 @@ from ._results.certificate import Certificate
 from ._results.influence import InfluenceWarning
 from ._results.pair import Result
 from ._search.algorithm1 import rounds_needed
+from ._statistics.confounding import ConfoundingWarning
 from ._statistics.cross_validation import CrossValidation
 from ._statistics.permutation import PermutationTest
 from ._statistics.stability import Stability
+from ._statistics.validation import Validation
 from ._stored_names import register_former_modules as _register_former_modules
 from ._two_views.fitting import fit, fit_path, solve
-from ._two_views.statistics import cross_validate, permutation_test, stability, tune
+from ._two_views.statistics import cross_validate, permutation_test, stability, tune, validate
 
 _register_former_modules()
 
@@ -22,6 +24,7 @@ __version__ = "0.1.0"
 __all__ = [
     "L1",
     "Certificate",
+    "ConfoundingWarning",
     "Connected",
     "CrossValidation",
     "Groups",
@@ -32,6 +35,7 @@ __all__ = [
     "Segments",
     "Sparse",
     "Stability",
+    "Validation",
     "cross_validate",
     "datasets",
     "fit",
@@ -45,6 +49,7 @@ __all__ = [
     "stability",
     "tune",
     "typing",
+    "validate",
 ]
 
 

@@ -131,6 +131,7 @@ def pvalue(scenario: str, signal: float, n_permutations: int, seed: int) -> floa
     options |= {"n_permutations": n_permutations, "rng": seed, "n_jobs": 1, "missing": "mean"}
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "component .* is carried by")
+        warnings.simplefilter("ignore", spancca.ConfoundingWarning)
         if len(views) == 2:
             return float(spancca.permutation_test(*views, grid, **options).pvalue[-1])
         return float(

@@ -27,6 +27,7 @@ def _on_unseen(choose, X: np.ndarray, Y: np.ndarray, train, test, **options) -> 
     """Return the correlation on the test rows, and the number of variables."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", spancca.InfluenceWarning)
+        warnings.simplefilter("ignore", spancca.ConfoundingWarning)
         result = choose(X[train], Y[train], missing="mean", **options).result
     x, y = result.transform(X[test], Y[test])
     return [np.corrcoef(x.T, y.T)[0, 1], np.count_nonzero(result.u) + np.count_nonzero(result.v)]

@@ -13,6 +13,7 @@ from .._results.core import MultiResult
 from .._results.frames import data_frame
 from .._results.pair import Result
 from .._runtime.options import Options
+from .confounding import warn_of_confounding
 from .final_fit import fit_all_samples
 from .labelling import as_columns, as_text, settings
 from .scorers import scorer_for
@@ -134,9 +135,7 @@ class CrossValidation(Generic[Fitted]):
             means = self.component_scores[self.best_index].mean(axis=0)
             lines.append(f"  best, by component: {_listed(means[: self.result.n_components])}")
         if self._is_optimistic and self.held_out is None:
-            lines.append(
-                "  the choice was made on these scores: for a fair one, use tune's outer_cv"
-            )
+            lines.append("  the choice was made on these scores: for a fair one, use validate")
         if self.held_out is not None:
             lines.append(f"  on samples that the tuning never saw: {_listed(self.held_out)}")
         return "\n".join(lines)
@@ -193,4 +192,6 @@ def validate_grid(
     with options.running():
         refuse_bad_cells(problem, options)
         trials = try_grid(problem, sparsities, plans, variants, splits, scorer, options)
-        return report_trials(problem, trials, int(trials.merits.argmax()), options)
+        validation = report_trials(problem, trials, int(trials.merits.argmax()), options)
+        warn_of_confounding(problem, validation.result)
+    return validation

@@ -29,6 +29,7 @@ class Fold:
     prepared: Sequence[Prepared]
     fits: Sequence[Fit]
     missing: str
+    scores_outcome: bool = False  # like one more view
 
     @classmethod
     def fitted(
@@ -53,7 +54,7 @@ class Fold:
 
     @property
     def views(self) -> Sequence[Prepared]:
-        return self.prepared[: len(self.train.names)]
+        return self.prepared if self.scores_outcome else self.prepared[: len(self.train.names)]
 
     @cached_property
     def training_scores(self) -> list[np.ndarray]:
@@ -76,10 +77,11 @@ class Fold:
 
     def out_of_fold(self, fit: int, n_components: int) -> OutOfFold:
         """Return one fit's predictor of the outcome, from its first components."""
-        known = [own[:, fit, :n_components] for own in self.training_scores]
+        n_views = len(self.train.names)
+        known = [own[:, fit, :n_components] for own in self.training_scores[:n_views]]
         return OutOfFold(
             predictor=Predictor.of(known, self.train, self.fits[fit]),
-            scores=[own[:, fit, :n_components] for own in self.test_scores],
+            scores=[own[:, fit, :n_components] for own in self.test_scores[:n_views]],
             target=self.test.target,
         )
 

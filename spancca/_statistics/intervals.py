@@ -89,7 +89,7 @@ class _Refit:
     correlations: np.ndarray  # float32: of every variable with its view's scores
 
 
-def _match_components(agreement: np.ndarray, can_flip: np.ndarray) -> list[tuple[int, int]]:
+def match_components(agreement: np.ndarray, can_flip: np.ndarray) -> list[tuple[int, int]]:
     """Return pairs of a refit's component and the full fit's, that agree most in all.
 
     `agreement` is (the refit's components, the full fit's).
@@ -133,7 +133,7 @@ def _refit(
     weights = np.hstack([fit.weights(i) for i in views])
     correlations = np.hstack([each.correlations for each in summaries], dtype=np.float32)
     refits = {}
-    for own, theirs in _match_components(agreement, can_flip):
+    for own, theirs in match_components(agreement, can_flip):
         sign = -1 if can_flip[own] and agreement[own, theirs] < 0 else 1
         positions = np.flatnonzero(weights[own])
         refits[theirs] = _Refit(

@@ -13,6 +13,7 @@ from .._results.frames import data_frame
 from .._results.pair import Result
 from .._results.summary import report
 from .._runtime.options import Options
+from .confounding import confounding_notes, warn_with
 from .cross_validation import Fitted
 from .final_fit import calibrated
 from .labelling import as_columns, as_text, settings
@@ -25,6 +26,7 @@ if TYPE_CHECKING:
     import pandas
 
 N_PERMUTATIONS = 999  # resolves a p-value of 0.001, and one near 0.05 to about a tenth
+_WORTH_EXPLAINING = 0.1  # a p-value; above it, there is no finding that a confounder could explain
 _COUNTS = 3, 15, 80  # a test needs only a rough count, and each costs a search in every permutation
 
 
@@ -108,9 +110,14 @@ def permute_grid(
         chosen = replace(options, **variants[tests[0].variant])
         (result,) = report(problem, tests[0].prepared, [fit], chosen)
         result = calibrated(result, problem, fit.plan, chosen)
-    return PermutationTest(
         # A component is tested only if all earlier ones were found, so no p-value may fall.
-        pvalue=np.maximum.accumulate([test.comparison.pvalue for test in tests]),
+        pvalue = np.maximum.accumulate([test.comparison.pvalue for test in tests])
+        # Whole blocks keep their inner order, so a trend along it is no part of the finding.
+        subjects = None if scheme.is_whole else scheme.blocks
+        found = np.flatnonzero(pvalue <= _WORTH_EXPLAINING).tolist()
+        warn_with(confounding_notes(problem, result, found, subjects))
+    return PermutationTest(
+        pvalue=pvalue,
         statistic=np.array([test.comparison.statistic for test in tests]),
         null=np.column_stack([test.comparison.null for test in tests]),
         grid=sparsities * len(variants),

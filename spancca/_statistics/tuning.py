@@ -13,6 +13,7 @@ from .._results.core import MultiResult
 from .._runtime.checks import is_integer
 from .._runtime.options import Options
 from .choice import choose, usual_components
+from .confounding import warn_of_confounding
 from .cross_validation import CrossValidation, refuse_bad_cells, report_trials
 from .resampling import for_resamples
 from .scorers import scorer_for
@@ -25,8 +26,8 @@ Counts = tuple[int, ...]  # one for each view
 Binder = Callable[[Any, Problem, int], tuple[list[Any], list[Plan]]]
 
 _COUNTS = 2, 5, 12, 30, 80, 250  # steps of about 2.5 change a held-out correlation little
-_SHRINKAGES = 1.0, 0.5, 0.1  # half already discounts redundant variables; a tenth is nearly CCA
-CLIP = 3.0  # it touches 0.3% of Gaussian cells, so it costs nothing where it is not needed
+SHRINKAGES = 1.0, 0.5, 0.1  # half already discounts redundant variables; a tenth is nearly CCA
+_CLIP = 3.0  # it touches 0.3% of Gaussian cells, so it costs nothing where it is not needed
 _FEWEST_FOR_A_FOLD = 20  # a correlation of fewer samples is noisy and biased, so those are pooled
 _MOST_COMPONENTS = 10  # that are tried unasked; each costs a search for every entry
 
@@ -70,7 +71,7 @@ class Tuner:
     ) -> "Tuner":
         """`given` names the call's options, which are not tuned."""
         if option_grid is None:
-            usual = {"shrinkage": _SHRINKAGES, "clip": [CLIP]}
+            usual = {"shrinkage": SHRINKAGES, "clip": [_CLIP]}
             option_grid = {name: values for name, values in usual.items() if name not in given}
         return cls(
             grid=list(grid) if isinstance(grid, Iterator) else grid,
@@ -86,6 +87,9 @@ class Tuner:
                 f"cv lists rows, which {because} renumbers: pass a number of folds or a splitter"
             )
 
+    def _tunes_components(self, problem: Problem) -> bool:
+        return problem.outcome is not None and not self.has_fixed_components
+
     def trials(self, problem: Problem, options: Options) -> Trials:
         """Try the grid under every variant.
 
@@ -95,7 +99,7 @@ class Tuner:
         splits = splits_of(problem, self.cv, options)
         scorer = scorer_for(problem, splits, _FEWEST_FOR_A_FOLD)
         widths = problem.samples.widths[: len(problem.names)]
-        tunes_components = problem.outcome is not None and not self.has_fixed_components
+        tunes_components = self._tunes_components(problem)
         if tunes_components:
             most = min(usual_components(problem) + 2, _MOST_COMPONENTS, *widths)
             options = replace(options, n_components=most)
@@ -125,17 +129,30 @@ class Tuner:
         return trials
 
     def best_entry(self, problem: Problem, options: Options) -> Entry:
+        """Return the chosen entry, without any trial if there is only one."""
+        if self.grid is not None and not self._tunes_components(problem):
+            sparsities, plans = self.bind(self.grid, problem, options.n_components)
+            if len(plans) == len(self.variants) == 1:
+                return Entry(sparsity=sparsities[0], plan=plans[0], variant=self.variants[0])
         trials = self.trials(problem, options)
         return trials.entries[choose(trials, problem, options)]
 
-    def tune(
-        self, problem: Problem, options: Options
-    ) -> tuple[CrossValidation[MultiResult], Entry]:
-        """Return the trials with the chosen entry refitted on all samples, and that entry."""
+    def tune(self, problem: Problem, options: Options) -> CrossValidation[MultiResult]:
+        """Return the trials with the chosen entry refitted on all samples."""
         refuse_bad_cells(problem, options)
         trials = self.trials(problem, options)
         best = choose(trials, problem, options)
-        return report_trials(problem, trials, best, options), trials.entries[best]
+        return report_trials(problem, trials, best, options)
+
+
+def components_up_to(n_reported: int, n_chosen: int) -> np.ndarray:
+    """Return how many of a split's components stand for the final fit's first 1, 2, and so on.
+
+    Its own tuning may choose another number. All of those then stand for all of the final fit's.
+    """
+    counts = np.minimum(np.arange(1, n_reported + 1), n_chosen)
+    counts[-1] = n_chosen
+    return counts
 
 
 def _nested_scores(
@@ -149,10 +166,7 @@ def _nested_scores(
         tuned = replace(for_resamples(options), **chosen.variant)
         shrinkages = [problem.shrinkages(tuned)]
         fold = score_fold(problem, (train, test), [chosen.plan], scorer, tuned, shrinkages)
-        # A split may choose another number of components. Its last error is that with all of them.
-        own = np.minimum(np.arange(n_components), len(chosen.plan) - 1)
-        own[-1] = len(chosen.plan) - 1
-        sums.append(fold.sums[:, own])
+        sums.append(fold.sums[:, components_up_to(n_components, len(chosen.plan)) - 1])
     (by_split,) = scorer.combine(np.stack(sums, axis=1)).values
     return np.asarray(by_split.mean(axis=0))
 
@@ -166,8 +180,9 @@ def tune_problem(
         tuner.require_repeatable("outer_cv")
         splits = splits_of(problem, outer_cv, options, "outer_cv", stream=1)
     with options.running():
-        tuning, chosen = tuner.tune(problem, options)
+        tuning = tuner.tune(problem, options)
+        warn_of_confounding(problem, tuning.result)
         if splits is None:
             return tuning
-        held_out = _nested_scores(problem, tuner, splits, len(chosen.plan), options)
+        held_out = _nested_scores(problem, tuner, splits, tuning.result.n_components, options)
     return replace(tuning, held_out=held_out)

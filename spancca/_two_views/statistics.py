@@ -18,6 +18,8 @@ from .._statistics.schemes import PermutationScheme
 from .._statistics.splits import N_FOLDS
 from .._statistics.stability import Stability, as_pair_stability, measure_stability
 from .._statistics.tuning import Tuner, tune_problem
+from .._statistics.validating import FDR, VALIDATION_PERMUTATIONS, Validator
+from .._statistics.validation import Validation
 from .._statistics.variants import read_variants
 from .._types import Covariates, FitOptions, Folds, Labels, OptionGrid, TableLike
 
@@ -32,7 +34,7 @@ def _plans_for(grid: Any, problem: Problem, n_components: int) -> tuple[list[Any
 
 
 def _with_pair_result(statistic: Any) -> Any:
-    """Return a `CrossValidation` or a `PermutationTest` whose result is a two-view one."""
+    """Return the statistic with its result as a two-view one."""
     return replace(statistic, result=as_pair(statistic.result))
 
 
@@ -166,6 +168,85 @@ def tune(
     tuner = Tuner.checked(grid, _plans_for, option_grid, cv, options)
     problem = _read_problem(X, Y, covariates, checked, groups=groups, strata=strata)
     return _with_pair_result(tune_problem(problem, tuner, outer_cv, checked))
+
+
+def validate(
+    X: TableLike,
+    Y: TableLike,
+    grid: Grid | None = None,
+    *,
+    fdr: float = FDR,
+    n_permutations: int = VALIDATION_PERMUTATIONS,
+    cv: Folds = N_FOLDS,
+    outer_cv: Folds | None = None,
+    groups: Labels | None = None,
+    strata: Labels | None = None,
+    covariates: Covariates | None = None,
+    option_grid: OptionGrid | None = None,
+    **options: Unpack[FitOptions],
+) -> Validation[Result]:
+    """Tune a fit, and say whether the views are linked, how strongly, and by which variables.
+
+    The p-value, the correlation and the variables' q-values all allow for the tuning.
+
+    Parameters
+    ----------
+    X, Y
+        As in `fit`.
+    grid, cv, strata, option_grid
+        As in `tune`. `cv` must be a number or a splitter, since it is used on parts of the samples.
+    fdr : float
+        The expected share of false findings among the variables that are reported.
+    n_permutations : int
+        At least 19. With `groups`, the p-value comes from the held-out scores instead.
+    outer_cv : int, scikit-learn splitter, sequence of (train, test), or None
+        The splits that give held-out scores, each with its own tuning. None is eight folds, twice,
+        which share four tunings.
+    groups : sequence or None
+        A label for each sample, such as its subject. Groups are then the independent units of
+        every split, test and interval. Their sizes may differ.
+    covariates : table, dict or None
+        As in `fit`. Where there are samples enough, the curved effects of numeric ones and the
+        interactions of categorical ones are removed too.
+    **options
+        As in `tune`: n_components, rank, n_rounds, refine, certify, time_limit, rng, n_jobs,
+        executor, progress, shrinkage, clip, standardize, missing, join, deflation.
+
+    Returns
+    -------
+    Validation
+        Print it for a paragraph of results, and read its notes.
+
+    Raises
+    ------
+    ValueError, TypeError
+        As in `tune` and `permutation_test`, or if there are too few samples or groups.
+
+    References
+    ----------
+    Benjamini and Hochberg (1995), "Controlling the false discovery rate", Journal of the Royal
+    Statistical Society B.
+
+    Bates, Hastie and Tibshirani (2023), "Cross-validation: what does it estimate and how well does
+    it do it?", Journal of the American Statistical Association.
+
+    Examples
+    --------
+    >>> import spancca
+    >>> data = spancca.datasets.simulate(60, 40, 30, sx=5, sy=4)
+    >>> validation = spancca.validate(data.X, data.Y, n_permutations=19)
+    >>> validation.pvalue
+    array([0.05])
+    >>> bool((validation.qvalues["X"][data.u != 0] < 0.001).all())
+    True
+    """
+    checked = check_options(options)
+    tuner = Tuner.checked(grid, _plans_for, option_grid, cv, options)
+    validator = Validator.checked(tuner, outer_cv, fdr, n_permutations)
+    problem = _read_problem(X, Y, covariates, checked, groups=groups, strata=strata)
+    validation = validator.validate(problem, checked)
+    tuning = _with_pair_result(validation.tuning)
+    return replace(validation, result=tuning.result, tuning=tuning)  # type: ignore[return-value]
 
 
 def permutation_test(

@@ -3,7 +3,7 @@
 from .._results.core import MultiResult
 from .._statistics.stability import MultiStability
 from ._fit import fit
-from ._statistics import cross_validate, permutation_test, stability, tune
+from ._statistics import cross_validate, permutation_test, stability, tune, validate
 
 __all__ = [
     "MultiResult",
@@ -13,4 +13,5 @@ __all__ = [
     "permutation_test",
     "stability",
     "tune",
+    "validate",
 ]

@@ -15,6 +15,8 @@ from .._statistics.schemes import PermutationScheme
 from .._statistics.splits import N_FOLDS
 from .._statistics.stability import MultiStability, measure_stability
 from .._statistics.tuning import Tuner, tune_problem
+from .._statistics.validating import FDR, VALIDATION_PERMUTATIONS, Validator
+from .._statistics.validation import Validation
 from .._statistics.variants import read_variants
 from .._types import Covariates, Folds, Labels, MultiOptions, OptionGrid, OutcomeType, Views
 from ._problem import plan_for, plans_for, read_problem
@@ -143,6 +145,64 @@ def tune(
             views, design, outcome, outcome_type, covariates, checked, groups=groups, strata=strata
         )
     return tune_problem(problem, tuner, outer_cv, checked)
+
+
+def validate(
+    views: Views,
+    grid: Iterable[ViewSparsity] | None = None,
+    *,
+    design: ArrayLike | None = None,
+    outcome: Labels | None = None,
+    outcome_type: OutcomeType = None,
+    fdr: float = FDR,
+    n_permutations: int = VALIDATION_PERMUTATIONS,
+    cv: Folds = N_FOLDS,
+    outer_cv: Folds | None = None,
+    groups: Labels | None = None,
+    strata: Labels | None = None,
+    covariates: Covariates | None = None,
+    option_grid: OptionGrid | None = None,
+    **options: Unpack[MultiOptions],
+) -> Validation[MultiResult]:
+    """Tune a fit, and say which views and variables are linked, and how well it will predict.
+
+    With an outcome, views and variables are tested against the outcome; else against the others.
+
+    Parameters
+    ----------
+    views, design, outcome, outcome_type
+        As in `multiview.fit`.
+    grid : sequence of sparsities, or None
+        As in `multiview.tune`.
+    fdr, n_permutations, cv, outer_cv, groups, strata, covariates, option_grid
+        As in `spancca.validate`.
+    **options
+        As in `multiview.tune`: n_components, rank, n_rounds, refine, certify, time_limit, rng,
+        n_jobs, executor, progress, shrinkage, clip, standardize, missing, join, deflation,
+        block_scaling, calibrate.
+
+    Returns
+    -------
+    Validation
+        With a `MultiResult`.
+
+    Raises
+    ------
+    ValueError, TypeError
+        As in `multiview.tune` and `spancca.validate`.
+
+    References
+    ----------
+    See `spancca.validate`.
+    """
+    checked = check_options(options, MultiOptions)
+    tuner = Tuner.checked(grid, plans_for, option_grid, cv, options)
+    validator = Validator.checked(tuner, outer_cv, fdr, n_permutations)
+    with checked.running():
+        problem = read_problem(
+            views, design, outcome, outcome_type, covariates, checked, groups=groups, strata=strata
+        )
+    return validator.validate(problem, checked)
 
 
 def permutation_test(

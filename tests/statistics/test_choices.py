@@ -66,7 +66,8 @@ def test_a_pooled_pseudovalue_is_the_splits_effect_on_the_pooled_correlation(rng
     assert_allclose(scores.pseudovalues.ravel(), whole + 6 * np.array(slopes), atol=1e-5)
 
 
-@pytest.mark.filterwarnings("ignore::UserWarning")  # of the skewed view
+@pytest.mark.filterwarnings("ignore::spancca.InfluenceWarning")
+@pytest.mark.filterwarnings("ignore::spancca.ConfoundingWarning")
 def test_options_are_part_of_the_tested_grid(small, rng):
     X, Y = small.X[:, :6], np.exp(small.Y[:, :5])
     variants = [{"shrinkage": 0.3}, {"clip": 1}, {}]

@@ -84,6 +84,7 @@ def test_small_folds_are_pooled():
 
 
 @pytest.mark.filterwarnings("ignore::spancca.InfluenceWarning")
+@pytest.mark.filterwarnings("ignore::spancca.ConfoundingWarning")
 def test_outliers_in_training_lend_no_correlation_to_pooled_scores(rng):
     # Each fold fits a shared spike, about whose mean all held-out samples have the same offset.
     X, Y = 0.01 * rng.standard_normal((2, 40, 4))
@@ -115,6 +116,7 @@ def test_whole_floats_are_counts(small):
     assert np.count_nonzero(fit(small.X, small.Y, 6.0, 4).u) == 6
 
 
+@pytest.mark.filterwarnings("ignore::spancca.ConfoundingWarning")
 def test_an_option_grid_matches_separate_calls(small):
     X, Y, grid = small.X, np.exp(small.Y), [(3, 2), (6, 4)]
     validation = cross_validate(

@@ -58,6 +58,7 @@ def test_noise_does_not_validate_and_the_default_grid_spans_both_views():
 
 
 @pytest.mark.filterwarnings("ignore::spancca.InfluenceWarning")
+@pytest.mark.filterwarnings("ignore::spancca.ConfoundingWarning")
 def test_a_view_that_is_constant_in_one_fold_scores_zero(small):
     assert not cross_validate(small.X, np.arange(50) == 3, [(3, 1)]).scores.any()
 

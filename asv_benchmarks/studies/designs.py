@@ -1,0 +1,229 @@
+"""Data whose truth is known: simulated, or real with shuffled parts."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from functools import partial
+
+import numpy as np
+
+from benchmarks.real_data import cohort, cohort_files, table
+
+N_NEW = 3000  # simulated samples that show a fit's true score
+WIDTHS = 80, 60, 40
+
+
+@dataclass(frozen=True)
+class Case:
+    views: list[np.ndarray]
+    is_false: list[np.ndarray]  # for each view, the variables that are independent of the rest
+    options: dict = field(default_factory=dict)  # for `validate`
+    new: "Case | None" = None  # more samples of the same kind
+    unrelated_view: int | None = None
+
+    def take(self, rows: slice | np.ndarray) -> "Case":
+        def cut(value):
+            if isinstance(value, dict):
+                return {name: cut(own) for name, own in value.items()}
+            return value[rows] if isinstance(value, np.ndarray) else value
+
+        views = [view[rows] for view in self.views]
+        return Case(views, self.is_false, cut(self.options), unrelated_view=self.unrelated_view)
+
+    def split(self, n_samples: int) -> "Case":
+        """Keep the first samples, and make the others the new ones."""
+        return replace(self.take(slice(n_samples)), new=self.take(slice(n_samples, None)))
+
+
+def _planted(rng, n_samples, strength, count=10, widths=WIDTHS[:2], factor=None) -> Case:
+    """Unit noise, with one shared factor added to the first columns of every view."""
+    views = [rng.standard_normal((n_samples + N_NEW, width)) for width in widths]
+    if factor is None:
+        factor = rng.standard_normal(n_samples + N_NEW)
+    for view in views:
+        view[:, :count] += strength * factor[:, None]
+    return Case(views, is_false=[np.arange(width) >= count * (strength > 0) for width in widths])
+
+
+def plain(rng, strength, n_samples=60, **shape) -> Case:
+    return _planted(rng, n_samples, strength, **shape).split(n_samples)
+
+
+def shared_noise(rng) -> Case:
+    case = _planted(rng, 100, 0.9, count=15, widths=(200, 60))
+    for view in case.views:
+        view += rng.standard_normal((len(view), 1))
+    return case.split(100)
+
+
+def zero_heavy(rng) -> Case:
+    """The logs of counts, 60% of which are zero."""
+    case = _planted(rng, 100, 1.0)
+    views = [np.log1p(rng.poisson(np.exp(view - 0.8))) for view in case.views]
+    return replace(case, views=views).split(100)
+
+
+def covariates(rng, strength) -> Case:
+    """Age and site act on all columns, and one site is twice as noisy."""
+    case = _planted(rng, 80, strength)
+    age = rng.standard_normal(80 + N_NEW)
+    site = np.arange(80 + N_NEW) % 4
+    for view in case.views:
+        view *= 1 + (site == 0)[:, None]
+        view += np.outer(age, rng.standard_normal(view.shape[1]))
+        view += rng.standard_normal((4, view.shape[1]))[site]
+    options = {"covariates": {"age": age, "site": np.array(list("abcd"))[site]}}
+    return replace(case, options=options).split(80)
+
+
+def repeated_subjects(rng, strength) -> Case:
+    """25 subjects have 1 to 7 samples. Half of all variance lies between subjects."""
+    subject = np.repeat(np.arange(N_NEW), rng.integers(1, 8, N_NEW))
+    n_samples = int(np.count_nonzero(subject < 25))
+    subject = subject[: n_samples + N_NEW]
+    within, between = (_planted(rng, n_samples, strength) for _ in range(2))
+    views = [own + shared[subject] for own, shared in zip(within.views, between.views, strict=True)]
+    return replace(within, views=views, options={"groups": subject}).split(n_samples)
+
+
+def two_of_three_components(rng) -> Case:
+    case = _planted(rng, 80, 1.2)
+    second = rng.standard_normal((80 + N_NEW, 1))
+    for view, is_false in zip(case.views, case.is_false, strict=True):
+        view[:, 10:20] += 0.8 * second
+        is_false[10:20] = False
+    return replace(case, options={"n_components": 3}).split(80)
+
+
+def _with_last_unrelated(case: Case, rng) -> Case:
+    *others, last = case.views
+    is_false = [*case.is_false[:-1], np.ones(last.shape[1], bool)]
+    views = [*others, rng.permutation(last)]
+    return replace(case, views=views, is_false=is_false, unrelated_view=len(others))
+
+
+def unrelated_third_view(rng) -> Case:
+    return _with_last_unrelated(_planted(rng, 50, 0.9, widths=(30, 30, 30)), rng).split(50)
+
+
+def outcome(rng, strength, has_classes) -> Case:
+    """The two classes hold a quarter and three quarters of the samples."""
+    factor = rng.standard_normal(80 + N_NEW)
+    case = _planted(rng, 80, strength, widths=WIDTHS[:1], factor=factor)
+    y = factor + 0.5 * rng.standard_normal(len(factor))
+    y = np.where(y > 0.75, "high", "low") if has_classes else y
+    return replace(case, options={"outcome": y}).split(80)
+
+
+def _real_views(name: str, rng, width: int = 80) -> list[np.ndarray]:
+    """Return some random columns of real tables, with the samples in a random order."""
+    if name == "TCGA":
+        tables = [table(f"tcga_{kind}") for kind in ("mirna", "mrna")]
+    else:
+        tables = cohort(name)[:2]
+    order = rng.permutation(len(tables[0]))
+    return [rng.permutation(own.to_numpy()[order], axis=1)[:, :width] for own in tables]
+
+
+def _all_false(views: list[np.ndarray], **options) -> Case:
+    return Case(views, [np.ones(view.shape[1], bool) for view in views], options)
+
+
+def real_null(rng, name) -> Case:
+    X, Y = _real_views(name, rng, 50)
+    return _all_false([X[:50], rng.permutation(Y)[:50]])
+
+
+def real_null_of_subjects(rng) -> Case:
+    """He's infants each get the metabolites of another, with the visits in a random order."""
+    X, Y, metadata = cohort("HE")
+    _, subject = np.unique(metadata["Subject"], return_inverse=True)
+    own, others = rng.permutation(subject.max() + 1)[:50].reshape(2, 25)
+    rows = []
+    for a, b in zip(own, others, strict=True):
+        visits = [rng.permutation(np.flatnonzero(subject == each)) for each in (a, b)]
+        rows += zip(*visits, strict=False)
+    x_rows, y_rows = np.transpose(rows)
+    return _all_false([X.to_numpy()[x_rows], Y.to_numpy()[y_rows, :50]], groups=subject[x_rows])
+
+
+def real_with_decoys(rng, name, n_samples=80) -> Case:
+    """Each view gets a copy of itself with the rows shuffled, so the copies stay correlated."""
+    views = [np.hstack([own, rng.permutation(own)]) for own in _real_views(name, rng)]
+    is_false = [np.arange(view.shape[1]) >= view.shape[1] // 2 for view in views]
+    return Case(views, is_false).split(n_samples)
+
+
+def _shuffled_within(codes: np.ndarray, rng) -> np.ndarray:
+    order = np.empty(len(codes), int)
+    order[np.argsort(codes, kind="stable")] = np.lexsort((rng.random(len(codes)), codes))
+    return order
+
+
+def interaction(rng) -> Case:
+    labels = table("stemcells_labels").astype(str)
+    genes = rng.permutation(table("stemcells_gene").to_numpy(), axis=1)
+    order = _shuffled_within(labels.groupby(["study", "celltype"]).ngroup().to_numpy(), rng)
+    named = {name: labels[name].to_numpy() for name in ("study", "celltype")}
+    return _all_false([genes[:, :80], genes[order, 80:160]], covariates=named)
+
+
+def curved_age(rng) -> Case:
+    """Kostic's tables keep their curves in age, while the rows of their residuals are shuffled."""
+    *tables, metadata = cohort("KOSTIC")
+    age = metadata["Age"].to_numpy(float)
+    curves = np.column_stack([np.vander(age / age.max(), 3), np.log(age)])
+    views = []
+    for own in tables:
+        fitted = curves @ np.linalg.lstsq(curves, own.to_numpy())[0]
+        views.append(fitted + rng.permutation(own.to_numpy() - fitted))
+    return _all_false(views, covariates={"age": age})
+
+
+def trend_over_visits(rng) -> Case:
+    """He's metabolites trade places among the samples of one age."""
+    X, Y, metadata = cohort("HE")
+    order = _shuffled_within(metadata["Age"].to_numpy(), rng)
+    _, subject = np.unique(metadata["Subject"], return_inverse=True)
+    case = _all_false([X.to_numpy(), Y.to_numpy()[order]], groups=subject)
+    return case.take(np.isin(subject, rng.permutation(subject.max() + 1)[:20]))
+
+
+def shared_depth(rng) -> Case:
+    """Two unrelated sets of Kostic's raw counts, drawn at the same depth for each sample."""
+    counts = cohort_files("KOSTIC")[0].to_numpy(float)
+    totals = counts.sum(axis=1, keepdims=True)
+    shares = (counts / totals)[:, (counts > 0).mean(axis=0) > 0.1]
+    return _all_false([rng.poisson(rng.permutation(shares) * totals) for _ in range(2)])
+
+
+Design = Callable[[np.random.Generator], Case]
+
+NULLS: dict[str, Design] = {
+    "simulated null": partial(plain, strength=0, n_samples=50, widths=(30, 30)),
+    "Kim, rows shuffled": partial(real_null, name="KIM"),
+    "He, subjects shuffled": real_null_of_subjects,
+    "unrelated third view": unrelated_third_view,
+}
+SIGNALS: dict[str, Design] = {
+    "null, covariates": partial(covariates, strength=0),
+    "null, repeated subjects": partial(repeated_subjects, strength=0),
+    "null, classes": partial(outcome, strength=0, has_classes=True),
+    "weak": partial(plain, strength=0.45, n_samples=100, count=25, widths=(400, 300)),
+    "very weak": partial(plain, strength=0.55),
+    "strong": partial(plain, strength=1.5),
+    "shared noise": shared_noise,
+    "zero-heavy counts": zero_heavy,
+    "covariates": partial(covariates, strength=0.8),
+    "repeated subjects": partial(repeated_subjects, strength=0.8),
+    "later components": two_of_three_components,
+    "classes": partial(outcome, strength=0.8, has_classes=True),
+    "numeric outcome": partial(outcome, strength=0.6, has_classes=False),
+    "Kim with decoys": partial(real_with_decoys, name="KIM"),
+    "TCGA with decoys": partial(real_with_decoys, name="TCGA", n_samples=50),
+}
+CONFOUNDED: dict[str, Design] = {
+    "study x cell type": interaction,
+    "curved age": curved_age,
+    "trend over visits": trend_over_visits,
+    "shared depth": shared_depth,
+}

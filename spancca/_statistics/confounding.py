@@ -1,0 +1,224 @@
+"""Say when something other than a link between the views may explain a finding.
+
+A suspect is a few columns over the samples. It is reported if the scores of a view and those of
+the rest both follow it, and that accounts for a fair share of their covariance.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._data.covariates import orthonormal, regression
+from .._data.named_views import view_title
+from .._data.preprocess import reciprocal
+from .._data.scoring import unit_columns
+from .._data.terms import rarer_terms, usual_terms
+from .._linalg.spectrum import unit_rows
+from .._pipeline import Problem
+from .._results.core import MultiResult
+from .._runtime.checks import warn
+from .partners import nuisance_basis, partner_scores, without
+from .residuals import BlockCentring
+
+_FALSE_ALARMS = 0.01  # for all suspects together
+_FAIR_SHARE = 0.1  # of the covariance, beyond what chance gives so many columns
+_LARGEST_LOG = 40  # of a count or an intensity
+_FEWEST_FOR_A_TOTAL = 20  # columns; with fewer, any scores follow their total
+# Row totals that vary this much, as a standard deviation over their mean, may be a depth.
+_UNEVEN_TOTALS = 0.15
+_VERY_SKEWED = 1.5  # exponential data have 2, and sums of variables usually far less
+# Logs of sparse counts are a little uneven and skewed too. So numbers that could be logs get this
+# many times as much room.
+_ROOM_FOR_LOGS = 2
+_FEWEST_LEFT = 5  # degrees of freedom, to tell anything
+_MOST_SUSPECTS = 100  # many covariates have far more interactions than could be checked
+
+
+class ConfoundingWarning(UserWarning):
+    """A covariate, the order of visits or the scale of raw counts may explain a finding."""
+
+
+@dataclass(frozen=True)
+class _Suspect:
+    cause: str
+    remedy: str
+    columns: np.ndarray  # (n_samples, n_columns)
+
+
+def _title(problem: Problem, view: int) -> str:
+    name = problem.names[view]
+    return str(name) if problem.is_pair else view_title(name)
+
+
+def _missed_terms(problem: Problem) -> Iterator[_Suspect]:
+    samples = problem.samples
+    if samples.design is None or samples.encoding is None:
+        return
+    by_hand = "pass it as further covariates, or analyse samples of like covariates apart"
+    for term in [*usual_terms(samples), *rarer_terms(samples)][:_MOST_SUSPECTS]:
+        cause = f"{term.name}, which was not adjusted for"
+        yield _Suspect(cause=cause, remedy=by_hand, columns=term.columns(samples.design))
+
+
+def _visit_order(problem: Problem, subjects: np.ndarray | None) -> Iterator[_Suspect]:
+    """Classes, such as before and after, often are the order of visits, and rightly so."""
+    if subjects is None or problem.has_classes:
+        return
+    sizes = np.bincount(subjects)
+    firsts = np.cumsum(sizes) - sizes
+    visit = np.argsort(np.argsort(subjects, kind="stable")) - firsts[subjects]
+    trends = np.array([visit, np.sqrt(visit), visit**2.0])
+    yield _Suspect(
+        cause="a trend along the order of each group's samples",
+        remedy="if those are repeated visits, pass the visit or the age as a covariate",
+        columns=BlockCentring(subjects).forward(trends).T,
+    )
+
+
+@dataclass(frozen=True)
+class _Amounts:
+    """A view that may hold counts or intensities, since no column's mean is negative."""
+
+    view: int
+    totals: np.ndarray  # of its rows
+    room: float  # a factor on the limits for totals and skew
+
+
+def _amounts(problem: Problem, result: MultiResult) -> Iterator[_Amounts]:
+    for view, scorer in enumerate(result._require_learned().scorers.values()):
+        if (scorer.centre >= 0).all():
+            totals = scorer.row_totals(problem.samples.tables[view])
+            are_whole = np.allclose(totals, totals.round(), rtol=0, atol=1e-6)
+            are_raw = are_whole or scorer.centre.max() > _LARGEST_LOG
+            yield _Amounts(view=view, totals=totals, room=1 if are_raw else _ROOM_FOR_LOGS)
+
+
+def _row_totals(problem: Problem, amounts: Sequence[_Amounts]) -> Iterator[_Suspect]:
+    for each in amounts:
+        if each.totals.min() < 0 or problem.samples.widths[each.view] < _FEWEST_FOR_A_TOTAL:
+            continue
+        shares = each.totals / each.totals.max()
+        if shares.std() > each.room * _UNEVEN_TOTALS * shares.mean():
+            columns = np.full((problem.samples.count, 1), shares.mean())
+            columns[problem.samples.has(each.view), 0] = shares
+            yield _Suspect(
+                cause=f"the row totals of {_title(problem, each.view)}, such as a sequencing depth",
+                remedy="use log ratios, or pass the log of the totals as a covariate",
+                columns=columns,
+            )
+
+
+@dataclass(frozen=True)
+class _Link:
+    """One component's scores in a view and in the rest, at unit length and free of the nuisance."""
+
+    rows: np.ndarray  # the samples that have both
+    scores: np.ndarray  # (2, n_rows)
+    nuisance: np.ndarray
+    n_free: int  # degrees of freedom
+
+    def share_of(self, suspect: _Suspect, units: np.ndarray, level: float) -> float:
+        """Return the share of the covariance that the suspect explains; zero if chance could."""
+        from scipy.special import betainc
+
+        basis = orthonormal(without(self.nuisance, regression(suspect.columns[self.rows]).basis))
+        size = len(basis)
+        n_free = self.n_free
+        within_units = BlockCentring(np.unique(units[self.rows], return_inverse=True)[1])
+        if (within_units.forward(basis) ** 2).sum() < size / 2:  # it differs between units, mostly
+            n_free = min(n_free, int(within_units.codes.max()))
+        covariance = self.scores[0] @ self.scores[1]
+        if not size or n_free - size < _FEWEST_LEFT or covariance <= 0:
+            return 0.0
+        along = self.scores @ basis.T
+        least_explained = min((along**2).sum(axis=1).min(), 1)
+        if betainc((n_free - size) / 2, size / 2, 1 - least_explained) > level:
+            return 0.0
+        share = along[0] @ along[1] / covariance
+        return float(min(share, 1)) if share - size / n_free >= _FAIR_SHARE else 0.0
+
+
+def _links(problem: Problem, result: MultiResult, component: int) -> Iterator[_Link]:
+    scores = [own[:, component] for own in result.scores.values()]
+    scores = [own * reciprocal(np.nanmax(np.abs(own))) for own in scores]
+    scores = [own * reciprocal(np.nanstd(own)) for own in scores]
+    if result.outcome_weights is not None:
+        target = problem.target
+        spread = np.sqrt(target.mean(axis=0)) if problem.has_classes else target.std(axis=0)
+        scores.append(target @ (result.outcome_weights[:, component] * reciprocal(spread)))
+    for view in range(len(problem.names)):
+        pair = np.array([scores[view], partner_scores(problem, scores, view)])
+        rows = np.flatnonzero(~np.isnan(pair).any(axis=0))
+        if len(rows) > _FEWEST_LEFT:
+            nuisance = nuisance_basis(problem, rows)
+            unit_scores, _ = unit_rows(without(nuisance, pair[:, rows]))
+            n_free = len(rows) - len(nuisance)
+            yield _Link(rows=rows, scores=unit_scores, nuisance=nuisance, n_free=n_free)
+
+
+def _is_very_skewed(problem: Problem, scores: np.ndarray, amounts: _Amounts) -> bool:
+    """Whether any of a view's scores are, for another reason than a rare class or one outlier."""
+    rows = np.flatnonzero(problem.samples.has(amounts.view))
+    scores = unit_columns(scores[rows])
+    if problem.has_classes:
+        scores = without(regression(problem.target[rows]).basis, scores.T).T
+    by_size = np.take_along_axis(scores, np.abs(scores).argsort(axis=0), axis=0)
+    skew = np.abs((unit_columns(by_size[:-1]) ** 3).sum(axis=0)).max() * np.sqrt(len(rows) - 1)
+    standard_error = np.sqrt(6 / len(rows))
+    return bool(skew > max(amounts.room * _VERY_SKEWED, 4 * standard_error))
+
+
+def _skew_notes(
+    problem: Problem, result: MultiResult, components: Sequence[int], amounts: Sequence[_Amounts]
+) -> Iterator[str]:
+    scores = [own[:, components] for own in result.scores.values()]
+    views = [each.view for each in amounts if _is_very_skewed(problem, scores[each.view], each)]
+    if views:
+        titles = " and ".join(_title(problem, view) for view in views)
+        yield (
+            f"The scores of {titles} are very skewed, as those of raw counts are, so a few samples "
+            "weigh heavily: use logs, log ratios or each column's ranks."
+        )
+
+
+def confounding_notes(
+    problem: Problem, result: MultiResult, components: Sequence[int], subjects: np.ndarray | None
+) -> list[str]:
+    """Return a sentence, with its remedy, for all that may explain these components.
+
+    `subjects` has a code for each sample, if a trend within those could pass for a link.
+    """
+    if not len(components):
+        return []
+    amounts = list(_amounts(problem, result))
+    suspects = [
+        *_missed_terms(problem),
+        *_visit_order(problem, subjects),
+        *_row_totals(problem, amounts),
+    ]
+    notes = []
+    if suspects:
+        units = problem.samples.units
+        level = _FALSE_ALARMS / len(suspects)
+        links = [(j, link) for j in components for link in _links(problem, result, j)]
+        for suspect in suspects:
+            shares = [(link.share_of(suspect, units, level), j) for j, link in links]
+            share, component = max(shares, default=(0, 0))
+            if share:
+                what = f"component {component}" if result.n_components > 1 else "the association"
+                notes.append(
+                    f"About {share:.0%} of {what} may come from {suspect.cause}: {suspect.remedy}."
+                )
+    return [*notes, *_skew_notes(problem, result, components, amounts)]
+
+
+def warn_of_confounding(problem: Problem, result: MultiResult) -> None:
+    """Warn of what may explain any component, in samples that may come in groups."""
+    components = range(result.n_components)
+    warn_with(confounding_notes(problem, result, components, problem.samples.codes("groups")))
+
+
+def warn_with(notes: Sequence[str]) -> None:
+    if notes:
+        warn(" ".join(notes), ConfoundingWarning)

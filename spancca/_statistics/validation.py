@@ -1,0 +1,168 @@
+"""The result of `validate`."""
+
+import textwrap
+from dataclasses import dataclass
+from html import escape
+from typing import TYPE_CHECKING, Any, Generic
+
+import numpy as np
+
+from .._results.frames import variable_frame
+from .._results.pair import as_core
+from .._runtime.checks import check_between
+from .account import account
+from .cross_validation import CrossValidation, Fitted
+from .outcome_report import roc_curve
+
+if TYPE_CHECKING:
+    import pandas
+
+_LINE_WIDTH = 88
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Validation(Generic[Fitted]):
+    """A tuned fit, and what may be claimed of it. Dicts are by view; two views are "X" and "Y".
+
+    Attributes
+    ----------
+    result : Result or MultiResult
+        The tuned fit on all samples.
+    tuning : CrossValidation
+    pvalue : ndarray, shape (n_components,)
+        Valid although the settings were tuned. None is below the one before it. An outcome's
+        components beyond its columns, or its classes less one, are not tested, and get 1.
+    held_out : ndarray, shape (n_components,)
+        What `result` will score on new samples: a correlation, or an outcome's error with the
+        components up to each. `metric` names it.
+    held_out_interval : ndarray, shape (2, n_components)
+        The ends of a 95% interval for it.
+    qvalues : dict of ndarray, shape (n_variables, n_components)
+        For every variable, selected or not. The null is that it is independent of the other views,
+        or of the outcome. They are 1 in a view whose own p-value is above 0.05.
+    view_pvalues : dict of ndarray, shape (n_components,)
+        Whether the view is linked to the rest at all; with an outcome, to the outcome.
+    notes : tuple of str
+        What else may explain the finding, and the remedy.
+    fdr : float
+        The q-value up to which a variable is reported.
+    correlations : dict of ndarray, shape (n_variables, n_components)
+        Of each variable with the held-out scores of the rest.
+    scores : dict of ndarray, shape (n_samples, n_tested_components)
+        Each sample's, from a fit that never saw it; NaN where it lacks the view.
+    n_units : int
+        The independent samples or groups.
+    adjusted_for : tuple of str
+        The curves and interactions of covariates that were removed, beside their plain effects.
+    pair_correlations : dict of ndarray, shape (n_components,), or None
+        Without an outcome: the held-out correlation, by pair of views.
+    predictions : ndarray or None
+        Each sample's outcome, in the order of ``result.sample_names``, from fits that never saw it.
+    baseline : float or None
+        The error from the covariates alone; without any, that of a constant guess.
+    probabilities : ndarray, shape (n_samples, n_classes), or None
+    confusion : ndarray, shape (n_classes, n_classes), or None
+        Counts of the true classes, in rows, by the predicted ones. See also `class_errors`.
+    auc : ndarray, shape (n_classes,), or None
+        The area under each class's ROC curve, against all the others.
+    """
+
+    result: Fitted
+    tuning: CrossValidation[Fitted]
+    pvalue: np.ndarray
+    held_out: np.ndarray
+    held_out_interval: np.ndarray
+    qvalues: dict[Any, np.ndarray]
+    view_pvalues: dict[Any, np.ndarray]
+    notes: tuple[str, ...]
+    fdr: float
+    correlations: dict[Any, np.ndarray]
+    scores: dict[Any, np.ndarray]
+    n_units: int
+    adjusted_for: tuple[str, ...]
+    pair_correlations: dict[tuple[Any, Any], np.ndarray] | None = None
+    predictions: np.ndarray | None = None
+    baseline: float | None = None
+    probabilities: np.ndarray | None = None
+    confusion: np.ndarray | None = None
+    auc: np.ndarray | None = None
+
+    @property
+    def metric(self) -> str:
+        """The kind of `held_out`: "correlation", "balanced error" or "RMSE"."""
+        return self.tuning.metric
+
+    @property
+    def class_errors(self) -> np.ndarray | None:
+        """The share of each class's samples that were predicted wrongly."""
+        if self.confusion is None:
+            return None
+        return np.asarray(1 - np.diagonal(self.confusion) / self.confusion.sum(axis=1))
+
+    @property
+    def _target(self) -> np.ndarray:
+        """The true outcome, as samples by class indicators or numbers."""
+        return as_core(self.result)._require_learned().require_predictor().target
+
+    def roc(self) -> dict[Any, tuple[np.ndarray, np.ndarray]]:
+        """Each class's held-out ROC curve, as its false and its true positive rates.
+
+        Raises
+        ------
+        ValueError
+            If there was no outcome of classes.
+        """
+        if self.probabilities is None:
+            raise ValueError(
+                "this validation had no classes, so it has no ROC curve: pass class labels as the "
+                "outcome of multiview.validate"
+            )
+        curves = map(roc_curve, self.probabilities.T, self._target.T > 0)
+        return dict(zip(self.result.classes.tolist(), curves, strict=True))
+
+    def to_frame(self, *, fdr: float | None = None) -> "pandas.DataFrame":
+        """The variables that were found, the clearest of each view and component first.
+
+        Parameters
+        ----------
+        fdr : float or None
+            The greatest q-value to list. None is that of the call, and 1 lists every variable.
+
+        Returns
+        -------
+        pandas.DataFrame
+            view, component, variable, qvalue, correlation and weight. The correlation is with the
+            held-out scores of the rest. The weight is zero if the fit did not select the variable.
+        """
+        level = self.fdr if fdr is None else fdr
+        if level != 1:
+            check_between("fdr", level, 0, 1)
+        result = as_core(self.result)
+        columns = {
+            "qvalue": self.qvalues,
+            "correlation": self.correlations,
+            "weight": result.weights,
+        }
+        frame = variable_frame(result._variables(), result.n_components, columns)
+        views = np.repeat(np.arange(len(self.qvalues)), [q.size for q in self.qvalues.values()])
+        order = np.lexsort(
+            (-frame["correlation"].abs(), frame["qvalue"], frame["component"], views)
+        )
+        frame = frame.iloc[order]
+        return frame[frame["qvalue"] <= level].reset_index(drop=True)
+
+    def _found(self, view: Any, component: int) -> np.ndarray:
+        """Return the positions of the variables that were found, the clearest first."""
+        qvalues = self.qvalues[view][:, component]
+        order = np.lexsort((-np.abs(self.correlations[view][:, component]), qvalues))
+        return order[qvalues[order] <= self.fdr]
+
+    def _paragraphs(self) -> list[str]:
+        return [" ".join(account(self)), *(f"Note: {note}" for note in self.notes)]
+
+    def __repr__(self) -> str:
+        fill = textwrap.TextWrapper(_LINE_WIDTH, break_on_hyphens=False).fill
+        return "\n".join(map(fill, self._paragraphs()))
+
+    def _repr_html_(self) -> str:
+        return "\n".join(f"<p>{escape(paragraph)}</p>" for paragraph in self._paragraphs())
