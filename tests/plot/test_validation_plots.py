@@ -1,0 +1,53 @@
+"""The report and the ROC curves show what the validation holds."""
+
+import drawn
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+from spancca import multiview, plot
+
+pytestmark = pytest.mark.filterwarnings("ignore::spancca.InfluenceWarning")
+QUICK = {"shrinkage": 1.0, "n_permutations": 19}
+
+
+def panels(figure):
+    figure.canvas.draw()
+    return {ax.get_title().split(":")[0]: ax for ax in figure.axes}
+
+
+def test_the_report_draws_the_account_the_estimate_and_the_findings(views, rng):
+    views["c"][:] = rng.standard_normal(views["c"].shape)
+    validation = multiview.validate(views, [4], **QUICK)
+    figure = plot.report(validation, top=3)
+    assert figure.subfigs[0].texts[0].get_text().split() == repr(validation).split()
+    found = panels(figure)
+    leaders = validation.to_frame().query("view == 'a'")[:3]
+    assert drawn.row_names(found["a"]) == list(leaders["variable"])
+    assert_allclose(drawn.bar_lengths(found["a"]), leaders["correlation"])
+    assert found["c"].texts[0].get_text() == "no link was found"
+    (interval,) = found["What to expect"].collections[0].get_segments()
+    assert_allclose(interval[:, 1], validation.held_out_interval[:, 0])
+    points = found["Held-out scores"].collections[0].get_offsets()
+    assert_allclose(points, np.hstack([validation.scores["a"], validation.scores["b"]]))
+    with pytest.raises(ValueError, match="component=1 does not exist"):
+        plot.report(validation, component=1)
+
+
+def test_each_roc_curve_has_the_area_that_its_legend_gives(views, classes):
+    validation = multiview.validate(views, [4], outcome=classes, **QUICK)
+    ax = panels(plot.report(validation))["Held-out ROC"]
+    for line, name, label in zip(
+        ax.lines, drawn.legend_names(ax), sorted(set(classes)), strict=False
+    ):
+        area = np.trapezoid(line.get_ydata(), line.get_xdata())
+        assert name == f"{label}: AUC {area:.2f}"
+    two = multiview.validate(views, [4], outcome=classes == "high", **QUICK)
+    assert drawn.legend_names(plot.roc(two)) == [f"True: AUC {two.auc[1]:.2f}"]
+
+
+def test_a_numeric_outcome_is_drawn_against_its_predictions(views):
+    y = views["b"]["b0"]
+    validation = multiview.validate({"a": views["a"]}, [4], outcome=y, **QUICK)
+    points = panels(plot.report(validation))["Held-out predictions"].collections[0].get_offsets()
+    assert_allclose(points, np.column_stack([y, validation.predictions]))
