@@ -55,6 +55,10 @@ class Samples:
         groups = self.codes("groups")
         return np.arange(self.count) if groups is None else groups
 
+    @property
+    def n_units(self) -> int:
+        return int(self.units.max()) + 1
+
     def has(self, view: int) -> np.ndarray:
         """Return a mask of the samples that this table has rows for."""
         present = self.present[view]

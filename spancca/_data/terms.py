@@ -10,8 +10,11 @@ import numpy as np
 from .covariates import Term, regression
 from .samples import Samples
 
-_SAMPLES_FOR_KNOTS = 0, 0, 0, 50, 100, 200, 400  # each that is reached gives a curve one knot
+_FEWEST_KNOTS = 3
+_SAMPLES_FOR_KNOTS = 50, 100, 200, 400  # each that is reached gives a curve one knot more
 _OUTER_KNOT = 0.05  # as a quantile; beyond the outer knots, a curve goes on straight
+_WIDEST_INTERACTION = 200  # columns; a regression on more would cost more than the fit
+_MOST_FOR_TRIPLES = 7  # covariates
 _SPARE_SHARE = 0.2  # of the degrees of freedom that the covariates leave, for terms to take
 
 
@@ -77,19 +80,22 @@ def _covariates(samples: Samples) -> list[_Covariate]:
 
 def _interactions(samples: Samples, order: int, of_categories: bool) -> Iterator[Interaction]:
     """Yield those of `order` covariates: either of categories alone, or all the others."""
+    if samples.design is None:
+        return
+    centre = samples.design.mean(axis=0)
+    widest = min(samples.count - 1, _WIDEST_INTERACTION)
     for chosen in combinations(_covariates(samples), order):
-        assert samples.design is not None
         n_columns = np.prod([each.part.stop - each.part.start for each in chosen])
-        if all(each.is_category for each in chosen) == of_categories and n_columns < samples.count:
+        if all(each.is_category for each in chosen) == of_categories and n_columns <= widest:
             yield Interaction(
                 name="the interaction of " + " and ".join(each.title for each in chosen),
                 parts=tuple(each.part for each in chosen),
-                centre=samples.design.mean(axis=0),
+                centre=centre,
             )
 
 
 def _curves(samples: Samples) -> Iterator[Curve]:
-    n_knots = sum(samples.count >= least for least in _SAMPLES_FOR_KNOTS)
+    n_knots = _FEWEST_KNOTS + sum(samples.count >= least for least in _SAMPLES_FOR_KNOTS)
     for covariate in _covariates(samples):
         if not covariate.is_category:
             assert samples.design is not None
@@ -109,10 +115,10 @@ def usual_terms(samples: Samples) -> list[Term]:
 
 def rarer_terms(samples: Samples) -> list[Term]:
     """Return the terms that are worth a check, but too many to adjust for unasked."""
-    return [
-        *_interactions(samples, 2, of_categories=False),
-        *(_interactions(samples, 3, of_categories=True) if len(_covariates(samples)) < 8 else ()),
-    ]
+    terms: list[Term] = [*_interactions(samples, 2, of_categories=False)]
+    if len(_covariates(samples)) <= _MOST_FOR_TRIPLES:
+        terms += _interactions(samples, 3, of_categories=True)
+    return terms
 
 
 def with_usual_terms(samples: Samples) -> Samples:

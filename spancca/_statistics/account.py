@@ -36,6 +36,7 @@ def _estimate(validation: "Validation[Any]", component: int) -> str:
 
 
 def _headline(validation: "Validation[Any]") -> str:
+    """Return the sentence that says whether anything was found, and between what."""
     views = list(validation.qvalues)
     n_samples = len(validation.scores[views[0]])
     samples = f"{n_samples:,} samples"

@@ -4,8 +4,9 @@ A suspect is a few columns over the samples. It is reported if the scores of a v
 the rest both follow it, and that accounts for a fair share of their covariance.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -43,7 +44,7 @@ class ConfoundingWarning(UserWarning):
 class _Suspect:
     cause: str
     remedy: str
-    columns: np.ndarray  # (n_samples, n_columns)
+    columns: Callable[[], np.ndarray]  # gives (n_samples, n_columns); all at once could fill memory
 
 
 def _title(problem: Problem, view: int) -> str:
@@ -58,7 +59,7 @@ def _missed_terms(problem: Problem) -> Iterator[_Suspect]:
     by_hand = "pass it as further covariates, or analyse samples of like covariates apart"
     for term in [*usual_terms(samples), *rarer_terms(samples)][:_MOST_SUSPECTS]:
         cause = f"{term.name}, which was not adjusted for"
-        yield _Suspect(cause=cause, remedy=by_hand, columns=term.columns(samples.design))
+        yield _Suspect(cause=cause, remedy=by_hand, columns=partial(term.columns, samples.design))
 
 
 def _visit_order(problem: Problem, subjects: np.ndarray | None) -> Iterator[_Suspect]:
@@ -72,7 +73,7 @@ def _visit_order(problem: Problem, subjects: np.ndarray | None) -> Iterator[_Sus
     yield _Suspect(
         cause="a trend along the order of each group's samples",
         remedy="if those are repeated visits, pass the visit or the age as a covariate",
-        columns=BlockCentring(subjects).forward(trends).T,
+        columns=BlockCentring(subjects).forward(trends).transpose,
     )
 
 
@@ -105,7 +106,7 @@ def _row_totals(problem: Problem, amounts: Sequence[_Amounts]) -> Iterator[_Susp
             yield _Suspect(
                 cause=f"the row totals of {_title(problem, each.view)}, such as a sequencing depth",
                 remedy="use log ratios, or pass the log of the totals as a covariate",
-                columns=columns,
+                columns=columns.copy,
             )
 
 
@@ -122,7 +123,7 @@ class _Link:
         """Return the share of the covariance that the suspect explains; zero if chance could."""
         from scipy.special import betainc
 
-        basis = orthonormal(without(self.nuisance, regression(suspect.columns[self.rows]).basis))
+        basis = orthonormal(without(self.nuisance, regression(suspect.columns()[self.rows]).basis))
         size = len(basis)
         n_free = self.n_free
         within_units = BlockCentring(np.unique(units[self.rows], return_inverse=True)[1])
@@ -140,6 +141,7 @@ class _Link:
 
 
 def _links(problem: Problem, result: MultiResult, component: int) -> Iterator[_Link]:
+    """Yield one for each view, from the training scores."""
     scores = [own[:, component] for own in result.scores.values()]
     scores = [own * reciprocal(np.nanmax(np.abs(own))) for own in scores]
     scores = [own * reciprocal(np.nanstd(own)) for own in scores]

@@ -42,9 +42,9 @@ def outer_parts(problem: Problem, outer_cv: Any, options: Options) -> list[Part]
     """Return the default parts, or one for each of the caller's splits."""
     samples = problem.samples
     units = samples.units
-    if units.max() + 1 < _FEWEST_UNITS or samples.count < 3 * MIN_SAMPLES:
+    if samples.n_units < _FEWEST_UNITS or samples.count < 3 * MIN_SAMPLES:
         raise ValueError(
-            f"there are {samples.count} samples in {units.max() + 1} independent groups, too few "
+            f"there are {samples.count} samples in {samples.n_units} independent groups, too few "
             f"to validate: pass at least {3 * MIN_SAMPLES} in {_FEWEST_UNITS}. For a few sites or "
             "batches, pass them as covariates instead of groups"
         )
@@ -144,7 +144,7 @@ class _CrossFit:
 def _best_entry(problem: Problem, tuner: Tuner, options: Options) -> Entry:
     """Tune on a part of the samples, with fewer folds if it has too few groups."""
     if is_integer(tuner.cv):
-        tuner = replace(tuner, cv=min(tuner.cv, int(problem.samples.units.max()) + 1))
+        tuner = replace(tuner, cv=min(tuner.cv, problem.samples.n_units))
     return tuner.best_entry(problem, options)
 
 

@@ -122,6 +122,7 @@ class CrossValidation(Generic[Fitted]):
         return data_frame(columns)
 
     def __repr__(self) -> str:
+        """Return the chosen entries, and say whether their scores flatter them."""
         n_entries, n_splits = self.scores.shape
         failed = f", {self.n_failed} lacking a component" if self.n_failed else ""
         lines = [f"CrossValidation: {n_entries} entries, {n_splits} splits{failed}"]

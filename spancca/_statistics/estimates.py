@@ -1,6 +1,7 @@
 """What a fit will score on new samples, with a 95% interval, from held-out scores."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -24,7 +25,7 @@ def _reach(problem: Problem) -> float:
     """Return how many standard errors an interval reaches to each side."""
     from scipy.special import stdtrit
 
-    return float(_WIDENING * stdtrit(problem.samples.units.max(), 0.975))
+    return float(_WIDENING * stdtrit(problem.samples.n_units - 1, 0.975))
 
 
 def _variance(effects: np.ndarray, problem: Problem) -> np.ndarray:
@@ -53,7 +54,7 @@ def _correlation(x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 def correlation_estimate(
     problem: Problem, scores: np.ndarray
-) -> tuple[Estimate, dict[tuple[int, int], np.ndarray]]:
+) -> tuple[Estimate, dict[tuple[Any, Any], np.ndarray]]:
     """Return the design-weighted mean correlation of `HeldOut.scores`, and each pair's own."""
     samples = problem.samples
     n_taken = 3 + len(samples.covariate_basis())
@@ -63,9 +64,10 @@ def correlation_estimate(
     effects = np.zeros(scores.shape[2:])
     fisher_variance = 0.0
     for (i, j), weight in problem.design.items():
-        by_pair[i, j], own_effects = _correlation(scores[i], scores[j])
+        correlation, own_effects = _correlation(scores[i], scores[j])
+        by_pair[problem.names[i], problem.names[j]] = correlation
         share = weight / total_weight
-        mean += share * by_pair[i, j]
+        mean += share * correlation
         effects += share * own_effects
         n_samples = int((samples.has(i) & samples.has(j)).sum())
         fisher_variance += share**2 / max(n_samples - n_taken, 1)

@@ -27,7 +27,7 @@ def calibrated(result: MultiResult, problem: Problem, plan: Plan, options: Optio
     if not (problem.has_classes and options.calibrate):
         return result
     units = problem.samples.units
-    n_folds = min(N_FOLDS, units.max() + 1)
+    n_folds = min(N_FOLDS, problem.samples.n_units)
     rng = resample_rng(options.rng, 0)
     splits = shuffled_folds(units, problem.target.argmax(axis=1), n_folds, rng)
     splits = [(train, test) for train, test in splits if len(train) >= MIN_SAMPLES and len(test)]

@@ -1,6 +1,6 @@
 """Compose tuning, cross-fitting and the tests into claims that hold for new samples."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
@@ -77,7 +77,7 @@ class Validator:
         n_views = len(problem.names)
         by_view = np.array([view_pvalues(problem, scores, view) for view in range(n_views)])
         is_one_link = len(problem.design) == 1
-        has_groups = problem.samples.units.max() + 1 < problem.samples.count
+        has_groups = problem.samples.n_units < problem.samples.count
         if has_groups:  # groups of different sizes cannot trade places
             overall = by_view.max(axis=0) if is_one_link else n_views * by_view.min(axis=0)
         else:
@@ -88,6 +88,7 @@ class Validator:
         return overall, np.maximum(by_view, overall)
 
     def validate(self, problem: Problem, options: Options) -> Validation[MultiResult]:
+        """Tune on all samples, cross-fit, test, and return what may be claimed."""
         problem = replace(problem, samples=with_usual_terms(problem.samples))
         parts = outer_parts(problem, self.outer_cv, options)
         with options.running():
@@ -101,39 +102,38 @@ class Validator:
             notes = tuple(_notes(problem, result, pvalue))
         pair_correlations = None
         if held_out.predictions is None:
-            estimate, by_pair = correlation_estimate(problem, held_out.scores)
-            names = problem.names
-            pair_correlations = {(names[i], names[j]): own for (i, j), own in by_pair.items()}
+            estimate, pair_correlations = correlation_estimate(problem, held_out.scores)
         else:
             estimate = error_estimate(problem, held_out.predictions)
-
-        def padded(values: np.ndarray, filling: float) -> np.ndarray:
-            """Return them with the filling for the components that could not be tested."""
-            missing = np.full((*values.shape[:-1], result.n_components - n_tested), filling)
-            return np.concatenate([values, missing], axis=-1)
-
-        def named(by_position: Any, filling: float) -> dict[Any, np.ndarray]:
-            pairs = zip(problem.names, by_position, strict=False)
-            return {name: padded(own, filling) for name, own in pairs}
-
         encoding = problem.samples.encoding
         return Validation(
             result=result,
             tuning=replace(tuning, held_out=estimate.value),
-            pvalue=padded(pvalue, 1),
+            pvalue=_padded(pvalue, result, 1),
             held_out=estimate.value,
             held_out_interval=estimate.interval,
-            qvalues=named(qvalues, 1),
-            view_pvalues=named(by_view, 1),
+            qvalues=_by_name(qvalues, result, 1),
+            view_pvalues=_by_name(by_view, result, 1),
             notes=notes,
             fdr=self.fdr,
-            correlations=named(correlations, 0),
+            correlations=_by_name(correlations, result, 0),
             scores=dict(zip(problem.names, held_out.scores[:, 0], strict=False)),
-            n_units=int(problem.samples.units.max()) + 1,
+            n_units=problem.samples.n_units,
             adjusted_for=() if encoding is None else tuple(term.name for term in encoding.terms),
             pair_correlations=pair_correlations,
             **outcome_fields(problem, held_out),
         )
+
+
+def _padded(values: np.ndarray, result: MultiResult, filling: float) -> np.ndarray:
+    """Return the values, with the filling for the result's components that could not be tested."""
+    untested = np.full((*values.shape[:-1], result.n_components - values.shape[-1]), filling)
+    return np.concatenate([values, untested], axis=-1)
+
+
+def _by_name(by_view: Iterable[np.ndarray], result: MultiResult, filling: float) -> dict[Any, Any]:
+    pairs = zip(result.weights, by_view, strict=True)
+    return {name: _padded(own, result, filling) for name, own in pairs}
 
 
 def _testable_components(problem: Problem, result: MultiResult) -> int:
