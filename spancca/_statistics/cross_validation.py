@@ -100,6 +100,12 @@ class CrossValidation(Generic[Fitted]):
             return self.scores.std(axis=1) / np.sqrt(max(self.scores.shape[1] - 1, 1))
         return self._standard_error
 
+    @property
+    def _best_by_component(self) -> np.ndarray:
+        assert self.component_scores is not None
+        means = self.component_scores[self.best_index].mean(axis=0)
+        return np.asarray(means[: self.result.n_components])
+
     def _options_of(self, index: int) -> dict[str, Any]:
         return dict(self.options[index]) if self.options else {}
 
@@ -133,8 +139,7 @@ class CrossValidation(Generic[Fitted]):
                 f"{self.mean[index]:.3f} +/- {self.standard_error[index]:.3f}"
             )
         if self.component_scores is not None and self.result.n_components > 1:
-            means = self.component_scores[self.best_index].mean(axis=0)
-            lines.append(f"  best, by component: {_listed(means[: self.result.n_components])}")
+            lines.append(f"  best, by component: {_listed(self._best_by_component)}")
         if self._is_optimistic and self.held_out is None:
             lines.append("  the choice was made on these scores: for a fair one, use validate")
         if self.held_out is not None:

@@ -14,6 +14,8 @@ from .partners import nuisance_basis, partner_scores, without
 # Each fold's scores come from weights that the other folds gave. So every pair of samples counts
 # twice in a correlation of held-out scores, which doubles its variance under the null.
 _CROSS_FITTING = np.sqrt(2)
+# Over the root of the samples: about how far chance moves one variable's jackknife variance.
+_JACKKNIFE_NOISE = 3
 _FEWEST_UNITS = 4  # samples or groups, to test anything
 _NOTHING_LEFT = 1e-7  # of a vector's length
 
@@ -44,9 +46,16 @@ class _Partner:
     directions: np.ndarray  # (n_components, n_rows), free of the nuisance and of each other
     unit_starts: np.ndarray  # where each independent sample or group begins, among the rows
 
+    @property
+    def _has_groups(self) -> bool:
+        return len(self.unit_starts) < len(self.rows)
+
+    @property
+    def _n_residual(self) -> int:
+        return max(len(self.rows) - len(self.nuisance) - 1, 1)
+
     def _sums_by_unit(self, values: np.ndarray) -> np.ndarray:
-        has_groups = len(self.unit_starts) < len(self.rows)
-        return np.add.reduceat(values, self.unit_starts, axis=-1) if has_groups else values
+        return np.add.reduceat(values, self.unit_starts, axis=-1) if self._has_groups else values
 
     def _leverage(self, direction: np.ndarray) -> np.ndarray:
         """Return each unit's, in the regression on the nuisance and this direction, along it."""
@@ -56,34 +65,45 @@ class _Partner:
 
     def _degrees_of_freedom(self) -> np.ndarray:
         """Return Satterthwaite's for each direction, since a few groups may hold much of it."""
-        if len(self.unit_starts) == len(self.rows):
-            return np.full(len(self.directions), len(self.rows) - 1)
+        if not self._has_groups:
+            return np.full(len(self.directions), self._n_residual)
         shares = self._sums_by_unit(self.directions**2)
-        return np.maximum(shares.sum(axis=1) ** 2 * reciprocal((shares**2).sum(axis=1)) - 1, 1)
+        n_effective = shares.sum(axis=1) ** 2 * reciprocal((shares**2).sum(axis=1))
+        return np.asarray(np.clip(n_effective - 1, 1, self._n_residual))
 
-    def correlate(self, vectors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Return the correlations and z-scores, both (n_vectors, n_components).
+    def regress(self, vectors: np.ndarray) -> np.ndarray:
+        """Regress each of the vectors, which are rows over `rows`, on each direction.
 
-        `vectors` are rows over `rows`. Each is regressed on each direction. The slope's variance is
-        the textbook one, or the jackknife's over the units if that is larger: as it is for groups,
-        for rare values, and where the same samples are noisy in both.
+        Returns (2, n_vectors, n_components): the correlations, and their variances by a jackknife
+        over the units.
+        """
+        own = _directions(self.nuisance, vectors)
+        correlations = own @ self.directions.T
+        variances = np.empty_like(correlations)
+        for component, direction in enumerate(self.directions):
+            residuals = own - np.outer(correlations[:, component], direction)
+            share_left = 1 - self._leverage(direction).round(9)
+            effects = self._sums_by_unit(residuals * direction) * reciprocal(share_left)
+            variances[:, component] = (effects**2).sum(axis=1)
+        return np.array([correlations, variances])
+
+    def z_scores(self, correlations: np.ndarray, jackknife: np.ndarray) -> np.ndarray:
+        """Return them from what `regress` gave for all vectors of a view.
+
+        The textbook variance is too small for groups, for rare values, and where the same samples
+        are noisy on both sides. The jackknife's is right but noisy. So without groups, a vector
+        gets the view's typical excess over the textbook, unless its own is clearly larger.
         """
         from scipy.special import ndtri, stdtr
 
-        own = _directions(self.nuisance, vectors)
-        correlations = own @ self.directions.T
-        n_residual = max(len(self.rows) - len(self.nuisance) - 1, 1)
-        variances = (1 - correlations**2) / n_residual
-        for component, direction in enumerate(self.directions):
-            residuals = own - np.outer(correlations[:, component], direction)
-            leverage = self._leverage(direction)
-            effects = self._sums_by_unit(residuals * direction) * reciprocal(1 - leverage.round(9))
-            jackknife = (effects**2).sum(axis=1)
-            variances[:, component] = np.maximum(variances[:, component], jackknife)
-        t = correlations / np.sqrt(np.maximum(variances, 1e-30))
-        n_free = np.minimum(n_residual, self._degrees_of_freedom())
-        z = -ndtri(np.maximum(stdtr(n_free, -np.abs(t)), 1e-300))
-        return correlations, np.sign(t) * z
+        textbook = np.maximum((1 - correlations**2) / self._n_residual, 1e-30)
+        excess = jackknife / textbook
+        if not self._has_groups and excess.any():
+            typical = np.median(excess[excess.any(axis=1)], axis=0)
+            excess = np.maximum(excess / (1 + _JACKKNIFE_NOISE / np.sqrt(len(self.rows))), typical)
+        t = correlations / np.sqrt(textbook * np.maximum(excess, 1))
+        tail = stdtr(self._degrees_of_freedom(), -np.abs(t))
+        return np.asarray(-np.sign(t) * ndtri(np.maximum(tail, 1e-300)))
 
 
 def _partners(problem: Problem, scores: np.ndarray, view: int) -> list[_Partner | None]:
@@ -121,7 +141,8 @@ def view_pvalues(problem: Problem, scores: np.ndarray, view: int) -> np.ndarray:
     z = np.zeros(scores.shape[-1])
     for partner, own in zip(_partners(problem, scores, view), scores[view], strict=True):
         if partner is not None:
-            z += np.diagonal(partner.correlate(own[partner.rows].T)[1])
+            for component, vector in enumerate(own[partner.rows].T):
+                z[component] += partner.z_scores(*partner.regress(vector[None]))[0, component]
     return np.asarray(ndtr(-z / len(scores[view]) / _CROSS_FITTING))
 
 
@@ -145,13 +166,14 @@ def variable_qvalues(
     from scipy.special import ndtr
 
     partners = [each for each in _partners(problem, scores, view) if each is not None]
-    correlations = np.zeros((variables.n_variables, scores.shape[-1]))
-    z = np.zeros_like(correlations)
+    regressions = np.empty((len(partners), 2, variables.n_variables, scores.shape[-1]))
     strips = variables.strips()
     for strip in track(strips, "testing variables", len(strips)):
         block = variables.variables(strip)
-        for partner in partners:
-            own_correlations, own_z = partner.correlate(block[:, partner.rows])
-            correlations[strip] += own_correlations / len(partners)
-            z[strip] += own_z / len(partners)
+        for partner, own in zip(partners, regressions, strict=True):
+            own[:, strip] = partner.regress(block[:, partner.rows])
+    z = np.zeros(regressions.shape[2:])
+    for partner, own in zip(partners, regressions, strict=True):
+        z += partner.z_scores(*own) / len(partners)
+    correlations = regressions[:, 0].sum(axis=0) / max(len(partners), 1)
     return _benjamini_hochberg(2 * ndtr(-np.abs(z))), correlations

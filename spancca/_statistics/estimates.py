@@ -12,6 +12,7 @@ from .._pipeline import Problem
 # The folds' fits share most of their samples, and the final fit is none of them. Textbook intervals
 # know neither, and are too narrow (Bates, Hastie and Tibshirani, 2023). This factor is measured.
 _WIDENING = 1.55
+_NEARLY_ONE = 1 - 1e-12  # Fisher's z is finite there
 _SIDES = np.array([[-1], [1]])
 
 
@@ -19,6 +20,20 @@ _SIDES = np.array([[-1], [1]])
 class Estimate:
     value: np.ndarray  # (n_components,)
     interval: np.ndarray  # (2, n_components)
+
+    def with_room_for(self, tuned: np.ndarray, metric: str) -> "Estimate":
+        """Return it with the favourable end moved as far as the tuning's own scores beat the value.
+
+        All samples together often show better settings than those of any part, which the held-out
+        scores know nothing of.
+        """
+        low, high = self.interval
+        if metric == "correlation":
+            gain = np.arctanh(tuned.clip(-_NEARLY_ONE, _NEARLY_ONE)) - np.arctanh(self.value)
+            high = np.tanh(np.arctanh(high.clip(max=_NEARLY_ONE)) + np.maximum(gain, 0))
+        else:
+            low = low * np.minimum(tuned * reciprocal(self.value), 1)
+        return Estimate(value=self.value, interval=np.array([low, high]))
 
 
 def _reach(problem: Problem) -> float:
@@ -71,7 +86,7 @@ def correlation_estimate(
         effects += share * own_effects
         n_samples = int((samples.has(i) & samples.has(j)).sum())
         fisher_variance += share**2 / max(n_samples - n_taken, 1)
-    mean = mean.clip(-1 + 1e-12, 1 - 1e-12)
+    mean = mean.clip(-_NEARLY_ONE, _NEARLY_ONE)
     # Fisher's variance holds for independent Gaussian scores. Groups and long tails raise it.
     variance = np.maximum(_variance(effects, problem) / (1 - mean**2) ** 2, fisher_variance)
     interval = np.tanh(np.arctanh(mean) + _SIDES * _reach(problem) * np.sqrt(variance))

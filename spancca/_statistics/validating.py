@@ -105,6 +105,7 @@ class Validator:
             estimate, pair_correlations = correlation_estimate(problem, held_out.scores)
         else:
             estimate = error_estimate(problem, held_out.predictions)
+        estimate = estimate.with_room_for(tuning._best_by_component, tuning.metric)
         encoding = problem.samples.encoding
         return Validation(
             result=result,

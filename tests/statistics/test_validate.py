@@ -21,6 +21,7 @@ from spancca._pipeline import Problem
 from spancca._runtime.options import DEFAULTS
 from spancca._statistics.cross_fitting import outer_parts
 from spancca._statistics.discoveries import variable_qvalues
+from spancca._statistics.estimates import Estimate
 from spancca.datasets import simulate
 from studies import claims
 
@@ -100,14 +101,16 @@ def test_qvalues_are_those_of_a_jackknifed_regression(rng, has_groups):
     normal = stats.norm.ppf((stats.rankdata(y) - 0.5) / 40)
     shares = np.bincount(units, normal**2)
     n_free = shares.sum() ** 2 / (shares @ shares) - 1 if has_groups else 38
-    pvalues = []
-    for x in X.T:
-        whole = stats.linregress(normal, x)
+    fits = [stats.linregress(normal, x) for x in X.T]
+    excess = []
+    for x, whole in zip(X.T, fits, strict=True):
         rests = [units != unit for unit in set(units)]
         slopes = np.array([stats.linregress(normal[rest], x[rest]).slope for rest in rests])
-        error = max(whole.stderr, np.linalg.norm(slopes - whole.slope))
-        pvalues.append(2 * stats.t.sf(abs(whole.slope) / error, n_free))
-    expected = stats.false_discovery_control(pvalues)
+        excess.append(np.sum((slopes - whole.slope) ** 2) / whole.stderr**2)
+    if not has_groups:
+        excess = np.maximum(np.divide(excess, 1 + 3 / 40**0.5), np.median(excess))
+    t = [abs(whole.slope) / whole.stderr for whole in fits] / np.sqrt(np.maximum(excess, 1))
+    expected = stats.false_discovery_control(2 * stats.t.sf(t, n_free))
     assert_allclose(np.log(qvalues[:, 0]), np.log(expected), rtol=0.1, atol=0.05)
 
 
@@ -116,6 +119,13 @@ def test_few_findings_are_false_and_the_interval_covers(design):
     summary = claims.summarise([claims.measure(design, UNTUNED, seed) for seed in range(8)])
     assert summary["true in X"] > 3 and summary["false share"] < 0.17
     assert summary["covered"] > 0.8 and summary["noted"] < 0.2
+
+
+def test_the_interval_leaves_room_for_settings_that_only_all_samples_showed():
+    estimate = Estimate(value=np.array([0.5, 0.5]), interval=np.array([[0.25, 0.25], [0.5, 0.5]]))
+    tuned = np.array([0.7, 0.3])
+    assert_allclose(estimate.with_room_for(tuned, "correlation").interval, [[0.25] * 2, [0.7, 0.5]])
+    assert_allclose(estimate.with_room_for(tuned, "RMSE").interval, [[0.25, 0.15], [0.5] * 2])
 
 
 def test_repeated_samples_are_no_evidence(rng):
