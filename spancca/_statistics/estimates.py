@@ -12,6 +12,7 @@ from .._pipeline import Problem
 # The folds' fits share most of their samples, and the final fit is none of them. Textbook intervals
 # know neither, and are too narrow (Bates, Hastie and Tibshirani, 2023). This factor is measured.
 _WIDENING = 1.55
+_WIDENING_FOR_CLASSES = 1.35  # Wilson's interval is generous already
 _NEARLY_ONE = 1 - 1e-12  # Fisher's z is finite there
 _SIDES = np.array([[-1], [1]])
 
@@ -40,7 +41,8 @@ def _reach(problem: Problem) -> float:
     """Return how many standard errors an interval reaches to each side."""
     from scipy.special import stdtrit
 
-    return float(_WIDENING * stdtrit(problem.samples.n_units - 1, 0.975))
+    widening = _WIDENING_FOR_CLASSES if problem.has_classes else _WIDENING
+    return float(widening * stdtrit(problem.samples.n_units - 1, 0.975))
 
 
 def _variance(effects: np.ndarray, problem: Problem) -> np.ndarray:
