@@ -32,6 +32,7 @@ nav:
   - multiview.md
   - constraints.md
   - certificates.md
+  - validation.md
   - statistics.md
   - migrating.md
   - embedding.md
