@@ -15,11 +15,12 @@ from .._data.named_views import view_title
 from .._data.preprocess import reciprocal
 from .._data.scoring import unit_columns
 from .._data.terms import rarer_terms, usual_terms
+from .._data.views import residuals
 from .._linalg.spectrum import unit_rows
 from .._pipeline import Problem
 from .._results.core import MultiResult
 from .._runtime.checks import warn
-from .partners import nuisance_basis, partner_scores, without
+from .partners import nuisance_basis, partner_scores
 from .residuals import BlockCentring
 
 _FALSE_ALARMS = 0.01  # for all suspects together
@@ -123,7 +124,8 @@ class _Link:
         """Return the share of the covariance that the suspect explains; zero if chance could."""
         from scipy.special import betainc
 
-        basis = orthonormal(without(self.nuisance, regression(suspect.columns()[self.rows]).basis))
+        suspected = regression(suspect.columns()[self.rows]).basis
+        basis = orthonormal(residuals(self.nuisance).forward(suspected))
         size = len(basis)
         n_free = self.n_free
         within_units = BlockCentring(np.unique(units[self.rows], return_inverse=True)[1])
@@ -154,7 +156,7 @@ def _links(problem: Problem, result: MultiResult, component: int) -> Iterator[_L
         rows = np.flatnonzero(~np.isnan(pair).any(axis=0))
         if len(rows) > _FEWEST_LEFT:
             nuisance = nuisance_basis(problem, rows)
-            unit_scores, _ = unit_rows(without(nuisance, pair[:, rows]))
+            unit_scores, _ = unit_rows(residuals(nuisance).forward(pair[:, rows]))
             n_free = len(rows) - len(nuisance)
             yield _Link(rows=rows, scores=unit_scores, nuisance=nuisance, n_free=n_free)
 
@@ -164,7 +166,7 @@ def _is_very_skewed(problem: Problem, scores: np.ndarray, amounts: _Amounts) -> 
     rows = np.flatnonzero(problem.samples.has(amounts.view))
     scores = unit_columns(scores[rows])
     if problem.has_classes:
-        scores = without(regression(problem.target[rows]).basis, scores.T).T
+        scores = residuals(regression(problem.target[rows]).basis).forward(scores.T).T
     by_size = np.take_along_axis(scores, np.abs(scores).argsort(axis=0), axis=0)
     skew = np.abs((unit_columns(by_size[:-1]) ** 3).sum(axis=0)).max() * np.sqrt(len(rows) - 1)
     standard_error = np.sqrt(6 / len(rows))

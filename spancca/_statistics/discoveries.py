@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._data.preprocess import reciprocal
-from .._data.views import View
+from .._data.views import View, residuals
 from .._linalg.spectrum import unit_rows
 from .._pipeline import Problem
 from .._runtime.progress import track
-from .partners import nuisance_basis, partner_scores, without
+from .partners import nuisance_basis, partner_scores
 
 # Each fold's scores come from weights that the other folds gave. So every pair of samples counts
 # twice in a correlation of held-out scores, which doubles its variance under the null.
@@ -23,15 +23,14 @@ _NOTHING_LEFT = 1e-7  # of a vector's length
 def _normal_scores(values: np.ndarray) -> np.ndarray:
     """Return the normal quantiles of the values' ranks."""
     from scipy.special import ndtri
+    from scipy.stats import rankdata
 
-    ordered = np.sort(values)
-    ranks = np.searchsorted(ordered, values, "left") + np.searchsorted(ordered, values, "right")
-    return np.asarray(ndtri(ranks / (2 * len(values))))
+    return np.asarray(ndtri((rankdata(values) - 0.5) / len(values)))
 
 
 def _directions(basis: np.ndarray, vectors: np.ndarray) -> np.ndarray:
     """Return the rows free of the basis and at unit length, or zero where only rounding is left."""
-    directions, lengths = unit_rows(without(basis, vectors))
+    directions, lengths = unit_rows(residuals(basis).forward(vectors))
     return np.asarray(
         directions * (lengths > _NOTHING_LEFT * np.linalg.norm(vectors, axis=1))[:, None]
     )
@@ -81,9 +80,9 @@ class _Partner:
         correlations = own @ self.directions.T
         variances = np.empty_like(correlations)
         for component, direction in enumerate(self.directions):
-            residuals = own - np.outer(correlations[:, component], direction)
+            errors = own - np.outer(correlations[:, component], direction)
             share_left = 1 - self._leverage(direction).round(9)
-            effects = self._sums_by_unit(residuals * direction) * reciprocal(share_left)
+            effects = self._sums_by_unit(errors * direction) * reciprocal(share_left)
             variances[:, component] = (effects**2).sum(axis=1)
         return np.array([correlations, variances])
 
@@ -146,16 +145,6 @@ def view_pvalues(problem: Problem, scores: np.ndarray, view: int) -> np.ndarray:
     return np.asarray(ndtr(-z / len(scores[view]) / _CROSS_FITTING))
 
 
-def _benjamini_hochberg(pvalues: np.ndarray) -> np.ndarray:
-    """Return the q-values of each column."""
-    order = np.argsort(-pvalues, axis=0)
-    ranks = np.arange(len(pvalues), 0, -1)[:, None]
-    scaled = np.take_along_axis(pvalues, order, axis=0) * len(pvalues) / ranks
-    qvalues = np.empty_like(pvalues)
-    np.put_along_axis(qvalues, order, np.minimum.accumulate(scaled, axis=0), axis=0)
-    return qvalues
-
-
 def variable_qvalues(
     problem: Problem, scores: np.ndarray, view: int, variables: View
 ) -> tuple[np.ndarray, np.ndarray]:
@@ -164,6 +153,7 @@ def variable_qvalues(
     Both are (n_variables, n_components). `variables` is the prepared view.
     """
     from scipy.special import ndtr
+    from scipy.stats import false_discovery_control
 
     partners = [each for each in _partners(problem, scores, view) if each is not None]
     regressions = np.empty((len(partners), 2, variables.n_variables, scores.shape[-1]))
@@ -176,4 +166,4 @@ def variable_qvalues(
     for partner, own in zip(partners, regressions, strict=True):
         z += partner.z_scores(*own) / len(partners)
     correlations = regressions[:, 0].sum(axis=0) / max(len(partners), 1)
-    return _benjamini_hochberg(2 * ndtr(-np.abs(z))), correlations
+    return false_discovery_control(2 * ndtr(-np.abs(z)), axis=0), correlations

@@ -25,8 +25,3 @@ def nuisance_basis(problem: Problem, rows: np.ndarray) -> np.ndarray:
     constant = np.full((1, len(rows)), len(rows) ** -0.5)
     design = problem.samples.design
     return constant if design is None else np.vstack([constant, regression(design[rows]).basis])
-
-
-def without(basis: np.ndarray, vectors: np.ndarray) -> np.ndarray:
-    """Return the vectors, which are rows, less their share in the orthonormal basis."""
-    return np.asarray(vectors - vectors @ basis.T @ basis)
