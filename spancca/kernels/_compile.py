@@ -9,6 +9,7 @@ from typing import Any, NoReturn
 from numba import config, njit
 
 from ._cache import enable_cache
+from ._helpers import HelperCompiler
 
 # Sums may be reordered so that they vectorise; NaN and infinity keep their meaning.
 OPTIONS: dict[str, Any] = {
@@ -65,9 +66,9 @@ def helper(function: Callable[..., Any]) -> Any:
 
     It skips reference counts, which threads would contend for on the arrays they share.
     """
-    return njit(_nrt=False, no_cpython_wrapper=True, **OPTIONS)(function)
+    return njit(_nrt=False, no_cpython_wrapper=True, pipeline_class=HelperCompiler, **OPTIONS)(function)
 
 
 def allocating_helper(function: Callable[..., Any]) -> Any:
     """Compile a function that only kernels call and that creates or returns arrays."""
-    return njit(_nrt=True, no_cpython_wrapper=True, **OPTIONS)(function)
+    return njit(_nrt=True, no_cpython_wrapper=True, pipeline_class=HelperCompiler, **OPTIONS)(function)
