@@ -133,18 +133,21 @@ def rows_times(
     return out
 
 
-def standardised_rows(table: Table, copies: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def standardised_rows(
+    table: Table, copies: np.ndarray, clip: float
+) -> tuple[np.ndarray, np.ndarray]:
     """The outputs of `standardise`, for a contiguous float64 table that fits in memory."""
     k, m = table.shape
     values, rows = _arrays(table)
     out = np.empty((m, k))
-    moments = np.empty((2, m))
+    moments = np.empty((4, m))
     is_transposed = not values.flags.c_contiguous
     standardise(
         values.T if is_transposed else values,
         is_transposed,
         rows,
         copies,
+        clip,
         out,
         moments,
         work=2 * k * m,

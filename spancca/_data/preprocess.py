@@ -101,9 +101,13 @@ def _measure(table: Table, moments: Moments, nuisance: Regression | None) -> _Co
     )
 
 
+def _limits(spread: np.ndarray, clip: float) -> np.ndarray:
+    return min(clip, 1e100) * spread  # an infinite clip would give NaN for no spread
+
+
 def _clipping(columns: _Columns, nuisance: Regression | None, clip: float) -> Cleaning:
     """Return the limits of each cell, about what the covariates predict for it."""
-    limit = min(clip, 1e100) * columns.spread  # an infinite clip would give NaN for no spread
+    limit = _limits(columns.spread, clip)
     if nuisance is None:
         return Cleaning(centre=columns.centre, limit=limit)
     effects = nuisance.weights.T @ columns.coefficients
@@ -187,24 +191,27 @@ def _nuisance(design: np.ndarray | None, k: int, options: Options) -> Regression
 
 def _plainly_prepared(table: Table, merging: Merging | None, options: Options) -> Prepared | None:
     """Return what `_prepare_view` would, as a dense copy, if one pass is enough for that."""
-    if options.clip is not None or not options.standardize or table.is_sparse:
+    if not options.standardize or table.is_sparse:
         return None
     k = table.shape[0]
-    if merging is None:
-        found = standardised_copy(table, np.ones(k))
-    else:
-        found = standardised_copy(table.take(merging.firsts), merging.copies.astype(np.float64))
-    if found is None:
+    distinct = table if merging is None else table.take(merging.firsts)
+    copies = np.ones(k) if merging is None else merging.copies.astype(np.float64)
+    copy = standardised_copy(distinct, copies, options.clip)
+    if copy is None:
         return None
-    rows, moments = found
+    scale = reciprocal(copy.raw.spread)
+    cleaning = None
+    if options.clip is not None:
+        cleaning = Cleaning(centre=copy.raw.mean, limit=_limits(copy.raw.spread, options.clip))
     return Prepared(
         table=table,
-        view=HeldView(rows),
-        centre=moments.mean,
-        scale=reciprocal(moments.spread),
+        view=HeldView(copy.rows),
+        centre=copy.clipped.mean,
+        scale=scale,
         unit=1.0,
-        lengths=np.where(moments.spread > 0, (k - 1) ** 0.5, 0),
+        lengths=copy.clipped.spread * scale * (k - 1) ** 0.5,
         longest=k**0.5,
+        cleaning=cleaning,
     )
 
 

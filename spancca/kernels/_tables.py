@@ -140,6 +140,18 @@ def score_rows(
                 out[i, c] = score
 
 
+@helper
+def _mean_and_spread(column: np.ndarray, copies: np.ndarray, n: float) -> tuple[float, float]:
+    """Return them for n samples, of which each cell stands for its `copies`."""
+    origin = column[0]  # measuring from it keeps the digits when a mean dwarfs its spread
+    total = 0.0
+    squares = 0.0
+    for i in range(len(column)):
+        total += copies[i] * (column[i] - origin)
+        squares += copies[i] * (column[i] - origin) ** 2
+    return origin + total / n, math.sqrt((squares - total * total / n) / (n - 1))
+
+
 @ParallelKernel
 def standardise(
     queue: np.ndarray,
@@ -147,14 +159,16 @@ def standardise(
     is_transposed: bool,
     rows: np.ndarray,
     copies: np.ndarray,
+    clip: float,
     out: np.ndarray,
     moments: np.ndarray,
 ) -> None:
-    """Copy, measure and scale in one pass: `out` (m, k) gets the standardised columns as its rows.
+    """Copy, measure, clip and scale in one pass: `out` (m, k) gets the columns as its rows.
 
-    `table` is C-ordered float64, samples by variables unless `is_transposed`. `moments` (2, m) gets
-    the means and standard deviations. Each of the k `rows` stands for its `copies`, and is scaled
-    by their root, which keeps all cross-products.
+    `table` is C-ordered float64, samples by variables unless `is_transposed`. `moments` (4, m) gets
+    the means and standard deviations, before clipping and after. A `clip` of zero means none. Each
+    of the k `rows` stands for its `copies`, and is scaled by their root, which keeps all
+    cross-products.
     """
     m, k = out.shape
     roots = np.empty(len(copies), np.float64)
@@ -178,17 +192,17 @@ def standardise(
                 source = table[j]
                 for i in range(k):
                     column[i] = source[rows[i]]
-            # Measuring from the first cell keeps the digits when a mean dwarfs its spread.
-            origin = column[0]
-            total = 0.0
-            squares = 0.0
-            for i in range(k):
-                total += copies[i] * (column[i] - origin)
-                squares += copies[i] * (column[i] - origin) ** 2
-            mean = origin + total / n
-            spread = math.sqrt((squares - total * total / n) / (n - 1))
+            mean, spread = _mean_and_spread(column, copies, n)
             moments[0, j] = mean
             moments[1, j] = spread
             scale = 1.0 / spread if spread > 0 else 1.0
+            if clip and spread > 0:
+                low = mean - clip * spread
+                high = mean + clip * spread
+                for i in range(k):
+                    column[i] = min(max(column[i], low), high)
+                mean, spread = _mean_and_spread(column, copies, n)
+            moments[2, j] = mean
+            moments[3, j] = spread
             for i in range(k):
                 column[i] = (column[i] - mean) * scale * roots[i]
