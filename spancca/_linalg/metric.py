@@ -12,12 +12,13 @@ from .._data.views import HeldView, View
 from .._runtime.checks import EPSILON
 from .._runtime.memory import BLOCK_ELEMENTS
 from .._runtime.progress import slices
-from .operator import Operator
+from .operator import Factored, Operator, is_worth_forming, symmetric
 from .span import irregular
-from .spectrum import leading_eigenpairs, unit_rows
+from .spectrum import gram_root, leading_eigenpairs, unit_rows
 
 LARGEST_WHITENING = 2500  # samples or variables, whichever are fewer: seconds of decomposition
 LEAST_RIDGE = 1e-14  # of a column's variance; less is lost in that variance's rounding
+_WELL_CONDITIONED = 1e6  # B's trace over its ridge; X'X then leaves u'Bu ten digits
 _WIDEST_SPREAD = 300  # beyond this, a Gram matrix of the columns keeps too few digits of the short
 
 
@@ -60,9 +61,14 @@ class Covariance:
         self.order = min(view.n_samples, view.n_variables)
 
     @cached_property
+    def matrix(self) -> np.ndarray:
+        """X'X itself."""
+        return np.ascontiguousarray(cross_products(self.view, self.view))
+
+    @property
     def gram(self) -> np.ndarray:
         """X X' if the view is wide, and else X'X."""
-        return self.view.gram() if self.is_wide else cross_products(self.view, self.view)
+        return self.view.gram() if self.is_wide else self.matrix
 
     @cached_property
     def eigenpairs(self) -> tuple[np.ndarray, np.ndarray]:
@@ -77,12 +83,7 @@ class Covariance:
         view = self.view
         if view.n_samples < 2 * view.n_variables or self.order > LARGEST_WHITENING:
             return view
-        if spread_of(np.sqrt(np.diagonal(self.gram))) > _WIDEST_SPREAD:
-            scales, values, vectors = _balanced_eigenpairs(self.gram)
-            vectors = vectors * scales
-        else:
-            values, vectors = self.eigenpairs
-        return HeldView(np.multiply(vectors.T, np.sqrt(values), order="C"))
+        return HeldView(gram_root(self.gram))
 
     @cached_property
     def varying(self) -> np.ndarray:
@@ -100,19 +101,42 @@ class Metric:
     ridge: float
     scales: np.ndarray | None = None  # about the root of B's diagonal, if that is far from even
 
+    @cached_property
+    def _is_well_conditioned(self) -> bool:
+        return self.factor * float(self.covariance.matrix.trace()) <= _WELL_CONDITIONED * self.ridge
+
+    @cached_property
+    def formed_covariance(self) -> np.ndarray | None:
+        """X'X, if products with it are quicker than with X, and about as accurate."""
+        view = self.covariance.view
+        is_small = is_worth_forming(view.n_variables**2, 2 * view.n_stored)
+        if is_small and view.n_variables <= LARGEST_WHITENING and self._is_well_conditioned:
+            return self.covariance.matrix
+        return None
+
+    @property
+    def covariance_operator(self) -> Operator:
+        """X'X, in its quickest form."""
+        if self.formed_covariance is not None:
+            return symmetric(self.formed_covariance)
+        return Factored(self.covariance.root, self.covariance.root, noise=0.0)
+
     def times(self, vectors: np.ndarray) -> np.ndarray:
         """Return B u for each row u."""
         if not self.factor:
             return vectors
-        root = self.covariance.root
-        return self.factor * root.loadings(root.scores(vectors)) + self.ridge * vectors
+        return self.factor * self.covariance_operator.times(vectors) + self.ridge * vectors
 
     def length(self, vector: np.ndarray) -> float:
         """Return sqrt(u'Bu) for a unit vector u."""
         if not self.factor:
             return 1.0
-        scores = self.covariance.root.scores(vector[None])
-        return float(np.sqrt(self.factor * np.vdot(scores, scores) + self.ridge))
+        if self.formed_covariance is not None:
+            variance = self.covariance_operator.times(vector[None])[0] @ vector
+        else:
+            scores = self.covariance.root.scores(vector[None])
+            variance = np.vdot(scores, scores)
+        return float(np.sqrt(self.factor * variance + self.ridge))
 
     def within(self, columns: np.ndarray) -> "Metric":
         """Return the same metric on some variables."""
@@ -139,9 +163,20 @@ class Metric:
     def _whitener(self) -> np.ndarray:
         if self.scales is not None and self._needs_balancing:
             return self._balanced_whitener(self.scales)
+        if not self.covariance.is_wide and self._is_well_conditioned:
+            return self._inverse_factor()
         values, vectors = self.covariance.eigenpairs
         lengths = (self.factor * values + self.ridge) * (values if self.covariance.is_wide else 1)
         return vectors / np.sqrt(lengths)[:, None]
+
+    def _inverse_factor(self) -> np.ndarray:
+        """Return the inverse of B's Cholesky factor, at a tenth of the cost of eigenvectors."""
+        B = self.factor * self.covariance.matrix
+        B[np.diag_indices_from(B)] += self.ridge
+        factor, _ = scipy.linalg.lapack.dpotrf(B.T, lower=True, overwrite_a=True)
+        inverse, _ = scipy.linalg.lapack.dtrtri(factor, lower=True, overwrite_c=True)
+        inverse[np.diagonal(self.covariance.matrix) == 0] = 0  # a constant column gets no weight
+        return np.asarray(inverse)
 
     def _balanced_whitener(self, scales: np.ndarray) -> np.ndarray:
         """Return Q itself, accurate in every column however their scales differ."""

@@ -263,6 +263,11 @@ def formed(matrix: np.ndarray, noise: float) -> Operator:
     return Direct(HeldView(np.ascontiguousarray(matrix)), noise)
 
 
+def symmetric(matrix: np.ndarray) -> Operator:
+    """The operator of a symmetric, C-ordered array that nobody writes to."""
+    return _Twinned(matrix, matrix, noise=0.0)
+
+
 def is_worth_forming(n_entries: int, n_stored: int) -> bool:
     """Whether to form an A of `n_entries`, from two views that store `n_stored` cells together."""
     return n_entries <= _ALWAYS_FORMED or (n_entries <= n_stored and can_afford(4 * n_entries))

@@ -6,6 +6,7 @@ from functools import lru_cache
 import numpy as np
 import scipy.linalg
 
+from .._data.preprocess import reciprocal
 from .._data.views import HeldView, unit_vectors
 from .._runtime.checks import EPSILON, TINY, warn
 from .._runtime.memory import BLOCK_ELEMENTS
@@ -55,13 +56,26 @@ def leading_eigenpairs(gram: np.ndarray, count: int) -> tuple[np.ndarray, np.nda
     return values[::-1][:count], np.ascontiguousarray(vectors.T[::-1][:count])
 
 
+def gram_root(gram: np.ndarray) -> np.ndarray:
+    """Return R with R R' = `gram`, and as many columns as its rank, by pivoted Cholesky.
+
+    Rows are scaled alike first, or the rounding of one large one would swamp the others.
+    """
+    lengths = np.sqrt(np.diagonal(gram))
+    inverse = reciprocal(lengths)
+    scaled = gram * inverse * inverse[:, None]
+    factor, pivots, rank, _ = scipy.linalg.lapack.dpstrf(scaled.T, lower=True, overwrite_a=True)
+    root = np.zeros((len(gram), max(rank, 1)))
+    root[pivots - 1, :rank] = np.tril(factor[:, :rank])
+    root *= lengths[:, None]
+    return root
+
+
 def _sample_spectrum(operator: Factored, rank: int) -> Spectrum:
     """With X X' = R R', the matrix A'A = (Y'R)(Y'R)' shares its eigenvalues with R'(Y Y')R."""
     x_gram = operator.x.gram()
     y_gram = operator.y.gram()
-    factor, pivots, n_kept, _ = scipy.linalg.lapack.dpstrf(x_gram, lower=True)
-    root = np.zeros((len(x_gram), max(n_kept, 1)))
-    root[pivots - 1, :n_kept] = np.tril(factor)[:, :n_kept]
+    root = gram_root(x_gram)
     squares, vectors = leading_eigenpairs(root.T @ y_gram @ root, rank)
     error = EPSILON * np.trace(x_gram) * np.trace(y_gram)
     return Spectrum(squares, operator.y.loadings(vectors @ root.T), float(error))

@@ -7,9 +7,9 @@ from functools import cache, lru_cache, partial
 import numpy as np
 
 from .._constraints import Projector
-from .._data.views import HeldView, View
+from .._data.views import HeldView
 from .._linalg.metric import Metric
-from .._linalg.operator import Factored, Operator
+from .._linalg.operator import Operator
 from .._runtime.memory import BLOCK_ELEMENTS
 from .._runtime.progress import Deadline, stage
 from ..kernels import _landscape as requests
@@ -55,10 +55,10 @@ def _shrunk_step_address() -> int:
     return function_address(_shrinkage.shrunk_step, views, links, 0, 0, 0, table, workspace, queue)
 
 
-def _step_method(projector: Projector, root: View) -> int:
+def _step_method(projector: Projector, is_held: bool) -> int:
     if projector.is_plain_count and projector.max_nonzeros <= effort.MOST_EXCHANGED:
         return _shrinkage.EXCHANGE
-    if projector.support_only and isinstance(root, HeldView):
+    if projector.support_only and is_held:
         return _shrinkage.SUPPORT
     return _shrinkage.GRADIENT
 
@@ -91,13 +91,16 @@ def _view_record(projector: Projector, metric: Metric | None, is_compiled: bool)
     )
     if metric is None:
         return record
-    root = metric.covariance.root
+    held = metric.formed_covariance
+    if held is None and isinstance(root := metric.covariance.root, HeldView):
+        held = root.values
     scales = metric.scales if projector.is_scale_free else None
     return record._replace(
         shrunk_step=_shrunk_step_address(),
-        method=_step_method(projector, root),
-        root=address_of(root.values) if isinstance(root, HeldView) else 0,
-        root_length=root.n_samples,
+        method=_step_method(projector, is_held=held is not None),
+        root=0 if held is None else address_of(held),
+        root_length=1 if held is None else held.shape[1],
+        is_squared=metric.formed_covariance is not None,
         factor=metric.factor,
         ridge=metric.ridge,
         scales=0 if scales is None else address_of(scales),
@@ -147,8 +150,7 @@ class Landscape:
             operators[second, first] = weight, self.objective.operators[i, j].T
         for turn, metric in enumerate(self._metrics):
             if metric is not None:
-                root = metric.covariance.root
-                operators[turn, turn] = metric.factor, Factored(root, root, noise=0.0)
+                operators[turn, turn] = metric.factor, metric.covariance_operator
         return operators
 
     def _serve(

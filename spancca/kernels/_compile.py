@@ -66,9 +66,13 @@ def helper(function: Callable[..., Any]) -> Any:
 
     It skips reference counts, which threads would contend for on the arrays they share.
     """
-    return njit(_nrt=False, no_cpython_wrapper=True, pipeline_class=HelperCompiler, **OPTIONS)(function)
+    return njit(_nrt=False, no_cpython_wrapper=True, pipeline_class=HelperCompiler, **OPTIONS)(
+        function
+    )
 
 
 def allocating_helper(function: Callable[..., Any]) -> Any:
     """Compile a function that only kernels call and that creates or returns arrays."""
-    return njit(_nrt=True, no_cpython_wrapper=True, pipeline_class=HelperCompiler, **OPTIONS)(function)
+    return njit(_nrt=True, no_cpython_wrapper=True, pipeline_class=HelperCompiler, **OPTIONS)(
+        function
+    )

@@ -37,6 +37,7 @@ class ViewRecord(NamedTuple):
     method: int = 0  # which kind of step that takes
     root: int = 0  # address of R, (size, root_length), where B = factor R R' + ridge I
     root_length: int = 0
+    is_squared: bool = False  # `root` is R R' instead, which is quicker where it is small
     factor: float = 0.0
     ridge: float = 1.0
     scales: int = 0  # address of (size,), by which steps are preconditioned; or zero

@@ -37,11 +37,18 @@ def _support_of(vector: np.ndarray, indices: np.ndarray) -> np.ndarray:
 
 
 @helper
-def _scores(root: np.ndarray, support: np.ndarray, x: np.ndarray, scores: np.ndarray) -> None:
-    """Fill `scores` with x @ root, for an x that is zero outside the support."""
+def _scores(
+    views: np.ndarray, i: int, support: np.ndarray, x: np.ndarray, scores: np.ndarray
+) -> None:
+    """Fill `scores` so that `root @ scores` is R R'x, for an x that is zero outside the support."""
+    view = views[i]
+    root = doubles_at(view.root, (view.size, view.root_length))
     for t in range(len(scores)):
         scores[t] = 0.0
     for j in support:
+        if view.is_squared:
+            scores[j] = x[j]
+            continue
         row = root[j]
         weight = x[j]
         for t in range(len(scores)):
@@ -71,8 +78,13 @@ def _length(
 ) -> float:
     """Return sqrt(x'Bx). `scores` is workspace."""
     view = views[i]
-    if view.root:
-        _scores(doubles_at(view.root, (view.size, view.root_length)), support, x, scores)
+    variance = 0.0
+    if view.is_squared:
+        square = doubles_at(view.root, (view.size, view.size))
+        for j in support:
+            variance += x[j] * dot(square[j], x)
+    elif view.root:
+        _scores(views, i, support, x, scores)
         variance = dot(scores, scores)
     else:
         call_python(host, (VARIANCE, i, 0, data_address(x), data_address(scores), 1))
@@ -96,7 +108,7 @@ def _conjugate_gradients(
     residual = work[0]
     direction = work[1]
     image = work[2]
-    _scores(root, support, x, scores)
+    _scores(views, i, support, x, scores)
     energy = 0.0  # of the residual
     scale = 0.0  # the same for a
     for j in support:
@@ -105,7 +117,7 @@ def _conjugate_gradients(
         energy += residual[j] * direction[j]
         scale += a[j] ** 2 * _precondition(views, i, j)
     for _ in range(_CONJUGATE_STEPS):
-        _scores(root, support, direction, scores)
+        _scores(views, i, support, direction, scores)
         curvature = 0.0
         for j in support:
             image[j] = view.factor * dot(root[j], scores) + view.ridge * direction[j]
@@ -154,8 +166,9 @@ def _exchange_trial(
     if view.root:
         root = doubles_at(view.root, (view.size, view.root_length))
         for p in range(count):
+            row = root[indices[p]]
             for q in range(p + 1):
-                system[p, q] = dot(root[indices[p]], root[indices[q]])
+                system[p, q] = row[indices[q]] if view.is_squared else dot(row, root[indices[q]])
     else:
         call_python(host, (COVARIANCES, i, 0, data_address(indices), data_address(system), count))
     for p in range(count):
