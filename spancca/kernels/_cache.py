@@ -8,12 +8,12 @@ import pickle
 import zlib
 from collections.abc import Callable
 from contextlib import suppress
-from functools import cached_property
 from typing import Any
 
 import llvmlite
 import numba
 
+from .._runtime.caching import cached_property
 from .._runtime.progress import announce_compilation
 
 
