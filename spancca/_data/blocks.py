@@ -1,12 +1,15 @@
 """One pass over a table, block by block. A Dask array's blocks are worked on where they are."""
 
+from collections import defaultdict
 from collections.abc import Callable, Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial, reduce
+from itertools import product
 from typing import Any
 
 import numpy as np
 
+from .._runtime.lockstep import together
 from .._runtime.memory import BLOCK_ELEMENTS
 from .._runtime.progress import slices, track
 from .._runtime.threads import thread_budget
@@ -90,18 +93,44 @@ def _column_parts(store: Store, used: np.ndarray | None) -> list[tuple[int, slic
     ]
 
 
-def _local_tiles(
-    table: Table, work: _Work, used: np.ndarray | None, label: str
-) -> Iterator[tuple[np.ndarray, slice, np.ndarray]]:
-    """Read the blocks that hold `used` columns, and yield each tile's rows, columns and result."""
-    store = table.values
-    choices = list(_row_choices(table))
-    blocks = [(part, *choice) for _, part in _column_parts(store, used) for choice in choices]
-    for columns, number, chosen, rows in track(blocks, label, len(blocks)):
-        cells = store.source[store.row_parts[number], columns]
-        for own, result in work.tiles(cells, chosen, rows, columns):
-            yield rows, own, result
-        del cells  # before the next is read
+@dataclass(frozen=True)
+class _Pass:
+    """`consume` gets the rows, columns and result of each tile, in blocks with `used` columns."""
+
+    table: Table
+    work: _Work
+    used: np.ndarray | None
+    label: str
+    consume: Callable[[np.ndarray, slice, np.ndarray], None]
+
+
+def _read_for(passes: list[_Pass]) -> list[None]:
+    """Read each block that any of the passes needs, once, and hand it to those."""
+    for store in dict.fromkeys(each.table.values for each in passes):
+        readers = defaultdict(list)  # by the numbers of a block's columns and rows
+        for each in (each for each in passes if each.table.values is store):
+            choices = list(_row_choices(each.table))
+            for (j, _), (i, chosen, rows) in product(_column_parts(store, each.used), choices):
+                readers[j, i].append((each, chosen, rows))
+        for j, i in track(sorted(readers), passes[0].label, len(readers)):
+            columns = store.column_parts[j]
+            cells = store.source[store.row_parts[i], columns]
+            for each, chosen, rows in readers[j, i]:
+                for own, result in each.work.tiles(cells, chosen, rows, columns):
+                    each.consume(rows, own, result)
+            del cells  # before the next is read
+    return [None] * len(passes)
+
+
+def _compute_all(requests: list[Any]) -> Any:
+    from dask import compute
+
+    return compute(*requests)
+
+
+def computed(tasks: Any) -> Any:
+    """Return the values of a Dask collection, or of a list of them."""
+    return together(_compute_all, tasks)
 
 
 def _cluster_tasks(
@@ -144,21 +173,25 @@ def by_columns(
     table = as_stored(table)
     work = _Work(table, function, width)
     if table.values.is_on_cluster:
-        from dask import compute, delayed
+        from dask import delayed
 
         stacks = zip(*_cluster_tasks(table, work, None, np.concatenate), strict=True)
-        return np.concatenate(compute(*(delayed(finish)(_merged(s, merge)) for s in stacks)))
+        return np.concatenate(computed([delayed(finish)(_merged(s, merge)) for s in stacks]))
     out = np.empty((0, 0))
     pending: dict[int, tuple[int, np.ndarray]] = {}  # by first column: the rows so far, the result
-    for rows, columns, result in _local_tiles(table, work, None, label):
+
+    def consume(rows: np.ndarray, columns: slice, result: np.ndarray) -> None:
+        nonlocal out
         n_rows, before = pending.pop(columns.start, (0, result))
         result = merge(before, result) if n_rows else result
         if n_rows + len(rows) < table.shape[0]:
             pending[columns.start] = n_rows + len(rows), result
-            continue
+            return
         result = finish(result)
         out = out if len(out) else np.empty((table.shape[1], result.shape[1]))
         out[columns] = result
+
+    together(_read_for, _Pass(table=table, work=work, used=None, label=label, consume=consume))
     return out
 
 
@@ -169,14 +202,15 @@ def by_rows(
     table = as_stored(table)
     work = _Work(table, function)
     out = np.zeros((table.shape[0], width))
-    if not table.values.is_on_cluster:
-        for rows, _, result in _local_tiles(table, work, used, label):
-            out[rows] += result
-    elif used is None or len(used):
-        from dask import compute
 
+    def consume(rows: np.ndarray, _: slice, result: np.ndarray) -> None:
+        out[rows] += result
+
+    if not table.values.is_on_cluster:
+        together(_read_for, _Pass(table=table, work=work, used=used, label=label, consume=consume))
+    elif used is None or len(used):
         tasks = _cluster_tasks(table, work, used, partial(reduce, np.add))
-        sums = compute(*(_merged(row, np.add) for row in tasks))
+        sums = computed([_merged(row, np.add) for row in tasks])
         for (_, _, rows), result in zip(_row_choices(table), sums, strict=True):
             out[rows] = result
     return out
@@ -186,13 +220,14 @@ def gather(table: Table, function: BlockFunction, used: np.ndarray, label: str) 
     """The sorted `used` columns side by side. The function gives those that a block holds."""
     work = _Work(table, function)
     out = np.empty((table.shape[0], len(used)))
-    if not table.values.is_on_cluster:
-        for rows, columns, result in _local_tiles(table, work, used, label):
-            out[rows, places_within(used, columns)] = result
-    elif len(used):
-        from dask import compute
 
-        (results,) = compute(_cluster_tasks(table, work, used, np.hstack))
+    def consume(rows: np.ndarray, columns: slice, result: np.ndarray) -> None:
+        out[rows, places_within(used, columns)] = result
+
+    if not table.values.is_on_cluster:
+        together(_read_for, _Pass(table=table, work=work, used=used, label=label, consume=consume))
+    elif len(used):
+        results = computed(_cluster_tasks(table, work, used, np.hstack))
         for (_, _, rows), pieces in zip(_row_choices(table), results, strict=True):
             out[rows] = np.hstack(pieces)
     return out

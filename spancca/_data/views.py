@@ -4,6 +4,7 @@ Here and in every later stage, vectors are the rows of a two-dimensional array.
 """
 
 from abc import ABC, abstractmethod
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, Protocol
 
@@ -12,6 +13,7 @@ import numpy as np
 from .._runtime.memory import BLOCK_ELEMENTS
 from .._runtime.progress import map_blocks, slices
 from ..kernels._products import combine_rows, dot_rows, narrow_gram
+from .blocks import computed
 
 _TILE_ELEMENTS = 2**16  # stays in the second-level cache between two steps
 _NARROW = 160  # beyond this many samples, the half that a symmetric product saves matters more
@@ -66,7 +68,7 @@ class View(ABC):
     def lengths(self) -> np.ndarray:
         """Return the length of each column."""
         if (remote := self.on_cluster()) is not None:
-            return np.sqrt((remote**2).sum(axis=0).compute())
+            return np.sqrt(computed((remote**2).sum(axis=0)))
         return np.concatenate([np.linalg.norm(self.variables(p), axis=1) for p in self.strips()])
 
     def gram(self) -> np.ndarray:
@@ -106,6 +108,10 @@ class View(ABC):
         """A dense copy of some variables."""
         return HeldView(np.ascontiguousarray(self.variables(columns)))
 
+    def subset(self, columns: np.ndarray) -> "View":
+        """Return some variables in memory: as `within` does, or sparse if that is much smaller."""
+        return self.within(columns)
+
     def mapped(self, mapping: "LinearMap") -> "View":
         """Return the view with a linear map applied to its samples."""
         return MappedView(self, mapping)
@@ -124,7 +130,7 @@ def cluster_product(x: Any, y: Any) -> np.ndarray:
     """x'y for two Dask arrays, summed a few blocks at a time."""
     from dask import array
 
-    return np.asarray(array.tensordot(x, y, axes=(0, 0)).compute())
+    return np.asarray(computed(array.tensordot(x, y, axes=(0, 0))))
 
 
 class HeldView(View):
@@ -165,6 +171,17 @@ class HeldView(View):
         if self._gram is not None:
             view._gram = self._gram.take(order, axis=0).take(order, axis=1)
         return view
+
+
+class CondensedView(HeldView):
+    """One of some views that were made from their `products`, which are keyed by their numbers."""
+
+    def __init__(
+        self, values: np.ndarray, number: int, products: Mapping[tuple[int, int], np.ndarray]
+    ) -> None:
+        super().__init__(values)
+        self.number = number
+        self.products = products
 
 
 class LinearMap(Protocol):
@@ -261,6 +278,9 @@ class MappedView(View):
 
     def variables(self, index: Index) -> np.ndarray:
         return self.mapping.forward(self.base.variables(index))
+
+    def subset(self, columns: np.ndarray) -> View:
+        return self.base.subset(columns).mapped(self.mapping)
 
     def strips(self) -> list[slice]:
         return self.base.strips()

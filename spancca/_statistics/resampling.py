@@ -12,12 +12,16 @@ import numpy as np
 from .._data.tables import SMALL_TABLE
 from .._pipeline import Problem
 from .._runtime.executors import spread
+from .._runtime.lockstep import in_step
+from .._runtime.memory import can_afford
 from .._runtime.options import Options
 from .._runtime.progress import slices, track
 from .._runtime.threads import thread_count, thread_map
 
 _MOST_TASKS = 128  # a process pool gets the data again with every task
 _RESAMPLING_STREAM = 2**32  # beyond the searches' streams, which count components
+_MOST_IN_STEP = 8  # each holds its own vectors, and more would save few passes
+_BYTES_IN_STEP = 1000  # of those vectors, for each row or column
 _LARGEST_BATCH = 16  # small resamples in one thread's task, and the fewest tasks for each thread
 
 
@@ -61,6 +65,16 @@ def _on_threads(
     return chain(chain.from_iterable(batches), map(function, range(n_shared, count)))
 
 
+def _in_step(function: Callable[[int], Any], count: int, problem: Problem) -> Iterator[Any]:
+    """Run the resamples of tables in files or on a cluster, so that several share each pass."""
+    n_bytes = _BYTES_IN_STEP * sum(max(table.shape) for table in problem.samples.tables)
+    group_size = _MOST_IN_STEP
+    while group_size > 1 and not can_afford(group_size * n_bytes):
+        group_size -= 1
+    for group in slices(count, group_size):
+        yield from in_step(function, range(count)[group])
+
+
 def run_resamples(
     function: Callable[[int], Any],
     count: int,
@@ -76,7 +90,7 @@ def run_resamples(
     """
     results: Iterator[Any]
     if not problem.samples.can_travel:
-        results = map(function, range(count))
+        results = _in_step(function, count, problem)
     elif options.executor is not None:
         batches = slices(count, math.ceil(count / _MOST_TASKS))
         run = partial(_run_batch, function)
