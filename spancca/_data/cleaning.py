@@ -18,6 +18,8 @@ _UNDETERMINED = 1e-9  # an effect that the observed cells say this little about 
 
 def placed(values: np.ndarray, positions: np.ndarray, width: int) -> np.ndarray:
     """Return the values with their last axis spread over these positions, and zeros elsewhere."""
+    if np.array_equal(positions, np.arange(width)):
+        return values
     out = np.zeros((*values.shape[:-1], width))
     is_present = positions != ABSENT
     out[..., positions[is_present]] = values[..., is_present]
@@ -45,36 +47,42 @@ class Cleaning:
             effects=None if self.effects is None else placed(self.effects, positions, width),
         )
 
-    def _cells(self, cells: np.ndarray, expected: np.ndarray, columns: Any) -> np.ndarray:
-        """Return the cells, filled and limited. `columns` picks each one's limit."""
-        cells = np.where(np.isnan(cells), expected, cells)
-        if self.limit is not None:
-            np.minimum(cells, expected + self.limit[columns], out=cells)
-            np.maximum(cells, expected - self.limit[columns], out=cells)
-        return cells
-
     def _block(self, offsets: Any, block: Table, rows: Any, columns: slice) -> Table:
         """Return a cleaned block. `offsets` is the whole design, less its training mean."""
         expected = self.centre[columns]
         if self.effects is not None:
             expected = expected + offsets[rows] @ self.effects[:, columns]
-        return replace(block, values=self._cells(block.cells(), expected, columns), rows=None)
+        cells = block.cells()
+        if (gaps := np.isnan(cells)).any():
+            np.copyto(cells, expected, where=gaps)
+        if self.limit is not None:
+            np.minimum(cells, expected + self.limit[columns], out=cells)
+            np.maximum(cells, expected - self.limit[columns], out=cells)
+        return replace(block, values=cells, rows=None)
 
     def _sparse(self, matrix: Any, offsets: Any) -> Any:
         """Return a cleaned CSC array, which stays sparse in each column whose zeros do not move."""
-        columns = np.repeat(np.arange(matrix.shape[1]), np.diff(matrix.indptr))
-        expected = self.centre[columns]
-        if self.effects is not None:  # then only gaps change
-            gaps = np.flatnonzero(np.isnan(matrix.data))
-            shifts = offsets[matrix.indices[gaps]] * self.effects.T[columns[gaps]]
-            expected[gaps] += shifts.sum(axis=1)
+        counts = np.diff(matrix.indptr)
+        cells = matrix.data.copy()
+        gaps = np.flatnonzero(np.isnan(cells))
+        columns = np.searchsorted(matrix.indptr, gaps, side="right") - 1
+        cells[gaps] = self.centre[columns]
+        if self.effects is not None:  # then there are no limits
+            cells[gaps] += (offsets[matrix.indices[gaps]] * self.effects.T[columns]).sum(axis=1)
+        cleaned = type(matrix)((cells, matrix.indices, matrix.indptr), shape=matrix.shape)
+        if self.limit is None:
+            return cleaned
+        low = self.centre - self.limit
+        high = self.centre + self.limit
+        np.minimum(cleaned.data, np.repeat(high, counts), out=cleaned.data)
+        np.maximum(cleaned.data, np.repeat(low, counts), out=cleaned.data)
         # Zeros are outliers in a column that has few. Only those columns fill up.
-        zeros = self._cells(np.zeros(len(self.centre)), self.centre, slice(None))
-        cells = self._cells(matrix.data, expected, columns) - zeros[columns]
-        matrix = type(matrix)((cells, matrix.indices, matrix.indptr), shape=matrix.shape)
-        if zeros.any():
-            matrix = matrix + canonical_csc(np.ones((matrix.shape[0], 1))) @ canonical_csc([zeros])
-        return canonical_csc(matrix)
+        zeros = np.clip(0, low, high)
+        if not zeros.any():
+            return cleaned
+        cleaned.data -= np.repeat(zeros, counts)
+        every_row = canonical_csc(np.ones((matrix.shape[0], 1)))
+        return canonical_csc(cleaned + canonical_csc(every_row @ canonical_csc([zeros])))
 
     def _with_unseen(self, table: Table, design: np.ndarray, unseen: np.ndarray) -> "Cleaning":
         """Return it with one more design column for each unseen effect, learned on the table."""

@@ -6,12 +6,15 @@ from typing import Any
 import numpy as np
 
 from .._runtime.memory import BLOCK_ELEMENTS
-from .._runtime.progress import map_blocks, slices
+from .._runtime.progress import slices
+from ..kernels._sparse import multiply_columns
 from .blocks import by_columns, by_rows, gather, on_cluster, places_within
 from .passes import columns_times, rows_times
 from .stores import LARGEST_READ
-from .tables import Table
+from .tables import SMALL_TABLE, Table
 from .views import HeldView, Index, View
+
+_MANY_VECTORS = 8  # for fewer, SciPy multiplies a sparse array as quickly as the kernel
 
 
 class StreamedView(View):
@@ -27,7 +30,8 @@ class StreamedView(View):
 
     def scores(self, weights: np.ndarray) -> np.ndarray:
         used = np.flatnonzero(weights.any(axis=0))
-        scaled = weights[:, used] * self.scale[used]
+        scaled = weights[:, used]
+        scaled *= self.scale[used]
         return rows_times(self.table, used, self.centre[used], scaled).T
 
     def loadings(self, scores: np.ndarray) -> np.ndarray:
@@ -53,8 +57,10 @@ class SparseView(View):
         # Only a column without zeros can have a mean that dwarfs its spread: centre it outright.
         outright = np.where(counts == k, centre, 0)
         if has_gaps or outright.any():
-            cells = np.where(np.isnan(matrix.data), np.repeat(centre, counts), matrix.data)
-            cells -= np.repeat(outright, counts)
+            cells = matrix.data
+            if has_gaps:
+                cells = np.where(np.isnan(cells), np.repeat(centre, counts), cells)
+            cells = cells - np.repeat(outright, counts)
             matrix = type(matrix)((cells, matrix.indices, matrix.indptr), shape=matrix.shape)
         self.matrix = matrix
         self.centre = centre - outright
@@ -70,23 +76,28 @@ class SparseView(View):
         return product.T - (scaled @ self.centre)[:, None]
 
     def loadings(self, scores: np.ndarray) -> np.ndarray:
-        out = np.empty((self.n_variables, len(scores)))
-
-        def load(part: slice) -> None:
-            product = self.matrix.T @ scores[part].T
-            product -= np.outer(self.centre, scores[part].sum(axis=1))
-            np.multiply(product, self.scale[:, None], out=out[:, part])
-
-        work = self.n_stored * len(scores)
-        list(map_blocks(load, slices(len(scores), 16), "cross-products", work=work))
+        matrix = self.matrix
+        out = np.outer(-self.centre, scores.sum(axis=1))
+        if len(scores) < _MANY_VECTORS:
+            out += matrix.T @ scores.T
+        else:
+            dense = np.ascontiguousarray(scores.T)
+            work = self.n_stored * len(scores)
+            multiply_columns(matrix.indptr, matrix.indices, matrix.data, dense, out, work=work)
+        out *= self.scale[:, None]
         return out.T
 
     def variables(self, index: Index) -> np.ndarray:
-        cells = self.matrix[:, index].tocoo()
-        block = np.repeat(-self.centre[index, None], self.n_samples, axis=1)
-        block[cells.col, cells.row] += cells.data
+        block = self.matrix[:, index].T.toarray(order="C")
+        block -= self.centre[index, None]
         block *= self.scale[index, None]
         return block
+
+    def subset(self, columns: np.ndarray) -> View:
+        if self.n_samples * len(columns) <= SMALL_TABLE:
+            return self.within(columns)
+        matrix = self.matrix[:, columns]
+        return SparseView(matrix, self.centre[columns], self.scale[columns], has_gaps=False)
 
 
 class _Scaling:

@@ -7,6 +7,7 @@ import numpy as np
 from .._runtime.checks import EPSILON, TINY
 from .._runtime.memory import BLOCK_ELEMENTS
 from .._runtime.progress import slices
+from ..kernels._sparse import measure_columns
 from .blocks import by_columns
 from .passes import offset_sums, standardised_rows
 from .tables import Table
@@ -42,16 +43,22 @@ def _refuse_bad_cells(
         )
 
 
-def _quick_moments(table: Table) -> tuple[np.ndarray, np.ndarray]:
-    """Return the means and the centred lengths, in one pass.
+def _quick_moments(table: Table) -> np.ndarray:
+    """Return the array of moments, which is right for the columns whose length is of safe size.
 
     Measuring from the first row keeps the digits when a mean dwarfs its spread.
     """
-    k = table.shape[0]
+    k, m = table.shape
+    moments = np.zeros((_N_ROWS, m))
+    if table.is_sparse:
+        measure_columns(table.values.indptr, table.values.data, k, moments)
+        return moments
     origin = table.values[0 if table.rows is None else table.rows[0]].astype(np.float64)
     total, squares = offset_sums(table, origin)
     with np.errstate(all="ignore"):
-        return origin + total / k, np.sqrt(squares - total**2 / k)
+        moments[_MEAN] = origin + total / k
+        moments[_LENGTH] = np.sqrt(squares - total**2 / k)
+    return moments
 
 
 def _careful_moments(block: np.ndarray) -> np.ndarray:
@@ -69,47 +76,15 @@ def _careful_moments(block: np.ndarray) -> np.ndarray:
     return np.array([*np.ldexp([origin + shift, length], exponent), n_missing, n_infinite])
 
 
-def _dense_moments(table: Table) -> np.ndarray:
-    k, m = table.shape
-    moments = np.zeros((_N_ROWS, m))
-    mean, length = _quick_moments(table)
-    moments[_MEAN] = mean
-    moments[_LENGTH] = length
+def _moments_in_memory(table: Table) -> np.ndarray:
+    moments = _quick_moments(table)
+    length = moments[_LENGTH]
     is_safe = (length > 1 / _SAFE_RANGE) & (length < _SAFE_RANGE)  # and so not NaN
+    if table.is_sparse:
+        is_safe |= np.diff(table.values.indptr) == 0
     suspect = np.flatnonzero(~is_safe)
-    for part in slices(len(suspect), BLOCK_ELEMENTS // k):
+    for part in slices(len(suspect), BLOCK_ELEMENTS // table.shape[0]):
         moments[:, suspect[part]] = _careful_moments(table.cells(suspect[part]))
-    return moments
-
-
-def _sparse_moments(table: Table) -> np.ndarray:
-    """Return the array of moments, from the stored cells of a bounded run of columns at a time."""
-    k, m = table.shape
-    moments = np.empty((_N_ROWS, m))
-    pointers = table.values.indptr
-    for part in slices(m, BLOCK_ELEMENTS * m // (table.values.nnz + 1)):
-        width = part.stop - part.start
-        counts = np.diff(pointers[part.start : part.stop + 1])
-        cells = table.values.data[pointers[part.start] : pointers[part.stop]]
-        column = np.repeat(np.arange(width), counts)
-        n_missing = np.bincount(column, np.isnan(cells), width)
-        n_infinite = np.bincount(column, np.isinf(cells), width)
-        present = np.isfinite(cells)
-        cells = cells[present]
-        column = column[present]
-        exponent = np.frexp(np.bincount(column, np.abs(cells) / k, width))[1]
-        cells = np.ldexp(cells, -exponent[column])
-        n_present = np.maximum(k - n_missing, 1)
-        n_zeros = k - counts
-        mean = np.bincount(column, cells, width) / n_present
-        # A second pass corrects the first, so that a constant column has no spread at all.
-        mean += (np.bincount(column, cells - mean[column], width) - n_zeros * mean) / n_present
-        squares = np.bincount(column, (cells - mean[column]) ** 2, width) + n_zeros * mean**2
-        moments[:, part] = (
-            *np.ldexp([mean, np.sqrt(squares)], exponent),
-            n_missing,
-            n_infinite,
-        )
     return moments
 
 
@@ -135,7 +110,7 @@ def _moments(table: Table) -> np.ndarray:
     """Return the array of moments, (4, n_variables)."""
     if table.is_stored:
         return by_columns(table, _block_moments, "scaling", _merge_moments).T[:_N_ROWS]
-    return _sparse_moments(table) if table.is_sparse else _dense_moments(table)
+    return _moments_in_memory(table)
 
 
 def column_moments(table: Table, missing: str) -> Moments:
