@@ -15,11 +15,14 @@ Split = tuple[np.ndarray, np.ndarray]
 N_FOLDS = 5  # trains on most of the samples, at five times the cost of a fit
 
 
-def shuffled_folds(
+def _dealt(
     groups: np.ndarray, strata: np.ndarray | None, n_folds: int, rng: np.random.Generator
-) -> list[Split]:
-    """Deal whole groups to the folds, so that each gets a like share of every stratum."""
+) -> np.ndarray:
+    """Return each sample's fold."""
     sizes = np.bincount(groups)
+    shuffled = rng.permutation(len(sizes))
+    if strata is None and (sizes == 1).all():  # then the loop below would deal them in turn
+        return shuffled.argsort()[groups] % n_folds
     if strata is None:
         strata = np.zeros_like(groups)
     n_strata = strata.max() + 1
@@ -27,14 +30,20 @@ def shuffled_folds(
     np.add.at(in_group, (groups, strata), 1)
     in_fold = np.zeros((n_folds, n_strata))
     fold_of_group = np.empty(len(sizes), np.intp)
-    shuffled = rng.permutation(len(sizes))
     for group in shuffled[np.argsort(-sizes[shuffled], kind="stable")]:  # largest first, to balance
         crowding = in_fold @ in_group[group]
         tie_breaks = in_fold.sum(axis=1) / (len(groups) + 1)  # below 1, in favour of small folds
         fold = (crowding + tie_breaks).argmin()
         fold_of_group[group] = fold
         in_fold[fold] += in_group[group]
-    folds = fold_of_group[groups]
+    return fold_of_group[groups]
+
+
+def shuffled_folds(
+    groups: np.ndarray, strata: np.ndarray | None, n_folds: int, rng: np.random.Generator
+) -> list[Split]:
+    """Deal whole groups to the folds, so that each gets a like share of every stratum."""
+    folds = _dealt(groups, strata, n_folds, rng)
     return [(np.flatnonzero(folds != f), np.flatnonzero(folds == f)) for f in range(n_folds)]
 
 
