@@ -12,6 +12,7 @@ from .._runtime.options import Options
 from .._runtime.progress import Deadline
 from .._search.objective import Objective, Solution
 from .._search.search import Found, Search
+from .._search.working_set import find_paths
 from .deflation import NOTHING_LEFT, Component, Deflation
 
 
@@ -94,7 +95,7 @@ class _Extraction:
         floor = NOTHING_LEFT * self.first.strength * self.deflation.smallest_share
         if search.largest_norm <= max(floor, 1e-150):
             return None
-        ((found,),) = search.paths([objective], [level], self.deadline.share(1 / self.n_left))
+        ((found,),) = find_paths(search, [objective], [level], self.deadline.share(1 / self.n_left))
         return None if self.deflation.is_used_up(objective, found.solution.weights) else found
 
     def components(self, objective: Objective, plan: Plan, first_found: Found) -> list[Component]:
@@ -133,7 +134,7 @@ def extract(
         raise exhausted(options, 0)
     extraction = _Extraction(first, deflation, len(objectives) * len(plans), options, deadline)
     first_levels = [plan[0] for plan in plans]
-    paths = first.paths(objectives, first_levels, deadline.share(1 / options.n_components))
+    paths = find_paths(first, objectives, first_levels, deadline.share(1 / options.n_components))
     for objective, path in zip(objectives, paths, strict=True):
         for plan, found in zip(plans, path, strict=True):
             yield extraction.components(objective, plan, found)

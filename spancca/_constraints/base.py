@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from functools import cache
 from typing import Any
 
@@ -39,6 +39,9 @@ class Projector:
     size_corrected: bool = False  # solutions compare by value over the root of their nonzeros
     nonnegative: bool = False
     l1_radius: float = math.inf
+    exchangeable: bool = (
+        False  # it treats all variables alike, and `integers` starts with the count
+    )
 
     @property
     def looseness(self) -> int:
@@ -57,6 +60,19 @@ class Projector:
     @property
     def is_free(self) -> bool:
         return self.is_plain_count and self.max_nonzeros == self.size
+
+    def on(self, size: int) -> "Projector":
+        """Return the same constraint on fewer variables, if it is `exchangeable`."""
+        if size == self.size:
+            return self
+        count = min(self.max_nonzeros, size)
+        return replace(
+            self,
+            size=size,
+            integers=np.array([count, *self.integers[1:]], np.int64),
+            max_nonzeros=count,
+            cost=self.cost * size / self.size,
+        )
 
     def addresses(self) -> dict[str, Any]:
         """Return the fields of a `ViewRecord` by which compiled code can call this projection."""

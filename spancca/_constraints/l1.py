@@ -167,4 +167,5 @@ class L1(Constraint):
             max_nonzeros=s,
             cost=8 * size + 200,
             l1_radius=radius,
+            exchangeable=True,
         )

@@ -78,6 +78,7 @@ def sparse_projector(size: int, s: int, nonnegative: bool = False) -> Projector:
         symmetric=not nonnegative,
         support_only=not nonnegative,
         nonnegative=nonnegative,
+        exchangeable=True,
     )
 
 

@@ -1,12 +1,16 @@
 """The product of two views, wherever each is kept."""
 
+from collections.abc import Sequence
+from itertools import combinations_with_replacement, pairwise
+
 import numpy as np
 
 from .._runtime.memory import BLOCK_ELEMENTS
 from .._runtime.progress import map_blocks, slices
-from .views import HeldView, View, cluster_product
+from .views import CondensedView, HeldView, View, cluster_product
 
 _ELEMENTS_PER_PASS = 16 * BLOCK_ELEMENTS  # of the view that is read, for each pass over the other
+_SHORTEST_RUN = 2048  # samples; the products of fewer cost as much to add up as to take
 
 
 def _held_product(x: np.ndarray, y: np.ndarray) -> np.ndarray:
@@ -25,11 +29,31 @@ def _held_product(x: np.ndarray, y: np.ndarray) -> np.ndarray:
     return out
 
 
+def _held_gram(views: Sequence[HeldView], kind: type) -> np.ndarray:
+    """Return `joint_gram`, as a sum over runs of samples that the threads share."""
+    n_variables = sum(view.n_variables for view in views)
+
+    def multiply(run: slice) -> np.ndarray:
+        block: np.ndarray = np.concatenate([view.values[:, run] for view in views], dtype=kind)
+        return np.asarray(block @ block.T)
+
+    gram = np.zeros((n_variables, n_variables))
+    runs = slices(views[0].n_samples, max(BLOCK_ELEMENTS // n_variables, _SHORTEST_RUN))
+    work = gram.size * views[0].n_samples / 16
+    for product in map_blocks(multiply, runs, "cross-products", work=work):
+        gram += product
+    return gram
+
+
 def cross_products(x: View, y: View) -> np.ndarray:
     """Return X'Y, (variables of x, variables of y).
 
     One view is read into memory a part at a time: never one on a cluster, and else the narrower.
     """
+    if isinstance(x, CondensedView) and isinstance(y, CondensedView) and x.products is y.products:
+        return x.products[x.number, y.number]
+    if isinstance(x, HeldView) and x is y:
+        return _held_gram([x], np.float64)
     if isinstance(x, HeldView) and isinstance(y, HeldView):
         return _held_product(x.values, y.values)
     x_remote = x.on_cluster()
@@ -38,6 +62,28 @@ def cross_products(x: View, y: View) -> np.ndarray:
         return cluster_product(x_remote, y_remote)
     if y_remote is not None or (x_remote is None and x.n_variables < y.n_variables):
         return cross_products(y, x).T
-    parts = slices(y.n_variables, _ELEMENTS_PER_PASS // y.n_samples)
+    n_elements = _ELEMENTS_PER_PASS
+    if x.has_cheap_passes and y.has_cheap_passes:  # a small x is better read again than outgrown
+        n_elements = min(n_elements, max(x.n_stored, BLOCK_ELEMENTS))
+    parts = slices(y.n_variables, n_elements // y.n_samples)
     blocks = [x.loadings(y.variables(part)).T for part in parts]
     return blocks[0] if len(blocks) == 1 else np.hstack(blocks)
+
+
+def places_of(views: Sequence[View]) -> list[slice]:
+    """Return where each view's variables stand among those of all."""
+    edges = np.cumsum([0, *(view.n_variables for view in views)])
+    return [slice(start, stop) for start, stop in pairwise(edges)]
+
+
+def joint_gram(views: Sequence[View], kind: type) -> np.ndarray:
+    """Return the cross-products of all the views' variables. Held ones multiply in this `kind`."""
+    held = [view for view in views if isinstance(view, HeldView)]
+    if len(held) == len(views):
+        return _held_gram(held, kind)
+    places = places_of(views)
+    gram = np.empty((places[-1].stop, places[-1].stop))
+    for i, j in combinations_with_replacement(range(len(views)), 2):
+        gram[places[i], places[j]] = cross_products(views[i], views[j])
+        gram[places[j], places[i]] = gram[places[i], places[j]].T
+    return gram

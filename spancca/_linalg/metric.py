@@ -1,7 +1,6 @@
 """B = (1 - t) cov(X) + t I, in which shrinkage measures a view's weights, and its whitening."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 import scipy.linalg
@@ -9,6 +8,7 @@ import scipy.linalg
 from .._data.preprocess import reciprocal
 from .._data.products import cross_products
 from .._data.views import HeldView, View
+from .._runtime.caching import cached_property
 from .._runtime.checks import EPSILON
 from .._runtime.memory import BLOCK_ELEMENTS
 from .._runtime.progress import slices
@@ -65,6 +65,15 @@ class Covariance:
         """X'X itself."""
         return np.ascontiguousarray(cross_products(self.view, self.view))
 
+    def grown_to(self, view: View) -> "Covariance":
+        """Return that of a view whose first variables are these. A formed X'X is reused."""
+        grown = Covariance(view)
+        if "matrix" in vars(self):
+            n_old = self.view.n_variables
+            new = cross_products(view.subset(np.arange(n_old, view.n_variables)), view)
+            grown.matrix = np.block([[self.matrix, new[:, :n_old].T], [new]])
+        return grown
+
     @property
     def gram(self) -> np.ndarray:
         """X X' if the view is wide, and else X'X."""
@@ -83,7 +92,8 @@ class Covariance:
         view = self.view
         if view.n_samples < 2 * view.n_variables or self.order > LARGEST_WHITENING:
             return view
-        return HeldView(gram_root(self.gram))
+        root = gram_root(self.gram)  # padded, so that no subset of its variables seems wide
+        return HeldView(np.pad(root, [(0, 0), (0, len(root) - root.shape[1])]))
 
     @cached_property
     def varying(self) -> np.ndarray:

@@ -1,13 +1,13 @@
 """The matrix A of a pair of views, seen only through block products."""
 
 from abc import ABC, abstractmethod
-from functools import cached_property
 
 import numpy as np
 
 from .._data.matrix import BareMatrix
 from .._data.products import cross_products
 from .._data.views import HeldView, Index, View
+from .._runtime.caching import cached_property
 from .._runtime.checks import EPSILON
 from .._runtime.memory import BLOCK_ELEMENTS, can_afford
 from ..kernels._products import combine_rows, dot_rows
@@ -49,6 +49,11 @@ class Operator(ABC):
     def factors(self) -> tuple[np.ndarray, np.ndarray | None] | None:
         """Held arrays with A v = (v @ source) @ target.T, or v @ source if there is no target."""
         return None
+
+    @property
+    def is_held(self) -> bool:
+        """Whether A, or both of its factors, are dense arrays in memory."""
+        return self.factors is not None or self.inner_size == 1
 
     def times_into(self, vectors: np.ndarray, out: np.ndarray) -> None:
         """`times`, into an array that is there already."""

@@ -47,22 +47,22 @@ def row_energies(
     return np.concatenate(list(blocks))
 
 
-def _joined(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+def joined_strengths(first: np.ndarray, second: np.ndarray) -> np.ndarray:
     """Add the sums, in row 0, and keep the larger peaks, in row 1."""
     return np.array([first[0] + second[0], np.maximum(first[1], second[1])])
 
 
 def strengths(
-    operator: Operator, rows: np.ndarray | None, largest: float
+    operator: Operator, rows: np.ndarray, largest: float
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Return the sum and the peak of A's entries' fourth powers: by row (2, m), by column (2, n).
+    """Return the sum and the peak of A's entries' fourth powers: by row and by column.
 
     They rank variables by their strongest entries for any small count, in one float32 pass over
-    the given `rows`, or all. No entry exceeds `largest`.
+    the sorted `rows`. The shapes are (2, len(rows)) and (2, n). No entry exceeds `largest`.
     """
     m, n = operator.shape
     factors = operator.factors
-    n_rows = m if rows is None else len(rows)
+    n_rows = len(rows)
     height = max(_CACHED_ELEMENTS // n, 128)
     source = target = None  # if A is factored, its factors multiply quickest in float32
     if factors is not None and factors[1] is not None:
@@ -77,7 +77,7 @@ def strengths(
         by_column = np.zeros((2, n), np.float32)
         for start in range(stretch.start, stretch.stop, height):
             part = slice(start, min(start + height, stretch.stop))
-            index = part if rows is None else rows[part]
+            index = part if n_rows == m else rows[part]
             if source is None or target is None:
                 block = np.array(operator.rows(index), np.float32, order="C")
             else:
@@ -89,7 +89,7 @@ def strengths(
     if len(stretches) == 1:
         by_column = measure(stretches[0])
     else:
-        by_column = reduce(_joined, map_blocks(measure, stretches, "scan", work=2 * n_rows * n))
-    if rows is None:
-        return by_row.T, by_column
-    return np.array([np.bincount(rows, each, m) for each in by_row.T]), by_column
+        by_column = reduce(
+            joined_strengths, map_blocks(measure, stretches, "scan", work=2 * n_rows * n)
+        )
+    return by_row.T, by_column

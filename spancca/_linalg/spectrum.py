@@ -17,6 +17,7 @@ _LARGEST_GRAM = 2500  # its decomposition takes about a second; beyond that Lanc
 _LARGEST_CASUAL_GRAM = 320  # the same against the rough route
 _CHEAP_GRAM = 2e10  # multiply-adds; about a second
 _MAX_POWER_STEPS = 8  # a spectrum that needs more is so flat that any subspace will do
+_MAX_DEAR_STEPS = 2  # if each reads a file twice
 _ENOUGH_GROWTH = 1.03  # of the captured energy in one step
 _TINY_COST = 2**17  # multiply-adds of a product
 _SPARE_VECTORS = 4  # beyond the rank, which speeds up the last wanted ones
@@ -56,15 +57,18 @@ def leading_eigenpairs(gram: np.ndarray, count: int) -> tuple[np.ndarray, np.nda
     return values[::-1][:count], np.ascontiguousarray(vectors.T[::-1][:count])
 
 
-def gram_root(gram: np.ndarray) -> np.ndarray:
+def gram_root(gram: np.ndarray, rounding: float | None = None) -> np.ndarray:
     """Return R with R R' = `gram`, and as many columns as its rank, by pivoted Cholesky.
 
-    Rows are scaled alike first, or the rounding of one large one would swamp the others.
+    Rows are scaled alike first, or the rounding of one large one would swamp the others. Then a
+    remainder below `rounding` counts as zero; the default is that of float64.
     """
     lengths = np.sqrt(np.diagonal(gram))
     inverse = reciprocal(lengths)
     scaled = gram * inverse * inverse[:, None]
-    factor, pivots, rank, _ = scipy.linalg.lapack.dpstrf(scaled.T, lower=True, overwrite_a=True)
+    factor, pivots, rank, _ = scipy.linalg.lapack.dpstrf(
+        scaled.T, tol=rounding or -1, lower=True, overwrite_a=True
+    )
     root = np.zeros((len(gram), max(rank, 1)))
     root[pivots - 1, :rank] = np.tril(factor[:, :rank])
     root *= lengths[:, None]
@@ -173,7 +177,8 @@ def _rough_spectrum(operator: Operator, rank: int) -> Spectrum:
     transposed = operator.T
     captured = 0.0
     is_tiny = operator.cost <= _TINY_COST
-    for _ in track(range(_MAX_POWER_STEPS), "SVD", _MAX_POWER_STEPS):
+    n_steps = _MAX_POWER_STEPS if operator.has_cheap_passes else _MAX_DEAR_STEPS
+    for _ in track(range(n_steps), "SVD", n_steps):
         if is_tiny:  # products cost less than measuring them, so take a second step unmeasured
             vectors = _orthonormal_basis(transposed.times(operator.times(vectors)))
         images = _orthonormal_basis(operator.times(vectors))
@@ -214,5 +219,7 @@ def leading_spectrum(operator: Operator, rank: int, *, rough: bool) -> Spectrum:
         return direct_spectrum(operator, rank, _LARGEST_GRAM) or _krylov_spectrum(operator, rank)
     # Decomposing costs the cube of the Gram matrix's order, and a step a few products.
     largest = min(_LARGEST_CASUAL_GRAM, int((2 * operator.cost) ** (1 / 3)))
+    if not operator.has_cheap_passes:  # but a Gram matrix takes one pass, and a step two
+        largest = _LARGEST_GRAM
     spectrum = direct_spectrum(operator, rank, largest)
     return spectrum or _rough_spectrum(operator, rank)

@@ -28,6 +28,10 @@ CHEAP_SCAN = 1e8  # multiply-adds spent on A's entries for a fairly sparse view
 LONGEST_SCAN = 1e11  # and for a very sparse one: a few seconds
 SCAN_RATE = 1e10  # multiply-adds a second, on the safe side, to keep to a time limit
 STARTS_NANOSECONDS = 6e5  # costly projections get the extra starts that fit in this
+SKETCH_SHARE = 0.5  # of a scan's cost; a dearer sketch would gain too little when it prunes well
+RESAMPLE_RIVALS = (
+    0.15  # of the rows that a fit would read; the likeliest hold nearly all strong pairs
+)
 MOST_SINGLES = 24  # for each view; more changed no optimum on real data
 FULLY_STARTED_PAIRS = 3  # every start climbs all pairs, so more pairs share this many's starts
 MAX_PERTURBATIONS = 8  # each follows a gain, and a third gain in a row is already rare
@@ -35,6 +39,7 @@ MAX_PERTURBATIONS = 8  # each follows a gain, and a third gain in a row is alrea
 # Refinement
 MAX_ITERATIONS = 1000  # a guard; real data take tens
 STALLED = 1e-6  # relative gain of one iteration
+LIGHT_STALLED = 3e-5  # the same for a resample under shrinkage, whose last steps gain least
 PATIENCE = 20  # a candidate stays while this many more gains like its last could make it the best
 SAME_COSINE = 0.999  # nearer candidates share their fate
 TOLERANCE = 1e-8  # on the winner's weights
@@ -52,6 +57,21 @@ SHRUNK_STEP = 1000  # the cost of a step at counts of about 20, up to which it g
 TINY_COST = 2500  # multiply-adds of a product, below which steps are nearly free
 TINY_PERTURBED = 128  # starts then, for optima behind an exchange of several variables
 
+# Working sets
+FEWEST_COLUMNS = 256  # fewer would save nothing beside the interpreter's time
+SPARE_COLUMNS = 128  # beyond twice the expected nonzeros
+LEAST_COST_FOR_A_SET = 1e5  # multiply-adds of a product, without shrinkage
+NARROWEST_FOR_A_SET = 600  # variables; below this, choosing and checking cost what they save
+PARTNERS = 32  # of each strong variable: twice a very sparse support
+ENTRANTS = 128  # columns that a check may add, which all solutions share
+FEWEST_ENTRANTS = 24  # for one solution: as many as an exchange tries
+NEARLY_ENTERING = 0.7  # of the weakest selected variable's pull
+UNCHECKED_SHARE = 0.8  # of a time limit, for the search before the first check
+LEAST_GAIN = 1e-9  # relative; a solution that gains less from its entrants is settled
+MOST_CHECKS = 8  # real data take two or three
+MOST_DEAR_CHECKS = 3  # if each reads a file twice
+MOST_RESAMPLE_CHECKS = 1
+
 
 @dataclass(frozen=True)
 class Effort:
@@ -60,7 +80,13 @@ class Effort:
     n_singles: int = 0  # starts from single variables, for each view
     n_perturbed: int = 0  # starts near the best, each time that it has gained
     tolerance: float = TOLERANCE
+    stalled: float = STALLED
     cheap_scan: float = CHEAP_SCAN
+    inherits_all: bool = True  # of the nearby searches' starts; or else only the nearest two
+
+    @property
+    def is_precise(self) -> bool:
+        return 0 < self.tolerance <= TOLERANCE
 
 
 _FULL = Effort(n_rounds=ROUNDS, n_candidates=16, n_singles=MOST_SINGLES, n_perturbed=16)
@@ -79,13 +105,9 @@ _UNSAMPLED = Effort(n_rounds=0, n_singles=10, tolerance=RESAMPLE_TOLERANCE)
 _UNSAMPLED_AND_WARM = replace(_UNSAMPLED, n_singles=5)
 
 
-def _cost(objective: Objective) -> float:
-    """Return the multiply-adds of the dearest product with one vector."""
-    return max(operator.cost for operator in objective.operators.values())
-
-
 def is_large(objective: Objective) -> bool:
-    return _cost(objective) > COMPILED_COST
+    """Whether its products are dear, or those of the problem whose working set it is."""
+    return max(objective.cost, objective.whole_cost) > COMPILED_COST
 
 
 def uses_span(objective: Objective, options: Options) -> bool:
@@ -93,17 +115,15 @@ def uses_span(objective: Objective, options: Options) -> bool:
     if not (options.is_resample and options.rough_span) or options.n_rounds or objective.metrics:
         return True
     is_formed = all(operator.inner_size == 1 for operator in objective.operators.values())
-    return not (is_formed and FREE_SEARCH_COST < _cost(objective) <= COMPILED_COST)
+    return not (is_formed and FREE_SEARCH_COST < objective.cost <= COMPILED_COST)
 
 
-def thorough_scan(whole: float, count: int) -> float:
-    """Return the multiply-adds to spend on a very sparse view, of the `whole` that A would take.
+def share_to_read(count: int) -> float:
+    """Return the share of a view's variables to read, for a support of `count`.
 
-    A support is found if any one of its variables is read, so a share of the longer side will do:
-    one that misses all of `count` variables once in a thousand times.
+    It is found if any one of them is read, and this misses all once in a thousand times.
     """
-    share = 1 - 1e-3 ** (1 / min(count, VERY_SPARSE))
-    return min(whole * share, LONGEST_SCAN)
+    return float(1 - 1e-3 ** (1 / min(count, VERY_SPARSE)))
 
 
 def is_very_sparse(projectors: Sequence[Projector]) -> bool:
@@ -161,26 +181,64 @@ def covariance_effort(
     )
 
 
-def shrunk_effort(
-    objective: Objective, projectors: Sequence[Projector], options: Options, *, is_warm: bool
-) -> Effort:
+def _n_shrunk_starts(projectors: Sequence[Projector], most: int) -> int:
     """A shrunk step costs about the square of the counts, so few variables get more starts."""
     step_cost = sum(min(p.looseness, MOST_EXCHANGED) ** 2 + p.cost / 8 for p in projectors)
-    is_large_resample = options.is_resample and is_large(objective)
-    is_light = is_large_resample or (options.is_resample and is_warm)
-    most = SHRUNK_STARTS // 4 if is_light else SHRUNK_STARTS
-    n_starts = int(min(max(most * SHRUNK_STEP / step_cost, most // 4), most))
-    if is_light or not is_very_sparse(projectors):
-        n_perturbed = 0
-    elif not options.is_resample and _cost(objective) <= TINY_COST:
-        n_perturbed = TINY_PERTURBED
-    else:
-        n_perturbed = n_starts
-    tolerance = RESAMPLE_TOLERANCE if is_light else TOLERANCE
-    return Effort(
+    return int(min(max(most * SHRUNK_STEP / step_cost, most // 4), most))
+
+
+def _with_starts(effort: Effort, n_starts: int, objective: Objective, options: Options) -> Effort:
+    """Return it with so many sampled starts, and half as many from single variables."""
+    return replace(
+        effort,
         n_rounds=options.n_rounds or ROUNDS * n_starts // SHRUNK_STARTS,
         n_candidates=_for_each_pair(n_starts, objective) if options.refine else 0,
         n_singles=_for_each_pair(n_starts // 2, objective),
-        n_perturbed=n_perturbed,
-        tolerance=LIGHT_TOLERANCE if is_large_resample else tolerance,
     )
+
+
+def _light_shrunk_effort(
+    objective: Objective, projectors: Sequence[Projector], options: Options, is_warm: bool
+) -> Effort:
+    """Return that of a resample. Only very sparse levels have optima that differ by much."""
+    is_rugged = is_very_sparse(projectors) and not any(p.is_free for p in projectors)
+    is_nearly_free = is_rugged and objective.cost <= FREE_SEARCH_COST and not objective.whole_cost
+    effort = Effort(
+        n_rounds=0,
+        tolerance=0 if is_large(objective) else RESAMPLE_TOLERANCE,
+        stalled=STALLED if is_nearly_free else LIGHT_STALLED,
+        inherits_all=is_rugged,
+    )
+    if is_warm and options.refine and not (is_nearly_free or options.n_rounds):
+        return effort
+    return _with_starts(
+        effort, _n_shrunk_starts(projectors, SHRUNK_STARTS // 4), objective, options
+    )
+
+
+def shrunk_effort(
+    objective: Objective, projectors: Sequence[Projector], options: Options, *, is_warm: bool
+) -> Effort:
+    """Return that of a search under shrinkage, which also starts from the covariance's optima."""
+    if options.is_resample and (is_warm or is_large(objective)):
+        return _light_shrunk_effort(objective, projectors, options, is_warm)
+    n_starts = _n_shrunk_starts(projectors, SHRUNK_STARTS)
+    n_perturbed = n_starts if is_very_sparse(projectors) else 0
+    if n_perturbed and not options.is_resample and objective.cost <= TINY_COST:
+        n_perturbed = TINY_PERTURBED
+    return _with_starts(Effort(n_rounds=0, n_perturbed=n_perturbed), n_starts, objective, options)
+
+
+def working_width(projector: Projector) -> int:
+    """Return the columns that a working set starts with. An l1 ball's weights are uneven."""
+    n_nonzeros = min(projector.max_nonzeros, 3 * projector.looseness)
+    return max(FEWEST_COLUMNS, 2 * n_nonzeros + SPARE_COLUMNS)
+
+
+def n_checks(objective: Objective, options: Options) -> int:
+    """Return how often, at most, to check a working set against all variables."""
+    if options.is_resample:
+        return MOST_RESAMPLE_CHECKS
+    are_cheap = all(A.has_cheap_passes for A in objective.operators.values())
+    are_cheap &= all(metric.covariance.view.has_cheap_passes for metric in objective.metrics or ())
+    return MOST_CHECKS if are_cheap else MOST_DEAR_CHECKS

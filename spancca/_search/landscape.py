@@ -123,7 +123,7 @@ class Landscape:
         # Without shrinkage the first view follows from the others, so it needs no start.
         self.started = self.order[1:] if self._metrics[0] is None else self.order
         self._operators = self._operators_by_turn()
-        is_compiled = not effort.is_large(objective)
+        is_compiled = objective.cost <= effort.COMPILED_COST
         self._links = np.zeros((len(projectors), len(projectors)), LINK)
         self._inner_size = 0  # the longest vector between a link's source and its target
         for turns, (weight, operator) in self._operators.items():
@@ -272,6 +272,7 @@ class Landscape:
         n_perturbed: int = 0,
         seed: tuple[int, ...] = (0,),
         tolerance: float = 0.0,
+        stalled: float = effort.STALLED,
         max_iterations: int = effort.MAX_ITERATIONS,
     ) -> tuple[Solution, Starts]:
         """Return the best solution seen, `best` included, and the runner-up if there is one.
@@ -287,7 +288,7 @@ class Landscape:
             max_perturbations=effort.MAX_PERTURBATIONS,
             tolerance=tolerance,
             max_iterations=max_iterations,
-            stalled=effort.STALLED,
+            stalled=stalled,
             patience=effort.PATIENCE,
             same_cosine=effort.SAME_COSINE,
             fold_signs=all(projector.symmetric for projector in self.projectors),

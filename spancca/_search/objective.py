@@ -59,6 +59,12 @@ class Objective:
     metrics: tuple[Metric, ...] | None = None  # None without shrinkage
     is_plain: bool = True  # each A is X'Y of the metrics' views
     block_sizes: tuple[BlockSize, ...] | None = None  # None without block scaling
+    whole_cost: float = 0.0  # if this is a working set, the `cost` of all variables
+
+    @property
+    def cost(self) -> float:
+        """The multiply-adds of the dearest product with one vector."""
+        return max(operator.cost for operator in self.operators.values())
 
     def shrinking_metric(self, view: int) -> Metric | None:
         """Return the view's metric, or None if that is the identity."""
@@ -83,11 +89,15 @@ class Objective:
             for (i, j), operator in self.operators.items()
         }
 
+    def lengths(self, weights: Sequence[np.ndarray]) -> list[float]:
+        """Return sqrt(u'Bu) for each view's unit weights."""
+        if self.metrics is None:
+            return [1.0] * len(weights)
+        return [metric.length(u) for metric, u in zip(self.metrics, weights, strict=True)]
+
     def evaluate(self, projectors: Sequence[Projector], weights: Sequence[np.ndarray]) -> Solution:
         """Return these unit weights, one vector for each view, with their value and merit."""
-        lengths = [1.0] * len(weights)
-        if self.metrics is not None:
-            lengths = [metric.length(u) for metric, u in zip(self.metrics, weights, strict=True)]
+        lengths = self.lengths(weights)
         products = self.pair_values(weights)
         value = sum(
             weight * products[i, j] / lengths[i] / lengths[j]

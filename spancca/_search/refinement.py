@@ -48,10 +48,10 @@ def refine(
     """
     *early, last = _batches(groups, landscape.batch_size)
     for batch in early:
-        best, runner_up = landscape.climb(batch, best, deadline)
+        best, runner_up = landscape.climb(batch, best, deadline, stalled=work.stalled)
         if deadline.passed:
             return best, runner_up
-    will_solve = _solving_pays(landscape)
+    will_solve = work.is_precise and _solving_pays(landscape)
     best, runner_up = landscape.climb(
         last,
         best,
@@ -59,6 +59,7 @@ def refine(
         n_perturbed=min(work.n_perturbed, landscape.batch_size),
         seed=seed,
         tolerance=0 if will_solve else work.tolerance,
+        stalled=work.stalled,
     )
     if will_solve:
         best = polish(landscape, best, deadline, work.tolerance)

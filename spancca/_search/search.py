@@ -4,8 +4,9 @@ A level is one constraint for each view, and a path is a sequence of levels.
 """
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cache, partial
 
 from .._constraints import Level
 from .._linalg.metric import LARGEST_WHITENING, ridge_directions, whitened
@@ -30,11 +31,6 @@ class Found:
     n_rounds: int
     runner_up: Starts
 
-    @property
-    def starts(self) -> list[Starts]:
-        """What it offers to the search at a neighbouring level or shrinkage."""
-        return [as_start(self.solution), self.runner_up]
-
 
 @dataclass(frozen=True)
 class _Sampled:
@@ -47,10 +43,22 @@ def _can_whiten(objective: Objective, largest: int) -> bool:
     return all(metric.can_whiten(largest) for metric in objective.metrics or ())
 
 
-def _is_ridge_cca(objective: Objective, level: Level) -> bool:
-    """Whether one decomposition gives the optimum."""
+def _is_ridge_cca(objective: Objective, level: Level, effort: Effort) -> bool:
+    """Whether one decomposition gives the optimum, and is worth its cost."""
     is_free = len(level) == 2 and all(projector.is_free for projector in level)
-    return is_free and objective.metrics is not None and _can_whiten(objective, LARGEST_WHITENING)
+    largest = LARGEST_WHITENING if effort.is_precise else rules.WHITENED_STARTS_ORDER
+    return is_free and objective.metrics is not None and _can_whiten(objective, largest)
+
+
+def _inherited_starts(
+    neighbour: Found | None, more_shrunk: Sequence[Found], effort: Effort
+) -> list[Starts]:
+    """Return the solutions of the searches nearby, and with more effort their runners-up."""
+    sources = [] if neighbour is None else [neighbour]
+    if not effort.inherits_all:
+        return [as_start(found.solution) for found in [*sources, *more_shrunk[-1:]]]
+    sources += more_shrunk
+    return [start for found in sources for start in (as_start(found.solution), found.runner_up)]
 
 
 class Search:
@@ -58,9 +66,10 @@ class Search:
 
     def __init__(self, objective: Objective, options: Options, component: int) -> None:
         self.options = options
+        self.component = component
         self.seed = options.rng, component
         self._is_sampled = rules.uses_span(objective, options)
-        self._analyses = {
+        self.analyses = {
             pair: PairAnalysis(operator, options, self._is_sampled)
             for pair, operator in objective.operators.items()
         }
@@ -68,15 +77,19 @@ class Search:
     @property
     def strength(self) -> float:
         """The greatest norm of a pair's matrix, or zero if all are nothing but rounding error."""
-        return max((each.norm for each in self._analyses.values() if not each.is_noise), default=0)
+        return max((each.norm for each in self.analyses.values() if not each.is_noise), default=0)
 
     @property
     def largest_norm(self) -> float:
-        return max(each.norm for each in self._analyses.values())
+        return max(each.norm for each in self.analyses.values())
+
+    @property
+    def is_flat(self) -> bool:
+        return any(each.is_flat for each in self.analyses.values())
 
     @property
     def spans(self) -> dict[Pair, Span]:
-        return {pair: analysis.span for pair, analysis in self._analyses.items()}
+        return {pair: analysis.span for pair, analysis in self.analyses.items()}
 
     def _spans_to_sample(self, objective: Objective) -> dict[Pair, Span]:
         """Return each pair's span: under shrinkage, that of ridge CCA's weights if it is cheap."""
@@ -139,11 +152,12 @@ class Search:
             return best, {}
         singles = [
             single_variable_starts(analysis, pair, landscape, effort, deadline)
-            for pair, analysis in self._analyses.items()
+            for pair, analysis in self.analyses.items()
+            if effort.n_singles
         ]
         return refine(landscape, starts + singles, best, effort, self.seed, deadline)
 
-    def _effort(self, objective: Objective, level: Level, is_warm: bool) -> Effort:
+    def effort(self, objective: Objective, level: Level, is_warm: bool) -> Effort:
         if objective.metrics is not None:
             return rules.shrunk_effort(objective, level, self.options, is_warm=is_warm)
         return rules.covariance_effort(
@@ -151,7 +165,7 @@ class Search:
             level,
             self.options,
             is_warm=is_warm,
-            is_flat=any(each.is_flat for each in self._analyses.values()),
+            is_flat=self.is_flat,
             is_sampled=self._is_sampled,
         )
 
@@ -159,9 +173,10 @@ class Search:
         self,
         objective: Objective,
         level: Level,
-        spans: Mapping[Pair, Span],
+        spans_to_sample: Callable[[], Mapping[Pair, Span]],
         neighbour: Found | None,
         more_shrunk: Sequence[Found],
+        is_warm: bool,
         deadline: Deadline,
     ) -> Found:
         """Sample and refine at one level.
@@ -170,24 +185,21 @@ class Search:
         solutions at greater shrinkages: first the covariance's, then the nearest if there is one.
         """
         landscape = Landscape(objective, level)
-        is_warm = neighbour is not None or len(more_shrunk) > 1
-        effort = self._effort(objective, level, is_warm)
+        effort = self.effort(objective, level, is_warm)
+        spans = spans_to_sample() if effort.n_rounds else {}
         sampled = self._sample(landscape, spans, effort, deadline)
-        starts = list(sampled.starts)
         best = sampled.winner
-        if neighbour is not None:
-            starts += neighbour.starts
         for found in more_shrunk:
-            starts += found.starts
             feasible = objective.evaluate(level, found.solution.weights)
             if best is None or feasible.merit > best.merit:
                 best = feasible
+        starts = sampled.starts + _inherited_starts(neighbour, more_shrunk, effort)
         runner_up: Starts = {}
-        if _is_ridge_cca(objective, level):
+        if _is_ridge_cca(objective, level, effort):
             best = replace(objective.evaluate(level, dense_optimum(objective, ())), converged=True)
         else:
             best, runner_up = self._refine(landscape, starts, best, effort, deadline)
-        rank = max((self._analyses[pair].span.rank for pair in spans), default=0)
+        rank = max((self.analyses[pair].span.rank for pair in spans), default=0)
         return Found(solution=best, rank=rank, n_rounds=sampled.n_rounds, runner_up=runner_up)
 
     def _path(
@@ -201,7 +213,7 @@ class Search:
 
         Levels run from loose to tight, since looser ones have fewer local optima to pass on.
         """
-        spans = self._spans_to_sample(objective)
+        spans = cache(partial(self._spans_to_sample, objective))
         looseness = [math.prod(projector.looseness for projector in level) for level in levels]
         found: dict[int, Found] = {}
         for index in sorted(range(len(levels)), key=lambda index: -looseness[index]):
@@ -210,8 +222,10 @@ class Search:
             neighbour = found[near[-1]] if near and self.options.refine else None
             own_deadline = deadline.share(1 / (len(levels) - len(found)))
             same_level = [path[index] for path in more_shrunk]
+            is_warm = neighbour is not None or len(more_shrunk) > 1
+            is_warm |= bool(more_shrunk) and len(levels) > 1 and self.options.is_resample
             found[index] = self._search_level(
-                objective, level, spans, neighbour, same_level, own_deadline
+                objective, level, spans, neighbour, same_level, is_warm, own_deadline
             )
         return [found[index] for index in range(len(levels))]
 

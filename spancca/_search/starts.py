@@ -1,15 +1,16 @@
 """Starts that the span misses. A very sparse optimum need not lie near it."""
 
 import math
-from functools import cached_property
 from itertools import chain
 
 import numpy as np
 
 from .._constraints import Projector
 from .._linalg.operator import Operator
-from .._linalg.scan import strengths
+from .._linalg.scan import joined_strengths, strengths
+from .._linalg.sketch import Sketch, sketch_cost
 from .._linalg.span import Span, leading_span
+from .._runtime.caching import cached_property
 from .._runtime.options import Options
 from .._runtime.progress import Deadline
 from . import effort as rules
@@ -17,7 +18,7 @@ from .effort import Effort
 from .landscape import Landscape, Starts
 
 
-def _largest(values: np.ndarray, count: int) -> np.ndarray:
+def largest(values: np.ndarray, count: int) -> np.ndarray:
     """Return their positions, largest first."""
     if len(values) <= 16 * count:  # then sorting all is as quick as partitioning first
         return (-values).argsort(kind="stable")[:count]
@@ -37,8 +38,12 @@ class PairAnalysis:
         self.operator = operator
         self._options = options
         self._is_sampled = is_sampled
-        self._budget = 0.0  # that the scan behind `_strengths` was given
-        self._strengths: tuple[np.ndarray, ...] = ()
+        self._long_side = int(operator.shape[0] < operator.shape[1])
+        self._tall = operator.T if self._long_side else operator
+        self._read = np.arange(0)  # the rows of the tall A that were scanned
+        self._row_strengths = np.zeros((2, 0), np.float32)  # of those
+        self._column_strengths = np.zeros((2, self._tall.shape[1]), np.float32)  # in those
+        self._last_request: tuple[Projector, Projector, float] | None = None
         # A's largest singular value, or if no span is needed, a bound on it.
         norm = self.span.values[0] if is_sampled else np.linalg.norm(operator.rows(slice(None)))
         self.norm = float(norm)
@@ -59,28 +64,61 @@ class PairAnalysis:
         """Whether the singular values may be too even for the span to say much."""
         return not self._is_sampled or bool(3 * self.span.values[-1] > 2 * self.span.values[0])
 
-    def _scan(self, budget: float) -> tuple[np.ndarray, np.ndarray]:
-        """Return the `strengths` of A's rows and of its columns, for `budget` multiply-adds.
+    def heaviness(self, side: int) -> np.ndarray:
+        """Return the squared length of each row (side 0) or column (1) of the span's matrix."""
+        basis = self.span.right if side else self.span.left
+        return np.asarray(self.span.values**2 @ basis.vectors**2)
 
-        If that is too few, only the longer side's variables that are heaviest in the span are read.
+    @cached_property
+    def _sketch(self) -> Sketch:
+        return Sketch(self._tall)
+
+    def _rival_rows(self, long: Projector, short: Projector) -> np.ndarray:
+        """Return the rows of the tall A through which a solution could beat one that is at hand.
+
+        That takes an entry as large as its mean one. The likeliest rows come first.
         """
-        is_wide = self.operator.shape[0] < self.operator.shape[1]
-        tall = self.operator.T if is_wide else self.operator
-        rows = None
-        if budget < tall.scan_cost:
-            basis = self.span.right if is_wide else self.span.left
-            in_span = self.span.values**2 @ basis.vectors**2
-            n_affordable = int(tall.shape[0] * budget / tall.scan_cost)
-            rows = np.sort(_largest(in_span, max(n_affordable, rules.MOST_SINGLES)))
-        longer, shorter = strengths(tall, rows, max(self.norm, 1e-30))
-        return (shorter, longer) if is_wide else (longer, shorter)
+        nearest = self._sketch.nearest(rules.MOST_SINGLES)
+        v = self._tall.rows(nearest).copy()
+        v = v[largest(short.project(v), 4)]
+        value = long.project(self._tall.times(v)).max()
+        entry = max(value, 0) / math.sqrt(long.looseness * short.looseness)
+        chance = max(rules.share_to_read(long.looseness), 0.5)
+        return np.concatenate([nearest, self._sketch.rows_reaching(entry, chance)])
 
-    def _scan_budget(self, own: Projector, other: Projector, effort: Effort) -> float:
+    def _rows_to_scan(self, long: Projector, short: Projector, budget: float) -> np.ndarray:
+        """Return sorted rows of the tall A: the likeliest rivals, or the heaviest in the span."""
+        tall = self._tall
+        n_affordable = max(int(tall.shape[0] * budget / tall.scan_cost), rules.MOST_SINGLES)
+        if sketch_cost(tall) < rules.SKETCH_SHARE * budget:
+            if self._options.is_resample:
+                n_affordable = max(int(n_affordable * rules.RESAMPLE_RIVALS), rules.MOST_SINGLES)
+            return np.unique(self._rival_rows(long, short)[: n_affordable + rules.MOST_SINGLES])
+        if n_affordable >= tall.shape[0]:
+            return np.arange(tall.shape[0])
+        return np.sort(largest(self.heaviness(self._long_side), n_affordable))
+
+    def _scan(self, long: Projector, short: Projector, budget: float) -> None:
+        """Read more of A, for this many multiply-adds at most, and add to the strengths."""
+        if len(self._read) == long.size or self._last_request == (long, short, budget):
+            return
+        self._last_request = long, short, budget
+        rows = self._rows_to_scan(long, short, budget)
+        if len(self._read):
+            rows = rows[~np.isin(rows, self._read, kind="table")]
+        if len(rows):
+            by_row, by_column = strengths(self._tall, rows, max(self.norm, 1e-30))
+            self._read = np.concatenate([self._read, rows])
+            self._row_strengths = np.hstack([self._row_strengths, by_row])
+            self._column_strengths = joined_strengths(self._column_strengths, by_column)
+
+    def _scan_budget(self, long: Projector, short: Projector, effort: Effort) -> float:
+        whole = self._tall.scan_cost
         budget = effort.cheap_scan
-        if own.looseness <= rules.VERY_SPARSE and self.operator.has_cheap_passes:
-            longer = max(own, other, key=lambda projector: projector.size)
-            budget = max(budget, rules.thorough_scan(self.operator.scan_cost, longer.looseness))
-        return min(budget, self.operator.scan_cost)
+        if rules.is_very_sparse([long, short]) and self.operator.has_cheap_passes:
+            thorough = min(whole * rules.share_to_read(long.looseness), rules.LONGEST_SCAN)
+            budget = max(budget, thorough)
+        return min(budget, whole)
 
     def strongest(
         self, side: int, own: Projector, other: Projector, effort: Effort, deadline: Deadline
@@ -91,17 +129,17 @@ class PairAnalysis:
             return np.arange(0)
         if own.size <= effort.n_singles:
             return np.arange(own.size)
-        budget = self._scan_budget(own, other, effort)
-        if budget > self._budget:
-            self._budget = budget
-            in_time = max(deadline.left * rules.SCAN_RATE, rules.CHEAP_SCAN)
-            self._strengths = self._scan(min(budget, in_time))
+        is_long = side == self._long_side
+        long, short = (own, other) if is_long else (other, own)
+        in_time = max(deadline.left * rules.SCAN_RATE, rules.CHEAP_SCAN)
+        self._scan(long, short, min(self._scan_budget(long, short, effort), in_time))
         # What counts is a variable's few largest entries: the peak for one, the sum for many.
-        sums, peaks = self._strengths[side]
-        by_peak = _largest(peaks, effort.n_singles).tolist()
-        by_sum = _largest(sums, effort.n_singles).tolist()
+        sums, peaks = self._row_strengths if is_long else self._column_strengths
+        by_peak = largest(peaks, effort.n_singles).tolist()
+        by_sum = largest(sums, effort.n_singles).tolist()
         alternating = dict.fromkeys(chain.from_iterable(zip(by_peak, by_sum, strict=True)))
-        return np.array(list(alternating)[: effort.n_singles], np.intp)
+        places = np.array(list(alternating)[: effort.n_singles], np.intp)
+        return self._read[places] if is_long else places
 
 
 def single_variable_starts(

@@ -209,6 +209,11 @@ def lowest_bit(builder: Any, bits: Any) -> Any:
     return builder.cttz(bits, ir.IntType(1)(1))
 
 
+@_operation(types.int64, types.int64)
+def count_bits(builder: Any, bits: Any) -> Any:
+    return builder.ctpop(bits)
+
+
 @_operation(types.int64, None)
 def claim(builder: Any, queue: Any) -> Any:
     """The next task number that no thread has taken."""

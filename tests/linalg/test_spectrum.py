@@ -44,7 +44,7 @@ def test_an_svd_that_does_not_converge_says_so_and_the_certificate_holds(rng, mo
 def test_the_scan_matches_numpy(rng, is_formed):
     x, y = rng.standard_normal((1500, 9)), rng.standard_normal((1100, 9))
     operator = formed(x @ y.T, 0) if is_formed else Factored(HeldView(x), HeldView(y), 0)
-    for rows in (None, np.arange(0, 1500, 2)):
-        powers = (x @ y.T) ** 4 * (1 if rows is None else np.isin(np.arange(1500), rows)[:, None])
+    for rows in (np.arange(1500), np.arange(0, 1500, 2)):
+        powers = (x[rows] @ y.T) ** 4
         for found, axis in zip(strengths(operator, rows, 100.0), (1, 0), strict=True):
             assert_allclose(found, [powers.sum(axis), powers.max(axis)], rtol=1e-4)
