@@ -23,6 +23,7 @@ from .._runtime.options import Options
 from .._runtime.progress import Deadline
 from .._search.objective import Design, Objective, linked, shrunk
 from .._search.search import Found, Search
+from .._search.working_set import find_paths
 from .exchange import Exchange, GivenOrders, WithinStrata
 from .pvalues import Draw
 from .residuals import BlockCentring, looks_gaussian, theil_map
@@ -49,26 +50,30 @@ class Searcher:
 
     prepared: Sequence[Prepared]
     design: Design
-    shrinkages: Sequence[float]
+    shrinkages: Sequence[Sequence[float]]  # as in `fit_plans`
     levels: Sequence[Level]
     options: Options
     component: int
 
-    def run(self, covariances: Sequence[Covariance]) -> Observed:
-        """Search these versions of the prepared views."""
+    def run(self, covariances: Sequence[Covariance]) -> list[Observed]:
+        """Search these versions of the prepared views, at each shrinkage."""
         views = [each.view for each in covariances]
-        objective = linked(self.prepared, views, self.design, self.options.block_scaling)
-        objective = shrunk(objective, self.prepared, covariances, self.shrinkages)
-        search = Search(objective, self.options, self.component)
+        unshrunk = linked(self.prepared, views, self.design, self.options.block_scaling)
+        objectives = [shrunk(unshrunk, self.prepared, covariances, t) for t in self.shrinkages]
+        search = Search(objectives[0], self.options, self.component)
         deadline = Deadline.after(self.options.time_limit)
-        path: list[Found] = []
+        paths: list[list[Found]] = [[] for _ in objectives]
         if search.strength:
-            (path,) = search.paths([objective], self.levels, deadline)
-        return Observed(objective=objective, search=search, path=path)
+            paths = find_paths(search, objectives, self.levels, deadline)
+        return [
+            Observed(objective=objective, search=search, path=path)
+            for objective, path in zip(objectives, paths, strict=True)
+        ]
 
     def values(self, covariances: Sequence[Covariance]) -> list[float]:
-        """Return the best objective at each level."""
-        return self.run(covariances).values or [0.0] * len(self.levels)
+        """Return the best objective at each shrinkage in turn, and each level."""
+        nothing = [0.0] * len(self.levels)
+        return [value for each in self.run(covariances) for value in each.values or nothing]
 
 
 @dataclass(frozen=True)

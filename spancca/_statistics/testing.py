@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import chain
 
 import numpy as np
 
@@ -24,7 +25,7 @@ from .pvalues import Comparison, Draw, compare
 from .remainder import Remainder, prepare_for_test, without_component
 from .resampling import for_resamples, run_resamples, work_per_cell
 from .schemes import PermutationScheme
-from .variants import Variant, group_variants
+from .variants import Family, Variant, group_variants
 
 
 @dataclass(frozen=True)
@@ -39,10 +40,9 @@ class ComponentTest:
 
 @dataclass(frozen=True)
 class _Candidate:
-    """The views under one variant of the options."""
+    """The views under one family of variants."""
 
-    variant: int
-    options: Options
+    family: Family
     prepared: Sequence[Prepared]
     remainder: Remainder
 
@@ -85,7 +85,7 @@ def _moved_views(problem: Problem, prepared: Sequence[Prepared]) -> list[int]:
 
 def _observe(
     searcher: Searcher, remainder: Remainder, earlier: Sequence[Component], options: Options
-) -> Observed:
+) -> list[Observed]:
     """Search the samples in their own order, and refuse a component that is not there to test."""
     if earlier:
         was_associated = earlier[-1].found.solution.value > 0
@@ -93,9 +93,9 @@ def _observe(
             raise exhausted(options, len(earlier))
     # This also leaves the Gram matrices on the views, for the permutations to reuse.
     observed = searcher.run(remainder.tested)
-    if earlier and _is_used_up(observed, searcher.prepared, options):
+    if earlier and _is_used_up(observed[0], searcher.prepared, options):
         raise exhausted(options, len(earlier))
-    if not observed.path:
+    if not observed[0].path:
         raise ValueError(
             "the cross-covariance is a zero matrix, so there is nothing to test. If a view is "
             'constant within blocks, pass exchange="whole"'
@@ -103,29 +103,16 @@ def _observe(
     return observed
 
 
-def _candidates(
-    problem: Problem, variants: Sequence[Variant], scheme: PermutationScheme, options: Options
-) -> list[_Candidate]:
-    """Return one for each variant, in their order. Those that can share their views do."""
-    candidates = []
-    for family in group_variants(problem, variants, options):
-        prepared, remainder = prepare_for_test(problem, scheme, family.options)
-        for number in family.numbers:
-            own = replace(options, **variants[number])
-            candidates.append(
-                _Candidate(variant=number, options=own, prepared=prepared, remainder=remainder)
-            )
-    return sorted(candidates, key=lambda candidate: candidate.variant)
-
-
-def _draw_all(nulls: Sequence[Null], observed: Sequence[list[float]], number: int) -> Draw:
-    """Return one permutation's objectives under every variant, side by side."""
+def _draw_all(
+    nulls: Sequence[Null], observed: Sequence[list[float]], order: np.ndarray, number: int
+) -> Draw:
+    """Return one permutation's objectives under all variants, which `order` sorts."""
     draws = [null.draw(number) for null in nulls]
-    permuted = [value for draw in draws for value in draw.permuted]
+    permuted = np.concatenate([draw.permuted for draw in draws])[order].tolist()
     if all(draw.observed is None for draw in draws):
         return Draw(permuted=permuted)
     pairs = zip(draws, observed, strict=True)
-    adjusted = [value for draw, own in pairs for value in draw.observed or own]
+    adjusted = np.concatenate([draw.observed or own for draw, own in pairs])[order].tolist()
     return Draw(permuted=permuted, observed=adjusted)
 
 
@@ -141,15 +128,16 @@ def _test_component(
     searches = []
     nulls = []
     for each in candidates:
+        options = each.family.options
         searcher = Searcher(
             prepared=each.prepared,
             design=problem.design,
-            shrinkages=problem.shrinkages(each.options),
+            shrinkages=each.family.shrinkages,
             levels=levels,
-            options=for_resamples(each.options),
+            options=for_resamples(options),
             component=len(earlier),
         )
-        searches.append(_observe(searcher, each.remainder, earlier, each.options))
+        searches.append(_observe(searcher, each.remainder, earlier, options))
         null = Null(
             searcher=searcher,
             views=each.remainder.tested,
@@ -160,21 +148,27 @@ def _test_component(
             count=count,
         )
         nulls.append(null.simplified(each.remainder.leverage))
-    observed = [search.values for search in searches]
-    shrinkages = [min(null.searcher.shrinkages) for null in nulls]
+    observed = [[value for search in own for value in search.values] for own in searches]
+    shrinkages = [min(by_view) for each in candidates for by_view in each.family.shrinkages]
     cell_work = work_per_cell(shrinkages, is_refit=False)
-    draw = partial(_draw_all, nulls, observed)
-    draws = run_resamples(draw, count, "permutations", problem, candidates[0].options, cell_work)
-    comparison = compare(np.ravel(observed), list(draws), searches[0].objective.unit)
+    numbers = [number for each in candidates for number in each.family.numbers]
+    by_variant = dict(zip(numbers, chain.from_iterable(searches), strict=True))
+    order = np.argsort(np.repeat(numbers, len(levels)), kind="stable")
+    draw = partial(_draw_all, nulls, observed, order)
+    draws = run_resamples(draw, count, "permutations", problem, options, cell_work)
+    unit = by_variant[min(numbers)].objective.unit
+    comparison = compare(np.concatenate(observed)[order], list(draws), unit)
     place, plan = divmod(comparison.best_index, len(levels))
-    best = candidates[place]
-    found, bound = _finished(searches[place], plan, levels[plan], best.options)
+    variant = sorted(numbers)[place]
+    best = next(each for each in candidates if variant in each.family.numbers)
+    search = by_variant[variant]
+    found, bound = _finished(search, plan, levels[plan], best.family.options)
     return ComponentTest(
         comparison=comparison,
         component=make_component(found, levels[plan], bound, earlier),
-        unit=searches[place].objective.unit,
+        unit=search.objective.unit,
         prepared=best.prepared,
-        variant=best.variant,
+        variant=variant,
         plan=plan,
     )
 
@@ -195,7 +189,10 @@ def run_tests(
     """
     cause = f"n_permutations={scheme.count}"
     require_memory(scheme.count * (100.0 + 64 * len(plans) * len(variants)), cause, "pass fewer")
-    candidates = _candidates(problem, variants, scheme, options)
+    candidates = []
+    for family in group_variants(problem, variants, options):
+        prepared, remainder = prepare_for_test(problem, scheme, family.options)
+        candidates.append(_Candidate(family=family, prepared=prepared, remainder=remainder))
     first = candidates[0]
     exchange = scheme.exchange(problem, first.prepared, first.remainder.leverage, options.rng)
     earlier: list[Component] = []
@@ -204,9 +201,9 @@ def run_tests(
         test = _test_component(problem, candidates, levels, earlier, exchange, scheme.count)
         yield test
         if index + 1 < options.n_components:
-            best = next(each for each in candidates if each.variant == test.variant)
+            best = next(each for each in candidates if test.variant in each.family.numbers)
             remainder, last = without_component(
                 best.remainder, test.component, problem, best.prepared
             )
-            candidates = [replace(best, remainder=remainder)]
+            candidates = [replace(best, family=best.family.only(test.variant), remainder=remainder)]
             earlier.append(last)

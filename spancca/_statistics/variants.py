@@ -53,6 +53,11 @@ class Family:
     numbers: list[int]  # their places among all variants, greatest shrinkage first
     shrinkages: list[list[float]]  # of each, by view
 
+    def only(self, number: int) -> "Family":
+        """Return the family of one of its variants."""
+        shrinkages = self.shrinkages[self.numbers.index(number)]
+        return replace(self, numbers=[number], shrinkages=[shrinkages])
+
 
 def group_variants(problem: Problem, variants: Sequence[Variant], options: Options) -> list[Family]:
     shrinkages = [problem.shrinkages(replace(options, **variant)) for variant in variants]
