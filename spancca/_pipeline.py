@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 from itertools import chain, product
 from typing import Any
 
@@ -14,14 +13,17 @@ from ._constraints import Level, Plan
 from ._data.outcome import Outcome
 from ._data.preprocess import Prepared, prepare
 from ._data.samples import Samples
+from ._linalg.condensing import condensed, is_tall
 from ._linalg.metric import Covariance, spread_of
 from ._linalg.operator import is_worth_forming
+from ._runtime.caching import cached_property
 from ._runtime.checks import warn
 from ._runtime.options import Options
 from ._runtime.progress import Deadline
 from ._search.objective import TWO_VIEWS, Design, Objective, linked, shrunk
 
 _SLOW_SPREAD = 30  # of the columns' scales; beyond it, plain gradient steps stall
+_ROBUST_SHRINKAGE = 0.01  # it magnifies an error in the covariances at most a hundredfold
 
 
 @dataclass(frozen=True)
@@ -112,27 +114,64 @@ def _warn_of_uneven_scales(
             )
 
 
+def precision(options: Options, least_shrinkage: float) -> type:
+    """Return the type in which to condense: float32 for a resample that won't magnify rounding."""
+    is_robust = options.n_components == 1 and _ROBUST_SHRINKAGE <= least_shrinkage < 1
+    return np.float32 if options.is_resample and options.standardize and is_robust else np.float64
+
+
+@dataclass(frozen=True)
+class Training:
+    """What all fits on the same samples share, whatever their constraints and shrinkage."""
+
+    prepared: list[Prepared]
+    covariances: list[Covariance]  # of the views that are searched, which may be condensed
+    objective: Objective  # without shrinkage
+
+    @classmethod
+    def of(cls, problem: Problem, options: Options, least_shrinkage: float) -> "Training":
+        is_shrunk = least_shrinkage < 1
+        prepared = problem.prepare(options, hold=is_shrunk)
+        views = [each.view for each in prepared]
+        if is_shrunk and is_tall(views[0].n_samples, sum(problem.samples.widths)):
+            views = condensed(views, precision(options, least_shrinkage))
+        return cls(
+            prepared=prepared,
+            covariances=[Covariance(view) for view in views],
+            objective=linked(prepared, views, problem.design, options.block_scaling),
+        )
+
+    @property
+    def is_condensed(self) -> bool:
+        return self.covariances[0].view is not self.prepared[0].view
+
+    def without_samples(self) -> "Training":
+        """Return it with only the condensed views, which are small enough to keep."""
+        pairs = zip(self.prepared, self.covariances, strict=True)
+        return replace(self, prepared=[replace(own, view=small.view) for own, small in pairs])
+
+
 def fit_plans(
     problem: Problem,
     plans: Sequence[Plan],
     options: Options,
     shrinkages: Sequence[Sequence[float]] = (),
+    training: Training | None = None,
 ) -> tuple[list[Prepared], list[Fit]]:
     """Return the prepared views, and a fit for each of the `shrinkages` in turn with each plan.
 
     Each shrinkage has a value for every table, and the greatest come first. The default is the one
-    in the options.
+    in the options. `training` is for a caller who has it already.
     """
     deadline = Deadline.after(options.time_limit)
     shrinkages = shrinkages or [problem.shrinkages(options)]
-    is_shrunk = any(min(by_view) < 1 for by_view in shrinkages)
-    prepared = problem.prepare(options, hold=is_shrunk)
-    views = [each.view for each in prepared]
-    unshrunk = linked(prepared, views, problem.design, options.block_scaling)
-    covariances = [Covariance(view) for view in views]
-    objectives = [shrunk(unshrunk, prepared, covariances, by_view) for by_view in shrinkages]
+    training = training or Training.of(problem, options, min(map(min, shrinkages)))
+    prepared = training.prepared
+    covariances = training.covariances
+    objectives = [shrunk(training.objective, prepared, covariances, each) for each in shrinkages]
     if not options.is_resample:
         _warn_of_uneven_scales(objectives[-1], prepared, chain.from_iterable(plans))
+    views = [covariance.view for covariance in covariances]
     lengths = [each.lengths for each in prepared]
     deflation = Deflation(options.deflation, views, lengths, problem.outcome_view)
     found = extract(objectives, plans, deflation, options, deadline)

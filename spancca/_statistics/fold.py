@@ -2,19 +2,36 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 
 from .._constraints import Plan
 from .._data.new_levels import held_out_from
 from .._data.preprocess import Prepared, reciprocal
+from .._data.samples import Samples
 from .._data.scoring import make_scorer, view_scores
-from .._pipeline import Fit, Problem, fit_plans, rotations
+from .._pipeline import Fit, Problem, Training, fit_plans, precision, rotations
 from .._results.prediction import OutOfFold, Predictor
+from .._runtime.caching import cached_property
 from .._runtime.checks import DegenerateError
 from .._runtime.options import Options
 from .splits import Split
+
+
+class Keeper:
+    """Keeps one split's condensed training samples, for a later grid with the same options."""
+
+    def __init__(self) -> None:
+        self._kept: dict[str, Training] = {}
+
+    def training(self, train: Problem, options: Options, least_shrinkage: float) -> Training:
+        key = repr((options.clip, options.standardize, precision(options, least_shrinkage)))
+        if key not in self._kept:
+            training = Training.of(train, options, least_shrinkage)
+            if not training.is_condensed:
+                return training
+            self._kept[key] = training.without_samples()
+        return self._kept[key]
 
 
 @dataclass(frozen=True)
@@ -39,11 +56,15 @@ class Fold:
         plans: Sequence[Plan],
         options: Options,
         shrinkages: Sequence[Sequence[float]] = (),
+        keeper: Keeper | None = None,
     ) -> "Fold | None":
         """Return the split's fits, as in `fit_plans`, or None if its training rows allow none."""
         train, test = map(problem.take, split)
         try:
-            prepared, fits = fit_plans(train, plans, options, shrinkages)
+            training = None
+            if keeper is not None:
+                training = keeper.training(train, options, min(map(min, shrinkages)))
+            prepared, fits = fit_plans(train, plans, options, shrinkages, training)
         except DegenerateError:
             return None
         test = replace(test, samples=held_out_from(train.samples, test.samples))
@@ -56,8 +77,17 @@ class Fold:
     def views(self) -> Sequence[Prepared]:
         return self.prepared if self.scores_outcome else self.prepared[: len(self.train.names)]
 
+    def _scores_of(self, samples: Samples) -> list[np.ndarray]:
+        scorers = [
+            make_scorer(prepared, rotations(self.fits, view), self.missing)
+            for view, prepared in enumerate(self.views)
+        ]
+        return [self._by_fit(scores) for scores in view_scores(scorers, samples)]
+
     @cached_property
     def training_scores(self) -> list[np.ndarray]:
+        if self.prepared[0].view.n_samples != self.train.samples.count:  # only condensed were kept
+            return self._scores_of(self.train.samples)
         found = []
         for view, prepared in enumerate(self.views):
             scores = prepared.view.scores(rotations(self.fits, view)).T * prepared.unit
@@ -69,11 +99,7 @@ class Fold:
     @cached_property
     def test_scores(self) -> list[np.ndarray]:
         """A category that training never saw has its offset estimated on the held-out samples."""
-        scorers = [
-            make_scorer(prepared, rotations(self.fits, view), self.missing)
-            for view, prepared in enumerate(self.views)
-        ]
-        return [self._by_fit(scores) for scores in view_scores(scorers, self.test.samples)]
+        return self._scores_of(self.test.samples)
 
     def out_of_fold(self, fit: int, n_components: int) -> OutOfFold:
         """Return one fit's predictor of the outcome, from its first components."""

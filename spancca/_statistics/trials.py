@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import zip_longest
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ import numpy as np
 from .._constraints import Plan
 from .._pipeline import Problem
 from .._runtime.options import Options
-from .fold import Fold
+from .fold import Fold, Keeper
 from .resampling import for_resamples, run_resamples, work_per_cell
 from .scorers import FoldScorer
 from .splits import Split
@@ -139,10 +140,11 @@ def score_fold(
     scorer: FoldScorer,
     options: Options,
     shrinkages: Sequence[Sequence[float]],
+    keeper: Keeper | None = None,
 ) -> FoldResult:
     """Fit every plan at every shrinkage on the split's training rows, and score its test rows."""
     n_views = len(problem.names)
-    fold = Fold.fitted(problem, split, plans, options, shrinkages)
+    fold = Fold.fitted(problem, split, plans, options, shrinkages, keeper)
     if fold is None:
         n_fits = len(shrinkages) * len(plans)
         sums = scorer.failed(*map(problem.take, split))
@@ -164,13 +166,13 @@ def score_fold(
 
 def _score_task(
     problem: Problem,
-    tasks: Sequence[tuple[Split, Family]],
+    tasks: Sequence[tuple[Split, Keeper | None, Family]],
     plans: Sequence[Plan],
     scorer: FoldScorer,
     number: int,
 ) -> FoldResult:
-    split, family = tasks[number]
-    return score_fold(problem, split, plans, scorer, family.options, family.shrinkages)
+    split, keeper, family = tasks[number]
+    return score_fold(problem, split, plans, scorer, family.options, family.shrinkages, keeper)
 
 
 def _in_grid_order(results: Sequence[FoldResult], families: Sequence[Family]) -> FoldResult:
@@ -193,10 +195,14 @@ def try_grid(
     splits: Sequence[Split],
     scorer: FoldScorer,
     options: Options,
+    keepers: Sequence[Keeper] = (),
 ) -> Trials:
-    """Score each variant in turn with each sparsity, whose plans these are, on all the splits."""
+    """Score each variant in turn with each sparsity, whose plans these are, on all the splits.
+
+    The first splits may have `keepers`, if another grid is to follow.
+    """
     families = group_variants(problem, variants, for_resamples(options))
-    tasks = [(split, family) for split in splits for family in families]
+    tasks = [(*own, family) for own in zip_longest(splits, keepers) for family in families]
     shrinkages = [min(by_view) for family in families for by_view in family.shrinkages]
     run = partial(_score_task, problem, tasks, plans, scorer)
     cell_work = work_per_cell(shrinkages, is_refit=True)

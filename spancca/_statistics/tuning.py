@@ -8,6 +8,8 @@ from typing import Any
 import numpy as np
 
 from .._constraints import Plan
+from .._data.tables import Table
+from .._linalg.metric import LARGEST_WHITENING
 from .._pipeline import Problem
 from .._results.core import MultiResult
 from .._runtime.checks import is_integer
@@ -15,6 +17,7 @@ from .._runtime.options import Options
 from .choice import choose, usual_components
 from .confounding import warn_of_confounding
 from .cross_validation import CrossValidation, refuse_bad_cells, report_trials
+from .fold import Keeper
 from .resampling import for_resamples
 from .scorers import scorer_for
 from .splits import Split, splits_of
@@ -26,22 +29,30 @@ Counts = tuple[int, ...]  # one for each view
 Binder = Callable[[Any, Problem, int], tuple[list[Any], list[Plan]]]
 
 _COUNTS = 2, 5, 12, 30, 80, 250  # steps of about 2.5 change a held-out correlation little
-SHRINKAGES = 1.0, 0.5, 0.1  # half already discounts redundant variables; a tenth is nearly CCA
+_MANY = 550  # the next step, within what a working set holds of such a view
+_SHRINKAGES = 1.0, 0.5, 0.1  # half already discounts redundant variables; a tenth is nearly CCA
 _CLIP = 3.0  # it touches 0.3% of Gaussian cells, so it costs nothing where it is not needed
 _FEWEST_FOR_A_FOLD = 20  # a correlation of fewer samples is noisy and biased, so those are pooled
+_MOST_KEPT = 5  # splits whose condensed samples are kept; together they are at most a few tables
 _MOST_COMPONENTS = 10  # that are tried unasked; each costs a search for every entry
 
 
-def _counts(width: int) -> list[int]:
-    return [*(min(count, width) for count in _COUNTS), width]
+def _counts(table: Table) -> list[int]:
+    """Return the usual counts for a view, and then all its variables.
+
+    If it is large both ways and in a file, all would take hundreds of passes, so many stand in.
+    """
+    width = table.shape[1]
+    is_too_large = not table.can_travel and min(table.shape) > LARGEST_WHITENING
+    return [*(min(count, width) for count in _COUNTS), _MANY if is_too_large else width]
 
 
-def _with_one_count_lower(chosen: Counts, widths: Sequence[int]) -> list[Counts]:
+def _with_one_count_lower(chosen: Counts, tables: Sequence[Table]) -> list[Counts]:
     """Return the counts that lower one of the chosen ones, and keep the others."""
     return [
         (*chosen[:view], count, *chosen[view + 1 :])
-        for view, width in enumerate(widths)
-        for count in dict.fromkeys(_counts(width))
+        for view, table in enumerate(tables)
+        for count in dict.fromkeys(_counts(table))
         if count < chosen[view]
     ]
 
@@ -62,6 +73,7 @@ class Tuner:
     grid: Any  # None for the usual counts
     bind: Binder
     variants: Sequence[Variant]
+    tested_variants: Sequence[Variant]  # those that a permutation test should search
     cv: Any
     has_fixed_components: bool
 
@@ -70,13 +82,17 @@ class Tuner:
         cls, grid: Any, bind: Binder, option_grid: Any, cv: Any, given: Collection[str]
     ) -> "Tuner":
         """`given` names the call's options, which are not tuned."""
+        tunes_usual_shrinkages = option_grid is None and "shrinkage" not in given
         if option_grid is None:
-            usual = {"shrinkage": SHRINKAGES, "clip": [_CLIP]}
+            usual = {"shrinkage": _SHRINKAGES, "clip": [_CLIP]}
             option_grid = {name: values for name, values in usual.items() if name not in given}
+        variants = read_variants(option_grid, given)
         return cls(
             grid=list(grid) if isinstance(grid, Iterator) else grid,
             bind=bind,
-            variants=read_variants(option_grid, given),
+            variants=variants,
+            # The lowest usual shrinkage costs much, and adds no power.
+            tested_variants=variants[:-1] if tunes_usual_shrinkages else variants,
             cv=cv,
             has_fixed_components="n_components" in given,
         )
@@ -98,26 +114,31 @@ class Tuner:
         """
         splits = splits_of(problem, self.cv, options)
         scorer = scorer_for(problem, splits, _FEWEST_FOR_A_FOLD)
-        widths = problem.samples.widths[: len(problem.names)]
+        tables = problem.samples.tables[: len(problem.names)]
+        widths = [table.shape[1] for table in tables]
         tunes_components = self._tunes_components(problem)
         if tunes_components:
             most = min(usual_components(problem) + 2, _MOST_COMPONENTS, *widths)
             options = replace(options, n_components=most)
 
+        keepers = [Keeper() for _ in splits[:_MOST_KEPT]]
+
         def attempt(grid: Any, variants: Sequence[Variant]) -> Trials:
             sparsities, plans = self.bind(grid, problem, options.n_components)
-            trials = try_grid(problem, sparsities, plans, variants, splits, scorer, options)
+            trials = try_grid(
+                problem, sparsities, plans, variants, splits, scorer, options, keepers
+            )
             if not tunes_components:
                 return trials
             return reduce(Trials.joined, map(trials.cut_to, range(1, options.n_components + 1)))
 
         if self.grid is not None:
             return attempt(self.grid, self.variants)
-        tried = list(dict.fromkeys(zip(*map(_counts, widths), strict=True)))
+        tried = list(dict.fromkeys(zip(*map(_counts, tables), strict=True)))
         trials = attempt([as_sparsity(counts, problem) for counts in tried], self.variants)
         for _ in widths[1:]:
             chosen = trials.entries[choose(trials, problem, options)]
-            lower = _with_one_count_lower(_as_counts(chosen.sparsity), widths)
+            lower = _with_one_count_lower(_as_counts(chosen.sparsity), tables)
             untried = [counts for counts in lower if counts not in tried]
             if not untried:
                 break

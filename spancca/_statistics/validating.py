@@ -1,6 +1,6 @@
 """Compose tuning, cross-fitting and the tests into claims that hold for new samples."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
@@ -22,9 +22,8 @@ from .outcome_report import outcome_fields
 from .permutation import default_grid
 from .schemes import PermutationScheme
 from .testing import run_tests
-from .tuning import SHRINKAGES, Tuner
+from .tuning import Tuner
 from .validation import Validation
-from .variants import Variant
 
 FDR = 0.1
 VALIDATION_PERMUTATIONS = 199  # resolves a p-value of 0.005
@@ -50,12 +49,6 @@ class Validator:
             n_permutations=check_count("n_permutations", n_permutations, _FEWEST_PERMUTATIONS),
         )
 
-    def _tested_variants(self) -> Sequence[Variant]:
-        """Return the tuner's, less the lowest usual shrinkage: it costs much, and adds no power."""
-        variants = self.tuner.variants
-        are_usual = tuple(each.get("shrinkage") for each in variants) == SHRINKAGES
-        return variants[:-1] if are_usual else variants
-
     def _permutation_pvalues(self, problem: Problem, n_tested: int, options: Options) -> np.ndarray:
         """Return them from a grid that is fixed beforehand. An absent component gets 1."""
         grid = default_grid(problem) if self.tuner.grid is None else self.tuner.grid
@@ -64,7 +57,7 @@ class Validator:
         scheme = PermutationScheme.checked(problem, self.n_permutations, "within", None)
         options = replace(options, n_components=n_tested, certify=False)
         pvalues = np.ones(n_tested)
-        tests = run_tests(problem, plans, self._tested_variants(), scheme, options)
+        tests = run_tests(problem, plans, self.tuner.tested_variants, scheme, options)
         with suppress(DegenerateError):
             for component, test in enumerate(tests):
                 pvalues[component] = test.comparison.pvalue
