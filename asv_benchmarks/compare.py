@@ -1,4 +1,4 @@
-"""Side-by-side tables: python compare.py [fits resampling rounds paper], or a suite's name."""
+"""Side-by-side tables: python compare.py [fits resampling tune rounds paper], or a suite's name."""
 
 import inspect
 import sys
@@ -51,12 +51,35 @@ def compare_resampling() -> None:
     print("|---" * 5 + "|")
     benchmark = resampling.Resampling()
     benchmark.setup("")
-    for name in resampling.CALLS:
+    for name in benchmark.params[0]:
         times = benchmark.times(name)
         (theirs, ours, one), medians = times.min(axis=1), np.median(times, axis=1)
         speedup = f"{theirs / ours:.1f} ({medians[0] / medians[1]:.1f})"
         print(f"| {name} | {theirs:.2f} | {ours:.2f} | {speedup} | {one / ours:.1f} |", flush=True)
     benchmark.teardown()
+
+
+def compare_tuning() -> None:
+    """Ratios are of the best times, and in brackets of the medians."""
+    print("| call | seconds | speed-up over the released tune | in plain fits | in bare products |")
+    print("|---" * 5 + "|")
+    tune = resampling.Tune()
+    tune.setup("")
+    for data in resampling.TUNED:
+        times = tune.times(data)
+        theirs, ours, fit, product = times.min(axis=1)
+        medians = np.median(times, axis=1)
+        speedup = f"{theirs / ours:.1f} ({medians[0] / medians[1]:.1f})"
+        cells = f"{ours:.2f} | {speedup} | {ours / fit:.0f} | {ours / product:.0f}"
+        print(f"| tune, {data} | {cells} |", flush=True)
+    tune.teardown()
+    validate = resampling.Validate()
+    validate.setup("")
+    for data in validate.params[0]:
+        theirs, tuning, ours = validate.times(data).min(axis=1)
+        costs = f"{ours / theirs:.1f} released tunes, or {ours / tuning:.0f} of today's"
+        print(f"validate, {data}: {ours:.1f} s, which is {costs}", flush=True)
+    validate.teardown()
 
 
 def paper_settings() -> None:
@@ -96,6 +119,7 @@ TABLES = {
 TABLES |= {
     "fits": compare_fits,
     "resampling": compare_resampling,
+    "tune": compare_tuning,
     "rounds": compare_rounds,
     "paper": paper_settings,
 }

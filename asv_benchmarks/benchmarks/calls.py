@@ -1,4 +1,4 @@
-"""The calls that people wait for. Run as a module, it times them on request for `Released`.
+"""The calls that people wait for. Run as a module, it measures them on request for `Released`.
 
 It uses only public names, so that it also runs on the released commit.
 """
@@ -18,9 +18,10 @@ import numpy as np
 
 import spancca
 
-from .common import SHAPES, lone_times, pair, views
+from .common import SHAPES, allocated, lone_times, pair, views
 
-RELEASED = "a290737"
+RELEASED = "f23cb5a"
+TUNED = ["tcga", "wide", "tall", "cells"]
 
 
 def _ten_l1_levels() -> Callable[..., object]:
@@ -48,11 +49,15 @@ CALLS: dict[str, Callable[[], Callable[..., object]]] = {
     ),
     "stability, tcga": lambda: partial(spancca.stability, *pair("tcga"), 10, 10),
     "stability, wide": lambda: partial(spancca.stability, *pair("wide"), 50, 50, n_resamples=60),
+    **{f"tune, {data}": lambda data=data: partial(spancca.tune, *pair(data)) for data in TUNED},
 }
 
 
 def seconds(call: Callable[[], object]) -> float:
     return float(lone_times(call, repeats=1)[0, 0])
+
+
+MEASURES = {"seconds": seconds, "megabytes": allocated}
 
 
 class Released:
@@ -78,8 +83,9 @@ class Released:
             text=True,
         )
 
-    def seconds(self, name: str) -> float:
-        print(name, file=self.process.stdin, flush=True)
+    def measure(self, what: str, name: str) -> float:
+        """Return one of the MEASURES of the named call."""
+        print(what, name, file=self.process.stdin, flush=True)
         return float(self.process.stdout.readline())
 
     def close(self) -> None:
@@ -88,10 +94,13 @@ class Released:
 
 def side_by_side(released: Released, name: str, *calls: Callable[[], object]) -> np.ndarray:
     """Seconds of three turns each: a row for the released call, and one for each of these."""
-    return np.transpose([[released.seconds(name), *map(seconds, calls)] for _ in range(3)])
+    return np.transpose(
+        [[released.measure("seconds", name), *map(seconds, calls)] for _ in range(3)]
+    )
 
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
     for line in sys.stdin:
-        print(seconds(CALLS[line.strip()]()), flush=True)
+        what, name = line.strip().split(" ", 1)
+        print(MEASURES[what](CALLS[name]()), flush=True)

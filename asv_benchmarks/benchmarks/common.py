@@ -6,6 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import sparse
 
 import spancca
 
@@ -53,6 +54,20 @@ def correlated_factors(k: int, *widths: int) -> list[np.ndarray]:
     ]
 
 
+def sparse_cells(k: int, m: int, n: int) -> list:
+    """Simulated logs of single-cell counts, 6% of them nonzero, and dense measurements."""
+    rng = np.random.default_rng(0)
+    factors = rng.standard_normal((k, 10)) / np.sqrt(np.arange(1, 11))
+    baseline = rng.normal(-3.5, 1.2, m)
+    effects = 0.7 * rng.standard_normal((10, m)) * (rng.random((10, m)) < 0.05)
+    blocks = [
+        sparse.csr_array(np.log1p(rng.poisson(np.exp(baseline + some @ effects))))
+        for some in np.array_split(factors, 10)
+    ]
+    loadings = rng.standard_normal((10, n)) * (rng.random((10, n)) < 0.2)
+    return [sparse.vstack(blocks, format="csr"), factors @ loadings + rng.standard_normal((k, n))]
+
+
 def real_table(name: str):
     if data_folder() is None:
         raise NotImplementedError("SPANCCA_DATA is not set")  # asv then skips the benchmark
@@ -60,7 +75,11 @@ def real_table(name: str):
 
 
 def pair(name: str) -> list[np.ndarray]:
-    """A real pair with its gaps filled, or "wide": simulated at the shape of a real one."""
+    """A real pair with its gaps filled, or a simulated one: "wide", "tall" or "cells"."""
+    if name == "cells":
+        return sparse_cells(10_000, 8000, 100)
+    if name == "tall":
+        return correlated_factors(20_000, 1000, 300)
     if name == "wide":
         return correlated_factors(57, 2149, 19_672)
     return [own.fillna(own.mean()).to_numpy(float) for own in map(real_table, REAL_PAIRS[name])]

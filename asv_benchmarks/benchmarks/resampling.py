@@ -7,9 +7,10 @@ import numpy as np
 import spancca
 from spancca import multiview
 
-from .calls import CALLS, Released, side_by_side
+from .calls import CALLS, TUNED, Released, side_by_side
 from .common import (
     SHAPES,
+    allocated,
     best_times,
     correlated_factors,
     pair,
@@ -31,7 +32,7 @@ class _BesideReleased:
 
 
 class Resampling(_BesideReleased):
-    params = (list(CALLS),)
+    params = ([name for name in CALLS if not name.startswith("tune")],)
     param_names = ("call",)
 
     def times(self, name: str) -> np.ndarray:
@@ -48,15 +49,46 @@ class Resampling(_BesideReleased):
         return ratio_of_times(partial(call, n_jobs=1), partial(call, n_jobs=2), repeats=3)
 
 
+def _cross_products(X, Y) -> np.ndarray:
+    return X.T @ Y
+
+
 class Tune(_BesideReleased):
-    params = (["tcga", "genomics", "imaging"],)
+    params = (TUNED,)
     param_names = ("data",)
 
-    def track_cost_in_released_cross_validations(self, data: str) -> float:
-        name = f"cross_validate, {data}"
-        theirs, ours = side_by_side(
-            self.released, name, partial(spancca.tune, *CALLS[name]().args)
-        ).min(axis=1)
+    def times(self, data: str) -> np.ndarray:
+        """Rows: the released `tune`, this one, a plain fit of 30 a view, and the bare X'Y."""
+        name = f"tune, {data}"
+        tune = CALLS[name]()
+        fit = partial(spancca.fit, *tune.args, 30, 30)
+        return side_by_side(self.released, name, tune, fit, partial(_cross_products, *tune.args))
+
+    def track_speedup_over_released(self, data: str) -> float:
+        theirs, ours, _, _ = self.times(data).min(axis=1)
+        return theirs / ours
+
+    def track_cost_in_fits(self, data: str) -> float:
+        tune = CALLS[f"tune, {data}"]()
+        return ratio_of_times(tune, partial(spancca.fit, *tune.args, 30, 30), repeats=3)
+
+    def track_memory_over_released(self, data: str) -> float:
+        name = f"tune, {data}"
+        return allocated(CALLS[name]()) / self.released.measure("megabytes", name)
+
+
+class Validate(_BesideReleased):
+    params = (["tcga", "wide"],)
+    param_names = ("data",)
+
+    def times(self, data: str) -> np.ndarray:
+        """Rows: the released `tune`, this one, and `validate`."""
+        name = f"tune, {data}"
+        tune = CALLS[name]()
+        return side_by_side(self.released, name, tune, partial(spancca.validate, *tune.args))
+
+    def track_cost_in_released_tunes(self, data: str) -> float:
+        theirs, _, ours = self.times(data).min(axis=1)
         return ours / theirs
 
 
