@@ -9,7 +9,7 @@ from typing import Any, NoReturn
 from numba import config, njit
 
 from ._cache import enable_cache
-from ._helpers import HelperCompiler
+from ._pipelines import HelperCompiler, KernelCompiler
 
 # Sums may be reordered so that they vectorise; NaN and infinity keep their meaning.
 OPTIONS: dict[str, Any] = {
@@ -17,6 +17,13 @@ OPTIONS: dict[str, Any] = {
     "no_cfunc_wrapper": True,
     "error_model": "numpy",
     "fastmath": {"reassoc", "contract", "nsz"},
+}
+
+_HELPER_OPTIONS: dict[str, Any] = {
+    **OPTIONS,
+    "no_cpython_wrapper": True,
+    "no_rewrites": True,  # they serve array expressions, which helpers do without
+    "pipeline_class": HelperCompiler,
 }
 
 
@@ -44,7 +51,7 @@ def kernel(function: Any, *, cached: bool = True, parallel: bool = False) -> Any
             raise RuntimeError("NUMBA_DISABLE_JIT was set when spancca was imported: unset it")
 
         return refuse
-    dispatcher = njit(parallel=parallel, **OPTIONS)(function)
+    dispatcher = njit(parallel=parallel, pipeline_class=KernelCompiler, **OPTIONS)(function)
     if cached:
         cache_on_disk(dispatcher)
     return dispatcher
@@ -66,13 +73,13 @@ def helper(function: Callable[..., Any]) -> Any:
 
     It skips reference counts, which threads would contend for on the arrays they share.
     """
-    return njit(_nrt=False, no_cpython_wrapper=True, pipeline_class=HelperCompiler, **OPTIONS)(
+    return njit(_nrt=False, **_HELPER_OPTIONS)(
         function
     )
 
 
 def allocating_helper(function: Callable[..., Any]) -> Any:
     """Compile a function that only kernels call and that creates or returns arrays."""
-    return njit(_nrt=True, no_cpython_wrapper=True, pipeline_class=HelperCompiler, **OPTIONS)(
+    return njit(_nrt=True, **_HELPER_OPTIONS)(
         function
     )

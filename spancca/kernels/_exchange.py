@@ -47,8 +47,8 @@ def exchange(system: np.ndarray, n_held: int, s: int, weights: np.ndarray) -> No
     target = system[n]  # the coefficients of those inside, and the gradients of the others
     for _ in range(2 * n):
         best = -_WORTHWHILE * target[n]
-        entering = -1
-        leaving = -1
+        entering = np.int64(-1)
+        leaving = np.int64(-1)
         for p in range(n):
             if inside[p] or system[p, p] <= floors[p]:
                 continue

@@ -10,7 +10,7 @@ from ._simd import DOUBLE_LANES, add_scaled, any_nonzero, load_doubles, store_do
 
 STRIP = 6  # `add_products` keeps STRIP x DOUBLE_LANES sums in registers
 _TILE_ELEMENTS = 16_384  # stays in the second-level cache while every vector uses it
-_SMALL = 2**16  # entries of the matrix; below this NumPy is as quick, and needs no compiling
+_SMALL = 2**18  # entries of the matrix; below this NumPy is about as quick, and needs no compiling
 _MAX_PARTS = 16  # partial sums, which is the most threads that one sum can use
 _GRAM_HEIGHT = 128  # rows; a padded copy of this many stays in the second-level cache
 
@@ -224,7 +224,7 @@ def _partial_grams(queue: np.ndarray, matrix: np.ndarray, parts: np.ndarray) -> 
 def narrow_gram(matrix: np.ndarray) -> np.ndarray:
     """`matrix.T @ matrix`, for a matrix of few columns."""
     width = matrix.shape[1]
-    if matrix.size < 2 * _SMALL:
+    if matrix.size < _SMALL:
         return matrix.T @ matrix
     size = math.ceil(width / 24) * 24  # a multiple of STRIP and of DOUBLE_LANES
     parts = np.zeros((_MAX_PARTS // 2, size, size))

@@ -7,13 +7,12 @@ import math
 
 import numpy as np
 
-from ._addresses import call_python, data_address, doubles_at
+from ._addresses import call_compiled, call_python, data_address, doubles_at
 from ._compile import allocating_helper, helper, kernel
 from ._exchange import exchange
 from ._landscape import COVARIANCES, VARIANCE, count_nonzero, multiply, project
 from ._multistart import PROJECTED, STEP_SIZES
 from ._products import dot
-from ._select import new_workspace, select_top
 
 # A projected gradient step serves any constraint. Where only the support is constrained, conjugate
 # gradients then improve the weights on it. For a small count, variables are exchanged exactly.
@@ -21,6 +20,7 @@ GRADIENT, SUPPORT, EXCHANGE = range(3)
 
 _MAX_TRIALS = 10  # each quarters the step, so the last is a millionth of the first
 _CONJUGATE_STEPS = 8  # the target moves with the other views, so an exact solution would be wasted
+_ENERGY_LEFT = 0.03  # of the first residual; likewise
 _FEWEST_ENTRANTS = 12  # variables tried beside the support
 _MOST_ENTRANTS = 24  # an exchange is cubic in the total
 _LONGEST_STEP = 1e3  # steps grow while they gain, and must stay finite
@@ -116,13 +116,16 @@ def _conjugate_gradients(
         direction[j] = residual[j] * _precondition(views, i, j)
         energy += residual[j] * direction[j]
         scale += a[j] ** 2 * _precondition(views, i, j)
+    enough = max(_ENERGY_LEFT * energy, 1e-24 * scale)
     for _ in range(_CONJUGATE_STEPS):
+        if not energy > enough:
+            return
         _scores(views, i, support, direction, scores)
         curvature = 0.0
         for j in support:
             image[j] = view.factor * dot(root[j], scores) + view.ridge * direction[j]
             curvature += image[j] * direction[j]
-        if not (curvature > 0 and energy > 1e-24 * scale):
+        if not curvature > 0:
             return
         step = energy / curvature
         before = energy
@@ -153,15 +156,18 @@ def _exchange_trial(
     view = views[i]
     s = views[i].max_nonzeros
     n_held = len(_support_of(u, indices))
-    count = n_held
     for position in range(n_held):
         gradient[indices[position]] = 0.0
-    n_entrants = min(max(s // 2, _FEWEST_ENTRANTS), _MOST_ENTRANTS) + s - n_held
-    for j in select_top(
-        gradient, n_entrants, np.bool_(False), new_workspace(view.size, n_entrants)
-    ):
-        indices[count] = j
-        count += 1
+    # The view's own projection picks the entrants, so that it is not compiled here again.
+    request = np.empty(3, np.int64)  # its task counter, and its integers
+    request[0] = 0
+    request[1] = min(max(s // 2, _FEWEST_ENTRANTS), _MOST_ENTRANTS) + s - n_held
+    request[2] = 0
+    count = n_held
+    if count_nonzero(gradient):
+        rows = gradient.reshape(1, view.size)
+        call_compiled(view.projection, (request[:1], rows, trial, request[1:], trial))
+        count += len(_support_of(gradient, indices[n_held:]))
     system = np.empty((count + 1, count + 1), np.float64)
     if view.root:
         root = doubles_at(view.root, (view.size, view.root_length))

@@ -1,12 +1,13 @@
-"""Compile helpers no further than their callers need.
+"""Numba's compiler, less the work that a first call can do without.
 
 Numba optimises every function and turns it into machine code. A kernel then links in its helpers'
-code and does both again, so for a helper that work is wasted: a quarter of a first call.
+code and does both again, so for a helper that work is wasted: a sixth of a first call.
 
 The methods that are replaced here are private to Numba. If it renames them, they are simply not
 called, and helpers compile in full.
 """
 
+import gc
 from typing import Any
 
 from llvmlite.binding import Linkage
@@ -25,6 +26,19 @@ class _HelperLibrary(JITCodeLibrary):
         for function in self._final_module.functions:
             if not function.is_declaration:
                 function.linkage = Linkage.available_externally
+
+
+class KernelCompiler(Compiler):
+    """Puts off garbage collection, which would walk the growing code again and again."""
+
+    def compile_extra(self, function: Any) -> Any:
+        was_collecting = gc.isenabled()
+        gc.disable()
+        try:
+            return super().compile_extra(function)
+        finally:
+            if was_collecting:
+                gc.enable()
 
 
 class HelperCompiler(Compiler):
