@@ -12,7 +12,9 @@ from ._components.extraction import extract
 from ._constraints import Level, Plan
 from ._data.outcome import Outcome
 from ._data.preprocess import Prepared, prepare
+from ._data.products import joint_gram
 from ._data.samples import Samples
+from ._data.views import View
 from ._linalg.condensing import condensed, is_tall
 from ._linalg.metric import Covariance, spread_of
 from ._linalg.operator import is_worth_forming
@@ -114,9 +116,16 @@ def _warn_of_uneven_scales(
             )
 
 
-def precision(options: Options, least_shrinkage: float) -> type:
-    """Return the type in which to condense: float32 for a resample that won't magnify rounding."""
-    is_robust = options.n_components == 1 and _ROBUST_SHRINKAGE <= least_shrinkage < 1
+def condensing_kind(problem: Problem, options: Options, least_shrinkage: float) -> type | None:
+    """Return the type in which to sum tall views' cross-products, or None to keep their samples.
+
+    float32 takes half the time, and serves a resample that would not magnify its rounding.
+    """
+    samples = problem.samples
+    n_rows = samples.count if samples.merging is None else samples.merging.n_outputs
+    if least_shrinkage == 1 or not is_tall(n_rows, sum(samples.widths)):
+        return None
+    is_robust = options.n_components == 1 and least_shrinkage >= _ROBUST_SHRINKAGE
     return np.float32 if options.is_resample and options.standardize and is_robust else np.float64
 
 
@@ -125,30 +134,15 @@ class Training:
     """What all fits on the same samples share, whatever their constraints and shrinkage."""
 
     prepared: list[Prepared]
-    covariances: list[Covariance]  # of the views that are searched, which may be condensed
-    objective: Objective  # without shrinkage
+    views: list[View]  # that are searched: the prepared ones, or the same condensed
 
     @classmethod
     def of(cls, problem: Problem, options: Options, least_shrinkage: float) -> "Training":
-        is_shrunk = least_shrinkage < 1
-        prepared = problem.prepare(options, hold=is_shrunk)
+        prepared = problem.prepare(options, hold=least_shrinkage < 1)
         views = [each.view for each in prepared]
-        if is_shrunk and is_tall(views[0].n_samples, sum(problem.samples.widths)):
-            views = condensed(views, precision(options, least_shrinkage))
-        return cls(
-            prepared=prepared,
-            covariances=[Covariance(view) for view in views],
-            objective=linked(prepared, views, problem.design, options.block_scaling),
-        )
-
-    @property
-    def is_condensed(self) -> bool:
-        return self.covariances[0].view is not self.prepared[0].view
-
-    def without_samples(self) -> "Training":
-        """Return it with only the condensed views, which are small enough to keep."""
-        pairs = zip(self.prepared, self.covariances, strict=True)
-        return replace(self, prepared=[replace(own, view=small.view) for own, small in pairs])
+        if kind := condensing_kind(problem, options, least_shrinkage):
+            views = condensed(joint_gram(views, kind), problem.samples.widths, kind)
+        return cls(prepared=prepared, views=views)
 
 
 def fit_plans(
@@ -167,11 +161,12 @@ def fit_plans(
     shrinkages = shrinkages or [problem.shrinkages(options)]
     training = training or Training.of(problem, options, min(map(min, shrinkages)))
     prepared = training.prepared
-    covariances = training.covariances
-    objectives = [shrunk(training.objective, prepared, covariances, each) for each in shrinkages]
+    views = training.views
+    unshrunk = linked(prepared, views, problem.design, options.block_scaling)
+    covariances = [Covariance(view) for view in views]
+    objectives = [shrunk(unshrunk, prepared, covariances, by_view) for by_view in shrinkages]
     if not options.is_resample:
         _warn_of_uneven_scales(objectives[-1], prepared, chain.from_iterable(plans))
-    views = [covariance.view for covariance in covariances]
     lengths = [each.lengths for each in prepared]
     deflation = Deflation(options.deflation, views, lengths, problem.outcome_view)
     found = extract(objectives, plans, deflation, options, deadline)

@@ -50,6 +50,8 @@ class StreamedView(View):
 class SparseView(View):
     """A CSC array, centred implicitly."""
 
+    is_sparse = True
+
     def __init__(self, matrix: Any, centre: np.ndarray, scale: np.ndarray, has_gaps: bool) -> None:
         k, m = matrix.shape
         super().__init__(k, m, matrix.nnz)

@@ -7,10 +7,11 @@ import numpy as np
 
 from .._runtime.memory import BLOCK_ELEMENTS
 from .._runtime.progress import map_blocks, slices
-from .views import CondensedView, HeldView, View, cluster_product
+from .views import HeldView, View, cluster_product
 
 _ELEMENTS_PER_PASS = 16 * BLOCK_ELEMENTS  # of the view that is read, for each pass over the other
-_SHORTEST_RUN = 2048  # samples; the products of fewer cost as much to add up as to take
+_VECTORS_FOR_SPARSE = 64  # its cells reach all over them, so they should stay in the cache
+_SHORTEST_RUN = 4096  # samples; the products of fewer cost as much to add up as to take
 
 
 def _held_product(x: np.ndarray, y: np.ndarray) -> np.ndarray:
@@ -50,8 +51,8 @@ def cross_products(x: View, y: View) -> np.ndarray:
 
     One view is read into memory a part at a time: never one on a cluster, and else the narrower.
     """
-    if isinstance(x, CondensedView) and isinstance(y, CondensedView) and x.products is y.products:
-        return x.products[x.number, y.number]
+    if (known := x.known_products(y)) is not None:
+        return known
     if isinstance(x, HeldView) and x is y:
         return _held_gram([x], np.float64)
     if isinstance(x, HeldView) and isinstance(y, HeldView):
@@ -62,17 +63,16 @@ def cross_products(x: View, y: View) -> np.ndarray:
         return cluster_product(x_remote, y_remote)
     if y_remote is not None or (x_remote is None and x.n_variables < y.n_variables):
         return cross_products(y, x).T
-    n_elements = _ELEMENTS_PER_PASS
-    if x.has_cheap_passes and y.has_cheap_passes:  # a small x is better read again than outgrown
-        n_elements = min(n_elements, max(x.n_stored, BLOCK_ELEMENTS))
-    parts = slices(y.n_variables, n_elements // y.n_samples)
+    parts = slices(y.n_variables, _ELEMENTS_PER_PASS // y.n_samples)
+    if x.is_sparse and y.has_cheap_passes:
+        parts = slices(y.n_variables, min(parts[0].stop, _VECTORS_FOR_SPARSE))
     blocks = [x.loadings(y.variables(part)).T for part in parts]
     return blocks[0] if len(blocks) == 1 else np.hstack(blocks)
 
 
-def places_of(views: Sequence[View]) -> list[slice]:
-    """Return where each view's variables stand among those of all."""
-    edges = np.cumsum([0, *(view.n_variables for view in views)])
+def places_of(widths: Sequence[int]) -> list[slice]:
+    """Return where the variables of each of some views stand among those of all."""
+    edges = np.cumsum([0, *widths])
     return [slice(start, stop) for start, stop in pairwise(edges)]
 
 
@@ -81,7 +81,7 @@ def joint_gram(views: Sequence[View], kind: type) -> np.ndarray:
     held = [view for view in views if isinstance(view, HeldView)]
     if len(held) == len(views):
         return _held_gram(held, kind)
-    places = places_of(views)
+    places = places_of([view.n_variables for view in views])
     gram = np.empty((places[-1].stop, places[-1].stop))
     for i, j in combinations_with_replacement(range(len(views)), 2):
         gram[places[i], places[j]] = cross_products(views[i], views[j])

@@ -12,7 +12,7 @@ from .stores import Store
 
 MIN_SAMPLES = 3  # two samples always correlate perfectly
 SMALL_TABLE = 2**20  # cells; a copy of so few costs less than compiling for their type
-TINY_TABLE = 2**17  # cells; they stay in the cache, where NumPy is as quick as a kernel
+TINY_TABLE = 2**18  # cells; they stay in the cache, where NumPy is as quick as a kernel
 
 # Takes a block, and the positions of its rows and its columns in the table.
 BlockFunction = Callable[["Table", np.ndarray, slice], Any]

@@ -4,7 +4,6 @@ Here and in every later stage, vectors are the rows of a two-dimensional array.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, Protocol
 
@@ -33,6 +32,7 @@ class View(ABC):
     """A matrix X of samples by variables. `n_stored` counts the multiply-adds of a pass over it."""
 
     has_cheap_passes = True  # False if each pass also reads a file, or waits for a cluster
+    is_sparse = False
 
     def __init__(self, n_samples: int, n_variables: int, n_stored: int) -> None:
         self.n_samples = n_samples
@@ -63,6 +63,10 @@ class View(ABC):
 
     def on_cluster(self) -> Any:
         """X as a Dask array, if that is where its table is; else None."""
+        return None
+
+    def known_products(self, other: "View") -> np.ndarray | None:
+        """X'Y with the other view, if that is at hand already."""
         return None
 
     def lengths(self) -> np.ndarray:
@@ -173,17 +177,6 @@ class HeldView(View):
         return view
 
 
-class CondensedView(HeldView):
-    """One of some views that were made from their `products`, which are keyed by their numbers."""
-
-    def __init__(
-        self, values: np.ndarray, number: int, products: Mapping[tuple[int, int], np.ndarray]
-    ) -> None:
-        super().__init__(values)
-        self.number = number
-        self.products = products
-
-
 class LinearMap(Protocol):
     """A map on vectors over the samples, and its transpose."""
 
@@ -268,6 +261,7 @@ class MappedView(View):
         super().__init__(mapping.n_outputs, base.n_variables, base.n_stored)
         self.base = base
         self.mapping = mapping
+        self.is_sparse = base.is_sparse
         self.has_cheap_passes = base.has_cheap_passes
 
     def scores(self, weights: np.ndarray) -> np.ndarray:

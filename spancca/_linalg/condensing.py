@@ -1,14 +1,15 @@
 """Replace many samples by a few rows that have the same cross-products."""
 
 from collections.abc import Sequence
-from itertools import combinations_with_replacement
+from dataclasses import dataclass
 
 import numpy as np
 
-from .._data.products import joint_gram, places_of
-from .._data.views import CondensedView, View
+from .._data.products import places_of
+from .._data.views import HeldView, View
+from .._runtime.caching import cached_property
 from .._runtime.memory import can_afford
-from .spectrum import gram_root
+from .spectrum import square_root
 
 _SAMPLES_PER_VARIABLE = 3  # with fewer, too few rows would go
 _LEAST_WORK = 1e8  # multiply-adds of the cross-products; fewer are quickly taken again
@@ -23,16 +24,42 @@ def is_tall(n_samples: int, n_variables: int) -> bool:
     return has_shape and is_large and can_afford(40 * n_variables**2)
 
 
-def condensed(views: Sequence[View], kind: type) -> list[View]:
-    """Return views with the same products X'Y, and no more samples than all have variables.
+@dataclass(frozen=True)
+class _Products:
+    """The cross-products of all variables, summed in this `kind` of number."""
 
-    Products are taken in this `kind`. float32 takes half the time, and keeps six digits.
+    gram: np.ndarray
+    kind: type
+
+    @cached_property
+    def root(self) -> np.ndarray:
+        return square_root(self.gram, _SINGLE_ROUNDING if self.kind is np.float32 else None)
+
+
+class _CondensedView(HeldView):
+    """Some rows of the products' root. Most searches need only the products, so it is put off."""
+
+    def __init__(self, products: _Products, place: slice) -> None:
+        n_samples = len(products.gram)
+        n_variables = place.stop - place.start
+        View.__init__(self, n_samples, n_variables, n_samples * n_variables)
+        self.products = products
+        self.place = place
+
+    @property
+    def values(self) -> np.ndarray:  # type: ignore[override]
+        return self.products.root[self.place]
+
+    def known_products(self, other: View) -> np.ndarray | None:
+        if isinstance(other, _CondensedView) and other.products is self.products:
+            return self.products.gram[self.place, other.place]
+        return None
+
+
+def condensed(gram: np.ndarray, widths: Sequence[int], kind: type) -> list[View]:
+    """Return views of these widths, whose variables' cross-products are `gram`.
+
+    They have as many samples as variables together. `kind` is the type in which it was summed.
     """
-    gram = joint_gram(views, kind)
-    root = gram_root(gram, _SINGLE_ROUNDING if kind is np.float32 else None)
-    places = places_of(views)
-    products = {}
-    for i, j in combinations_with_replacement(range(len(views)), 2):
-        products[i, j] = gram[places[i], places[j]].copy()
-        products[j, i] = products[i, j] if i == j else products[i, j].T
-    return [CondensedView(root[place], number, products) for number, place in enumerate(places)]
+    products = _Products(gram=gram, kind=kind)
+    return [_CondensedView(products, place) for place in places_of(widths)]

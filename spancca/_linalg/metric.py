@@ -14,7 +14,7 @@ from .._runtime.memory import BLOCK_ELEMENTS
 from .._runtime.progress import slices
 from .operator import Factored, Operator, is_worth_forming, symmetric
 from .span import irregular
-from .spectrum import gram_root, leading_eigenpairs, unit_rows
+from .spectrum import leading_eigenpairs, square_root, unit_rows
 
 LARGEST_WHITENING = 2500  # samples or variables, whichever are fewer: seconds of decomposition
 LEAST_RIDGE = 1e-14  # of a column's variance; less is lost in that variance's rounding
@@ -92,12 +92,13 @@ class Covariance:
         view = self.view
         if view.n_samples < 2 * view.n_variables or self.order > LARGEST_WHITENING:
             return view
-        root = gram_root(self.gram)  # padded, so that no subset of its variables seems wide
-        return HeldView(np.pad(root, [(0, 0), (0, len(root) - root.shape[1])]))
+        return HeldView(square_root(self.gram))
 
     @cached_property
     def varying(self) -> np.ndarray:
         """One for each column that varies, and zero for the others."""
+        if "matrix" in vars(self):
+            return (np.diagonal(self.matrix) > 0).astype(np.float64)
         products = self.root.loadings(irregular(self.root.n_samples)[None])[0]
         return (products != 0).astype(np.float64)
 
@@ -149,7 +150,9 @@ class Metric:
         return float(np.sqrt(self.factor * variance + self.ridge))
 
     def within(self, columns: np.ndarray) -> "Metric":
-        """Return the same metric on some variables."""
+        """Return the same metric on some variables, which are sorted."""
+        if len(columns) == self.covariance.view.n_variables:
+            return self
         covariance = Covariance(self.covariance.root.within(columns))
         scales = None if self.scales is None else self.scales[columns]
         return replace(self, covariance=covariance, scales=scales)

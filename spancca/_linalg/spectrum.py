@@ -75,6 +75,12 @@ def gram_root(gram: np.ndarray, rounding: float | None = None) -> np.ndarray:
     return root
 
 
+def square_root(gram: np.ndarray, rounding: float | None = None) -> np.ndarray:
+    """Return `gram_root` with columns of zeros, so that no set of its rows seems wide."""
+    root = gram_root(gram, rounding)
+    return np.pad(root, [(0, 0), (0, len(root) - root.shape[1])])
+
+
 def _sample_spectrum(operator: Factored, rank: int) -> Spectrum:
     """With X X' = R R', the matrix A'A = (Y'R)(Y'R)' shares its eigenvalues with R'(Y Y')R."""
     x_gram = operator.x.gram()

@@ -40,6 +40,7 @@ MAX_PERTURBATIONS = 8  # each follows a gain, and a third gain in a row is alrea
 MAX_ITERATIONS = 1000  # a guard; real data take tens
 STALLED = 1e-6  # relative gain of one iteration
 LIGHT_STALLED = 3e-5  # the same for a resample under shrinkage, whose last steps gain least
+LARGE_STALLED = 2e-4  # and for that of a large problem, which is not polished
 PATIENCE = 20  # a candidate stays while this many more gains like its last could make it the best
 SAME_COSINE = 0.999  # nearer candidates share their fate
 TOLERANCE = 1e-8  # on the winner's weights
@@ -203,12 +204,11 @@ def _light_shrunk_effort(
     """Return that of a resample. Only very sparse levels have optima that differ by much."""
     is_rugged = is_very_sparse(projectors) and not any(p.is_free for p in projectors)
     is_nearly_free = is_rugged and objective.cost <= FREE_SEARCH_COST and not objective.whole_cost
-    effort = Effort(
-        n_rounds=0,
-        tolerance=0 if is_large(objective) else RESAMPLE_TOLERANCE,
-        stalled=STALLED if is_nearly_free else LIGHT_STALLED,
-        inherits_all=is_rugged,
-    )
+    effort = Effort(n_rounds=0, tolerance=RESAMPLE_TOLERANCE, inherits_all=is_rugged)
+    if is_large(objective):
+        effort = replace(effort, tolerance=0, stalled=LARGE_STALLED)
+    elif not is_nearly_free:
+        effort = replace(effort, stalled=LIGHT_STALLED)
     if is_warm and options.refine and not (is_nearly_free or options.n_rounds):
         return effort
     return _with_starts(

@@ -81,7 +81,8 @@ def _view_record(projector: Projector, metric: Metric | None, is_compiled: bool)
     """Return the view's record, still without the addresses of its candidates."""
     fields = {}
     # Under shrinkage vectors are projected one at a time, which threads cannot share.
-    if is_compiled or (metric is not None and projector.cost < _THREADED_PROJECTION):
+    is_quick = projector.cost < _THREADED_PROJECTION or projector.is_plain_count
+    if is_compiled or (metric is not None and is_quick):
         fields = projector.addresses()
     record = ViewRecord(
         size=projector.size,

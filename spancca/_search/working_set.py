@@ -65,6 +65,8 @@ def _kind(objective: Objective, view: int, projector: Projector) -> type[Part]:
         return Columns if 2 * width <= projector.size else Part
     metric = objective.metrics[view]
     covariance = metric.covariance
+    if covariance.view.known_products(covariance.view) is not None:
+        return Part  # steps on X'X read only the rows that they select
     if metric.scales is not None and covariance.view.has_cheap_passes:
         return Part  # the span would only show the largest columns
     if 2 * width <= projector.size:

@@ -10,28 +10,12 @@ from .._data.new_levels import held_out_from
 from .._data.preprocess import Prepared, reciprocal
 from .._data.samples import Samples
 from .._data.scoring import make_scorer, view_scores
-from .._pipeline import Fit, Problem, Training, fit_plans, precision, rotations
+from .._pipeline import Fit, Problem, Training, fit_plans, rotations
 from .._results.prediction import OutOfFold, Predictor
 from .._runtime.caching import cached_property
 from .._runtime.checks import DegenerateError
 from .._runtime.options import Options
 from .splits import Split
-
-
-class Keeper:
-    """Keeps one split's condensed training samples, for a later grid with the same options."""
-
-    def __init__(self) -> None:
-        self._kept: dict[str, Training] = {}
-
-    def training(self, train: Problem, options: Options, least_shrinkage: float) -> Training:
-        key = repr((options.clip, options.standardize, precision(options, least_shrinkage)))
-        if key not in self._kept:
-            training = Training.of(train, options, least_shrinkage)
-            if not training.is_condensed:
-                return training
-            self._kept[key] = training.without_samples()
-        return self._kept[key]
 
 
 @dataclass(frozen=True)
@@ -56,14 +40,11 @@ class Fold:
         plans: Sequence[Plan],
         options: Options,
         shrinkages: Sequence[Sequence[float]] = (),
-        keeper: Keeper | None = None,
+        training: Training | None = None,
     ) -> "Fold | None":
         """Return the split's fits, as in `fit_plans`, or None if its training rows allow none."""
         train, test = map(problem.take, split)
         try:
-            training = None
-            if keeper is not None:
-                training = keeper.training(train, options, min(map(min, shrinkages)))
             prepared, fits = fit_plans(train, plans, options, shrinkages, training)
         except DegenerateError:
             return None

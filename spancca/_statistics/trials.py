@@ -3,15 +3,15 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from itertools import zip_longest
 from typing import Any
 
 import numpy as np
 
 from .._constraints import Plan
-from .._pipeline import Problem
+from .._pipeline import Problem, Training
 from .._runtime.options import Options
-from .fold import Fold, Keeper
+from .condensed_folds import CondensedFolds
+from .fold import Fold
 from .resampling import for_resamples, run_resamples, work_per_cell
 from .scorers import FoldScorer
 from .splits import Split
@@ -140,11 +140,11 @@ def score_fold(
     scorer: FoldScorer,
     options: Options,
     shrinkages: Sequence[Sequence[float]],
-    keeper: Keeper | None = None,
+    training: Training | None = None,
 ) -> FoldResult:
     """Fit every plan at every shrinkage on the split's training rows, and score its test rows."""
     n_views = len(problem.names)
-    fold = Fold.fitted(problem, split, plans, options, shrinkages, keeper)
+    fold = Fold.fitted(problem, split, plans, options, shrinkages, training)
     if fold is None:
         n_fits = len(shrinkages) * len(plans)
         sums = scorer.failed(*map(problem.take, split))
@@ -166,13 +166,13 @@ def score_fold(
 
 def _score_task(
     problem: Problem,
-    tasks: Sequence[tuple[Split, Keeper | None, Family]],
+    tasks: Sequence[tuple[Split, Training | None, Family]],
     plans: Sequence[Plan],
     scorer: FoldScorer,
     number: int,
 ) -> FoldResult:
-    split, keeper, family = tasks[number]
-    return score_fold(problem, split, plans, scorer, family.options, family.shrinkages, keeper)
+    split, training, family = tasks[number]
+    return score_fold(problem, split, plans, scorer, family.options, family.shrinkages, training)
 
 
 def _in_grid_order(results: Sequence[FoldResult], families: Sequence[Family]) -> FoldResult:
@@ -195,14 +195,22 @@ def try_grid(
     splits: Sequence[Split],
     scorer: FoldScorer,
     options: Options,
-    keepers: Sequence[Keeper] = (),
+    condensed: CondensedFolds | None = None,
 ) -> Trials:
     """Score each variant in turn with each sparsity, whose plans these are, on all the splits.
 
-    The first splits may have `keepers`, if another grid is to follow.
+    Several grids on the same splits can share their `condensed` folds.
     """
     families = group_variants(problem, variants, for_resamples(options))
-    tasks = [(*own, family) for own in zip_longest(splits, keepers) for family in families]
+    condensed = condensed or CondensedFolds(problem, splits)
+    trainings = [
+        condensed.trainings(each.options, min(map(min, each.shrinkages))) for each in families
+    ]
+    tasks = [
+        (split, own[number], family)
+        for number, split in enumerate(splits)
+        for family, own in zip(families, trainings, strict=True)
+    ]
     shrinkages = [min(by_view) for family in families for by_view in family.shrinkages]
     run = partial(_score_task, problem, tasks, plans, scorer)
     cell_work = work_per_cell(shrinkages, is_refit=True)

@@ -15,9 +15,9 @@ from .._results.core import MultiResult
 from .._runtime.checks import is_integer
 from .._runtime.options import Options
 from .choice import choose, usual_components
+from .condensed_folds import CondensedFolds
 from .confounding import warn_of_confounding
 from .cross_validation import CrossValidation, refuse_bad_cells, report_trials
-from .fold import Keeper
 from .resampling import for_resamples
 from .scorers import scorer_for
 from .splits import Split, splits_of
@@ -33,7 +33,6 @@ _MANY = 550  # the next step, within what a working set holds of such a view
 _SHRINKAGES = 1.0, 0.5, 0.1  # half already discounts redundant variables; a tenth is nearly CCA
 _CLIP = 3.0  # it touches 0.3% of Gaussian cells, so it costs nothing where it is not needed
 _FEWEST_FOR_A_FOLD = 20  # a correlation of fewer samples is noisy and biased, so those are pooled
-_MOST_KEPT = 5  # splits whose condensed samples are kept; together they are at most a few tables
 _MOST_COMPONENTS = 10  # that are tried unasked; each costs a search for every entry
 
 
@@ -121,12 +120,12 @@ class Tuner:
             most = min(usual_components(problem) + 2, _MOST_COMPONENTS, *widths)
             options = replace(options, n_components=most)
 
-        keepers = [Keeper() for _ in splits[:_MOST_KEPT]]
+        condensed = CondensedFolds(problem, splits)
 
         def attempt(grid: Any, variants: Sequence[Variant]) -> Trials:
             sparsities, plans = self.bind(grid, problem, options.n_components)
             trials = try_grid(
-                problem, sparsities, plans, variants, splits, scorer, options, keepers
+                problem, sparsities, plans, variants, splits, scorer, options, condensed
             )
             if not tunes_components:
                 return trials
