@@ -17,6 +17,7 @@ from ._statistics.validation import Validation
 from ._stored_names import register_former_modules as _register_former_modules
 from ._two_views.fitting import fit, fit_path, solve
 from ._two_views.statistics import cross_validate, permutation_test, stability, tune, validate
+from ._warm_up import precompile
 
 _register_former_modules()
 
@@ -43,6 +44,7 @@ __all__ = [
     "kernels",
     "multiview",
     "permutation_test",
+    "precompile",
     "project",
     "rounds_needed",
     "solve",

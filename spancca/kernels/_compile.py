@@ -73,13 +73,9 @@ def helper(function: Callable[..., Any]) -> Any:
 
     It skips reference counts, which threads would contend for on the arrays they share.
     """
-    return njit(_nrt=False, **_HELPER_OPTIONS)(
-        function
-    )
+    return njit(_nrt=False, **_HELPER_OPTIONS)(function)
 
 
 def allocating_helper(function: Callable[..., Any]) -> Any:
     """Compile a function that only kernels call and that creates or returns arrays."""
-    return njit(_nrt=True, **_HELPER_OPTIONS)(
-        function
-    )
+    return njit(_nrt=True, **_HELPER_OPTIONS)(function)

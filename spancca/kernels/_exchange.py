@@ -47,8 +47,7 @@ def exchange(system: np.ndarray, n_held: int, s: int, weights: np.ndarray) -> No
     target = system[n]  # the coefficients of those inside, and the gradients of the others
     for _ in range(2 * n):
         best = -_WORTHWHILE * target[n]
-        entering = np.int64(-1)
-        leaving = np.int64(-1)
+        entering = leaving = int(np.int64(-1))  # a literal would compile `_sweep` once more
         for p in range(n):
             if inside[p] or system[p, p] <= floors[p]:
                 continue

@@ -108,7 +108,7 @@ def _update_view(
 @helper
 def _rank_candidates(views: np.ndarray, count: int, table: np.ndarray) -> int:
     """Turn the values into merits, and return the candidate with the highest."""
-    top = np.int64(0)
+    top = int(np.int64(0))  # a literal would compile the callees once more
     for c in range(count):
         table[MERIT, c] = table[VALUE, c]
         for i in range(len(views)):
@@ -226,7 +226,7 @@ def _keep_runner_up(views: np.ndarray, ascent: np.ndarray, table: np.ndarray) ->
     state = ascent[0]
     ceiling = state.merit - _DIFFERENT_MERIT * state.stalled * abs(state.merit)
     highest = -np.inf
-    runner_up = np.int64(0)
+    runner_up = int(np.int64(0))
     for c in range(state.n_starts):
         if highest < table[MERIT, c] < ceiling:
             highest = table[MERIT, c]

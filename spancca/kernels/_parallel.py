@@ -5,13 +5,22 @@ from types import FunctionType
 from typing import Any
 
 import numpy as np
-from numba import get_num_threads, prange, set_num_threads
+from numba import get_num_threads, prange, set_num_threads, types
 from numba.extending import is_jitted
 
-from .._runtime.threads import launch
+from .._runtime.threads import launch, thread_count
 from ._addresses import call_compiled, function_address
 from ._compile import allocating_helper, cache_on_disk, helper, kernel
 from ._simd import claim
+
+_CACHED: list["ParallelLoop | ParallelKernel"] = []
+
+
+def compile_for_threads() -> None:
+    """Give each kernel a threaded form, for all the types that it has been called with."""
+    thread_count()  # starts Numba's threads in our own way, before the compiler would
+    for each in _CACHED:
+        each.compile_for_threads()
 
 
 def _copy_of(function: Any, name: str) -> Any:
@@ -33,6 +42,11 @@ class ParallelLoop:
         self.parallel = parallel if is_jitted(parallel) else self.serial
         if is_jitted(parallel):
             cache_on_disk(parallel)
+        _CACHED.append(self)
+
+    def compile_for_threads(self) -> None:
+        for signature in self.serial.signatures:
+            self.parallel.compile(signature)
 
     def _on_threads(self, n_threads: int, arguments: tuple[Any, ...]) -> None:
         before = get_num_threads()
@@ -85,6 +99,12 @@ class ParallelKernel:
         loop = _copy_of(_prange_loop, f"{self._name}_prange")
         self._loop = kernel(loop, cached=cached, parallel=True)
         self._addresses: dict[tuple[Any, ...], int] = {}
+        if cached:
+            _CACHED.append(self)
+
+    def compile_for_threads(self) -> None:
+        for signature in self._worker.signatures:
+            self._loop.compile((types.intp, types.intp, types.Tuple(signature)))
 
     def __reduce__(self) -> str:
         return self._name  # pickled by reference, so a worker process uses its own cache
