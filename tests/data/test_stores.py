@@ -123,6 +123,34 @@ def test_a_large_store_is_read_along_its_chunks_in_few_passes_and_never_whole():
     assert_array_equal(expected != 0, data.u != 0)
 
 
+@pytest.mark.parametrize("n", [20, 700])  # A is formed, or else it is not
+@pytest.mark.parametrize("kind", ["file", "dask"])
+def test_shrinkage_and_tuning_take_few_passes_and_no_copy(monkeypatch, kind, n):
+    monkeypatch.setattr(preprocess, "_LARGEST_MAPPED_COPY", 0)
+    data = simulate(100, 24_000, n, sx=20, sy=8, signal=1.5)
+    counted = Counted(data.X, (50, 6000))
+    X = counted
+    if kind == "dask":
+        X = da.from_array(counted, counted.chunks, lock=True, name=False, meta=data.X[:0, :0])
+    expected = fit(data.X, data.Y, 20, 8, shrinkage=0.3, clip=3)
+    gathered = []
+
+    def gather(table, function, used, label):
+        gathered.append(len(used))
+        return blocks.gather(table, function, used, label)
+
+    with monkeypatch.context() as patch:
+        patch.setattr("spancca._data.lazy_views.gather", gather)
+        result = fit(X, data.Y, 20, 8, shrinkage=0.3, clip=3)
+    assert_allclose(result.objective, expected.objective, rtol=1e-3)
+    assert counted.reads.max() <= 15
+    assert kind == "file" or sum(gathered) < 1000  # a file's Gram matrix is read in strips
+    counted.reads[:] = 0
+    tuned = spancca.tune(X, data.Y)
+    assert counted.reads.max() <= 60
+    assert_allclose(tuned.mean[:21], spancca.tune(data.X, data.Y).mean[:21], atol=0.08)
+
+
 def _planted_block(factor, block_info=None):
     (top, bottom), (left, right) = block_info[None]["array-location"]
     block = np.random.default_rng([top, left]).standard_normal((bottom - top, right - left))

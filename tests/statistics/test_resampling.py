@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.stats import skew
 from sklearn.model_selection import KFold, LeaveOneOut, RepeatedKFold, StratifiedKFold
 
-from spancca import cross_validate, fit, fit_path, stability
+from spancca import cross_validate, fit, fit_path, permutation_test, stability
 from spancca._statistics.intervals import Resampler, _percentiles
 from spancca._statistics.splits import make_splits
 from spancca.datasets import simulate
@@ -157,3 +157,20 @@ def test_one_bootstrap_resample_is_a_fit_to_its_rows(small, monkeypatch, options
     sign = np.sign(np.vdot(expected.u, resampled.result.u))
     assert_allclose(resampled.x_interval[0], sign * expected.u, atol=1e-6)
     assert_allclose(resampled.y_correlation_interval[1], sign * expected.y_correlations, atol=1e-6)
+
+
+def test_a_tests_shrinkages_keep_the_order_in_which_they_were_given(small):
+    orders = [np.random.default_rng(seed).permutation(50) for seed in range(9)]
+    found = [
+        permutation_test(
+            small.X,
+            small.Y,
+            [(3, 2), (6, 4)],
+            permutations=orders,
+            option_grid={"shrinkage": values},
+        )
+        for values in ([0.2, 1], [1, 0.2])
+    ]
+    assert found[0].best_index[0] == (found[1].best_index[0] + 2) % 4
+    assert found[0].best_options == found[1].best_options
+    assert_allclose(found[0].null, found[1].null)
