@@ -60,24 +60,25 @@ def seconds(call: Callable[[], object]) -> float:
 MEASURES = {"seconds": seconds, "megabytes": allocated}
 
 
+def released_folder() -> Path:
+    """Return where the released commit is unpacked. It is kept, for its compiled kernels."""
+    folder = Path(tempfile.gettempdir()) / f"spancca-{RELEASED}"
+    if not (folder / "spancca").exists():
+        command = ["git", "archive", RELEASED, "spancca"]
+        archive = subprocess.check_output(command, cwd=Path(__file__).parents[2])
+        with tarfile.open(fileobj=io.BytesIO(archive)) as files:
+            files.extractall(folder, filter="data")
+    return folder
+
+
 class Released:
     """The released commit in a second process, taking turns with this one."""
 
     def __init__(self) -> None:
-        self.folder, here = (
-            Path(tempfile.gettempdir()) / f"spancca-{RELEASED}",
-            Path(__file__).parent,
-        )
-        if not (self.folder / "spancca").exists():  # kept, for its compiled kernels
-            archive = subprocess.check_output(
-                ["git", "archive", RELEASED, "spancca"], cwd=here.parent.parent
-            )
-            with tarfile.open(fileobj=io.BytesIO(archive)) as files:
-                files.extractall(self.folder, filter="data")
         self.process = subprocess.Popen(
             [sys.executable, "-m", "benchmarks.calls"],
-            cwd=here.parent,
-            env={**os.environ, "PYTHONPATH": str(self.folder)},
+            cwd=Path(__file__).parents[1],
+            env={**os.environ, "PYTHONPATH": str(released_folder())},
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             text=True,

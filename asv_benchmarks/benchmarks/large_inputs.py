@@ -1,6 +1,7 @@
 """Inputs that must not be copied or densified."""
 
 import tempfile
+from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
 
@@ -9,7 +10,7 @@ from scipy import sparse
 
 import spancca
 
-from .common import allocated
+from .common import allocated, correlated_factors
 
 
 class _Large:
@@ -79,6 +80,65 @@ class Hdf5(_Large):
         before = self.X.n_cells
         self.fit()
         return (self.X.n_cells - before) / self.X.dataset.size
+
+
+def _logged_read(folder: Path, start: int) -> np.ndarray:
+    block = np.load(folder / "X.npy", mmap_mode="r")[:, start : start + 7500].copy()
+    with (folder / "reads.txt").open("a") as file:
+        print(block.size, file=file)
+    return block
+
+
+class Passes:
+    """How often a simulated view of 200 x 30,000 is read, in a file or by two Dask workers."""
+
+    params = (["hdf5", "dask"], [30, 2000])
+    param_names = ("store", "columns_of_y")
+    timeout = 300
+
+    def setup(self, store: str, n: int) -> None:
+        self.resources = ExitStack()
+        folder = Path(self.resources.enter_context(tempfile.TemporaryDirectory()))
+        X, self.Y = correlated_factors(200, 30_000, n)
+        self.size = X.size
+        if store == "hdf5":
+            import h5py
+
+            file = self.resources.enter_context(h5py.File(folder / "X.h5", "w"))
+            self.X = _CountedReads(file.create_dataset("X", data=X, chunks=(100, 1000)))
+            self.cells_read = lambda: self.X.n_cells
+        else:
+            from dask import array, delayed
+            from distributed import Client
+
+            cluster = {"n_workers": 2, "host": "127.0.0.1", "dashboard_address": None}
+            self.resources.enter_context(Client(**cluster))
+            np.save(folder / "X.npy", X)
+            log = folder / "reads.txt"
+            log.touch()
+            parts = [
+                array.from_delayed(delayed(_logged_read)(folder, start), (200, 7500), float)
+                for start in range(0, 30_000, 7500)
+            ]
+            self.X = array.hstack(parts)
+            self.cells_read = lambda: sum(map(int, log.read_text().split()))
+
+    def teardown(self, *_: str) -> None:
+        self.resources.close()
+
+    def _passes(self, function, *arguments, **options) -> float:
+        before = self.cells_read()
+        function(self.X, self.Y, *arguments, **options)
+        return (self.cells_read() - before) / self.size
+
+    def track_plain_fit(self, *_: str) -> float:
+        return self._passes(spancca.fit, 30, 10)
+
+    def track_shrunk_fit(self, *_: str) -> float:
+        return self._passes(spancca.fit, 30, 10, shrinkage=0.5)
+
+    def track_tune(self, *_: str) -> float:
+        return self._passes(spancca.tune)
 
 
 class SparseView(_Large):

@@ -6,6 +6,9 @@ import sys
 import tempfile
 from pathlib import Path
 
+import numpy as np
+
+from .calls import released_folder
 from .common import best_times, ratio_of_times
 
 FIRST_FIT = """
@@ -13,9 +16,16 @@ import spancca
 data = spancca.datasets.simulate({}, {}, {})
 spancca.fit(data.X, data.Y, 0.1, 0.1)
 """
+FIRST_TUNE = """
+import spancca
+data = spancca.datasets.simulate(100, 2000, 300, sx=30, sy=12, signal=0.9)
+spancca.tune(data.X, data.Y)
+spancca.fit(data.X, data.Y, sx=30, sy=12, certify=True)
+"""
 SCRIPTS = {
     "quickstart": (Path(__file__).parents[2] / "examples" / "quickstart.py").read_text(),
-    "small": FIRST_FIT.format(40, 120, 21),
+    "tune": FIRST_TUNE,
+    "precompile": "import spancca; spancca.precompile()",
     "genomics": FIRST_FIT.format(89, 2149, 19_672),
     "baseline": """
 import numba, numpy, scipy.linalg
@@ -27,25 +37,44 @@ total(numpy.ones(3))
 }
 
 
-def _run(name: str, folder: str) -> None:
+def _run(name: str, folder: str, **variables: str) -> None:
     script = Path(folder) / f"{name}.py"
     if not script.exists():
         script.write_text(SCRIPTS[name])
     subprocess.run(
         [sys.executable, script],
-        env={**os.environ, "NUMBA_CACHE_DIR": folder},
+        env={**os.environ, "NUMBA_CACHE_DIR": folder, **variables},
         check=True,
         stdout=subprocess.DEVNULL,
     )
 
 
+def _cold_seconds(name: str, **variables: str) -> float:
+    with tempfile.TemporaryDirectory() as folder:
+        return best_times(lambda: _run(name, folder, **variables), repeats=1)[0]
+
+
+class Compilation:
+    timeout = 600
+
+    def track_first_tune_over_released(self) -> float:
+        turns = [
+            (_cold_seconds("tune"), _cold_seconds("tune", PYTHONPATH=str(released_folder())))
+            for _ in range(2)
+        ]
+        ours, theirs = np.min(turns, axis=0)
+        return float(ours / theirs)
+
+    def track_precompile_seconds(self) -> float:
+        return _cold_seconds("precompile")
+
+
 class FirstCall:
-    params = (["quickstart", "small", "genomics"],)
+    params = (["quickstart", "tune", "genomics"],)
     param_names = ("shape",)
 
     def track_cold_seconds(self, shape: str) -> float:
-        with tempfile.TemporaryDirectory() as folder:
-            return best_times(lambda: _run(shape, folder), repeats=1)[0]
+        return _cold_seconds(shape)
 
     def track_warm_over_baseline(self, shape: str) -> float:
         """Over importing numba and scipy.linalg and calling one cached kernel."""
