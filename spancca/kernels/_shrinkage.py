@@ -20,7 +20,7 @@ GRADIENT, SUPPORT, EXCHANGE = range(3)
 
 _MAX_TRIALS = 10  # each quarters the step, so the last is a millionth of the first
 _CONJUGATE_STEPS = 8  # the target moves with the other views, so an exact solution would be wasted
-_ENERGY_LEFT = 0.03  # of the first residual; likewise
+_ENERGY_LEFT = 0.03  # of the first residual, for a view without a constraint
 _FEWEST_ENTRANTS = 12  # variables tried beside the support
 _MOST_ENTRANTS = 24  # an exchange is cubic in the total
 _LONGEST_STEP = 1e3  # steps grow while they gain, and must stay finite
@@ -116,7 +116,9 @@ def _conjugate_gradients(
         direction[j] = residual[j] * _precondition(views, i, j)
         energy += residual[j] * direction[j]
         scale += a[j] ** 2 * _precondition(views, i, j)
-    enough = max(_ENERGY_LEFT * energy, 1e-24 * scale)
+    enough = 1e-24 * scale
+    if view.max_nonzeros == view.size:  # otherwise, the next support depends on an exact solution
+        enough = max(enough, _ENERGY_LEFT * energy)
     for _ in range(_CONJUGATE_STEPS):
         if not energy > enough:
             return
