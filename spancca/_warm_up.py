@@ -14,6 +14,7 @@ def _search(rng: np.random.Generator) -> None:
     X, Y = rng.standard_normal((2, 64, 4200))
     fit(X, Y, 5, 5, shrinkage=0.5)
     fit(X, Y, 400, 400, rank=3, n_rounds=4000)
+    fit(X[:, :9], Y[:, :9], 2, 2, shrinkage=0.5)
     fit(X[:, :400], Y[:, :400], 3, 3, certify=True)
 
 

@@ -1,6 +1,7 @@
 """B = (1 - t) cov(X) + t I, in which shrinkage measures a view's weights, and its whitening."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import scipy.linalg
@@ -149,6 +150,23 @@ class Metric:
             variance = np.vdot(scores, scores)
         return float(np.sqrt(self.factor * variance + self.ridge))
 
+    def dense(self) -> np.ndarray:
+        """Return B itself."""
+        B = self.factor * self.covariance.matrix
+        B[np.diag_indices_from(B)] += self.ridge
+        return B
+
+    def whitening_error(self, ridge: Any = None) -> Any:
+        """Return a bound on the relative error of whitening, with this ridge in place of its own.
+
+        Eigenvalues are off by about the rounding of the largest, which whitening magnifies.
+        """
+        values = self.covariance.eigenpairs[0]
+        condition = 1 + self.factor * values.max(initial=0) / (
+            self.ridge if ridge is None else ridge
+        )
+        return 8 * len(values) * EPSILON * condition
+
     def within(self, columns: np.ndarray) -> "Metric":
         """Return the same metric on some variables, which are sorted."""
         if len(columns) == self.covariance.view.n_variables:
@@ -167,6 +185,10 @@ class Metric:
         is_held = isinstance(self.covariance.view, HeldView)
         return self.covariance.order <= largest and (is_held or not needs_copy)
 
+    def whitens(self, is_plain: bool) -> bool:
+        """Whether whitening is affordable, and covers A. A wide view's covers only X'Y."""
+        return self.can_whiten(LARGEST_WHITENING) and (is_plain or not self.covariance.is_wide)
+
     @property
     def whitens_samples(self) -> bool:
         """Whether Q is kept as a small matrix times X, and not outright."""
@@ -184,9 +206,7 @@ class Metric:
 
     def _inverse_factor(self) -> np.ndarray:
         """Return the inverse of B's Cholesky factor, at a tenth of the cost of eigenvectors."""
-        B = self.factor * self.covariance.matrix
-        B[np.diag_indices_from(B)] += self.ridge
-        factor, _ = scipy.linalg.lapack.dpotrf(B.T, lower=True, overwrite_a=True)
+        factor, _ = scipy.linalg.lapack.dpotrf(self.dense().T, lower=True, overwrite_a=True)
         inverse, _ = scipy.linalg.lapack.dtrtri(factor, lower=True, overwrite_c=True)
         inverse[np.diagonal(self.covariance.matrix) == 0] = 0  # a constant column gets no weight
         return np.asarray(inverse)

@@ -58,6 +58,13 @@ SHRUNK_STEP = 1000  # the cost of a step at counts of about 20, up to which it g
 TINY_COST = 2500  # multiply-adds of a product, below which steps are nearly free
 TINY_PERTURBED = 128  # starts then, for optima behind an exchange of several variables
 
+# Trying every support, in multiply-adds
+MOST_PICKS = 40  # variables in both supports; with more, even a few choices take long to walk to
+NEARLY_FREE_ENUMERATION = 1e5  # for a resample
+CHEAP_ENUMERATION = 5e6  # about as long as the search
+LONGEST_ENUMERATION = 1.2e8  # a tenth of a second or two, where the search would often miss
+RUGGED_RIDGE = 0.05  # below this, variables that cancel each other's noise hide optima
+
 # Working sets
 FEWEST_COLUMNS = 256  # fewer would save nothing beside the interpreter's time
 SPARE_COLUMNS = 128  # beyond twice the expected nonzeros
@@ -242,3 +249,17 @@ def n_checks(objective: Objective, options: Options) -> int:
     are_cheap = all(A.has_cheap_passes for A in objective.operators.values())
     are_cheap &= all(metric.covariance.view.has_cheap_passes for metric in objective.metrics or ())
     return MOST_CHECKS if are_cheap else MOST_DEAR_CHECKS
+
+
+def enumeration_limit(objective: Objective, level: Sequence[Projector], options: Options) -> float:
+    """Return the most work to spend on trying every support of two counts."""
+    metrics = objective.metrics or ()
+    views = [metric.covariance.view for metric in metrics]
+    if not (objective.operators[0, 1].has_cheap_passes and all(v.has_cheap_passes for v in views)):
+        return 0
+    if not metrics and not any(projector.is_free for projector in level):
+        return 0  # the covariance's search hardly ever misses where the supports are few
+    if options.is_resample:
+        return NEARLY_FREE_ENUMERATION
+    is_rugged = any(metric.ridge < RUGGED_RIDGE or metric.scales is not None for metric in metrics)
+    return LONGEST_ENUMERATION if is_rugged else CHEAP_ENUMERATION

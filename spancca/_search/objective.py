@@ -33,6 +33,7 @@ class Solution:
     merit: float
     n_iterations: int = 0
     converged: bool = False
+    bound: float = math.inf  # on the value of any feasible weights, if all supports were tried
 
 
 @dataclass(frozen=True)
@@ -110,6 +111,16 @@ class Objective:
         ]
         merit = value / math.sqrt(math.prod(corrected_counts))
         return Solution(weights=tuple(weights), value=value, merit=merit)
+
+    def pair(self, pair: Pair) -> "Objective":
+        """Return one pair's term by itself, with a weight of one."""
+        return Objective(
+            sizes=self.operators[pair].shape,
+            operators={(0, 1): self.operators[pair]},
+            weights=TWO_VIEWS,
+            metrics=None if self.metrics is None else tuple(self.metrics[view] for view in pair),
+            is_plain=self.is_plain,
+        )
 
     def within(self, columns: Sequence[np.ndarray], projectors: Sequence[Projector]) -> "Objective":
         """Return the same objective on some variables of each view."""

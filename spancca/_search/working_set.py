@@ -19,6 +19,7 @@ from .._linalg.operator import Factored
 from .._runtime.memory import can_afford
 from .._runtime.progress import Deadline
 from . import effort as rules
+from .enumeration import with_best_supports
 from .landscape import Landscape
 from .objective import Objective
 from .parts import Axes, Columns, Part
@@ -261,6 +262,10 @@ def find_paths(
             working_set = _WorkingSet(search, objectives, own_levels, kinds, own_deadline)
             working_set.check(rules.n_checks(objectives[-1], search.options))
             paths = working_set.paths()
-        for found, path in zip(found_by_level, paths, strict=True):
-            found.update(zip(indices, path, strict=True))
+        for objective, found, path in zip(objectives, found_by_level, paths, strict=True):
+            for index, level, own in zip(indices, own_levels, path, strict=True):
+                best = with_best_supports(
+                    objective, level, own.solution, search.options, own_deadline
+                )
+                found[index] = own if best is own.solution else replace(own, solution=best)
     return [[found[index] for index in range(len(levels))] for found in found_by_level]

@@ -12,7 +12,8 @@ from spancca._data import preprocess
 from spancca._search import effort
 
 
-def test_the_search_reaches_brute_force_and_the_bound_covers_it(rng):
+def test_the_search_reaches_brute_force_and_the_bound_covers_it(rng, monkeypatch):
+    monkeypatch.setattr(effort, "enumeration_limit", lambda *_: 0)
     shares = []
     for _ in range(120):
         X, Y = naive.correlated_views(rng, rng.choice([12, 40]), 10, 9)

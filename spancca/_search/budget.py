@@ -1,11 +1,11 @@
-"""How much branching is allowed."""
+"""How much branching or enumeration is allowed."""
 
 from dataclasses import dataclass
 
 from .._runtime.progress import Deadline
 
 TOLERANCE = 2e-9  # a branch must promise this relative gain to be explored
-_STEP_WORK = 10_000  # the interpreter's share of a step, in array entries
+STEP_WORK = 10_000  # the interpreter's share of a step, in array entries
 
 
 class OutOfBudget(Exception):
@@ -18,6 +18,6 @@ class Budget:
     deadline: Deadline
 
     def spend(self, n_entries: float) -> None:
-        self.work -= n_entries + _STEP_WORK
+        self.work -= n_entries + STEP_WORK
         if self.work < 0 or self.deadline.passed:
             raise OutOfBudget

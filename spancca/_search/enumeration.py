@@ -1,0 +1,216 @@
+"""Try every support of a pair of views, where they are few. That also proves the optimum."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import scipy.linalg
+
+from .._constraints import Level
+from .._linalg.metric import Metric
+from .._linalg.pencil import Pencil
+from .._runtime.checks import EPSILON
+from .._runtime.memory import BLOCK_ELEMENTS, can_afford
+from .._runtime.options import Options
+from .._runtime.progress import Deadline
+from . import effort as rules
+from .budget import TOLERANCE, Budget, OutOfBudget
+from .objective import Objective, Solution
+
+_LARGEST_STACK = 64 * BLOCK_ELEMENTS  # entries that a walk holds
+_ENTRY_WORK = 20  # multiply-adds that it takes as long to set up one entry of a matrix
+_MOST_ROUNDING = 1e-3  # relative; with more, a walk would tell nothing
+
+
+@dataclass(frozen=True)
+class Reduced:
+    """One view, free on a fixed support. Its best answer to v has the value |rows v|."""
+
+    view: int
+    support: np.ndarray
+    rows: np.ndarray
+    metric: Metric | None  # on the support
+
+    @property
+    def error(self) -> float:
+        """A bound on the relative rounding of that value."""
+        return 0.0 if self.metric is None else float(self.metric.whitening_error())
+
+    def answer(self, v: np.ndarray, size: int) -> np.ndarray:
+        """Return those best weights, over all of the view's variables."""
+        u = np.zeros(size)
+        own = (self.rows @ v)[None]
+        u[self.support] = (own if self.metric is None else self.metric.from_whitened(own))[0]
+        return u
+
+
+class Enumeration:
+    """The supports of a `pair`, which has a weight of one, against a `value` that is reached.
+
+    `weights` are those that beat it, if any did. No support that was tried exceeds `bound`. The
+    methods raise `OutOfBudget` if they cannot finish.
+    """
+
+    def __init__(self, pair: Objective, value: float, budget: Budget) -> None:
+        self.pair = pair
+        self.budget = budget
+        self.value = max(value, 1e-100)
+        self.bound = self.value
+        self.weights: list[np.ndarray] | None = None
+        self._dense_metrics: dict[int, np.ndarray] = {}
+
+    @property
+    def floor(self) -> float:
+        """Only supports that could exceed this are of interest."""
+        return self.value * (1 + TOLERANCE)
+
+    def dense_metric(self, view: int) -> np.ndarray:
+        if view not in self._dense_metrics:
+            size = self.pair.sizes[view]
+            _require_room(size**2)
+            metric = self.pair.shrinking_metric(view)
+            self._dense_metrics[view] = np.eye(size) if metric is None else metric.dense()
+        return self._dense_metrics[view]
+
+    def rounding(self, views: Sequence[int], n_picks: int) -> float:
+        """Return a bound on the relative error in factorising these views' dense metrics."""
+        error = 0.0
+        for view in views:
+            n_terms = sum(self.pair.sizes[each] for each in views)
+            condition = 1.0
+            if metric := self.pair.shrinking_metric(view):
+                n_terms += metric.covariance.view.n_samples
+                condition = np.diagonal(self.dense_metric(view)).max() / metric.ridge
+            error += 2 * n_terms * n_picks * EPSILON * condition
+        if error > _MOST_ROUNDING:
+            raise OutOfBudget
+        return error
+
+    def allow_for(self, bound: float) -> None:
+        """Note that some supports are only known not to exceed this."""
+        self.bound = max(self.bound, float(bound))
+
+    def keep(self, value: float, view: int, own: np.ndarray, other: np.ndarray) -> None:
+        """Make these the best weights: `own` of this view, and the `other` view's."""
+        self.value = value
+        weights = [other, own] if view else [own, other]
+        self.weights = [u / np.linalg.norm(u) for u in weights]
+
+    def _gains(
+        self, pencil: Pencil, power: int, error: float
+    ) -> Iterator[tuple[float, np.ndarray]]:
+        """Yield ever higher values, with their z. The pencil's ratios are values to this power."""
+        margin = 1 + 2 * error
+        while found := pencil.next_above((self.floor * margin) ** power, self.budget.spend):
+            ratio, z = found
+            if ratio > self.floor**power:
+                yield ratio ** (1 / power), z
+            else:  # rounding alone stopped the walk
+                margin += margin - 1 + TOLERANCE
+        self.allow_for(self.floor * margin * (1 + error))
+
+    def try_counts(self, counts: Sequence[int]) -> None:
+        """Try all pairs of supports of these sizes."""
+        sizes = self.pair.sizes
+        _require_room((sum(counts) + 2) * sum(sizes) ** 2)
+        first, second = sorted((0, 1), key=lambda view: math.comb(sizes[view], counts[view]))
+        A = self.pair.operators[0, 1].rows(slice(None))
+        n_first = sizes[first]
+        numerator = np.zeros((sum(sizes), sum(sizes)))
+        numerator[:n_first, n_first:] = A.T if first else A
+        pencil = Pencil(
+            numerator=numerator + numerator.T,
+            denominator=scipy.linalg.block_diag(*map(self.dense_metric, (first, second))),
+            sizes=(n_first, sizes[second]),
+            counts=(counts[first], counts[second]),
+        )
+        for value, z in self._gains(pencil, 1, self.rounding((0, 1), sum(counts))):
+            self.keep(value, first, z[:n_first], z[n_first:])
+
+    def reduced(self, view: int, support: np.ndarray) -> Reduced:
+        """Return the problem that is left once this view has this sorted support."""
+        A = self.pair.operators[0, 1].T if view else self.pair.operators[0, 1]
+        _require_room(len(support) * A.shape[1])
+        self.budget.spend(len(support) * A.shape[1] * (1 + A.inner_size / 16))
+        rows = A.rows(support)
+        metric = self.pair.shrinking_metric(view)
+        if metric is not None:
+            metric = metric.within(support)
+            if not metric.whitens(self.pair.is_plain):
+                raise OutOfBudget
+            rows = metric.to_whitened(np.ascontiguousarray(rows.T)).T
+        return Reduced(view=view, support=support, rows=rows, metric=metric)
+
+    def keep_answer(self, value: float, reduced: Reduced, v: np.ndarray) -> None:
+        self.keep(value, reduced.view, reduced.answer(v, self.pair.sizes[reduced.view]), v)
+
+    def try_count(self, reduced: Reduced, count: int) -> None:
+        """Try the other view's supports of this size."""
+        other = 1 - reduced.view
+        size = self.pair.sizes[other]
+        _require_room((count + 2) * size**2)
+        pencil = Pencil(
+            numerator=reduced.rows.T @ reduced.rows,
+            denominator=self.dense_metric(other),
+            sizes=[size],
+            counts=[count],
+        )
+        for value, v in self._gains(pencil, 2, self.rounding([other], count) + reduced.error):
+            self.keep_answer(value, reduced, v)
+
+    def try_all(self, counts: Sequence[int]) -> None:
+        """Try all supports of these sizes. A view may be free."""
+        for view, size in enumerate(self.pair.sizes):
+            if counts[view] == size:
+                self.try_count(self.reduced(view, np.arange(size)), counts[1 - view])
+                return
+        self.try_counts(counts)
+
+    def safe_bound(self, counts: Sequence[int]) -> float:
+        """Return the bound, with the rounding of A's own entries."""
+        ridges = [metric.ridge for metric in self.pair.metrics or ()]
+        noise = 2 * self.pair.operators[0, 1].noise
+        return self.bound + noise * math.sqrt(math.prod(counts) / math.prod(ridges))
+
+
+def _require_room(n_entries: int) -> None:
+    if n_entries > _LARGEST_STACK or not can_afford(8 * n_entries):
+        raise OutOfBudget
+
+
+def enumeration_work(pair: Objective, counts: Sequence[int]) -> float:
+    """Return about how many multiply-adds `try_all` takes if it can prune nothing."""
+    sides = [(n, s) for n, s in zip(pair.sizes, counts, strict=True) if s < n]
+    if not sides or sum(s for _, s in sides) > rules.MOST_PICKS:
+        return math.inf
+    by_supports = sorted((math.comb(n, s), n) for n, s in sides)
+    n_fewer, _ = by_supports[0]
+    n_more, size = by_supports[-1]
+    walking = n_more if len(sides) == 1 else n_fewer * (n_more + size**2 / 2 * (sum(counts) > 2))
+    preparing = _ENTRY_WORK * size * sum(pair.sizes) + pair.operators[0, 1].scan_cost / 16
+    return float(walking + preparing)
+
+
+def with_best_supports(
+    objective: Objective, level: Level, solution: Solution, options: Options, deadline: Deadline
+) -> Solution:
+    """Return the proven optimum, if the supports are few enough; or else the given solution."""
+    if len(level) != 2 or not (options.refine and all(each.is_plain_count for each in level)):
+        return solution
+    pair = objective.pair((0, 1))
+    counts = [projector.max_nonzeros for projector in level]
+    if enumeration_work(pair, counts) > rules.enumeration_limit(objective, level, options):
+        return solution
+    weight = objective.pair_weights(level)[0, 1]
+    enumeration = Enumeration(pair, solution.value / weight, Budget(math.inf, deadline))
+    try:
+        enumeration.try_all(counts)
+        bound = weight * enumeration.safe_bound(counts)
+    except OutOfBudget:
+        bound = math.inf
+    if enumeration.weights is not None:
+        better = objective.evaluate(level, enumeration.weights)
+        if better.merit > solution.merit:
+            solution = replace(better, n_iterations=solution.n_iterations, converged=True)
+    return replace(solution, bound=bound)
