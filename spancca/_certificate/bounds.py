@@ -2,26 +2,28 @@
 
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 
-from .._constraints import Level, Projector
-from .._linalg.metric import LARGEST_WHITENING, Metric, whitened
+from .._constraints import Level
 from .._linalg.operator import Operator
 from .._linalg.scan import row_blocks
 from .._linalg.span import Span
-from .._runtime.checks import EPSILON
 from .._runtime.progress import Deadline
 from .._search import effort
-from .._search.landscape import Landscape
-from .._search.objective import TWO_VIEWS, Objective, Pair, Solution
+from .._search.budget import TOLERANCE, Budget
+from .._search.landscape import Landscape, Starts
+from .._search.objective import Objective, Pair, Solution
 from .branch import branch_and_bound
-from .budget import TOLERANCE, Budget
+from .exhaustive import enumerated_bound
 from .screening import Survivors, screen
+from .shrinkage import shrunk_bound
 from .spectral import spectral_bound
 
 EXACT_TIME_LIMIT = 60.0  # seconds; longer rarely closes a gap that is still open
 _QUICK_WORK = 2e7  # what certify=True spends on branching: a count, so that it is repeatable
+_ENUMERATION_SHARE = 0.75  # of the time; the other bounds get the rest
 _LARGEST_QUICK_BLOCK = 3e6  # entries to branch on
 _LARGEST_EXACT_BLOCK = 1.6e7
 _RELATIVE_ROUNDING = 2e-10  # of sums and small decompositions, far above their true error
@@ -39,23 +41,26 @@ def _block(operator: Operator, survivors: Survivors, positive: bool) -> np.ndarr
     return np.maximum(block, 0) if positive else block
 
 
-def _climbed(pair: Objective, level: Level, v: np.ndarray, best: Solution | None) -> Solution:
-    """The better of `best` and what these vectors v lead to."""
-    start = {0: pair.operators[0, 1].times(v), 1: v}
+def _climbed(pair: Objective, level: Level, start: Starts, best: Solution | None) -> Solution:
+    """The better of `best` and what these starts lead to."""
     found, _ = Landscape(pair, level).climb([start], best, Deadline(), tolerance=effort.TOLERANCE)
     return best if best is not None and found.merit <= best.merit * (1 + 1e-12) else found
+
+
+def _answering(pair: Objective, v: np.ndarray) -> Starts:
+    return {0: pair.operators[0, 1].times(v), 1: v}
 
 
 def _covariance_bound(
     operator: Operator,
     span: Span,
-    x: Projector,
-    y: Projector,
+    level: Level,
     value: float,
     exact: bool,
     deadline: Deadline,
 ) -> tuple[float, np.ndarray | None]:
     """A bound on u'Av, given a value that is reached; and a v that may lead to a higher one."""
+    x, y = level
     sx = x.max_nonzeros
     sy = y.max_nonzeros
     start = None
@@ -79,26 +84,6 @@ def _covariance_bound(
     return bound * (1 + _RELATIVE_ROUNDING) + rounding, start
 
 
-def _ridge_bound(operator: Operator, x: Metric, y: Metric, is_plain: bool) -> float:
-    """A bound on u'Av / sqrt(u'Bu v'Cv) that holds for all u and v: ridge CCA's optimum."""
-    bound = 1 / math.sqrt(x.factor * y.factor) if is_plain and x.factor * y.factor else math.inf
-    # Only X'Y is sure to lie in the space that a wide view's whitening covers.
-    if all(
-        m.can_whiten(LARGEST_WHITENING) and (is_plain or not m.covariance.is_wide) for m in (x, y)
-    ):
-        norm = float(np.linalg.norm(whitened(operator, x, y, is_plain), 2))
-        # Eigenvalues are off by about the rounding of the largest, which whitening magnifies.
-        error = sum(_whitening_error(metric) for metric in (x, y))
-        bound = min(bound, norm * (1 + error))
-    return bound * (1 + _RELATIVE_ROUNDING)
-
-
-def _whitening_error(metric: Metric) -> float:
-    """Return a bound on the relative error that whitening in this metric can cause."""
-    values = metric.covariance.eigenpairs[0]
-    return float(8 * len(values) * EPSILON * (1 + metric.factor * values.max() / metric.ridge))
-
-
 def checked(bound: float, value: float) -> float:
     if not bound >= value:
         raise RuntimeError(
@@ -106,6 +91,38 @@ def checked(bound: float, value: float) -> float:
             "a fault in spancca: please report it, and fit without certify meanwhile"
         )
     return bound
+
+
+def _is_tight(bound: float, value: float) -> bool:
+    return bound <= value * (1 + 4 * TOLERANCE)
+
+
+def _pair_bound(
+    pair: Objective, span: Span, level: Level, best: Solution, exact: bool, deadline: Deadline
+) -> tuple[Solution, float]:
+    """Return the best solution seen for this pair by itself, and a bound."""
+    budget = Budget(math.inf if exact else _QUICK_WORK, deadline.share(_ENUMERATION_SHARE))
+    bound, weights = enumerated_bound(pair, level, best.value, budget)
+    bound *= 1 + _RELATIVE_ROUNDING
+    if weights is not None:
+        if all(each.is_plain_count or each.n_groups for each in level):  # nothing was relaxed
+            best = max(best, pair.evaluate(level, weights), key=lambda each: each.merit)
+        start = {view: np.array([u, -u]) for view, u in enumerate(weights)}
+        best = _climbed(pair, level, start, best)
+    if _is_tight(bound, best.value):
+        return best, bound
+    operator = pair.operators[0, 1]
+    if pair.metrics is None:
+        covariance, v = _covariance_bound(operator, span, level, best.value, exact, deadline)
+        if exact and v is not None:
+            best = _climbed(pair, level, _answering(pair, np.array([v, -v])), best)
+        return best, min(bound, covariance)
+    # The nearer a value is to the covariance's optimum, the more variables it rules out.
+    unshrunk = replace(pair, metrics=None)
+    value = _climbed(unshrunk, level, _answering(pair, best.weights[1][None]), None).value
+    covariance, _ = _covariance_bound(operator, span, level, value, exact, deadline)
+    shrunk = shrunk_bound(pair, checked(covariance, value)) * (1 + _RELATIVE_ROUNDING)
+    return best, min(bound, shrunk)
 
 
 def certify(
@@ -120,26 +137,21 @@ def certify(
 
     With more than two views it is the weighted sum of the pairs' bounds.
     """
+    if _is_tight(solution.bound, solution.value):  # the search tried every support
+        return solution, checked(solution.bound * (1 + _RELATIVE_ROUNDING), solution.value)
     total = 0.0
-    metrics = objective.metrics
     weights = objective.pair_weights(level)
-    is_whole = len(level) == 2 and metrics is None  # the pair's own optimum is the one sought
-    for number, ((i, j), operator) in enumerate(objective.operators.items()):
-        own = (level[i], level[j])
+    for number, (i, j) in enumerate(objective.operators):
+        pair = objective.pair((i, j))
+        own = level[i], level[j]
+        given = pair.evaluate(own, (solution.weights[i], solution.weights[j]))
+        start = given
+        if len(level) > 2 and pair.metrics is None:  # a value near the optimum rules out more
+            start = _climbed(pair, own, _answering(pair, solution.weights[j][None]), given)
         turn = deadline.share(1 / (len(weights) - number))
-        if is_whole:
-            value = solution.value / weights[i, j]
-        else:  # the nearer a value is to the pair's optimum, the more variables it rules out
-            pair = Objective(operator.shape, {(0, 1): operator}, TWO_VIEWS)
-            value = _climbed(pair, own, solution.weights[j][None], None).value
-        bound, start = _covariance_bound(
-            operator, spans[i, j], *own, value, exact and metrics is None, turn
-        )
-        checked(bound, value)
-        if metrics is not None:  # u'Bu is at least the ridge
-            bound /= math.sqrt(metrics[i].ridge * metrics[j].ridge)
-            bound = min(bound, _ridge_bound(operator, metrics[i], metrics[j], objective.is_plain))
-        if is_whole and exact and start is not None:
-            solution = _climbed(objective, level, np.array([start, -start]), solution)
-        total += weights[i, j] * bound
+        best, bound = _pair_bound(pair, spans[i, j], own, start, exact, turn)
+        total += weights[i, j] * checked(bound, best.value)
+        if len(level) == 2 and exact and best is not given:
+            better = objective.evaluate(level, best.weights)
+            solution = replace(better, n_iterations=best.n_iterations, converged=True)
     return solution, checked(total, solution.value)

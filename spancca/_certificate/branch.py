@@ -7,12 +7,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._runtime.progress import stage
+from .._search.budget import TOLERANCE, Budget, OutOfBudget
 from ..kernels._select import top_energies
-from .budget import TOLERANCE, Budget, OutOfBudget
 from .screening import contenders
 from .sparse_norm import Outcome, by_columns, by_directions
 
-_MOST_CONE_ROWS = 6  # the cone search is exponential in the rows
+MOST_CONE_ROWS = 6  # the cone search is exponential in the rows
 _FEW_COLUMN_STEPS = 2e5  # array entries; past this, the cone search is quicker than enumeration
 _LARGEST_STEP = 2e7  # array entries, which bounds a leaf's memory
 
@@ -78,9 +78,9 @@ class _Tree:
             return Outcome(norm)
         if n <= self.sy:
             return Outcome(norm, norm, vectors[:, -1])
-        limit = _FEW_COLUMN_STEPS if d <= _MOST_CONE_ROWS else _LARGEST_STEP
+        limit = _FEW_COLUMN_STEPS if d <= MOST_CONE_ROWS else _LARGEST_STEP
         outcome = by_columns(block, self.sy, self.floor, limit, self.budget.spend)
-        if outcome.bound > max(self.floor, outcome.value) and d <= _MOST_CONE_ROWS:
+        if outcome.bound > max(self.floor, outcome.value) and d <= MOST_CONE_ROWS:
             outcome = by_directions(
                 block, self.sy, self.floor, TOLERANCE, _LARGEST_STEP, self.budget.spend
             )
@@ -118,9 +118,9 @@ class _Tree:
 
 def _difficulty(size: int, s: int) -> tuple[bool, float]:
     """Of branching on this side: whether its leaves are costly, then the log of their number."""
-    if s <= _MOST_CONE_ROWS or s < size:
+    if s <= MOST_CONE_ROWS or s < size:
         log_count = math.lgamma(size + 1) - math.lgamma(s + 1) - math.lgamma(size - s + 1)
-        return s > _MOST_CONE_ROWS, log_count
+        return s > MOST_CONE_ROWS, log_count
     return True, math.inf  # with no choice on this side, the other side's leaves are plain SVDs
 
 

@@ -2,8 +2,10 @@
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Iterator
 from dataclasses import dataclass, field, fields, replace
 from functools import cache
+from itertools import combinations
 from typing import Any
 
 import numpy as np
@@ -14,6 +16,7 @@ from .._runtime.memory import BLOCK_ELEMENTS
 from .._runtime.progress import slices
 from ..kernels._addresses import address_of
 from ..kernels._parallel import ParallelKernel
+from ..kernels._projections import part
 
 
 @cache
@@ -39,6 +42,7 @@ class Projector:
     size_corrected: bool = False  # solutions compare by value over the root of their nonzeros
     nonnegative: bool = False
     l1_radius: float = math.inf
+    n_groups: int = 0  # if any, `integers` starts with the groups' members and then their edges
     exchangeable: bool = (
         False  # it treats all variables alike, and `integers` starts with the count
     )
@@ -73,6 +77,17 @@ class Projector:
             max_nonzeros=count,
             cost=self.cost * size / self.size,
         )
+
+    @property
+    def n_choices(self) -> int:
+        """The ways to choose its groups, if it has any."""
+        return math.comb(len(part.py_func(self.integers, 1)) - 1, self.n_groups)
+
+    def choices(self) -> Iterator[np.ndarray]:
+        """Yield the sorted variables of each choice of its groups."""
+        members, edges = (part.py_func(self.integers, number) for number in range(2))
+        for groups in combinations(np.split(members, edges[1:-1]), self.n_groups):
+            yield np.unique(np.concatenate(groups))
 
     def addresses(self) -> dict[str, Any]:
         """Return the fields of a `ViewRecord` by which compiled code can call this projection."""
@@ -113,11 +128,11 @@ class Projector:
         """
         images = np.empty_like(directions)
         values = np.empty(len(directions))
-        for part in slices(len(directions), max(BLOCK_ELEMENTS // self.size, 4)):
-            rows = directions[part] @ basis.vectors
-            values[part] = self.project(rows)
+        for run in slices(len(directions), max(BLOCK_ELEMENTS // self.size, 4)):
+            rows = directions[run] @ basis.vectors
+            values[run] = self.project(rows)
             if want_images:
-                images[part] = rows @ basis.vectors.T
+                images[run] = rows @ basis.vectors.T
         return images, values
 
 

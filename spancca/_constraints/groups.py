@@ -156,6 +156,7 @@ class Groups(Constraint):
             reals=1 / sizes if self.size_correction else np.ones(len(sizes)),
             exact=not self.size_correction,
             support_only=True,
+            n_groups=int(self.n_groups),
             # Or else the search would favour the large groups that the projection does not.
             size_corrected=bool(self.size_correction),
         )

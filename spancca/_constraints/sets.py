@@ -106,7 +106,6 @@ def _smallest_cover(
 @dataclass(frozen=True, eq=False)
 class _SetsProjector(Projector):
     sets: tuple[tuple[Any, frozenset[int]], ...] = ()  # each one's name and positions
-    n_groups: int = 1
 
     def chosen_sets(self, weights: np.ndarray) -> list[Any]:
         """Heaviest first. Constant variables get no weight, so a chosen set may have zeros."""

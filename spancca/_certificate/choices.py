@@ -1,0 +1,113 @@
+"""Bound a pair with `Groups`, by going through the choices of groups."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterable
+
+import numpy as np
+
+from .._constraints import Level, Projector
+from .._linalg.spectrum import leading_eigenpairs
+from .._runtime.memory import BLOCK_ELEMENTS
+from .._runtime.progress import slices, track
+from .._search.budget import STEP_WORK, OutOfBudget
+from .._search.enumeration import Enumeration, Reduced
+from .branch import MOST_CONE_ROWS, branch_and_bound
+
+_MOST_CHOICES = 200_000  # in a view; listing more would take most of a minute
+_WIDEST_WALK = 1000  # variables; without shrinkage, branching rules out most of a wider view sooner
+_SVD_WORK = 1000  # of a small matrix, in array entries
+
+
+def _by_size(supports: Iterable[np.ndarray]) -> list[np.ndarray]:
+    """Return an array (n_supports, size) for each size."""
+    by_size = defaultdict(list)
+    for support in supports:
+        by_size[len(support)].append(support)
+    return [np.array(own) for own in by_size.values()]
+
+
+def _unconstrained(enumeration: Enumeration, reduced: Reduced) -> tuple[float, np.ndarray, float]:
+    """Return the best value with the other view free, its weights v, and a bound on that value."""
+    metric = enumeration.pair.shrinking_metric(1 - reduced.view)
+    if metric is not None and not metric.whitens(enumeration.pair.is_plain):
+        return 0.0, np.empty(0), math.inf
+    rows = np.ascontiguousarray(reduced.rows)
+    rows = rows if metric is None else metric.to_whitened(rows)
+    enumeration.budget.spend(rows.size * (1 + len(rows) / 16))
+    squares, direction = leading_eigenpairs(rows @ rows.T, 1)
+    value = math.sqrt(max(squares[0], 0))
+    v = direction @ rows
+    if metric is None:
+        return value, v[0], value * (1 + reduced.error)
+    return value, metric.from_whitened(v)[0], value * (1 + reduced.error + metric.whitening_error())
+
+
+def _try_supports(enumeration: Enumeration, reduced: Reduced, supports: np.ndarray) -> None:
+    """Try these supports of the other view, (n_supports, size)."""
+    other = 1 - reduced.view
+    blocks = reduced.rows.T[supports]
+    enumeration.budget.spend(len(supports) * _SVD_WORK + blocks.size * supports.shape[1])
+    error = reduced.error
+    factors = None
+    if enumeration.pair.shrinking_metric(other) is not None:
+        error += enumeration.rounding([other], supports.shape[1])
+        metric = enumeration.dense_metric(other)
+        factors = np.linalg.cholesky(metric[supports[:, :, None], supports[:, None]])
+        blocks = np.linalg.solve(factors, blocks)
+    values = np.linalg.svd(blocks, compute_uv=False)[:, 0]
+    best = values.argmax()
+    enumeration.allow_for(values[best] * (1 + error))
+    if values[best] > enumeration.floor:
+        own = np.linalg.svd(blocks[best])[0][:, 0]
+        v = np.zeros(reduced.rows.shape[1])
+        v[supports[best]] = own if factors is None else np.linalg.solve(factors[best].T, own)
+        enumeration.keep_answer(values[best], reduced, v)
+
+
+def _try_count(enumeration: Enumeration, reduced: Reduced, count: int, upper: float) -> None:
+    """Try the other view's supports of this size, none of which exceeds `upper`."""
+    n_rows, size = reduced.rows.shape
+    is_shrunk = enumeration.pair.shrinking_metric(1 - reduced.view) is not None
+    if is_shrunk or (n_rows > MOST_CONE_ROWS and size <= _WIDEST_WALK):
+        enumeration.try_count(reduced, count)
+        return
+    rows = reduced.rows
+    bound, v = branch_and_bound(rows, n_rows, count, enumeration.value, upper, enumeration.budget)
+    enumeration.allow_for(bound * (1 + reduced.error))
+    if v is not None:
+        enumeration.keep_answer(float(np.linalg.norm(rows @ v)), reduced, v)
+
+
+def _is_listable(projector: Projector, work: float) -> bool:
+    return bool(projector.n_groups) and projector.n_choices <= min(_MOST_CHOICES, work / STEP_WORK)
+
+
+def listed_view(level: Level, work: float) -> int | None:
+    """Return the view with the fewest choices of groups, if this much work could list them."""
+    views = [view for view, projector in enumerate(level) if _is_listable(projector, work)]
+    return min(views, key=lambda view: level[view].n_choices, default=None)
+
+
+def try_choices(enumeration: Enumeration, level: Level, view: int) -> None:
+    """Try each choice of this view's groups, against the other view's groups or count."""
+    other = level[1 - view]
+    other_choices = _by_size(other.choices()) if _is_listable(other, math.inf) else []
+    for support in track(level[view].choices(), "choices of groups", level[view].n_choices):
+        reduced = enumeration.reduced(view, support)
+        value, v, upper = _unconstrained(enumeration, reduced)
+        if upper <= enumeration.floor:
+            enumeration.allow_for(upper)
+        elif other_choices:
+            for supports in other_choices:
+                height = BLOCK_ELEMENTS // supports.shape[1] // max(supports.shape[1], len(support))
+                for run in slices(len(supports), height):
+                    _try_supports(enumeration, reduced, supports[run])
+        elif other.max_nonzeros < other.size:
+            _try_count(enumeration, reduced, other.max_nonzeros, upper)
+        elif upper == math.inf:
+            raise OutOfBudget
+        else:
+            enumeration.allow_for(upper)
+            if value > enumeration.floor:
+                enumeration.keep_answer(value, reduced, v)
