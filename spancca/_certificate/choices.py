@@ -12,10 +12,11 @@ from .._runtime.memory import BLOCK_ELEMENTS
 from .._runtime.progress import slices, track
 from .._search.budget import STEP_WORK, OutOfBudget
 from .._search.enumeration import Enumeration, Reduced
+from ..kernels._select import top_energies
 from .branch import MOST_CONE_ROWS, branch_and_bound
 
 _MOST_CHOICES = 200_000  # in a view; listing more would take most of a minute
-_WIDEST_WALK = 1000  # variables; without shrinkage, branching rules out most of a wider view sooner
+_LONGEST_WALK = 1e11  # supports; of more, branching rules out enough sooner, if it can be used
 _SVD_WORK = 1000  # of a small matrix, in array entries
 
 
@@ -69,7 +70,7 @@ def _try_count(enumeration: Enumeration, reduced: Reduced, count: int, upper: fl
     """Try the other view's supports of this size, none of which exceeds `upper`."""
     n_rows, size = reduced.rows.shape
     is_shrunk = enumeration.pair.shrinking_metric(1 - reduced.view) is not None
-    if is_shrunk or (n_rows > MOST_CONE_ROWS and size <= _WIDEST_WALK):
+    if is_shrunk or (n_rows > MOST_CONE_ROWS and math.comb(size, count) <= _LONGEST_WALK):
         enumeration.try_count(reduced, count)
         return
     rows = reduced.rows
@@ -79,35 +80,70 @@ def _try_count(enumeration: Enumeration, reduced: Reduced, count: int, upper: fl
         enumeration.keep_answer(float(np.linalg.norm(rows @ v)), reduced, v)
 
 
-def _is_listable(projector: Projector, work: float) -> bool:
-    return bool(projector.n_groups) and projector.n_choices <= min(_MOST_CHOICES, work / STEP_WORK)
+def _is_listable(projector: Projector, most: float) -> bool:
+    return bool(projector.n_groups) and projector.n_choices <= min(most, _MOST_CHOICES)
 
 
 def listed_view(level: Level, work: float) -> int | None:
     """Return the view with the fewest choices of groups, if this much work could list them."""
-    views = [view for view, projector in enumerate(level) if _is_listable(projector, work)]
+    most = work / (2 * STEP_WORK)
+    views = [view for view, projector in enumerate(level) if _is_listable(projector, most)]
     return min(views, key=lambda view: level[view].n_choices, default=None)
 
 
+def _upper_bound(enumeration: Enumeration, reduced: Reduced, count: int) -> float:
+    """Return a quick one for this choice, when the other view has at most `count` nonzeros."""
+    metric = enumeration.pair.shrinking_metric(1 - reduced.view)
+    lengths = np.linalg.norm(reduced.rows, axis=0)
+    by_columns = top_energies(lengths[None], count)[0] / (1 if metric is None else metric.ridge)
+    _, _, unconstrained = _unconstrained(enumeration, reduced)
+    return min(unconstrained, math.sqrt(by_columns) * (1 + reduced.error))
+
+
+def _try_listed(enumeration: Enumeration, reduced: Reduced, choices: list[np.ndarray]) -> None:
+    """Try the other view's choices of groups, which come in an array for each size."""
+    for supports in choices:
+        size = supports.shape[1]
+        for run in slices(len(supports), BLOCK_ELEMENTS // size // max(size, len(reduced.rows))):
+            _try_supports(enumeration, reduced, supports[run])
+
+
+def _try_free(enumeration: Enumeration, reduced: Reduced) -> None:
+    value, v, bound = _unconstrained(enumeration, reduced)
+    if bound == math.inf:
+        raise OutOfBudget
+    enumeration.allow_for(bound)
+    if value > enumeration.floor:
+        enumeration.keep_answer(value, reduced, v)
+
+
 def try_choices(enumeration: Enumeration, level: Level, view: int) -> None:
-    """Try each choice of this view's groups, against the other view's groups or count."""
+    """Try each choice of this view's groups, against the other view's groups or count.
+
+    All get a quick bound, and are then settled from the highest down. So once that has begun, the
+    budget may end at any time and still leave a bound.
+    """
     other = level[1 - view]
-    other_choices = _by_size(other.choices()) if _is_listable(other, math.inf) else []
-    for support in track(level[view].choices(), "choices of groups", level[view].n_choices):
-        reduced = enumeration.reduced(view, support)
-        value, v, upper = _unconstrained(enumeration, reduced)
-        if upper <= enumeration.floor:
-            enumeration.allow_for(upper)
-        elif other_choices:
-            for supports in other_choices:
-                height = BLOCK_ELEMENTS // supports.shape[1] // max(supports.shape[1], len(support))
-                for run in slices(len(supports), height):
-                    _try_supports(enumeration, reduced, supports[run])
-        elif other.max_nonzeros < other.size:
-            _try_count(enumeration, reduced, other.max_nonzeros, upper)
-        elif upper == math.inf:
-            raise OutOfBudget
-        else:
-            enumeration.allow_for(upper)
-            if value > enumeration.floor:
-                enumeration.keep_answer(value, reduced, v)
+    choices = list(level[view].choices())
+    uppers = [
+        _upper_bound(enumeration, enumeration.reduced(view, support), other.max_nonzeros)
+        for support in track(choices, "choices of groups", len(choices))
+    ]
+    other_choices = []
+    if _is_listable(other, enumeration.budget.work / _SVD_WORK):
+        other_choices = _by_size(other.choices())
+    for number in np.argsort(uppers, kind="stable")[::-1]:
+        if uppers[number] <= enumeration.floor:
+            break
+        try:
+            reduced = enumeration.reduced(view, choices[number])
+            if other_choices:
+                _try_listed(enumeration, reduced, other_choices)
+            elif other.max_nonzeros < other.size:
+                _try_count(enumeration, reduced, other.max_nonzeros, uppers[number])
+            else:
+                _try_free(enumeration, reduced)
+        except OutOfBudget:
+            enumeration.allow_for(uppers[number])
+            break
+    enumeration.allow_for(enumeration.floor)

@@ -251,14 +251,13 @@ def n_checks(objective: Objective, options: Options) -> int:
     return MOST_CHECKS if are_cheap else MOST_DEAR_CHECKS
 
 
-def enumeration_limit(objective: Objective, level: Sequence[Projector], options: Options) -> float:
+def enumeration_limit(objective: Objective, options: Options) -> float:
     """Return the most work to spend on trying every support of two counts."""
-    metrics = objective.metrics or ()
-    views = [metric.covariance.view for metric in metrics]
-    if not (objective.operators[0, 1].has_cheap_passes and all(v.has_cheap_passes for v in views)):
+    metrics = objective.metrics
+    if metrics is None:  # the covariance's search hardly ever misses where the supports are few
         return 0
-    if not metrics and not any(projector.is_free for projector in level):
-        return 0  # the covariance's search hardly ever misses where the supports are few
+    if not all(metric.covariance.view.has_cheap_passes for metric in metrics):
+        return 0
     if options.is_resample:
         return NEARLY_FREE_ENUMERATION
     is_rugged = any(metric.ridge < RUGGED_RIDGE or metric.scales is not None for metric in metrics)

@@ -20,6 +20,8 @@ from .objective import Objective, Solution
 
 _LARGEST_STACK = 64 * BLOCK_ELEMENTS  # entries that a walk holds
 _ENTRY_WORK = 20  # multiply-adds that it takes as long to set up one entry of a matrix
+_WEAK_RIDGE = 1e-4  # of the largest variance, as in unscaled columns
+_LARGEST_MEASURED = 100  # variables, whose least eigenvalue is then worth computing
 _MOST_ROUNDING = 1e-3  # relative; with more, a walk would tell nothing
 
 
@@ -81,7 +83,7 @@ class Enumeration:
             condition = 1.0
             if metric := self.pair.shrinking_metric(view):
                 n_terms += metric.covariance.view.n_samples
-                condition = np.diagonal(self.dense_metric(view)).max() / metric.ridge
+                condition = _condition(self.dense_metric(view), metric.ridge)
             error += 2 * n_terms * n_picks * EPSILON * condition
         if error > _MOST_ROUNDING:
             raise OutOfBudget
@@ -174,6 +176,16 @@ class Enumeration:
         return self.bound + noise * math.sqrt(math.prod(counts) / math.prod(ridges))
 
 
+def _condition(B: np.ndarray, ridge: float) -> float:
+    """Return a bound on one over the least eigenvalue of B, scaled to a diagonal of ones."""
+    diagonal = np.diagonal(B)
+    least = ridge / diagonal.max()
+    if least < _WEAK_RIDGE and len(B) <= _LARGEST_MEASURED:
+        measured = np.linalg.eigvalsh(B / np.sqrt(np.outer(diagonal, diagonal)))[0]
+        least = max(least, measured - 8 * len(B) ** 2 * EPSILON)
+    return float(1 / least)
+
+
 def _require_room(n_entries: int) -> None:
     if n_entries > _LARGEST_STACK or not can_afford(8 * n_entries):
         raise OutOfBudget
@@ -196,11 +208,13 @@ def with_best_supports(
     objective: Objective, level: Level, solution: Solution, options: Options, deadline: Deadline
 ) -> Solution:
     """Return the proven optimum, if the supports are few enough; or else the given solution."""
-    if len(level) != 2 or not (options.refine and all(each.is_plain_count for each in level)):
+    limit = rules.enumeration_limit(objective, options)
+    are_counts = len(level) == 2 and all(projector.is_plain_count for projector in level)
+    if not (limit and are_counts and options.refine):
         return solution
     pair = objective.pair((0, 1))
     counts = [projector.max_nonzeros for projector in level]
-    if enumeration_work(pair, counts) > rules.enumeration_limit(objective, level, options):
+    if enumeration_work(pair, counts) > limit:
         return solution
     weight = objective.pair_weights(level)[0, 1]
     enumeration = Enumeration(pair, solution.value / weight, Budget(math.inf, deadline))
