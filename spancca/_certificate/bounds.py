@@ -16,7 +16,7 @@ from .._search.budget import TOLERANCE, Budget
 from .._search.landscape import Landscape, Starts
 from .._search.objective import Objective, Pair, Solution
 from .branch import branch_and_bound
-from .exhaustive import enumerated_bound
+from .exhaustive import enumerate_supports
 from .screening import Survivors, screen
 from .shrinkage import shrunk_bound
 from .spectral import spectral_bound
@@ -102,12 +102,12 @@ def _pair_bound(
 ) -> tuple[Solution, float]:
     """Return the best solution seen for this pair by itself, and a bound."""
     budget = Budget(math.inf if exact else _QUICK_WORK, deadline.share(_ENUMERATION_SHARE))
-    bound, weights = enumerated_bound(pair, level, best.value, budget)
-    bound *= 1 + _RELATIVE_ROUNDING
-    if weights is not None:
-        if all(each.is_plain_count or each.n_groups for each in level):  # nothing was relaxed
-            best = max(best, pair.evaluate(level, weights), key=lambda each: each.merit)
-        start = {view: np.array([u, -u]) for view, u in enumerate(weights)}
+    found = enumerate_supports(pair, level, best.value, budget)
+    bound = found.bound * (1 + _RELATIVE_ROUNDING)
+    if found.weights is not None:
+        if not found.is_relaxed:  # an approximate projection could lose them
+            best = max(best, pair.evaluate(level, found.weights), key=lambda each: each.merit)
+        start = {view: np.array([u, -u]) for view, u in enumerate(found.weights)}
         best = _climbed(pair, level, start, best)
     if _is_tight(bound, best.value):
         return best, bound

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from .._constraints import Level, Projector
+from .._constraints import Level
 from .._linalg.spectrum import leading_eigenpairs
 from .._runtime.memory import BLOCK_ELEMENTS
 from .._runtime.progress import slices, track
@@ -80,15 +80,16 @@ def _try_count(enumeration: Enumeration, reduced: Reduced, count: int, upper: fl
         enumeration.keep_answer(float(np.linalg.norm(rows @ v)), reduced, v)
 
 
-def _is_listable(projector: Projector, most: float) -> bool:
-    return bool(projector.n_groups) and projector.n_choices <= min(most, _MOST_CHOICES)
-
-
-def listed_view(level: Level, work: float) -> int | None:
-    """Return the view with the fewest choices of groups, if this much work could list them."""
-    most = work / (2 * STEP_WORK)
-    views = [view for view, projector in enumerate(level) if _is_listable(projector, most)]
-    return min(views, key=lambda view: level[view].n_choices, default=None)
+def listed_views(level: Level, work: float) -> list[int]:
+    """Return the views whose choices of groups this much work could list, the fewest first."""
+    grouped = [view for view, projector in enumerate(level) if projector.n_groups]
+    grouped.sort(key=lambda view: level[view].n_choices)
+    listed = []
+    for view, work_per_choice in zip(grouped, (2 * STEP_WORK, _SVD_WORK), strict=False):
+        if level[view].n_choices > min(work / work_per_choice, _MOST_CHOICES):
+            break
+        listed.append(view)
+    return listed
 
 
 def _upper_bound(enumeration: Enumeration, reduced: Reduced, count: int) -> float:
@@ -117,21 +118,20 @@ def _try_free(enumeration: Enumeration, reduced: Reduced) -> None:
         enumeration.keep_answer(value, reduced, v)
 
 
-def try_choices(enumeration: Enumeration, level: Level, view: int) -> None:
-    """Try each choice of this view's groups, against the other view's groups or count.
+def try_choices(enumeration: Enumeration, level: Level, listed: list[int]) -> None:
+    """Try each choice of the first `listed` view, against the other view's choices or count.
 
     All get a quick bound, and are then settled from the highest down. So once that has begun, the
     budget may end at any time and still leave a bound.
     """
+    view = listed[0]
     other = level[1 - view]
     choices = list(level[view].choices())
     uppers = [
         _upper_bound(enumeration, enumeration.reduced(view, support), other.max_nonzeros)
         for support in track(choices, "choices of groups", len(choices))
     ]
-    other_choices = []
-    if _is_listable(other, enumeration.budget.work / _SVD_WORK):
-        other_choices = _by_size(other.choices())
+    other_choices = _by_size(other.choices()) if len(listed) == 2 else []
     for number in np.argsort(uppers, kind="stable")[::-1]:
         if uppers[number] <= enumeration.floor:
             break

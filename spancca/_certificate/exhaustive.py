@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -10,32 +11,43 @@ from .._search.budget import Budget, OutOfBudget
 from .._search.effort import CHEAP_ENUMERATION
 from .._search.enumeration import Enumeration, enumeration_work
 from .._search.objective import Objective
-from .choices import listed_view, try_choices
+from .choices import listed_views, try_choices
 from .screening import screen
 from .shrinkage import least_covariance
-
-Weights = Sequence[np.ndarray]
 
 _MOST_SURVIVORS = 5000  # in a view; of more, no copy is made
 
 
-def _finished(enumeration: Enumeration, level: Level, view: int | None) -> float:
-    """Try this view's groups, or else both counts. Return the bound, or infinity if cut short."""
+@dataclass(frozen=True)
+class Enumerated:
+    """A bound, which is infinite if the budget was too small, and any weights that were better.
+
+    Constraints that are not listed count as their number of nonzeros, which `is_relaxed` tells.
+    """
+
+    bound: float = math.inf
+    weights: Sequence[np.ndarray] | None = None
+    is_relaxed: bool = False
+
+
+def _enumerated(enumeration: Enumeration, level: Level, listed: list[int]) -> Enumerated:
+    """Try the groups of the `listed` views, or with none, both counts."""
     sizes = enumeration.pair.sizes
     counts = [min(each.max_nonzeros, size) for each, size in zip(level, sizes, strict=True)]
     try:
-        if view is None:
-            enumeration.try_all(counts)
+        if listed:
+            try_choices(enumeration, level, listed)
         else:
-            try_choices(enumeration, level, view)
+            enumeration.try_all(counts)
+        bound = enumeration.safe_bound(counts)
     except OutOfBudget:
-        return math.inf
-    return enumeration.safe_bound(counts)
+        bound = math.inf
+    others = [projector for view, projector in enumerate(level) if view not in listed]
+    is_relaxed = not all(projector.is_plain_count for projector in others)
+    return Enumerated(bound=bound, weights=enumeration.weights, is_relaxed=is_relaxed)
 
 
-def _on_survivors(
-    pair: Objective, level: Level, value: float, budget: Budget
-) -> tuple[float, Weights | None]:
+def _on_survivors(pair: Objective, level: Level, value: float, budget: Budget) -> Enumerated:
     """Try the counts among the variables whose covariances allow them to reach the value."""
     operator = pair.operators[0, 1]
     x, y = level
@@ -43,34 +55,23 @@ def _on_survivors(
     floor = max(least_covariance(pair, value) - rounding, 0) if value > 0 else 0
     survivors = screen(operator, x, y, floor, False, budget.deadline)
     kept = survivors.rows, survivors.columns
-    if not 0 < min(map(len, kept)) <= max(map(len, kept)) <= _MOST_SURVIVORS:
-        enumeration = Enumeration(pair, value, budget)
-        return _finished(enumeration, level, None), enumeration.weights
-    enumeration = Enumeration(pair.within(kept, level), value, budget)
-    bound = _finished(enumeration, level, None)
-    if enumeration.weights is None:
-        return bound, None
+    if not all(0 < len(own) <= _MOST_SURVIVORS for own in kept):
+        return _enumerated(Enumeration(pair, value, budget), level, [])
+    found = _enumerated(Enumeration(pair.within(kept, level), value, budget), level, [])
+    if found.weights is None:
+        return found
     weights = [np.zeros(size) for size in pair.sizes]
-    for u, columns, own in zip(weights, kept, enumeration.weights, strict=True):
+    for u, columns, own in zip(weights, kept, found.weights, strict=True):
         u[columns] = own
-    return bound, weights
+    return replace(found, weights=weights)
 
 
-def enumerated_bound(
-    pair: Objective, level: Level, value: float, budget: Budget
-) -> tuple[float, Weights | None]:
-    """Return a bound, which is infinite if the budget is too small; and weights that beat `value`.
-
-    Constraints other than groups are relaxed to their counts, so the weights need not be feasible.
-    """
-    view = listed_view(level, budget.work)
-    if view is None:
-        counts = [projector.max_nonzeros for projector in level]
-        if pair.metrics is None or tuple(counts) == pair.sizes:
-            return math.inf, None
-        if enumeration_work(pair, counts) > CHEAP_ENUMERATION:
-            if budget.work < math.inf:
-                return math.inf, None
-            return _on_survivors(pair, level, value, budget)
-    enumeration = Enumeration(pair, value, budget)
-    return _finished(enumeration, level, view), enumeration.weights
+def enumerate_supports(pair: Objective, level: Level, value: float, budget: Budget) -> Enumerated:
+    """Return what going through the supports shows, given a value that is reached."""
+    listed = listed_views(level, budget.work)
+    counts = tuple(projector.max_nonzeros for projector in level)
+    if not listed and (pair.metrics is None or counts == pair.sizes):
+        return Enumerated()
+    if listed or enumeration_work(pair, counts) <= CHEAP_ENUMERATION:
+        return _enumerated(Enumeration(pair, value, budget), level, listed)
+    return _on_survivors(pair, level, value, budget) if budget.work == math.inf else Enumerated()

@@ -172,3 +172,15 @@ def test_groups_of_a_bare_matrix_are_proven_too(rng):
         result.objective, max(naive.optimum(A[rows], len(rows), 3) for rows in supports)
     )
     assert result.certificate.optimal
+
+
+@pytest.mark.parametrize("most", [0, 5])  # neither view's choices can be listed, or one's
+def test_groups_too_many_to_list_stay_feasible(monkeypatch, rng, most):
+    monkeypatch.setattr("spancca._certificate.choices._MOST_CHOICES", most)
+    sy, y_supports = OTHER_SIDES["groups"]
+    for _ in range(10):
+        X, Y = drawn(rng, (14, 9))
+        result = fit(X, Y, Groups(X_LABELS, 1), sy, shrinkage=0.3, certify="exact")
+        x_supports = [np.flatnonzero(group == X_LABELS) for group in range(5)]
+        best = optimum(X, Y, x_supports, y_supports, 0.3, 0.3)
+        assert result.objective - 1e-12 <= best <= result.certificate.upper_bound
