@@ -114,3 +114,21 @@ def test_a_fit_whose_checks_ran_out_has_not_converged(tiny_sets, monkeypatch):
     monkeypatch.setattr(effort, "MOST_CHECKS", 1)
     data = simulate(60, 900, 700, sx=40, sy=30, signal=2)
     assert not fit(data.X, data.Y, 30, 20, shrinkage=0.5).converged
+
+
+@pytest.mark.parametrize("deflation", ["scores", "projection"])
+def test_at_an_optimum_the_weights_are_proportional_to_the_pulls(tiny_sets, monkeypatch, deflation):
+    cosines = []
+    entrants = working_set._entrants
+
+    def noting(part, projector, u, pull, n_spare):
+        support = np.flatnonzero(u)
+        own = pull[part.columns[support]]
+        cosines.append(own @ u[support] / np.linalg.norm(own))
+        return entrants(part, projector, u, pull, n_spare)
+
+    monkeypatch.setattr(working_set, "_entrants", noting)
+    data = simulate(40, 600, 300, sx=12, sy=9, n_components=2, signal=2)
+    fit(data.X, data.Y, 15, 9, shrinkage=(0.2, 0.6), n_components=2, deflation=deflation)
+    assert len(cosines) >= 4
+    assert_allclose(cosines, 1)
