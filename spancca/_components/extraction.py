@@ -11,8 +11,8 @@ from .._runtime.checks import DegenerateError
 from .._runtime.options import Options
 from .._runtime.progress import Deadline
 from .._search.objective import Objective, Solution
+from .._search.routes import find_paths
 from .._search.search import Found, Search
-from .._search.working_set import find_paths
 from .deflation import NOTHING_LEFT, Component, Deflation
 
 

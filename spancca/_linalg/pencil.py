@@ -25,6 +25,7 @@ class Pencil:
         sizes: Sequence[int],
         counts: Sequence[int],
     ) -> None:
+        """Arrange the matrices, and stand at the first support."""
         self._scales = np.diagonal(denominator) ** -0.5
         # With the strong variables first, gains come early, and the weak ones are pruned together.
         weakness = -np.abs(numerator * self._scales).max(axis=1) * self._scales

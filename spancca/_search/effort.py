@@ -29,9 +29,7 @@ LONGEST_SCAN = 1e11  # and for a very sparse one: a few seconds
 SCAN_RATE = 1e10  # multiply-adds a second, on the safe side, to keep to a time limit
 STARTS_NANOSECONDS = 6e5  # costly projections get the extra starts that fit in this
 SKETCH_SHARE = 0.5  # of a scan's cost; a dearer sketch would gain too little when it prunes well
-RESAMPLE_RIVALS = (
-    0.15  # of the rows that a fit would read; the likeliest hold nearly all strong pairs
-)
+RESAMPLE_RIVALS = 0.15  # of the rows that a fit would read; those hold nearly all strong pairs
 MOST_SINGLES = 24  # for each view; more changed no optimum on real data
 FULLY_STARTED_PAIRS = 3  # every start climbs all pairs, so more pairs share this many's starts
 MAX_PERTURBATIONS = 8  # each follows a gain, and a third gain in a row is already rare
@@ -76,7 +74,7 @@ FEWEST_ENTRANTS = 24  # for one solution: as many as an exchange tries
 NEARLY_ENTERING = 0.7  # of the weakest selected variable's pull
 UNCHECKED_SHARE = 0.8  # of a time limit, for the search before the first check
 LEAST_GAIN = 1e-9  # relative; a solution that gains less from its entrants is settled
-MOST_CHECKS = 8  # real data take two or three
+MOST_CHECKS = 8  # a guard; each costs a pass or two over the views
 MOST_DEAR_CHECKS = 3  # if each reads a file twice
 MOST_RESAMPLE_CHECKS = 1
 
@@ -218,9 +216,8 @@ def _light_shrunk_effort(
         effort = replace(effort, stalled=LIGHT_STALLED)
     if is_warm and options.refine and not (is_nearly_free or options.n_rounds):
         return effort
-    return _with_starts(
-        effort, _n_shrunk_starts(projectors, SHRUNK_STARTS // 4), objective, options
-    )
+    n_starts = _n_shrunk_starts(projectors, SHRUNK_STARTS // 4)
+    return _with_starts(effort, n_starts, objective, options)
 
 
 def shrunk_effort(

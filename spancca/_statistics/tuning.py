@@ -29,7 +29,7 @@ Counts = tuple[int, ...]  # one for each view
 Binder = Callable[[Any, Problem, int], tuple[list[Any], list[Plan]]]
 
 _COUNTS = 2, 5, 12, 30, 80, 250  # steps of about 2.5 change a held-out correlation little
-_MANY = 550  # the next step, within what a working set holds of such a view
+_MANY = 550  # about one step more; its working set still fits into any such view twice
 _SHRINKAGES = 1.0, 0.5, 0.1  # half already discounts redundant variables; a tenth is nearly CCA
 _CLIP = 3.0  # it touches 0.3% of Gaussian cells, so it costs nothing where it is not needed
 _FEWEST_FOR_A_FOLD = 20  # a correlation of fewer samples is noisy and biased, so those are pooled

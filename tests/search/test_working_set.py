@@ -28,13 +28,13 @@ def tiny_sets(monkeypatch):
     }.items():
         monkeypatch.setattr(effort, name, value)
     sizes = []
-    paths = working_set._WorkingSet.paths
+    paths = working_set.WorkingSet.paths
 
     def noting(self):
         sizes.append([part.size for part in self.restriction.parts])
         return paths(self)
 
-    monkeypatch.setattr(working_set._WorkingSet, "paths", noting)
+    monkeypatch.setattr(working_set.WorkingSet, "paths", noting)
     return sizes
 
 
@@ -46,7 +46,7 @@ def on_all_variables(monkeypatch, call):
 
 @pytest.mark.parametrize("seed", range(8))
 def test_no_column_outside_the_set_would_enter_a_covariance_fit(tiny_sets, monkeypatch, seed):
-    monkeypatch.setattr(working_set, "_first_columns", lambda *_: np.arange(70))
+    monkeypatch.setattr(working_set, "first_columns", lambda *_: np.arange(70))
     data = simulate(60, 900, 700, sx=40, sy=30, signal=2, rng=seed)
     result = fit(data.X, data.Y, 30, Sparse(20, nonnegative=True))
     A = naive.cross_correlation(data.X, data.Y)
@@ -110,7 +110,7 @@ def test_a_tall_sparse_views_set_stays_sparse(tiny_sets, monkeypatch, rng):
 
 
 def test_a_fit_whose_checks_ran_out_has_not_converged(tiny_sets, monkeypatch):
-    monkeypatch.setattr(working_set, "_first_columns", lambda *_: np.arange(70))
+    monkeypatch.setattr(working_set, "first_columns", lambda *_: np.arange(70))
     monkeypatch.setattr(effort, "MOST_CHECKS", 1)
     data = simulate(60, 900, 700, sx=40, sy=30, signal=2)
     assert not fit(data.X, data.Y, 30, 20, shrinkage=0.5).converged

@@ -1,0 +1,108 @@
+"""Decide what a working set keeps of each view, and with which columns it starts."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from .._constraints import Level, Projector
+from .._linalg.metric import LARGEST_WHITENING
+from .._linalg.operator import Factored
+from .._runtime.memory import can_afford
+from .._runtime.progress import Deadline
+from . import effort as rules
+from .objective import Objective
+from .parts import Axes, Columns, Part
+from .restriction import has_views
+from .search import Search
+from .starts import largest
+
+Kinds = tuple[type[Part], ...]  # one for each view
+
+
+def _is_promising(search: Search, objective: Objective) -> bool:
+    """Whether steps on all variables are dear enough, and a working set loses nothing."""
+    options = search.options
+    if objective.metrics is not None:
+        views = [metric.covariance.view for metric in objective.metrics]
+        is_dear = any(view.n_stored > rules.COMPILED_COST for view in views)
+        return options.refine and (is_dear or options.is_resample)
+    if not (
+        options.rough_span and not options.n_rounds and objective.cost > rules.LEAST_COST_FOR_A_SET
+    ):
+        return False  # a rank or rounds that were asked for are about all variables
+    if search.is_flat and not options.is_resample:  # then the span says too little of the columns
+        return False
+    return all(
+        A.is_held or (isinstance(A, Factored) and not A.has_cheap_passes)
+        for A in objective.operators.values()
+    )
+
+
+def _kind(objective: Objective, view: int, projector: Projector) -> type[Part]:
+    """Return what to keep of a view under this constraint."""
+    if not projector.exchangeable or projector.size < rules.NARROWEST_FOR_A_SET:
+        return Part
+    width = rules.working_width(projector)
+    if objective.metrics is None:
+        return Columns if 2 * width <= projector.size else Part
+    metric = objective.metrics[view]
+    covariance = metric.covariance
+    if covariance.view.known_products(covariance.view) is not None:
+        return Part  # steps on X'X read only the rows that they select
+    if metric.scales is not None and covariance.view.has_cheap_passes:
+        return Part  # the span would only show the largest columns
+    if 2 * width <= projector.size:
+        n_cells = width * covariance.view.n_stored / projector.size
+        return Columns if can_afford(32 * n_cells) else Part
+    most_axes = projector.size // 2 if covariance.view.has_cheap_passes else projector.size - 1
+    has_few_axes = covariance.order <= min(most_axes, LARGEST_WHITENING)
+    is_rotatable = has_views(objective) and metric.scales is None and not objective.block_sizes
+    return Axes if projector.is_free and has_few_axes and is_rotatable else Part
+
+
+def kinds_for(search: Search, objective: Objective, level: Level) -> Kinds:
+    """Return what to keep of each view at this level."""
+    whole = (Part,) * len(level)
+    if not _is_promising(search, objective):
+        return whole
+    kinds = tuple(_kind(objective, view, projector) for view, projector in enumerate(level))
+    if has_views(objective) or all(A.is_held for A in objective.operators.values()):
+        return kinds
+    # A's submatrices are taken from copies, and a wide view must not be copied whole.
+    sizes = [size for size, kind in zip(objective.sizes, kinds, strict=True) if kind is Part]
+    return kinds if max(sizes, default=0) < rules.NARROWEST_FOR_A_SET else whole
+
+
+def _partners(row: np.ndarray) -> np.ndarray:
+    """Return the positions of the largest magnitudes in a row of A."""
+    return np.abs(row).argpartition(-rules.PARTNERS)[-rules.PARTNERS :]
+
+
+def first_columns(
+    search: Search, objective: Objective, view: int, levels: Sequence[Level], deadline: Deadline
+) -> np.ndarray:
+    """Return the heaviest in the spans, the strongest in A, and the partners of the strongest."""
+    tightest = min(levels, key=lambda level: max(each.looseness for each in level))
+    effort = search.effort(replace(objective, metrics=None), tightest, is_warm=False)
+    heaviness = np.zeros(objective.sizes[view])
+    chosen = []
+    for pair, analysis in search.analyses.items():
+        if view not in pair:
+            continue
+        side = pair.index(view)
+        heaviness += objective.weights[pair] ** 2 * analysis.heaviness(side)
+        if not analysis.operator.has_cheap_passes:
+            continue
+        own = tightest[view]
+        other = tightest[pair[1 - side]]
+        chosen.append(analysis.strongest(side, own, other, effort, deadline))
+        others = analysis.strongest(1 - side, other, own, effort, deadline)
+        if len(others):
+            A = analysis.operator if side else analysis.operator.T
+            chosen += [_partners(row) for row in A.rows(others)]
+    metric = objective.shrinking_metric(view)
+    if metric is not None and metric.scales is not None:
+        heaviness /= metric.scales**2
+    width = max(rules.working_width(level[view]) for level in levels)
+    return np.unique(np.concatenate([largest(heaviness, width), *chosen]))
