@@ -25,12 +25,11 @@ def _is_promising(search: Search, objective: Objective) -> bool:
     options = search.options
     if objective.metrics is not None:
         views = [metric.covariance.view for metric in objective.metrics]
-        is_dear = any(view.n_stored > rules.COMPILED_COST for view in views)
-        return options.refine and (is_dear or options.is_resample)
-    if not (
-        options.rough_span and not options.n_rounds and objective.cost > rules.LEAST_COST_FOR_A_SET
-    ):
-        return False  # a rank or rounds that were asked for are about all variables
+        return options.refine and any(view.n_stored > rules.COMPILED_COST for view in views)
+    if options.n_rounds or not options.rough_span:  # those were asked for on all variables
+        return False
+    if objective.cost <= rules.LEAST_COST_FOR_A_SET:
+        return False
     if search.is_flat and not options.is_resample:  # then the span says too little of the columns
         return False
     return all(
