@@ -30,9 +30,10 @@ class StreamedView(View):
 
     def scores(self, weights: np.ndarray) -> np.ndarray:
         used = np.flatnonzero(weights.any(axis=0))
-        scaled = weights[:, used]
-        scaled *= self.scale[used]
-        return rows_times(self.table, used, self.centre[used], scaled).T
+        if len(used) < self.n_variables or (self.scale != 1).any():  # else a copy would be wasted
+            weights = weights[:, used]
+            weights *= self.scale[used]
+        return rows_times(self.table, used, self.centre[used], weights).T
 
     def loadings(self, scores: np.ndarray) -> np.ndarray:
         return columns_times(self.table, self.centre, self.scale, self.has_gaps, scores).T

@@ -12,6 +12,7 @@ from ..kernels._tables import project_columns, score_rows, standardise, sum_offs
 from .tables import TINY_TABLE, Table
 
 _LAUNCH_WORK = 2**27  # cells; about a tenth of a second
+_TILE_CELLS = 2**16  # of a copy for BLAS; it stays in the second-level cache
 _TILE_HEIGHT = 48  # rows; with some hundreds of columns, a tile stays in the second-level cache
 
 
@@ -114,7 +115,7 @@ def rows_times(
         return _offsets(table, columns, centre, True) @ weights.T
     # So many vectors repay copying the cells for BLAS.
     if len(weights) >= 8 and table.shape[0] <= TINY_TABLE // 64:
-        parts = slices(len(columns), max(TINY_TABLE // table.shape[0], 64))
+        parts = slices(len(columns), max(_TILE_CELLS // table.shape[0], 64))
         tiles = (
             _offsets(table, columns[p], centre[p], True) @ weights[:, p].T
             for p in track(parts, "scores", len(parts))
