@@ -47,16 +47,12 @@ def compare_fits() -> None:
 
 
 def compare_resampling() -> None:
-    print("| call | released, s | now, s | speed-up | two threads over one |")
-    print("|---" * 5 + "|")
-    benchmark = resampling.Resampling()
-    benchmark.setup("")
-    for name in benchmark.params[0]:
-        times = benchmark.times(name)
-        (theirs, ours, one), medians = times.min(axis=1), np.median(times, axis=1)
-        speedup = f"{theirs / ours:.1f} ({medians[0] / medians[1]:.1f})"
-        print(f"| {name} | {theirs:.2f} | {ours:.2f} | {speedup} | {one / ours:.1f} |", flush=True)
-    benchmark.teardown()
+    print("| call | seconds | two threads over one |")
+    print("|---" * 3 + "|")
+    for name in resampling.Resampling.params[0]:
+        call = resampling.CALLS[name]()
+        two, one = best_times(call, partial(call, n_jobs=1), repeats=3)
+        print(f"| {name} | {two:.2f} | {one / two:.1f} |", flush=True)
 
 
 def compare_tuning() -> None:

@@ -35,11 +35,6 @@ class Resampling(_BesideReleased):
     params = ([name for name in CALLS if not name.startswith("tune")],)
     param_names = ("call",)
 
-    def times(self, name: str) -> np.ndarray:
-        """Rows: the released commit, the default, and one thread."""
-        call = CALLS[name]()
-        return side_by_side(self.released, name, call, partial(call, n_jobs=1))
-
     def track_speedup_over_released(self, name: str) -> float:
         theirs, ours = side_by_side(self.released, name, CALLS[name]()).min(axis=1)
         return theirs / ours
