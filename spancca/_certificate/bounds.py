@@ -1,4 +1,4 @@
-"""Combine the bounds, cheapest first, and allow for rounding."""
+"""Combine the bounds of each pair of views, and allow for rounding."""
 
 import math
 from collections.abc import Mapping
@@ -116,7 +116,7 @@ def _pair_bound(
         covariance, v = _covariance_bound(operator, span, level, best.value, exact, deadline)
         if exact and v is not None:
             best = _climbed(pair, level, _answering(pair, np.array([v, -v])), best)
-        return best, min(bound, covariance)
+        return best, checked(min(bound, covariance), best.value)
     # The nearer a value is to the covariance's optimum, the more variables it rules out.
     unshrunk = replace(pair, metrics=None)
     value = _climbed(unshrunk, level, _answering(pair, best.weights[1][None]), None).value
@@ -150,7 +150,7 @@ def certify(
             start = _climbed(pair, own, _answering(pair, solution.weights[j][None]), given)
         turn = deadline.share(1 / (len(weights) - number))
         best, bound = _pair_bound(pair, spans[i, j], own, start, exact, turn)
-        total += weights[i, j] * checked(bound, best.value)
+        total += weights[i, j] * bound
         if len(level) == 2 and exact and best is not given:
             better = objective.evaluate(level, best.weights)
             solution = replace(better, n_iterations=best.n_iterations, converged=True)

@@ -184,3 +184,14 @@ def test_groups_too_many_to_list_stay_feasible(monkeypatch, rng, most):
         x_supports = [np.flatnonzero(group == X_LABELS) for group in range(5)]
         best = optimum(X, Y, x_supports, y_supports, 0.3, 0.3)
         assert result.objective - 1e-12 <= best <= result.certificate.upper_bound
+
+
+def test_a_pair_with_nothing_but_rounding_in_common_does_not_upset_the_bound(
+    without_enumeration, rng
+):
+    for _ in range(30):
+        basis = np.linalg.qr(naive.standardise(rng.standard_normal((14, 12))))[0]
+        a, b = basis[:, :6], basis[:, 6:]
+        views = [a @ rng.standard_normal((6, 20)), b @ rng.standard_normal((6, 20)), a + b]
+        result = multiview.fit(views, None, shrinkage=0.5, certify=True)
+        assert 0 <= result.certificate.gap[0] < 1
