@@ -151,6 +151,14 @@ def test_shrinkage_and_tuning_take_few_passes_and_no_copy(monkeypatch, kind, n):
     assert_allclose(tuned.mean[:21], spancca.tune(data.X, data.Y).mean[:21], atol=0.08)
 
 
+def test_a_store_that_is_large_both_ways_is_tuned_without_all_its_columns(tiny_blocks, monkeypatch):
+    monkeypatch.setattr("spancca._statistics.tuning.LARGEST_WHITENING", 30)
+    data = simulate(40, 3000, 10, sx=6, sy=4, signal=2)
+    stored = spancca.tune(zarr.array(data.X, chunks=(40, 1000)), data.Y, shrinkage=1.0)
+    assert max(stored.grid) == (550, 10)
+    assert max(spancca.tune(data.X, data.Y, shrinkage=1.0).grid) == (3000, 10)
+
+
 def _planted_block(factor, block_info=None):
     (top, bottom), (left, right) = block_info[None]["array-location"]
     block = np.random.default_rng([top, left]).standard_normal((bottom - top, right - left))
