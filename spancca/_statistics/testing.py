@@ -25,7 +25,7 @@ from .pvalues import Comparison, Draw, compare
 from .remainder import Remainder, prepare_for_test, without_component
 from .resampling import for_resamples, run_resamples, work_per_cell
 from .schemes import PermutationScheme
-from .variants import Family, Variant, group_variants
+from .variants import Family, Variant, grid_order, group_variants
 
 
 @dataclass(frozen=True)
@@ -153,9 +153,10 @@ def _test_component(
     cell_work = work_per_cell(shrinkages, is_refit=False)
     numbers = [number for each in candidates for number in each.family.numbers]
     by_variant = dict(zip(numbers, chain.from_iterable(searches), strict=True))
-    order = np.argsort(np.repeat(numbers, len(levels)), kind="stable")
+    order = grid_order([each.family for each in candidates], len(levels))
     draw = partial(_draw_all, nulls, observed, order)
-    draws = run_resamples(draw, count, "permutations", problem, options, cell_work)
+    shared = candidates[0].family.options  # no variant changes where resamples run
+    draws = run_resamples(draw, count, "permutations", problem, shared, cell_work)
     unit = by_variant[min(numbers)].objective.unit
     comparison = compare(np.concatenate(observed)[order], list(draws), unit)
     place, plan = divmod(comparison.best_index, len(levels))

@@ -15,7 +15,7 @@ from .fold import Fold
 from .resampling import for_resamples, run_resamples, work_per_cell
 from .scorers import FoldScorer
 from .splits import Split
-from .variants import Family, Variant, group_variants
+from .variants import Family, Variant, grid_order, group_variants
 
 
 @dataclass(frozen=True)
@@ -177,9 +177,8 @@ def _score_task(
 
 def _in_grid_order(results: Sequence[FoldResult], families: Sequence[Family]) -> FoldResult:
     """Join one split's results, a family each, so that the fits follow the variants' order."""
-    variants = np.concatenate([family.numbers for family in families])
     n_plans = len(results[0].sums) // len(families[0].numbers)
-    order = np.argsort(np.repeat(variants, n_plans), kind="stable")
+    order = grid_order(families, n_plans)
     return FoldResult(
         sums=np.concatenate([result.sums for result in results])[order],
         n_selected=np.concatenate([result.n_selected for result in results])[order],

@@ -73,3 +73,9 @@ def group_variants(problem: Problem, variants: Sequence[Variant], options: Optio
         )
         for numbers in numbers_by_rest.values()
     ]
+
+
+def grid_order(families: Sequence[Family], n_plans: int) -> np.ndarray:
+    """Return what sorts results by variant, if they come family by family with each plan."""
+    numbers = np.concatenate([family.numbers for family in families])
+    return np.argsort(np.repeat(numbers, n_plans), kind="stable")
