@@ -29,7 +29,7 @@ def _by_size(supports: Iterable[np.ndarray]) -> list[np.ndarray]:
 
 
 def _unconstrained(enumeration: Enumeration, reduced: Reduced) -> tuple[float, np.ndarray, float]:
-    """Return the best value with the other view free, its weights v, and a bound on that value."""
+    """Return the best value with the other view free, its whitened v, and a bound on it."""
     metric = enumeration.pair.shrinking_metric(1 - reduced.view)
     if metric is not None and not metric.whitens(enumeration.pair.is_plain):
         return 0.0, np.empty(0), math.inf
@@ -38,10 +38,8 @@ def _unconstrained(enumeration: Enumeration, reduced: Reduced) -> tuple[float, n
     enumeration.budget.spend(rows.size * (1 + len(rows) / 16))
     squares, direction = leading_eigenpairs(rows @ rows.T, 1)
     value = math.sqrt(max(squares[0], 0))
-    v = direction @ rows
-    if metric is None:
-        return value, v[0], value * (1 + reduced.error)
-    return value, metric.from_whitened(v)[0], value * (1 + reduced.error + metric.whitening_error())
+    error = reduced.error + (0 if metric is None else metric.whitening_error())
+    return value, direction @ rows, value * (1 + error)
 
 
 def _try_supports(enumeration: Enumeration, reduced: Reduced, supports: np.ndarray) -> None:
@@ -115,7 +113,9 @@ def _try_free(enumeration: Enumeration, reduced: Reduced) -> None:
         raise OutOfBudget
     enumeration.allow_for(bound)
     if value > enumeration.floor:
-        enumeration.keep_answer(value, reduced, v)
+        if metric := enumeration.pair.shrinking_metric(1 - reduced.view):
+            v = metric.from_whitened(v)
+        enumeration.keep_answer(value, reduced, v[0])
 
 
 def try_choices(enumeration: Enumeration, level: Level, listed: list[int]) -> None:
