@@ -179,14 +179,14 @@ def without_scores(X, scores):
     return X - np.outer(scores, scores @ X) / (scores @ scores)
 
 
-def best_on_support_pairs(X, Y, x_supports, y_supports, t):
+def best_on_support_pairs(X, Y, x_supports, y_supports, t, ty=None):
     """The optimum for prepared views. By QR, which columns of any scale leave accurate."""
 
-    def whitened(Z):
+    def whitened(Z, t):
         ridge = np.sqrt(t) * np.eye(Z.shape[1])
         triangle = np.linalg.qr(np.vstack([Z * np.sqrt((1 - t) / (len(Z) - 1)), ridge]), mode="r")
         return np.linalg.solve(triangle.T, Z.T)
 
-    lefts = [whitened(X[:, list(support)]) for support in x_supports]
-    rights = [whitened(Y[:, list(support)]) for support in y_supports]
+    lefts = [whitened(X[:, list(support)], t) for support in x_supports]
+    rights = [whitened(Y[:, list(support)], ty or t) for support in y_supports]
     return max(np.linalg.norm(a @ b.T, 2) for a in lefts for b in rights) / (len(X) - 1)

@@ -1,6 +1,6 @@
 """Bounds and proofs under shrinkage and for groups, against brute force."""
 
-from itertools import combinations, product
+from itertools import combinations
 
 import naive
 import numpy as np
@@ -33,22 +33,13 @@ def drawn(rng, widths=(7, 6)):
     return views
 
 
-def optimum(X, Y, x_supports, y_supports, tx, ty):
-    def whitened(Z, supports, t):
-        blocks = [Z[:, list(support)] for support in supports]
-        return [np.linalg.solve(np.linalg.cholesky(naive.metric(b, t)), b.T) for b in blocks]
-
-    pairs = product(whitened(X, x_supports, tx), whitened(Y, y_supports, ty))
-    return max(np.linalg.norm(a @ b.T, 2) for a, b in pairs) / (len(X) - 1)
-
-
 def counted(rng, X, Y):
     """Return random counts, and shrinkages of which one may be 1, with their optimum."""
     sx, sy = (rng.choice([1, 2, 3, view.shape[1] - 1, view.shape[1]]) for view in (X, Y))
     tx = rng.choice([0.9, 0.5, 0.1, 0.01])
     shrinkage = rng.permutation([tx, rng.choice([tx, 1, 0.3, 1e-3])]).tolist()
     supports = combinations(range(X.shape[1]), sx), combinations(range(Y.shape[1]), sy)
-    return (sx, sy), shrinkage, optimum(X, Y, *supports, *shrinkage)
+    return (sx, sy), shrinkage, naive.best_on_support_pairs(X, Y, *supports, *shrinkage)
 
 
 @pytest.mark.parametrize("seed", range(4))
@@ -127,7 +118,9 @@ def test_three_views_are_bounded_by_their_pairs_optima(rng, certify):
         result = multiview.fit(views, 2, shrinkage=shrinkage, certify=certify)
         supports = [list(combinations(range(view.shape[1]), 2)) for view in views]
         optima = [
-            optimum(views[i], views[j], supports[i], supports[j], shrinkage[i], shrinkage[j])
+            naive.best_on_support_pairs(
+                views[i], views[j], supports[i], supports[j], shrinkage[i], shrinkage[j]
+            )
             for i, j in combinations(range(3), 2)
         ]
         assert_allclose(result.certificate.upper_bound, sum(optima), rtol=1e-6)
@@ -154,7 +147,7 @@ def test_groups_are_proven_optimal(rng, other, shrinkage):
     for n_groups in (1, 2, 3) * 2:
         X, Y = drawn(rng, (14, 9))
         x_supports = unions([np.flatnonzero(g == X_LABELS) for g in range(5)], n_groups)
-        best = optimum(X, Y, x_supports, y_supports, *shrinkage)
+        best = naive.best_on_support_pairs(X, Y, x_supports, y_supports, *shrinkage)
         sx = Groups(X_LABELS, n_groups)
         quick = fit(X, Y, sx, sy, shrinkage=shrinkage, certify=True).certificate
         assert best <= quick.upper_bound[0] <= best * (1 + 1e-7)
@@ -182,7 +175,7 @@ def test_groups_too_many_to_list_stay_feasible(monkeypatch, rng, most):
         X, Y = drawn(rng, (14, 9))
         result = fit(X, Y, Groups(X_LABELS, 1), sy, shrinkage=0.3, certify="exact")
         x_supports = [np.flatnonzero(group == X_LABELS) for group in range(5)]
-        best = optimum(X, Y, x_supports, y_supports, 0.3, 0.3)
+        best = naive.best_on_support_pairs(X, Y, x_supports, y_supports, 0.3, 0.3)
         assert result.objective - 1e-12 <= best <= result.certificate.upper_bound
 
 
