@@ -43,9 +43,7 @@ class Projector:
     nonnegative: bool = False
     l1_radius: float = math.inf
     n_groups: int = 0  # if any, `integers` starts with the groups' members and then their edges
-    exchangeable: bool = (
-        False  # it treats all variables alike, and `integers` starts with the count
-    )
+    exchangeable: bool = False  # it treats all variables alike; `integers` starts with the count
 
     @property
     def looseness(self) -> int:

@@ -63,9 +63,10 @@ def cross_products(x: View, y: View) -> np.ndarray:
         return cluster_product(x_remote, y_remote)
     if y_remote is not None or (x_remote is None and x.n_variables < y.n_variables):
         return cross_products(y, x).T
-    parts = slices(y.n_variables, _ELEMENTS_PER_PASS // y.n_samples)
+    width = _ELEMENTS_PER_PASS // y.n_samples
     if x.is_sparse and y.has_cheap_passes:
-        parts = slices(y.n_variables, min(parts[0].stop, _VECTORS_FOR_SPARSE))
+        width = min(width, _VECTORS_FOR_SPARSE)
+    parts = slices(y.n_variables, width)
     blocks = [x.loadings(y.variables(part)).T for part in parts]
     return blocks[0] if len(blocks) == 1 else np.hstack(blocks)
 
