@@ -64,7 +64,7 @@ def _covariance_bound(
     sx = x.max_nonzeros
     sy = y.max_nonzeros
     start = None
-    rounding = 2 * operator.noise * math.sqrt(sx * sy)
+    rounding = operator.value_noise(sx, sy)
     lower = max(value, 0.0)
     positive = x.nonnegative and y.nonnegative  # then negative entries of A can only cost
     survivors = screen(operator, x, y, max(lower - rounding, 0.0), positive, deadline)

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .._constraints import Level
+from .._data.cleaning import placed
 from .._search.budget import Budget, OutOfBudget
 from .._search.effort import CHEAP_ENUMERATION
 from .._search.enumeration import Enumeration, enumeration_work
@@ -51,7 +52,7 @@ def _on_survivors(pair: Objective, level: Level, value: float, budget: Budget) -
     """Try the counts among the variables whose covariances allow them to reach the value."""
     operator = pair.operators[0, 1]
     x, y = level
-    rounding = 2 * operator.noise * math.sqrt(x.max_nonzeros * y.max_nonzeros)
+    rounding = operator.value_noise(x.max_nonzeros, y.max_nonzeros)
     floor = max(least_covariance(pair, value) - rounding, 0) if value > 0 else 0
     survivors = screen(operator, x, y, floor, False, budget.deadline)
     kept = survivors.rows, survivors.columns
@@ -60,10 +61,7 @@ def _on_survivors(pair: Objective, level: Level, value: float, budget: Budget) -
     found = _enumerated(Enumeration(pair.within(kept, level), value, budget), level, [])
     if found.weights is None:
         return found
-    weights = [np.zeros(size) for size in pair.sizes]
-    for u, columns, own in zip(weights, kept, found.weights, strict=True):
-        u[columns] = own
-    return replace(found, weights=weights)
+    return replace(found, weights=list(map(placed, found.weights, kept, pair.sizes)))
 
 
 def enumerate_supports(pair: Objective, level: Level, value: float, budget: Budget) -> Enumerated:

@@ -11,7 +11,7 @@ import math
 
 import numpy as np
 
-from .._linalg.metric import Covariance, Metric
+from .._linalg.metric import Metric
 from .._linalg.span import irregular
 from .._linalg.spectrum import leading_eigenpairs, unit_rows
 from .._search.objective import Objective
@@ -21,20 +21,10 @@ _FINER = np.array([0, 0.25, 0.5, 0.75, 1])  # between the neighbours of the best
 _POWER_STEPS = 12  # they only choose the shares, whose R is then computed exactly
 
 
-def _principal_scores(covariance: Covariance) -> np.ndarray:
-    """Return the view's scores on its principal axes, a row for each."""
-    values, vectors = covariance.eigenpairs
-    return (
-        vectors * np.sqrt(values)[:, None]
-        if covariance.is_wide
-        else covariance.view.scores(vectors)
-    )
-
-
 def _on_principal_axes(pair: Objective, x: Metric, y: Metric) -> np.ndarray:
     """Return A in the bases in which both metrics are diagonal."""
     if x.covariance.is_wide or y.covariance.is_wide:
-        return _principal_scores(x.covariance) @ _principal_scores(y.covariance).T
+        return x.covariance.principal_scores() @ y.covariance.principal_scores().T
     return x.covariance.eigenpairs[1] @ pair.operators[0, 1].times(y.covariance.eigenpairs[1]).T
 
 

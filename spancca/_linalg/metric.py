@@ -87,6 +87,11 @@ class Covariance:
         kept = values > (self.order * EPSILON * values.max() if self.is_wide else -np.inf)
         return values[kept], vectors[kept]
 
+    def principal_scores(self) -> np.ndarray:
+        """Return the view's scores on its principal axes, a row for each."""
+        values, vectors = self.eigenpairs
+        return vectors * np.sqrt(values)[:, None] if self.is_wide else self.view.scores(vectors)
+
     @cached_property
     def root(self) -> View:
         """A view with the same X'X. A tall view's has only as many samples as variables."""

@@ -1,5 +1,6 @@
 """The matrix A of a pair of views, seen only through block products."""
 
+import math
 from abc import ABC, abstractmethod
 
 import numpy as np
@@ -70,6 +71,10 @@ class Operator(ABC):
     def scan_cost(self) -> float:
         """Multiply-adds to produce every entry."""
         return self.cost * self.shape[0]
+
+    def value_noise(self, sx: int, sy: int) -> float:
+        """Return a bound on the rounding of u'Av, for unit weights with so many nonzeros."""
+        return 2 * self.noise * math.sqrt(sx * sy)
 
     def minus(self, left: np.ndarray, right: np.ndarray) -> "Operator":
         """Return A - left' right, for `left` (rank, n_rows) and `right` (rank, n_columns)."""

@@ -5,11 +5,11 @@ supports need only stop where it is not, and go on from there with a higher t.
 """
 
 from collections.abc import Callable, Sequence
-from itertools import pairwise
 
 import numpy as np
 import scipy.linalg
 
+from .._data.products import places_of
 from ..kernels._supports import FINISHED, FOUND, walk_supports
 
 _LAUNCH_WORK = 1e7  # multiply-adds; about a hundredth of a second
@@ -29,10 +29,8 @@ class Pencil:
         self._scales = np.diagonal(denominator) ** -0.5
         # With the strong variables first, gains come early, and the weak ones are pruned together.
         weakness = -np.abs(numerator * self._scales).max(axis=1) * self._scales
-        sides = [slice(*edges) for edges in pairwise(np.cumsum([0, *sizes]))]
-        self._order = np.concatenate(
-            [own.start + weakness[own].argsort(kind="stable") for own in sides]
-        )
+        orders = [own.start + weakness[own].argsort(kind="stable") for own in places_of(sizes)]
+        self._order = np.concatenate(orders)
         self._numerator = self._arranged(numerator)
         self._denominator = self._arranged(denominator)
         self._n_first = sizes[0]

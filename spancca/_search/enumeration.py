@@ -8,6 +8,7 @@ import numpy as np
 import scipy.linalg
 
 from .._constraints import Level
+from .._data.cleaning import placed
 from .._linalg.metric import Metric
 from .._linalg.pencil import Pencil
 from .._runtime.checks import EPSILON
@@ -41,10 +42,10 @@ class Reduced:
 
     def answer(self, v: np.ndarray, size: int) -> np.ndarray:
         """Return those best weights, over all of the view's variables."""
-        u = np.zeros(size)
         own = (self.rows @ v)[None]
-        u[self.support] = (own if self.metric is None else self.metric.from_whitened(own))[0]
-        return u
+        if self.metric is not None:
+            own = self.metric.from_whitened(own)
+        return placed(own[0], self.support, size)
 
 
 class Enumeration:
@@ -172,8 +173,8 @@ class Enumeration:
     def safe_bound(self, counts: Sequence[int]) -> float:
         """Return the bound, with the rounding of A's own entries."""
         ridges = [metric.ridge for metric in self.pair.metrics or ()]
-        noise = 2 * self.pair.operators[0, 1].noise
-        return self.bound + noise * math.sqrt(math.prod(counts) / math.prod(ridges))
+        noise = self.pair.operators[0, 1].value_noise(*counts)
+        return self.bound + noise / math.sqrt(math.prod(ridges))
 
 
 def _condition(B: np.ndarray, ridge: float) -> float:

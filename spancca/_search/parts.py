@@ -100,12 +100,11 @@ class Axes(Part):
     def of(cls, whole: Part) -> "Axes":
         assert whole.covariance is not None
         values, vectors = whole.covariance.eigenpairs
-        lengths = np.sqrt(values)[:, None]
-        scores = HeldView(np.ascontiguousarray(vectors * lengths))
+        scores = HeldView(np.ascontiguousarray(whole.covariance.principal_scores()))
         return cls(
             size=len(values),
             covariance=Covariance(scores),
-            combinations=vectors / lengths,
+            combinations=vectors / np.sqrt(values)[:, None],
             whole=whole,
         )
 

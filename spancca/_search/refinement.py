@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from .._constraints import Projector, free_projector
+from .._data.cleaning import placed
 from .._linalg.metric import LARGEST_WHITENING, ridge_directions, whitened
 from .._linalg.operator import formed
 from .._runtime.memory import BLOCK_ELEMENTS
@@ -122,9 +123,7 @@ def _solved_on_supports(
     found = small.evaluate(projectors, solved)
     if not found.merit >= best.merit - 1e-14 * abs(best.merit):
         return best
-    weights = tuple(np.zeros(size) for size in objective.sizes)
-    for u, own, values in zip(weights, supports, solved, strict=True):
-        u[own] = values
+    weights = tuple(map(placed, solved, supports, objective.sizes))
     return replace(found, weights=weights, n_iterations=best.n_iterations)
 
 
