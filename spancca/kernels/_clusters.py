@@ -141,32 +141,32 @@ def cluster(
 
 @kernel
 def _pick_distinct(
-    vectors: np.ndarray, values: np.ndarray, cosine: float, fold_signs: bool, chosen: np.ndarray
+    vectors: np.ndarray, order: np.ndarray, cosine: float, fold_signs: bool, chosen: np.ndarray
 ) -> int:
-    """Fill `chosen` as far as `pick_distinct` can, and return how far that is."""
-    remaining = np.empty(len(values), np.float64)
-    lengths = np.empty(len(values), np.float64)
-    for t in range(len(values)):
-        remaining[t] = values[t]
-        lengths[t] = math.sqrt(dot(vectors[t], vectors[t]))
-    for count in range(len(chosen)):
-        best = 0
-        for t in range(len(values)):
-            best = t if remaining[t] > remaining[best] else best
-        if remaining[best] == -np.inf:
-            return count
-        chosen[count] = best
-        remaining[best] = -np.inf
-        for t in range(len(values)):
-            product = dot(vectors[t], vectors[best])
-            if (abs(product) if fold_signs else product) > cosine * lengths[t] * lengths[best]:
-                remaining[t] = -np.inf
-    return len(chosen)
+    """Fill `chosen` from the vectors in this order, and return how many it then holds."""
+    lengths = np.empty(len(chosen), np.float64)
+    count = 0
+    for t in order:
+        if count == len(chosen):
+            break
+        length = math.sqrt(dot(vectors[t], vectors[t]))
+        is_distinct = True
+        for earlier in range(count):
+            product = dot(vectors[t], vectors[chosen[earlier]])
+            if (abs(product) if fold_signs else product) > cosine * length * lengths[earlier]:
+                is_distinct = False
+                break
+        if is_distinct:
+            chosen[count] = t
+            lengths[count] = length
+            count += 1
+    return count
 
 
 def pick_distinct(
     vectors: np.ndarray, values: np.ndarray, count: int, cosine: float, *, fold_signs: bool
 ) -> np.ndarray:
     """Up to `count` vectors, highest value first, leaving out any too near an earlier pick."""
+    order = (-values).argsort(kind="stable")
     chosen = np.empty(count, np.int64)
-    return chosen[: _pick_distinct(vectors, values, cosine, fold_signs, chosen)]
+    return chosen[: _pick_distinct(vectors, order, cosine, fold_signs, chosen)]
