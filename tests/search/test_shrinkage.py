@@ -112,11 +112,14 @@ def test_later_components_belong_to_the_deflated_views(rng):
 def test_steps_that_python_hosts_match_the_compiled_ones(rng, monkeypatch, wrap, shrinkage, sx):
     X, Y = (np.maximum(view, 0) for view in naive.correlated_views(rng, 30, 700, 300))
     options = {"shrinkage": shrinkage, "covariates": rng.standard_normal(30)}
+    # Both searches get the same starts on the same columns, so that only the steps differ.
+    monkeypatch.setattr(effort, "is_large", lambda objective: False)
+    monkeypatch.setattr(effort, "NARROWEST_FOR_A_SET", np.inf)
     expected = fit(X, Y, sx, 4, **options)
     monkeypatch.setattr(effort, "COMPILED_COST", 0)
     monkeypatch.setattr(preprocess, "_can_hold", lambda table: wrap is np.asarray)
     assert_allclose(
-        fit(wrap(X), wrap(Y), sx, 4, **options).objective, expected.objective, rtol=1e-4
+        fit(wrap(X), wrap(Y), sx, 4, **options).objective, expected.objective, rtol=1e-6
     )
 
 
