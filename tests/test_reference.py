@@ -5,7 +5,7 @@ import pytest
 
 import spancca
 from benchmarks.real_data import cases, data_folder, table
-from studies import certificates, held_out, multiview, quality
+from studies import certificates, held_out, local_patterns, multiview, quality
 
 pytestmark = [
     pytest.mark.skipif(data_folder() is None, reason="SPANCCA_DATA is not set"),
@@ -23,6 +23,15 @@ def test_the_best_known_objective_is_reached_for_every_seed():
 def test_pma_is_beaten_at_its_counts_and_matched_on_its_own_set():
     at_counts, on_l1 = np.array([quality.against_pma(case) for case in cases("reference_pma")]).T
     assert at_counts.min() > 1 and on_l1.min() >= 0.999
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_the_papers_tumours_reach_the_best_known_objectives_and_pma(seed):
+    for case in cases("reference_chin"):
+        objective = local_patterns.chin_objective(case, rng=seed)
+        assert objective >= 0.999 * case.best_known
+        # PMA bisects for its threshold only to 1e-6, so it may overstep its l1 bound.
+        assert np.isnan(case.pma) or objective >= (1 - 1e-6) * case.pma
 
 
 def test_certificates_are_tight():

@@ -10,7 +10,7 @@ from scipy import sparse
 
 import spancca
 
-from .real_data import data_folder, table
+from .real_data import data_folder, field, table
 
 
 @dataclass(frozen=True)
@@ -54,6 +54,26 @@ def correlated_factors(k: int, *widths: int) -> list[np.ndarray]:
     ]
 
 
+def local_patterns(k: int, m: int, n: int, n_patterns: int = 24, seed: int = 0) -> list[np.ndarray]:
+    """Simulated like copy number and expression: many local factors under ten weak dense ones.
+
+    Each local factor has a stretch of X to itself, and a weaker hold on 20 to 90 columns of Y.
+    """
+    rng = np.random.default_rng(seed)
+    dense = 0.3 * rng.standard_normal((k, 10))
+    X, Y = (
+        rng.standard_normal((k, width)) + dense @ rng.standard_normal((10, width))
+        for width in (m, n)
+    )
+    stretches = np.array_split(np.arange(m), n_patterns)
+    targets = np.array_split(np.arange(n), n_patterns)
+    for stretch, target in zip(stretches, targets, strict=True):
+        factor = rng.standard_normal((k, 1))
+        X[:, stretch] += 2 * factor
+        Y[:, target[: rng.integers(20, 91)]] += rng.uniform(0.4, 0.9) * factor
+    return [X, Y]
+
+
 def sparse_cells(k: int, m: int, n: int) -> list:
     """Simulated logs of single-cell counts, 6% of them nonzero, and dense measurements."""
     rng = np.random.default_rng(0)
@@ -68,14 +88,21 @@ def sparse_cells(k: int, m: int, n: int) -> list:
     return [sparse.vstack(blocks, format="csr"), factors @ loadings + rng.standard_normal((k, n))]
 
 
-def real_table(name: str):
+def _require_real_data() -> None:
     if data_folder() is None:
         raise NotImplementedError("SPANCCA_DATA is not set")  # asv then skips the benchmark
+
+
+def real_table(name: str):
+    _require_real_data()
     return table(name)
 
 
 def pair(name: str) -> list[np.ndarray]:
     """A real pair with its gaps filled, or a simulated one: "wide", "tall" or "cells"."""
+    if name == "chin":
+        _require_real_data()
+        return [own.to_numpy(float) for own in field(name)]
     if name == "cells":
         return sparse_cells(10_000, 8000, 100)
     if name == "tall":

@@ -20,7 +20,7 @@ from .common import (
     views,
 )
 
-DATA = [*REAL_PAIRS, "wide"]
+DATA = [*REAL_PAIRS, "chin", "wide"]
 COUNTS = [5, 10, 20, 50, 100, 200, 0.1]
 
 

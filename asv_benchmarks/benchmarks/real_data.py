@@ -1,4 +1,4 @@
-"""The mixOmics tables and peers' results, from the folder that SPANCCA_DATA names."""
+"""The real tables and peers' results, from the folder that SPANCCA_DATA names."""
 
 import os
 from functools import cache
@@ -22,6 +22,13 @@ def _file(name: str) -> Path:
 @cache
 def table(name: str) -> pd.DataFrame:
     return pd.read_csv(_file(name), index_col=0)
+
+
+@cache
+def field(name: str) -> list[pd.DataFrame]:
+    """Return both tables of a pair in the folder `fields`."""
+    paths = (_file(f"fields/{name}_{view}").with_suffix(".csv.gz") for view in "xy")
+    return [pd.read_csv(path, index_col=0) for path in paths]
 
 
 def cases(name: str) -> list:

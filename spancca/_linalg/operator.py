@@ -52,6 +52,11 @@ class Operator(ABC):
         return None
 
     @property
+    def max_rank(self) -> int:
+        """The highest rank that the shapes of A and of its factors allow."""
+        return min(self.shape)
+
+    @property
     def is_held(self) -> bool:
         """Whether A, or both of its factors, are dense arrays in memory."""
         return self.factors is not None or self.inner_size == 1
@@ -118,6 +123,10 @@ class Factored(Operator):
         if isinstance(self.x, HeldView) and isinstance(self.y, HeldView):
             return self.y.values, self.x.values
         return None
+
+    @property
+    def max_rank(self) -> int:
+        return min(*self.shape, self.x.n_samples)
 
     @property
     def scan_cost(self) -> float:
@@ -254,6 +263,10 @@ class Deflated(Operator):
 
     def within(self, rows: np.ndarray, columns: np.ndarray) -> Operator:
         return self.base.within(rows, columns).minus(self.left[:, rows], self.right[:, columns])
+
+    @property
+    def max_rank(self) -> int:
+        return min(*self.shape, self.base.max_rank + len(self.left))
 
     @property
     def scan_cost(self) -> float:

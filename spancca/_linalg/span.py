@@ -7,7 +7,7 @@ import numpy as np
 
 from .._runtime.memory import require_memory
 from ..kernels._panels import pack
-from .operator import Factored, Operator
+from .operator import Operator
 from .spectrum import leading_spectrum, orthonormal_rows, unit_rows
 
 
@@ -48,6 +48,11 @@ class Span:
     def T(self) -> "Span":
         return Span(self.right, self.values, self.left)
 
+    def truncated(self, rank: int) -> "Span":
+        """Return the span of the leading triplets alone."""
+        left, right = (Basis(side.vectors[:rank]) for side in (self.left, self.right))
+        return Span(left, self.values[:rank], right)
+
     def lengths(self) -> list[np.ndarray]:
         """Return a number for each row and for each column, whose products bound B's entries."""
         return [np.sqrt(self.values @ side.vectors**2) for side in (self.left, self.right)]
@@ -65,8 +70,7 @@ def leading_span(operator: Operator, rank: int, *, rough: bool = False) -> Span:
     m, n = operator.shape
     if m < n:
         return leading_span(operator.T, rank, rough=rough).T
-    most = min(n, operator.x.n_samples) if isinstance(operator, Factored) else n
-    rank = min(rank, most)
+    rank = min(rank, operator.max_rank)
     require_memory(48.0 * rank * (m + n + 4 * rank), f"rank={rank}", "pass a smaller rank")
     spectrum = leading_spectrum(operator, rank, rough=rough)
     n_kept = max(1, np.count_nonzero(spectrum.squares > 32 * spectrum.error))

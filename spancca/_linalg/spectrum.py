@@ -224,8 +224,8 @@ def leading_spectrum(operator: Operator, rank: int, *, rough: bool) -> Spectrum:
     """With `rough`, an approximation will do where the exact spectrum would be costly."""
     if not rough:
         return direct_spectrum(operator, rank, _LARGEST_GRAM) or _krylov_spectrum(operator, rank)
-    # Decomposing costs the cube of the Gram matrix's order, and a step a few products.
-    largest = min(_LARGEST_CASUAL_GRAM, int((2 * operator.cost) ** (1 / 3)))
+    # Decomposing costs the cube of the Gram matrix's order, and a step grows with the rank.
+    largest = min(_LARGEST_CASUAL_GRAM, int((rank / 4 * operator.cost) ** (1 / 3)))
     if not operator.has_cheap_passes:  # but a Gram matrix takes one pass, and a step two
         largest = _LARGEST_GRAM
     spectrum = direct_spectrum(operator, rank, largest)

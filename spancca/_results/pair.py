@@ -36,7 +36,7 @@ class Result:
     x_names, y_names : ndarray or None
         The column names, if the inputs had any.
     rank, n_rounds : int
-        The rank of the span and the rounds that ran, for the first component.
+        The rank of the widest span and the random rounds that ran, for the first component.
     n_iterations, converged : ndarray, shape (n_components,)
         The winner's refinement steps, and whether they ended at a fixed point.
     certificate : Certificate or None

@@ -23,6 +23,7 @@ from .._runtime.executors import spread
 from .._runtime.memory import BLOCK_ELEMENTS
 from .._runtime.options import Options
 from .._runtime.progress import Deadline, stage
+from .._runtime.slicing import slices
 from ..kernels._clusters import cluster, pick_distinct
 from .effort import DIFFERENT_COSINE, ROUNDS, Effort
 
@@ -121,6 +122,27 @@ def _launches(
             yield batch[order[edges[launch] : edges[launch + 1]]]
 
 
+def _launch_size(span: Span, x: Projector, y: Projector) -> int:
+    """Return how many rounds to run between two returns to Python."""
+    round_nanoseconds = (x.cost + y.cost) * max(1, span.rank / 8) + 2000
+    return max(4, int(_LAUNCH_NANOSECONDS / round_nanoseconds))
+
+
+def best_rounds(
+    span: Span, x: Projector, y: Projector, c: np.ndarray, count: int, deadline: Deadline
+) -> Rounds:
+    """Return up to `count` good rounds with different u, from the directions c."""
+    first, *later = slices(len(c), _launch_size(span, x, y))
+    rounds = algorithm_1(span, x, y, c[first])
+    for launch in later:
+        if not deadline.passed:
+            rounds = rounds.joined(algorithm_1(span, x, y, c[launch]))
+    is_symmetric = x.symmetric and y.symmetric
+    return rounds.take(
+        pick_distinct(rounds.right, rounds.values, count, DIFFERENT_COSINE, fold_signs=is_symmetric)
+    )
+
+
 def sample(
     span: Span,
     x: Projector,
@@ -132,8 +154,7 @@ def sample(
 ) -> tuple[Rounds, int]:
     """Return the best rounds, best first, and how many ran: a launch, then up to the deadline."""
     n_rounds = effort.n_rounds
-    round_nanoseconds = (x.cost + y.cost) * max(1, span.rank / 8) + 2000
-    launch_size = max(4, int(_LAUNCH_NANOSECONDS / round_nanoseconds))
+    launch_size = _launch_size(span, x, y)
     run = partial(_run_launch, span, x, y, effort.n_candidates)
     with stage("rounds", n_rounds) as report:
         if n_rounds <= min(launch_size, ROUNDS):

@@ -7,11 +7,11 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-from .._constraints import Projector
+from .._constraints import Level, Projector
 from .._runtime.options import Options
-from .objective import Objective
+from .objective import Objective, Pair
 
-RANK = 8  # of the span: a round's cost grows with it, and more found no better optima
+RANK = 8  # of the leading span; `local_patterns` widens it where the spectrum calls for more
 SAMPLING_SHARE = 0.75  # of a time limit; refinement needs the rest
 
 # Sampling
@@ -20,6 +20,16 @@ FEWEST_ROUNDS = 32  # four for each direction of the span
 ROUNDS_NANOSECONDS = 4e7  # costly projections get the rounds that fit in this
 DIFFERENT_COSINE = 0.9  # nearer directions would climb to the same optimum
 ROUNDS_FOR_SORTING = 1500  # sorting the span's rows costs about 500 rounds, and saves a third
+
+# Widening the span
+WIDER_RANK = 4 * RANK
+WIDEST_RANK = 4 * WIDER_RANK
+WIDENING_SHARE = 0.5  # of a time limit
+LARGEST_SPAN = 2**24  # entries; a rank of 32 for half a million columns
+DRAWN_FOR_A_ROUND = 8  # variables, of which most may be alike
+SMALL_MATRIX = 1e5  # entries; starts from single variables find its very sparse patterns
+HOPELESS_GAP = 0.5  # of the best round's objective; refinement does not make up so much
+ALIKE_COSINE = 0.7  # variables that share half their variance lead to the same pattern
 
 # Starts that the span misses
 VERY_SPARSE = 16  # so few variables can reach their optimum far from the span
@@ -69,6 +79,7 @@ SPARE_COLUMNS = 128  # beyond twice the expected nonzeros
 LEAST_COST_FOR_A_SET = 1e5  # multiply-adds of a product, without shrinkage
 NARROWEST_FOR_A_SET = 600  # variables; below this, choosing and checking cost what they save
 PARTNERS = 32  # of each strong variable: twice a very sparse support
+PATTERN_WIDTH = 2  # columns for each weight of a local pattern, which moves as it is refined
 ENTRANTS = 128  # columns that a check may add, which all solutions share
 FEWEST_ENTRANTS = 24  # for one solution: as many as an exchange tries
 NEARLY_ENTERING = 0.7  # of the weakest selected variable's pull
@@ -105,10 +116,20 @@ _WARM_BUT_RUGGED = replace(_FULL, n_rounds=64, n_candidates=6)
 # Resamples of a large problem: the last fraction of a percent is lost in their own variation.
 _LIGHT = Effort(n_rounds=32, n_candidates=4, n_singles=4, tolerance=LIGHT_TOLERANCE, cheap_scan=3e7)
 _LIGHT_AND_WARM = replace(_LIGHT, n_rounds=8, n_candidates=1, n_singles=1)
+_LIGHT_ON_A_WIDE_SPAN = replace(_LIGHT, n_rounds=128, n_candidates=6)
 # Resamples of a small formed matrix. Its SVD and rounds would be most of the time, and climbing
 # from its strongest rows and columns nearly always finds the same optimum.
 _UNSAMPLED = Effort(n_rounds=0, n_singles=10, tolerance=RESAMPLE_TOLERANCE)
 _UNSAMPLED_AND_WARM = replace(_UNSAMPLED, n_singles=5)
+
+
+@dataclass(frozen=True)
+class Widening:
+    """How far a search for local patterns may go."""
+
+    ranks: list[int]  # of the spans to try, in turn
+    n_rounds: int  # on each span
+    n_candidates: int  # rounds to refine, from each span
 
 
 def is_large(objective: Objective) -> bool:
@@ -151,6 +172,54 @@ def _for_each_pair(n_starts: int, objective: Objective) -> int:
     return math.ceil(n_starts * min(1, FULLY_STARTED_PAIRS / len(objective.operators)))
 
 
+def _affordable_rounds(projectors: Sequence[Projector]) -> int:
+    cost = sum(projector.cost for projector in projectors)
+    return max(int(ROUNDS_NANOSECONDS / cost), FEWEST_ROUNDS)
+
+
+def _affordable_starts(projectors: Sequence[Projector]) -> int:
+    cost = sum(projector.cost for projector in projectors)
+    return max(int(STARTS_NANOSECONDS / cost), 4)
+
+
+def widening(objective: Objective, pair: Pair, level: Level, options: Options) -> Widening | None:
+    """Return the limits of a search for a pair's local patterns, or None to do without one."""
+    A = objective.operators[pair]
+    projectors = [level[view] for view in pair]
+    if not options.rough_span:  # the caller chose the span
+        return None
+    if all(projector.is_free for projector in projectors):  # the first singular vectors are best
+        return None
+    very_sparse = is_very_sparse(projectors)
+    if very_sparse and math.prod(A.shape) <= SMALL_MATRIX:
+        return None
+    ranks = [WIDER_RANK]
+    # A quarter of A's directions shows every strong pattern, and a scan finds very sparse ones.
+    if A.max_rank > WIDEST_RANK and not (very_sparse or options.is_resample):
+        ranks.append(WIDEST_RANK)
+    preset = _LIGHT_ON_A_WIDE_SPAN if options.is_resample else _FULL
+    return Widening(
+        ranks=ranks,
+        n_rounds=min(preset.n_rounds, _affordable_rounds(projectors)),
+        n_candidates=_for_each_pair(preset.n_candidates, objective),
+    )
+
+
+def beside_local_patterns(
+    effort: Effort, objective: Objective, level: Level, options: Options
+) -> Effort:
+    """Return the effort of a level that starts from local patterns too.
+
+    Those replace most of the leading span's starts, but not those of ridge CCA's span. One pattern
+    has several optima that differ in a few variables, so the best is perturbed at any count.
+    """
+    if objective.metrics is None and not options.n_rounds:
+        effort = replace(effort, n_candidates=min(effort.n_candidates, _LIGHT.n_candidates))
+    if not (options.is_resample or effort.n_perturbed):
+        effort = replace(effort, n_perturbed=min(_LARGE.n_perturbed, _affordable_starts(level)))
+    return effort
+
+
 def covariance_effort(
     objective: Objective,
     projectors: Sequence[Projector],
@@ -174,11 +243,10 @@ def covariance_effort(
     else:
         preset = _LARGE if is_large(objective) else _FULL
     cost = sum(projector.cost for projector in projectors)
-    affordable_rounds = max(int(ROUNDS_NANOSECONDS / cost), FEWEST_ROUNDS)
-    affordable_starts = max(int(STARTS_NANOSECONDS / cost), 4)
+    affordable_starts = _affordable_starts(projectors)
     n_candidates = min(preset.n_candidates, 4) if cost > COSTLY_PROJECTIONS else preset.n_candidates
     return Effort(
-        n_rounds=options.n_rounds or min(preset.n_rounds, affordable_rounds),
+        n_rounds=options.n_rounds or min(preset.n_rounds, _affordable_rounds(projectors)),
         n_candidates=_for_each_pair(n_candidates, objective) if options.refine else 0,
         n_singles=_for_each_pair(min(preset.n_singles, affordable_starts), objective),
         n_perturbed=min(preset.n_perturbed, affordable_starts) if very_sparse else 0,

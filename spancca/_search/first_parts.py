@@ -11,6 +11,7 @@ from .._linalg.operator import Factored
 from .._runtime.memory import can_afford
 from .._runtime.progress import Deadline
 from . import effort as rules
+from .local_patterns import LocalPatterns
 from .objective import Objective
 from .parts import Axes, Columns, Part
 from .restriction import has_views
@@ -20,7 +21,7 @@ from .starts import largest
 Kinds = tuple[type[Part], ...]  # one for each view
 
 
-def _is_promising(search: Search, objective: Objective) -> bool:
+def _is_promising(search: Search, objective: Objective, patterns: Sequence[LocalPatterns]) -> bool:
     """Whether steps on all variables are dear enough, and a working set loses nothing."""
     options = search.options
     if objective.metrics is not None:
@@ -31,6 +32,9 @@ def _is_promising(search: Search, objective: Objective) -> bool:
     if objective.cost <= rules.LEAST_COST_FOR_A_SET:
         return False
     if search.is_flat and not options.is_resample:  # then the span says too little of the columns
+        return False
+    are_cheap = all(A.has_cheap_passes for A in objective.operators.values())
+    if patterns and are_cheap and not options.is_resample:  # near rivals need all their columns
         return False
     return all(
         A.is_held or (isinstance(A, Factored) and not A.has_cheap_passes)
@@ -60,10 +64,12 @@ def _kind(objective: Objective, view: int, projector: Projector) -> type[Part]:
     return Axes if projector.is_free and has_few_axes and is_rotatable else Part
 
 
-def kinds_for(search: Search, objective: Objective, level: Level) -> Kinds:
+def kinds_for(
+    search: Search, objective: Objective, level: Level, patterns: Sequence[LocalPatterns]
+) -> Kinds:
     """Return what to keep of each view at this level."""
     whole = (Part,) * len(level)
-    if not _is_promising(search, objective):
+    if not _is_promising(search, objective, patterns):
         return whole
     kinds = tuple(_kind(objective, view, projector) for view, projector in enumerate(level))
     if has_views(objective) or all(A.is_held for A in objective.operators.values()):
@@ -79,13 +85,26 @@ def _partners(row: np.ndarray) -> np.ndarray:
 
 
 def first_columns(
-    search: Search, objective: Objective, view: int, levels: Sequence[Level], deadline: Deadline
+    search: Search,
+    objective: Objective,
+    view: int,
+    levels: Sequence[Level],
+    patterns: Sequence[Sequence[LocalPatterns]],
+    deadline: Deadline,
 ) -> np.ndarray:
-    """Return the heaviest in the spans, the strongest in A, and the partners of the strongest."""
+    """Return the columns with which a view's working set starts.
+
+    They are the heaviest in the spans, those of each level's local patterns, the strongest in A,
+    and the partners of the strongest.
+    """
     tightest = min(levels, key=lambda level: max(each.looseness for each in level))
     effort = search.effort(replace(objective, metrics=None), tightest, is_warm=False)
     heaviness = np.zeros(objective.sizes[view])
-    chosen = []
+    chosen = [
+        each.columns(view, level[view])
+        for level, own in zip(levels, patterns, strict=True)
+        for each in own
+    ]
     for pair, analysis in search.analyses.items():
         if view not in pair:
             continue

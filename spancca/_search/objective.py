@@ -67,6 +67,10 @@ class Objective:
         """The multiply-adds of the dearest product with one vector."""
         return max(operator.cost for operator in self.operators.values())
 
+    def operator(self, first: int, second: int) -> Operator:
+        """Return the matrix of two linked views, with a row for each variable of the first."""
+        return self.operators[first, second] if first < second else self.operators[second, first].T
+
     def shrinking_metric(self, view: int) -> Metric | None:
         """Return the view's metric, or None if that is the identity."""
         if self.metrics is None or not self.metrics[view].factor:

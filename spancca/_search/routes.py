@@ -18,18 +18,23 @@ def find_paths(
     search: Search, objectives: Sequence[Objective], levels: Sequence[Level], deadline: Deadline
 ) -> list[list[Found]]:
     """Return what `search.paths` does, from working sets for the levels that gain by them."""
+    widening_deadline = deadline.share(rules.WIDENING_SHARE)
+    patterns = [search.local_patterns(objectives[-1], level, widening_deadline) for level in levels]
     indices_by_kinds: dict[Kinds, list[int]] = {}
     for index, level in enumerate(levels):
-        kinds = kinds_for(search, objectives[-1], level)
+        kinds = kinds_for(search, objectives[-1], level, patterns[index])
         indices_by_kinds.setdefault(kinds, []).append(index)
     found_by_level: list[dict[int, Found]] = [{} for _ in objectives]
     for kinds, indices in indices_by_kinds.items():
         own_levels = [levels[index] for index in indices]
+        own_patterns = [patterns[index] for index in indices]
         own_deadline = deadline.share(len(indices) / (len(levels) - len(found_by_level[0])))
         if set(kinds) == {Part}:
-            paths = search.paths(objectives, own_levels, own_deadline)
+            paths = search.paths(objectives, own_levels, own_patterns, own_deadline)
         else:
-            working_set = WorkingSet(search, objectives, own_levels, kinds, own_deadline)
+            working_set = WorkingSet(
+                search, objectives, own_levels, own_patterns, kinds, own_deadline
+            )
             working_set.check(rules.n_checks(objectives[-1], search.options))
             paths = working_set.paths()
         for objective, found, path in zip(objectives, found_by_level, paths, strict=True):

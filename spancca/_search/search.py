@@ -17,6 +17,7 @@ from . import effort as rules
 from .algorithm1 import sample, winner
 from .effort import Effort
 from .landscape import Landscape, Starts
+from .local_patterns import LocalPatterns, find_local_patterns
 from .objective import Objective, Pair, Solution
 from .refinement import as_start, dense_optimum, refine
 from .starts import PairAnalysis, ready_for_rounds, single_variable_starts
@@ -90,6 +91,18 @@ class Search:
     @property
     def spans(self) -> dict[Pair, Span]:
         return {pair: analysis.span for pair, analysis in self.analyses.items()}
+
+    def local_patterns(
+        self, objective: Objective, level: Level, deadline: Deadline
+    ) -> list[LocalPatterns]:
+        """Return the local patterns of each pair whose leading span may miss the best solution."""
+        found = []
+        for pair, analysis in self.analyses.items():
+            if not self._is_sampled or analysis.span.rank < rules.RANK:  # it is all of A
+                continue
+            if widening := rules.widening(objective, pair, level, self.options):
+                found += find_local_patterns(analysis, pair, level, widening, self.seed, deadline)
+        return found
 
     def _spans_to_sample(self, objective: Objective) -> dict[Pair, Span]:
         """Return each pair's span: under shrinkage, that of ridge CCA's weights if it is cheap."""
@@ -173,6 +186,7 @@ class Search:
         self,
         objective: Objective,
         level: Level,
+        patterns: Sequence[LocalPatterns],
         spans_to_sample: Callable[[], Mapping[Pair, Span]],
         neighbour: Found | None,
         more_shrunk: Sequence[Found],
@@ -181,11 +195,14 @@ class Search:
     ) -> Found:
         """Sample and refine at one level.
 
-        More starts come from the `neighbour`, a looser level's solution, and from this level's
-        solutions at greater shrinkages: first the covariance's, then the nearest if there is one.
+        More starts come from the local `patterns`, from the `neighbour`, a looser level's
+        solution, and from this level's solutions at greater shrinkages: first the covariance's,
+        then the nearest if there is one.
         """
         landscape = Landscape(objective, level)
         effort = self.effort(objective, level, is_warm)
+        if patterns:
+            effort = rules.beside_local_patterns(effort, objective, level, self.options)
         spans = spans_to_sample() if effort.n_rounds else {}
         sampled = self._sample(landscape, spans, effort, deadline)
         best = sampled.winner
@@ -194,18 +211,21 @@ class Search:
             if best is None or feasible.merit > best.merit:
                 best = feasible
         starts = sampled.starts + _inherited_starts(neighbour, more_shrunk, effort)
+        starts += [each.starts(landscape) for each in patterns]
         runner_up: Starts = {}
         if _is_ridge_cca(objective, level, effort):
             best = replace(objective.evaluate(level, dense_optimum(objective, ())), converged=True)
         else:
             best, runner_up = self._refine(landscape, starts, best, effort, deadline)
-        rank = max((self.analyses[pair].span.rank for pair in spans), default=0)
+        ranks = [self.analyses[pair].span.rank for pair in spans]
+        rank = max(ranks + [each.span.rank for each in patterns], default=0)
         return Found(solution=best, rank=rank, n_rounds=sampled.n_rounds, runner_up=runner_up)
 
     def _path(
         self,
         objective: Objective,
         levels: Sequence[Level],
+        patterns: Sequence[Sequence[LocalPatterns]],
         more_shrunk: Sequence[Sequence[Found]],
         deadline: Deadline,
     ) -> list[Found]:
@@ -225,16 +245,28 @@ class Search:
             is_warm = neighbour is not None or len(more_shrunk) > 1
             is_warm |= bool(more_shrunk) and len(levels) > 1 and self.options.is_resample
             found[index] = self._search_level(
-                objective, level, spans, neighbour, same_level, is_warm, own_deadline
+                objective,
+                level,
+                patterns[index],
+                spans,
+                neighbour,
+                same_level,
+                is_warm,
+                own_deadline,
             )
         return [found[index] for index in range(len(levels))]
 
     def paths(
-        self, objectives: Sequence[Objective], levels: Sequence[Level], deadline: Deadline
+        self,
+        objectives: Sequence[Objective],
+        levels: Sequence[Level],
+        patterns: Sequence[Sequence[LocalPatterns]],
+        deadline: Deadline,
     ) -> list[list[Found]]:
         """Return a path for each objective. They differ in shrinkage alone, greatest first.
 
         The covariance is always searched first, since its optima start all the others.
+        `patterns` has each level's local patterns.
         """
         steps = list(objectives)
         if steps[0].metrics:
@@ -243,5 +275,5 @@ class Search:
         for number, objective in enumerate(steps):
             more_shrunk = paths if len(paths) <= 2 else [paths[0], paths[-1]]
             own_deadline = deadline.share(1 / (len(steps) - number))
-            paths.append(self._path(objective, levels, more_shrunk, own_deadline))
+            paths.append(self._path(objective, levels, patterns, more_shrunk, own_deadline))
         return paths[len(steps) - len(objectives) :]

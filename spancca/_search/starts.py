@@ -11,6 +11,7 @@ from .._linalg.scan import joined_strengths, strengths
 from .._linalg.sketch import Sketch, sketch_cost
 from .._linalg.span import Span, leading_span
 from .._runtime.caching import cached_property
+from .._runtime.memory import can_afford
 from .._runtime.options import Options
 from .._runtime.progress import Deadline
 from . import effort as rules
@@ -43,6 +44,7 @@ class PairAnalysis:
         self._read = np.arange(0)  # the rows of the tall A that were scanned
         self._row_strengths = np.zeros((2, 0), np.float32)  # of those
         self._column_strengths = np.zeros((2, self._tall.shape[1]), np.float32)  # in those
+        self._widened_spans: dict[int, Span | None] = {}  # by rank
         self._last_request: tuple[Projector, Projector, float] | None = None
         # A's largest singular value, or if no span is needed, a bound on it.
         norm = self.span.values[0] if is_sampled else np.linalg.norm(operator.rows(slice(None)))
@@ -51,8 +53,25 @@ class PairAnalysis:
     @cached_property
     def span(self) -> Span:
         options = self._options
-        span = leading_span(self.operator, options.rank or rules.RANK, rough=options.rough_span)
+        span = None
+        if options.rough_span and not self.operator.has_cheap_passes:  # one pass gives both spans
+            span = self.widened_span(rules.WIDER_RANK)
+        if span is None:
+            span = leading_span(self.operator, options.rank or rules.RANK, rough=options.rough_span)
+        else:
+            span = span.truncated(rules.RANK)
         return ready_for_rounds(span, options)
+
+    def widened_span(self, rank: int) -> Span | None:
+        """Return a rough span of at most this rank, or None if there is no memory for it."""
+        if rank not in self._widened_spans:
+            length = sum(self.operator.shape)
+            allowed = min(rank, max(rules.LARGEST_SPAN // length, rules.RANK))
+            span = None
+            if can_afford(12 * allowed * length):  # in float64, and again in float32
+                span = leading_span(self.operator, allowed, rough=True)
+            self._widened_spans[rank] = span
+        return self._widened_spans[rank]
 
     @property
     def is_noise(self) -> bool:

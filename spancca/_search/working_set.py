@@ -1,6 +1,6 @@
 """Search wide views on a working set of their columns, and check it against all the others.
 
-1. Choose the columns that weigh most in the span, and those with A's strongest entries.
+1. Choose the columns that weigh most in the span or in a local pattern, and A's strongest.
 2. Run the usual search on them, in memory.
 3. In one pass over each view, find the columns that would enter any of the solutions.
 4. Add those, climb on, and check again.
@@ -18,6 +18,7 @@ from .._runtime.progress import Deadline
 from . import effort as rules
 from .first_parts import Kinds, first_columns
 from .landscape import Landscape
+from .local_patterns import LocalPatterns
 from .objective import Objective
 from .parts import Axes, Columns, Part
 from .refinement import as_start, refine
@@ -59,6 +60,7 @@ class WorkingSet:
         search: Search,
         objectives: Sequence[Objective],
         levels: Sequence[Level],
+        patterns: Sequence[Sequence[LocalPatterns]],
         kinds: Kinds,
         deadline: Deadline,
     ) -> None:
@@ -71,15 +73,20 @@ class WorkingSet:
             covariance = None if last.metrics is None else last.metrics[view].covariance
             part = Part(size=last.sizes[view], covariance=covariance)
             if kind is Columns:
-                part = Columns.of(part, first_columns(search, last, view, levels, deadline))
+                columns = first_columns(search, last, view, levels, patterns, deadline)
+                part = Columns.of(part, columns)
             elif kind is Axes:
                 part = Axes.of(part)
             parts.append(part)
         self.restriction = Restriction(objectives, parts)
         self.search = Search(self.restriction.objectives[0], search.options, search.component)
         own_levels = [self.restriction.level(level) for level in levels]
+        own_patterns = [[each.on(parts[each.view]) for each in own] for own in patterns]
         paths = self.search.paths(
-            self.restriction.objectives, own_levels, deadline.share(rules.UNCHECKED_SHARE)
+            self.restriction.objectives,
+            own_levels,
+            own_patterns,
+            deadline.share(rules.UNCHECKED_SHARE),
         )
         self.found = {
             _Place(objective=number, level=index): found
