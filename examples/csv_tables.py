@@ -1,4 +1,4 @@
-"""Read tables of samples from text files, as spreadsheets and R write them. For analyse_csv.py.
+"""Read tables of samples from text files, as spreadsheets and R write them. For the examples.
 
 A header names the variables, and one column names the samples: the column of distinct names that
 the files share most. Titles above the header, and other columns of text, are left out.
@@ -6,6 +6,7 @@ the files share most. Titles above the header, and other columns of text, are le
 
 import codecs
 import csv
+import gzip
 import io
 import re
 import sys
@@ -55,6 +56,8 @@ class Column:
 
 def read_text(path: Path, encoding: str) -> str:
     raw = path.read_bytes()
+    if path.suffix == ".gz":
+        raw = gzip.decompress(raw)
     marked = (name for mark, name in BYTE_ORDER_MARKS.items() if raw.startswith(mark))
     try:
         text = raw.decode(next(marked, encoding))

@@ -11,7 +11,7 @@ import pandas as pd
 import pytest
 
 import spancca
-from benchmarks.real_data import data_folder
+from benchmarks.real_data import cases, data_folder
 from spancca.datasets import simulate
 
 EXAMPLES = Path(__file__).parent.parent / "examples"
@@ -44,6 +44,29 @@ def test_objective_against_sparsity(run_example):
     bound, refined, _, l1 = np.array([line.split()[-7:] for line in lines], float)
     assert (bound >= refined).all() and (refined >= l1).all()
     assert Path("spancca_output/objective_against_sparsity.png").exists()
+
+
+def test_objective_against_sparsity_takes_tables_and_pmas_results(run_example, tables):
+    for table, name in zip(tables, ("x.csv.gz", "y.csv"), strict=True):
+        table.to_csv(name)
+    Path("pma.csv").write_text("c,sx,sy,pma\n0.7,3,2,1.25\n0.5,2,1,0.75\n0.9,,,2\n")
+    arguments = "objective_against_sparsity", "x.csv.gz", "y.csv", "--pma"
+    lines = run_example(*arguments, "pma.csv").splitlines()
+    _, default, _, pma = np.array([line.split()[-2:] for line in lines], float)
+    expected = [spancca.fit(*tables, *counts).objective[0] for counts in [(2, 1), (3, 2)]]
+    assert np.allclose(default, expected, atol=0.005) and pma.tolist() == [0.75, 1.25]
+    with pytest.raises(SystemExit, match="no row with all of"):
+        run_example(*arguments, "y.csv")
+
+
+@pytest.mark.skipif(data_folder() is None, reason="SPANCCA_DATA is not set")
+@pytest.mark.filterwarnings("ignore::spancca.InfluenceWarning")
+def test_objective_against_sparsity_redraws_the_papers_figure(run_example):
+    lines = run_example("objective_against_sparsity").splitlines()
+    bound, default, published, pma = np.array([line.split()[-6:] for line in lines], float)
+    best = [case.best_known for case in cases("reference_chin")[:6]]
+    assert np.allclose(default, best, rtol=1e-3) and "as recorded" in lines[-1]
+    assert (bound >= default).all() and (default > pma).all() and (default >= published).all()
 
 
 def test_brain_imaging(run_example):
