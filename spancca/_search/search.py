@@ -275,5 +275,7 @@ class Search:
         for number, objective in enumerate(steps):
             more_shrunk = paths if len(paths) <= 2 else [paths[0], paths[-1]]
             own_deadline = deadline.share(1 / (len(steps) - number))
-            paths.append(self._path(objective, levels, patterns, more_shrunk, own_deadline))
+            # The first shrinkage reorders the patterns, and later ones keep its choice.
+            own_patterns = patterns if number <= 1 else [[] for _ in levels]
+            paths.append(self._path(objective, levels, own_patterns, more_shrunk, own_deadline))
         return paths[len(steps) - len(objectives) :]
