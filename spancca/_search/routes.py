@@ -33,7 +33,7 @@ def find_paths(
             paths = search.paths(objectives, own_levels, own_patterns, own_deadline)
         else:
             working_set = WorkingSet(
-                search, objectives, own_levels, own_patterns, kinds, own_deadline
+                search, objectives, own_levels, own_patterns, kinds=kinds, deadline=own_deadline
             )
             working_set.check(rules.n_checks(objectives[-1], search.options))
             paths = working_set.paths()
