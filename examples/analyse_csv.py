@@ -38,7 +38,7 @@ def transformed(table: pd.DataFrame, transform: str, path: Path) -> pd.DataFrame
 
 
 def analyse(arguments: argparse.Namespace) -> None:
-    reader = Reader(id_heading=arguments.id, encoding=arguments.encoding, decimal=arguments.decimal)
+    reader = Reader.of(arguments)
     X, Y = reader.views(arguments.x, arguments.y)
     groups = None
     covariates = None
@@ -82,14 +82,12 @@ def parse_arguments() -> argparse.Namespace:
     add("--groups", help="its column of subjects or families, if those repeat")
     add("--covariates", nargs="+", default=[], help="its columns to adjust for, such as age")
     add("--categories", nargs="+", default=[], help="covariates whose numbers are only codes")
-    add("--id", help="the heading of the column that names the samples")
     add("--shared", action="store_true", help="use the samples that all files have")
     add("--impute", action="store_true", help="fill the tables' missing cells with the mean")
     add("--components", type=int, default=1)
     add("--folds", type=int, default=5)
     add("--permutations", type=int, default=199)
-    add("--encoding", default="utf-8")
-    add("--decimal", choices=".,", default=".", help="the decimal mark")
+    Reader.add_options(parser)
     add("--output", type=Path, default=Path("spancca_output"), help="a folder")
     arguments = parser.parse_args()
     names_columns = bool(arguments.groups or arguments.covariates or arguments.categories)

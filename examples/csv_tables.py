@@ -4,6 +4,7 @@ A header names the variables, and one column names the samples: the column of di
 the files share most. Titles above the header, and other columns of text, are left out.
 """
 
+import argparse
 import codecs
 import csv
 import gzip
@@ -181,6 +182,18 @@ class Reader:
     id_heading: str | None
     encoding: str
     decimal: str
+
+    @staticmethod
+    def add_options(parser: argparse.ArgumentParser) -> None:
+        """Add the options that this module's messages name."""
+        parser.add_argument("--id", help="the heading of the column that names the samples")
+        parser.add_argument("--encoding", default="utf-8")
+        parser.add_argument("--decimal", choices=".,", default=".", help="the decimal mark")
+
+    @classmethod
+    def of(cls, arguments: argparse.Namespace) -> "Reader":
+        """Return the reader that those options describe."""
+        return cls(id_heading=arguments.id, encoding=arguments.encoding, decimal=arguments.decimal)
 
     def views(self, x: Path, y: Path) -> tuple[pd.DataFrame, pd.DataFrame]:
         """Return both files' numbers, indexed by sample."""

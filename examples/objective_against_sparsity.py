@@ -33,6 +33,7 @@ def parse_arguments() -> argparse.Namespace:
     )
     parser.add_argument("--shape", type=int, nargs=3, metavar=tuple("kmn"), help="to simulate")
     parser.add_argument("--output", type=Path, default=Path("spancca_output"), help="a folder")
+    Reader.add_options(parser)
     arguments = parser.parse_args()
     if len(arguments.tables) not in (0, 2):
         parser.error("pass two tables, or none")
@@ -103,7 +104,7 @@ def draw(pma: pd.DataFrame, curves: dict[str, list[float]], title: str) -> plt.F
 
 def main(arguments: argparse.Namespace) -> None:
     if arguments.tables:
-        X, Y = Reader(id_heading=None, encoding="utf-8", decimal=".").views(*arguments.tables)
+        X, Y = Reader.of(arguments).views(*arguments.tables)
         source = " and ".join(path.name for path in arguments.tables)
     else:
         X, Y = simulated(*(arguments.shape or PAPER_SHAPE))
