@@ -262,7 +262,7 @@ def _n_shrunk_starts(projectors: Sequence[Projector], most: int) -> int:
 
 
 def _with_starts(effort: Effort, n_starts: int, objective: Objective, options: Options) -> Effort:
-    """Return it with so many sampled starts, and half as many from single variables."""
+    """Return the effort with so many sampled starts, and half as many from single variables."""
     return replace(
         effort,
         n_rounds=options.n_rounds or ROUNDS * n_starts // SHRUNK_STARTS,
@@ -274,7 +274,7 @@ def _with_starts(effort: Effort, n_starts: int, objective: Objective, options: O
 def _light_shrunk_effort(
     objective: Objective, projectors: Sequence[Projector], options: Options, is_warm: bool
 ) -> Effort:
-    """Return that of a resample. Only very sparse levels have optima that differ by much."""
+    """Return a resample's effort. Only very sparse levels have optima that differ by much."""
     is_rugged = is_very_sparse(projectors) and not any(p.is_free for p in projectors)
     is_nearly_free = is_rugged and objective.cost <= FREE_SEARCH_COST and not objective.whole_cost
     effort = Effort(n_rounds=0, tolerance=RESAMPLE_TOLERANCE, inherits_all=is_rugged)
@@ -291,7 +291,7 @@ def _light_shrunk_effort(
 def shrunk_effort(
     objective: Objective, projectors: Sequence[Projector], options: Options, *, is_warm: bool
 ) -> Effort:
-    """Return that of a search under shrinkage, which also starts from the covariance's optima."""
+    """Return the effort under shrinkage, where the covariance's optima are starts too."""
     if options.is_resample and (is_warm or is_large(objective)):
         return _light_shrunk_effort(objective, projectors, options, is_warm)
     n_starts = _n_shrunk_starts(projectors, SHRUNK_STARTS)
@@ -311,7 +311,7 @@ def n_checks(objective: Objective, options: Options) -> int:
     """Return how often, at most, to check a working set against all variables."""
     if options.is_resample:
         return MOST_RESAMPLE_CHECKS
-    are_cheap = all(A.has_cheap_passes for A in objective.operators.values())
+    are_cheap = objective.has_cheap_passes
     are_cheap &= all(metric.covariance.view.has_cheap_passes for metric in objective.metrics or ())
     return MOST_CHECKS if are_cheap else MOST_DEAR_CHECKS
 

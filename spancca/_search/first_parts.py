@@ -33,9 +33,8 @@ def _is_promising(search: Search, objective: Objective, patterns: Sequence[Local
         return False
     if search.is_flat and not options.is_resample:  # then the span says too little of the columns
         return False
-    are_cheap = all(A.has_cheap_passes for A in objective.operators.values())
-    if patterns and are_cheap and not options.is_resample:  # near rivals need all their columns
-        return False
+    if patterns and objective.has_cheap_passes and not options.is_resample:
+        return False  # near rivals need all their columns
     return all(
         A.is_held or (isinstance(A, Factored) and not A.has_cheap_passes)
         for A in objective.operators.values()

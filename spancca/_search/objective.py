@@ -67,6 +67,11 @@ class Objective:
         """The multiply-adds of the dearest product with one vector."""
         return max(operator.cost for operator in self.operators.values())
 
+    @property
+    def has_cheap_passes(self) -> bool:
+        """Whether no product with any pair's matrix reads a file or waits for a cluster."""
+        return all(operator.has_cheap_passes for operator in self.operators.values())
+
     def operator(self, first: int, second: int) -> Operator:
         """Return the matrix of two linked views, with a row for each variable of the first."""
         return self.operators[first, second] if first < second else self.operators[second, first].T

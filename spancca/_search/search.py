@@ -96,9 +96,11 @@ class Search:
         self, objective: Objective, level: Level, deadline: Deadline
     ) -> list[LocalPatterns]:
         """Return the local patterns of each pair whose leading span may miss the best solution."""
+        if not self._is_sampled:
+            return []
         found = []
         for pair, analysis in self.analyses.items():
-            if not self._is_sampled or analysis.span.rank < rules.RANK:  # it is all of A
+            if analysis.span.rank < rules.RANK:  # it is all of A
                 continue
             if widening := rules.widening(objective, pair, level, self.options):
                 found += find_local_patterns(analysis, pair, level, widening, self.seed, deadline)

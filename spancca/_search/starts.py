@@ -53,13 +53,11 @@ class PairAnalysis:
     @cached_property
     def span(self) -> Span:
         options = self._options
-        span = None
-        if options.rough_span and not self.operator.has_cheap_passes:  # one pass gives both spans
-            span = self.widened_span(rules.WIDER_RANK)
-        if span is None:
-            span = leading_span(self.operator, options.rank or rules.RANK, rough=options.rough_span)
+        shares_a_pass = options.rough_span and not self.operator.has_cheap_passes
+        if shares_a_pass and (wider := self.widened_span(rules.WIDER_RANK)):
+            span = wider.truncated(rules.RANK)
         else:
-            span = span.truncated(rules.RANK)
+            span = leading_span(self.operator, options.rank or rules.RANK, rough=options.rough_span)
         return ready_for_rounds(span, options)
 
     def widened_span(self, rank: int) -> Span | None:
