@@ -102,9 +102,53 @@ def test_every_constraint_of_version_2_still_projects():
         assert_allclose(spancca.project(vector, constraint), expected)
 
 
+VERSION_3 = Path(__file__).parent / "stored/version_3"
+# Simulated views, their validations, tunings and a calibrated predictor, and what each gave.
+THIRD = pickle.loads((VERSION_3 / "results.pickle").read_bytes())
+
+
+@pytest.mark.parametrize("name", THIRD["results"])
+def test_every_result_of_version_3_reports_the_same(name):
+    stored = THIRD["results"][name]
+    expected = THIRD["expected"][name]
+    assert_same_columns(stored.to_frame(), expected["frame"])
+    assert repr(stored) == expected["repr"]
+    for field, value in expected.get("fields", {}).items():
+        np.testing.assert_equal(getattr(stored, field), value)
+    if "validate" in name:
+        assert spancca.plot.report(stored).axes
+    plt.close("all")
+
+
+@pytest.mark.parametrize("name", THIRD["results"])
+def test_every_result_of_version_3_treats_new_samples_the_same(name):
+    result = getattr(THIRD["results"][name], "result", THIRD["results"][name])
+    expected = THIRD["expected"][name]
+    covariates = THIRD["covariates"] if "covariates" in name else None
+    views = {
+        view: pd.DataFrame(table, THIRD["sample_names"]).add_prefix(view)
+        for view, table in THIRD["tables"].items()
+    }
+    if not name.startswith("multiview"):
+        scores = result.transform(views["rna"], views["protein"], covariates)
+        assert_allclose(scores, expected["transform"], atol=1e-10)
+        return
+    for view, scores in result.transform(views, covariates).items():
+        assert_allclose(scores, expected["transform"][view], atol=1e-10)
+    if "predict_proba" in expected:
+        assert_array_equal(result.predict(views, covariates), expected["predict"])
+        assert_allclose(result.predict_proba(views, covariates), expected["predict_proba"])
+    elif "predict" in expected:
+        assert_allclose(result.predict(views, covariates), expected["predict"])
+    for field in {"coefficients", "covariate_coefficients"} & expected.keys():
+        for key, values in expected[field].items():
+            assert_allclose(getattr(result, field)[key], values, atol=1e-10)
+
+
+@pytest.mark.parametrize("folder", [VERSION_2, VERSION_3], ids=lambda folder: folder.name)
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")
-def test_every_estimator_of_version_2_gives_the_same_and_refits():
-    for case in pickle.loads((VERSION_2 / "estimators.pickle").read_bytes()):
+def test_every_later_estimator_gives_the_same_and_refits(folder):
+    for case in pickle.loads((folder / "estimators.pickle").read_bytes()):
         model, X, y = case["model"], case["X"], case["y"]
         for method, expected in case["expected"].items():
             is_text = expected.dtype.kind == "U"
