@@ -6,7 +6,7 @@ caller's thread makes that pass. So no other thread touches a file.
 
 import threading
 from collections.abc import Callable, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import CancelledError, ThreadPoolExecutor
 from contextvars import ContextVar
 from dataclasses import dataclass, field
 from queue import SimpleQueue
@@ -15,81 +15,85 @@ from typing import Any
 from .threads import thread_budget, thread_count
 
 Server = Callable[[list[Any]], Sequence[Any]]  # from some requests to their answers
+_CANCELLED = object()  # in place of an answer
 
 
 @dataclass(frozen=True, eq=False)
 class _Wait:
     serve: Server
     request: Any
-    answer: Future[Any] = field(default_factory=Future)
+    answers: SimpleQueue[Any]  # of the task that waits
 
 
-class _Group:
-    """Tasks that are in step. Each sends a `_Wait` when it needs a pass, and None when it ends."""
+@dataclass(frozen=True, eq=False)
+class _Task:
+    """One of the tasks in step. It sends a `_Wait` when it needs a pass, and None when it ends."""
 
-    def __init__(self, n_tasks: int) -> None:
-        self._n_unfinished = n_tasks
-        self._inbox: SimpleQueue[_Wait | None] = SimpleQueue()
-        self._waiting: list[_Wait] = []
-        self._cores = threading.Semaphore(thread_count())
+    inbox: SimpleQueue[_Wait | None]  # of the caller's thread
+    cores: threading.Semaphore
+    answers: SimpleQueue[Any] = field(default_factory=SimpleQueue)
 
     def run(self, function: Callable[[Any], Any], item: Any) -> Any:
-        _group.set(self)
+        _task.set(self)
         try:
-            with self._cores, thread_budget(1):
+            with self.cores, thread_budget(1):
                 return function(item)
         finally:
-            self._inbox.put(None)
+            self.inbox.put(None)
 
     def wait_for(self, serve: Server, request: Any) -> Any:
-        wait = _Wait(serve=serve, request=request)
-        self._inbox.put(wait)
-        self._cores.release()
-        try:
-            return wait.answer.result()
-        finally:
-            self._cores.acquire()
+        self.inbox.put(_Wait(serve=serve, request=request, answers=self.answers))
+        self.cores.release()
+        answer = self.answers.get()
+        self.cores.acquire()
+        if answer is _CANCELLED:
+            self.cancel()  # for any further request too
+            raise CancelledError
+        return answer
 
-    def _all_waiting(self) -> list[_Wait]:
-        """Return the requests, once every unfinished task has one."""
-        while len(self._waiting) < self._n_unfinished:
-            if (wait := self._inbox.get()) is None:
-                self._n_unfinished -= 1
+    def cancel(self) -> None:
+        """Fail the task's present or next request, whatever state the caller's thread left."""
+        self.answers.put(_CANCELLED)
+
+
+def _serve_all(inbox: SimpleQueue[_Wait | None], n_unfinished: int) -> None:
+    """Make a pass whenever every unfinished task waits for one, until all have ended."""
+    waiting: list[_Wait] = []
+    while n_unfinished:
+        if len(waiting) < n_unfinished:
+            if (wait := inbox.get()) is None:
+                n_unfinished -= 1
             else:
-                self._waiting.append(wait)
-        return self._waiting
-
-    def serve_all(self) -> None:
-        while waiting := self._all_waiting():
-            serve = waiting[0].serve
-            alike = [wait for wait in waiting if wait.serve is serve]
-            for wait, answer in zip(alike, serve([wait.request for wait in alike]), strict=True):
-                waiting.remove(wait)
-                wait.answer.set_result(answer)
-
-    def cancel_all(self) -> None:
-        while waiting := self._all_waiting():
-            waiting.pop().answer.cancel()
+                waiting.append(wait)
+            continue
+        serve = waiting[0].serve
+        alike = [wait for wait in waiting if wait.serve is serve]
+        for wait, answer in zip(alike, serve([wait.request for wait in alike]), strict=True):
+            waiting.remove(wait)
+            wait.answers.put(answer)
 
 
-_group: ContextVar[_Group | None] = ContextVar("group", default=None)
+_task: ContextVar[_Task | None] = ContextVar("task", default=None)
 
 
 def together(serve: Server, request: Any) -> Any:
     """Return `serve`'s answer to the request. Tasks that are in step are served in one call."""
-    group = _group.get()
-    return serve([request])[0] if group is None else group.wait_for(serve, request)
+    task = _task.get()
+    return serve([request])[0] if task is None else task.wait_for(serve, request)
 
 
 def in_step(function: Callable[[Any], Any], items: Sequence[Any]) -> list[Any]:
     """Return the function's result for each item."""
     if len(items) == 1:
         return [function(items[0])]
-    group = _Group(len(items))
-    with ThreadPoolExecutor(len(items)) as pool:
-        results = [pool.submit(group.run, function, item) for item in items]
+    inbox: SimpleQueue[_Wait | None] = SimpleQueue()
+    cores = threading.Semaphore(thread_count())
+    tasks = {_Task(inbox=inbox, cores=cores): item for item in items}
+    with ThreadPoolExecutor(len(tasks)) as pool:
         try:
-            group.serve_all()
-        finally:
-            group.cancel_all()  # after an error or Ctrl-C
+            results = [pool.submit(task.run, function, item) for task, item in tasks.items()]
+            _serve_all(inbox, len(tasks))
+        finally:  # after an error or Ctrl-C, which can come between any two lines
+            for task in tasks:
+                task.cancel()
     return [result.result() for result in results]

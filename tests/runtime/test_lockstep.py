@@ -34,3 +34,36 @@ def test_a_failed_pass_ends_all_tasks(error):
 def test_a_failed_task_lets_the_others_finish_and_then_raises():
     with pytest.raises(ZeroDivisionError):
         in_step(lambda n: together(list, 1 / n), range(3))
+
+
+def test_ctrl_c_before_any_line_ends_all_tasks(run_python):
+    script = """
+        import faulthandler, itertools, sys
+        from spancca._runtime import lockstep
+
+        def interrupt_at(line):
+            lines = itertools.count()
+
+            def trace(frame, event, argument):
+                if frame.f_code.co_filename != lockstep.__file__:
+                    return None
+                if event == "line" and next(lines) == line:
+                    raise KeyboardInterrupt
+                return trace
+
+            sys.settrace(trace)
+
+        def task(n):
+            return [lockstep.together(list, n) for _ in range(n)]
+
+        faulthandler.dump_traceback_later(120, exit=True)
+        for line in itertools.count():
+            interrupt_at(line)
+            try:
+                lockstep.in_step(task, [1, 2, 2])
+                break
+            except KeyboardInterrupt:
+                pass
+        print(line)
+    """
+    assert int(run_python(script)) > 50
