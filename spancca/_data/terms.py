@@ -1,5 +1,6 @@
 """Effects of the covariates that adding up straight lines misses: curves and interactions."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from itertools import combinations
@@ -84,7 +85,7 @@ def _interactions(samples: Samples, order: int, of_categories: bool) -> Iterator
     centre = samples.design.mean(axis=0)
     widest = min(samples.count - 1, _WIDEST_INTERACTION)
     for chosen in combinations(_covariates(samples), order):
-        n_columns = np.prod([each.part.stop - each.part.start for each in chosen])
+        n_columns = math.prod(each.part.stop - each.part.start for each in chosen)
         if all(each.is_category for each in chosen) == of_categories and n_columns <= widest:
             yield Interaction(
                 name="the interaction of " + " and ".join(each.title for each in chosen),

@@ -53,7 +53,7 @@ def _upper_cluster(values: np.ndarray) -> np.ndarray:
     """Return a mask of the upper part, for the cut into two that leaves the least variance."""
     centred = values - values.mean()
     ordered = np.sort(centred)
-    n_below = np.arange(1, len(values))
+    n_below = np.arange(1.0, len(values))  # as integers of 32 bits, their products would overflow
     between = np.cumsum(ordered)[:-1] ** 2 / (n_below * (len(values) - n_below))
     cut = between.argmax()
     return centred > ordered[cut : cut + 2].mean()

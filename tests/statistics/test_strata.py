@@ -24,6 +24,17 @@ def test_the_cut_in_two_leaves_the_least_variance(rng):
         assert_array_equal(_upper_cluster(values), masks[np.argmin(left)])
 
 
+def test_the_cut_does_not_overflow_where_integers_have_32_bits(rng, monkeypatch):
+    def arange(*ends, original=np.arange):
+        values = original(*ends)
+        return values.astype(np.int32) if values.dtype.kind == "i" else values
+
+    is_upper = rng.random(200_000) < 0.4
+    values = is_upper + 0.05 * rng.standard_normal(len(is_upper))
+    monkeypatch.setattr(np, "arange", arange)
+    assert_array_equal(_upper_cluster(values), is_upper)
+
+
 def test_noise_levels_do_not_follow_the_leverage(rng):
     design = np.c_[np.ones(20), rng.exponential(size=(20, 3)) ** 2]
     view, leverage = residuals_of(rng.standard_normal((20, 5000)), design)
