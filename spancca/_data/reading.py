@@ -11,7 +11,7 @@ import numpy as np
 
 from .._runtime.checks import is_instance, some
 from .arrays import as_array, is_masked_array, is_sparse, masked_as_nan
-from .stores import LazyDataArray, cluster_store, local_store, read_rows, with_columns
+from .stores import LazyDataArray, cluster_store, is_chunked, local_store, read_rows, with_columns
 from .tables import SMALL_TABLE, Table, canonical_csc
 
 
@@ -60,8 +60,8 @@ def sample_index(data: Any) -> Any:
 def _refuse_text(name: str, columns: list[Any]) -> None:
     if columns:
         raise TypeError(
-            f"{name} has columns that are not numeric: {some(columns)}. Drop them, or make a "
-            "sample ID the index"
+            f"{name} has columns that are not numeric: {some(columns)}. Dummy-code categories, as "
+            "pandas.get_dummies does; make a sample ID the index; and drop other text"
         )
 
 
@@ -71,8 +71,9 @@ def _holds_numbers(column: Any) -> bool:
 
 def _refuse_dtype(name: str, dtype: np.dtype) -> None:
     if dtype.kind not in "biuf":
+        hint = ", with any categories dummy-coded" if dtype.kind in "OSTU" else ""
         raise TypeError(
-            f"{name} has dtype {dtype}, which is not real and numeric: pass real numbers"
+            f"{name} has dtype {dtype}, which is not real and numeric: pass real numbers{hint}"
         )
 
 
@@ -170,16 +171,14 @@ def _readable(values: np.ndarray) -> Any:
 
 def _is_kept_elsewhere(data: Any) -> bool:
     """An HDF5, Zarr or Dask array, or the sparse matrix of a backed AnnData."""
-    chunked = hasattr(data, "chunks") or hasattr(data, "to_memory")
+    chunked = is_chunked(data) or hasattr(data, "to_memory")
     return chunked and len(getattr(data, "shape", ())) == 2 and hasattr(data, "dtype")
 
 
 def is_more_than_an_array(data: Any) -> bool:
     """Whether `np.asarray` would lose its labels or its mask, or load it."""
     is_labelled = is_frame(data) or sample_index(data) is not None
-    return (
-        is_labelled or is_masked_array(data) or hasattr(data, "chunks") or _is_kept_elsewhere(data)
-    )
+    return is_labelled or is_masked_array(data) or is_chunked(data) or _is_kept_elsewhere(data)
 
 
 def _values(data: Any, name: str) -> Any:

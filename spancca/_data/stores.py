@@ -1,5 +1,6 @@
 """Arrays that are read in blocks: on disk, on a cluster, or of a type that kernels cannot read."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any
@@ -30,9 +31,34 @@ class Store:
         return int(n_rows), int(n_columns)
 
 
+def _uneven_chunks(source: Any) -> Sequence[Sequence[int]] | None:
+    """Return the heights and the widths of a Zarr array's rectilinear chunks; None for others."""
+    try:
+        getattr(source, "chunks", None)
+    except NotImplementedError:
+        return list(source.read_chunk_sizes)
+    return None
+
+
+def is_chunked(data: Any) -> bool:
+    return _uneven_chunks(data) is not None or hasattr(data, "chunks")
+
+
+def _merged(sizes: Sequence[int], largest: int) -> list[slice]:
+    """Return runs of whole chunks of these sizes, none longer than `largest`."""
+    lengths = [0]
+    for size in sizes:
+        if lengths[-1] + size > largest:
+            lengths.append(0)
+        lengths[-1] += size
+    return places_of(lengths)
+
+
 def _chunk_shape(source: Any) -> tuple[int, int]:
     """The smallest block that reads nothing in vain."""
     k, m = source.shape
+    if uneven := _uneven_chunks(source):
+        return max(uneven[0]), max(uneven[1])
     if (layout := getattr(source, "format", None)) in ("csr", "csc"):
         # Sparse blocks hold a small share of their cells, so they can be as large as any read.
         if layout == "csr":
@@ -52,6 +78,8 @@ def local_store(source: Any) -> Store:
     wanted = max(BLOCK_ELEMENTS // width, min(_FEWEST_ROWS, LARGEST_READ // width))
     height = min(k, height * max(wanted // height, 1))
     width *= max(BLOCK_ELEMENTS // height // width, 1)
+    if uneven := _uneven_chunks(source):
+        return Store(source, _merged(uneven[0], height), _merged(uneven[1], width))
     return Store(source, slices(k, height), slices(m, width))
 
 

@@ -98,8 +98,10 @@ def test_bad_frames_are_explained(small):
         X.assign(sample_id=X.index),
         pl.DataFrame({"a": small.X[:, 0], "sample_id": list(X.index)}),
     ):
-        with pytest.raises(TypeError, match="X has columns that are not numeric: 'sample_id'"):
+        with pytest.raises(TypeError, match=r"X has .* not numeric: 'sample_id'.*get_dummies"):
             fit(text, Y, 1, 2)
+    with pytest.raises(TypeError, match="categories dummy-coded"):
+        fit(np.full(small.X.shape, "red"), small.Y, 1, 2)
 
 
 GAPPY = {

@@ -32,11 +32,29 @@ def mapped(X, folder):
     return np.load(folder / "X.npy", mmap_mode="r")
 
 
+class Rectilinear:
+    """Stands in for a Zarr array with uneven chunks, which needs Zarr 3.2 and Python 3.12."""
+
+    def __init__(self, X, folder=None):
+        self.shape = X.shape
+        self.dtype = X.dtype
+        self.read_chunk_sizes = (3, 20, len(X) - 23), (1, 99, 250, X.shape[1] - 350)
+        self._values = X
+
+    @property
+    def chunks(self):
+        raise NotImplementedError("only defined for regular chunk grids")
+
+    def __getitem__(self, index):
+        return self._values[index].copy()
+
+
 STORES = {
     "hdf5": in_hdf5,
     "hdf5 in chunks": lambda X, folder: in_hdf5(X, folder, chunks=(7, 64)),
     "hdf5 by rows": lambda X, folder: in_hdf5(X, folder, chunks=(1, X.shape[1])),
     "zarr": lambda X, folder: zarr.array(X, chunks=(25, 300), store=str(folder / "X.zarr")),
+    "zarr in uneven chunks": Rectilinear,
     "backed": backed,
     "backed csr": lambda X, folder: backed(sparse.csr_matrix(X), folder),
     "backed csc": lambda X, folder: backed(sparse.csc_matrix(X), folder),
@@ -58,6 +76,12 @@ def tiny_blocks(monkeypatch):
 def simulated(n):
     data = simulate(40, 700, n, sx=6, sy=4, n_components=2, signal=2)
     return np.round(data.X * (data.X > -1) * 8) / 8, data.Y
+
+
+def test_blocks_hold_whole_uneven_chunks(tiny_blocks):
+    store = stores.local_store(Rectilinear(simulated(10)[0]))
+    assert store.row_parts == [slice(0, 3), slice(3, 23), slice(23, 40)]
+    assert store.column_parts == [slice(0, 350), slice(350, 700)]
 
 
 @pytest.mark.parametrize("kind", STORES)
