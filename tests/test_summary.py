@@ -50,6 +50,14 @@ def test_a_spike_is_named_and_clipping_removes_it(rng, n_spikes):
     assert not fit(X, Y, 5, 5, clip=3).u[:5].any()
 
 
+def test_clipping_is_not_advised_where_it_is_in_use(rng):
+    X, Y = rng.standard_normal((2, 40, 100))
+    X[0] = Y[0] = 50
+    with pytest.warns(InfluenceWarning, match="limited already") as caught:
+        result = fit(X, Y, 50, 50, clip=3)
+    assert "InfluenceWarning" in repr(result) and "clip" not in f"{result} {caught[0].message}"
+
+
 def test_it_warns_once_a_call_and_from_the_callers_line(rng):
     X, Y = spiked(rng, 1)
     for call in (

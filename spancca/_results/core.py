@@ -344,7 +344,8 @@ class MultiResult:
                 lines.append(f"    sets in {view}: {some(sets[component])}")
         if self.influential_samples and self.influential_samples[component]:
             carried = in_words(self.influential_samples[component])
-            lines.append(f"    InfluenceWarning: {carried}; try clip=3")
+            remedy = "check the data" if self._require_learned().is_clipped else "try clip=3"
+            lines.append(f"    InfluenceWarning: {carried}; {remedy}")
         return lines
 
     def _describe(self, title: str) -> str:

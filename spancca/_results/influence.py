@@ -12,6 +12,8 @@ _HANDFUL = 8  # so few samples can be looked at one by one
 _SMALLEST_SHARE = 0.1  # of the samples: Gaussian scores spread over a third of them or more
 _FALSE_ALARMS = 0.002  # for Gaussian scores
 _NAMED_SHARE = 0.8  # of the sum of squared products, which the named samples account for
+_CLIP = "pass clip=3 to limit outlying cells, or check and drop those samples"
+_BEYOND_CLIP = "outlying cells are limited already, so check those samples, or use logs or ranks"
 
 
 class InfluenceWarning(UserWarning):
@@ -49,15 +51,17 @@ def in_words(samples: Sequence[Any]) -> str:
     return f"carried by {noun} {some(samples, _HANDFUL)}"
 
 
-def warn_of_influence(by_result: Iterable[Sequence[Sequence[Any]] | None]) -> None:
+def warn_of_influence(
+    by_result: Iterable[Sequence[Sequence[Any]] | None], *, is_clipped: bool
+) -> None:
     """Once for a call, given the influential samples of each of its results and components."""
     found = {
         j: samples for each in by_result for j, samples in enumerate(each or ()) if len(samples)
     }
     if found:
         cases = "; ".join(f"component {j} is {in_words(samples)}" for j, samples in found.items())
+        remedy = _BEYOND_CLIP if is_clipped else _CLIP
         warn(
-            f"{cases}. Such a finding is unlikely to hold in new samples: pass clip=3 (or a lower "
-            "clip) to limit outlying cells, or check and drop those samples",
+            f"{cases}. Such a finding is unlikely to hold in new samples: {remedy}",
             InfluenceWarning,
         )

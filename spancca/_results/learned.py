@@ -41,6 +41,11 @@ class Learned:
             state["is_pair"] = True
         vars(self).update(state)
 
+    @property
+    def is_clipped(self) -> bool:
+        cleanings = [scorer.cleaning for scorer in self.scorers.values()]
+        return any(each is not None and each.limit is not None for each in cleanings)
+
     def scores(
         self,
         views: Any,

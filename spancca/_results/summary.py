@@ -224,7 +224,8 @@ def report(
         learned = _learned(problem, views, fit, options)
         result = _result(fit, views, _association(problem, reports), learned)
         results.append(_with_marked_classes(result, problem, prepared))
-    warn_of_influence(result.influential_samples for result in results)
+    influential = [result.influential_samples for result in results]
+    warn_of_influence(influential, is_clipped=options.clip is not None)
     return results
 
 

@@ -27,6 +27,7 @@ from .tuning import Tuner, components_up_to
 
 _N_PARTS = 4
 _N_ROUNDS = 2
+_FEWEST_SAMPLES = 3 * MIN_SAMPLES
 _FEWEST_UNITS = 6  # samples or groups: enough to tune without a part
 
 
@@ -42,11 +43,16 @@ def outer_parts(problem: Problem, outer_cv: Any, options: Options) -> list[Part]
     """Return the default parts, or one for each of the caller's splits."""
     samples = problem.samples
     units = samples.units
-    if samples.n_units < _FEWEST_UNITS or samples.count < 3 * MIN_SAMPLES:
+    if samples.count < _FEWEST_SAMPLES:
+        raise ValueError(
+            f"there are {samples.count} samples, too few to validate: pass at least "
+            f"{_FEWEST_SAMPLES}"
+        )
+    if samples.n_units < _FEWEST_UNITS:
         raise ValueError(
             f"there are {samples.count} samples in {samples.n_units} independent groups, too few "
-            f"to validate: pass at least {3 * MIN_SAMPLES} in {_FEWEST_UNITS}. For a few sites or "
-            "batches, pass them as covariates instead of groups"
+            f"to validate: pass at least {_FEWEST_UNITS} groups. For a few sites or batches, pass "
+            "them as covariates instead of groups"
         )
     everything = np.arange(samples.count)
     if outer_cv is not None:

@@ -158,10 +158,15 @@ class Null:
         joint_rank = max(len(self._joint_basis(self._orders(number))) for number in numbers)
         n_added = joint_rank - len(self.nuisance)
         if (1 - leverage).sum() - n_added < MIN_SAMPLES:
+            causes = {}  # with their remedies
+            if any(each.nuisance is not None for each in self.searcher.prepared):
+                causes["the covariates"] = "drop some covariates, make them categorical"
+            if n_earlier := self.searcher.component:
+                causes[f"{n_earlier} earlier component(s)"] = f"pass n_components={n_earlier}"
             raise ValueError(
                 f"no valid test is possible: {len(leverage)} samples are too few to adjust for "
-                f"{len(self.nuisance)} covariates or earlier components and their permuted copies. "
-                "Drop some covariates, make them categorical, or add samples"
+                f"{' and '.join(causes)} and for their permuted copies. "
+                f"{', '.join(causes.values()).capitalize()}, or add samples"
             )
 
     def _is_gaussian(self, leverage: np.ndarray) -> bool:

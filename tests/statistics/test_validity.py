@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from spancca import fit, permutation_test
+from spancca import fit, permutation_test, validate
 from spancca.datasets import simulate
 from studies import calibration
 
@@ -77,3 +77,12 @@ def test_designs_without_a_valid_test_say_so(rng):
         permutation_test(
             X, Y, [(3, 3)], covariates=crossed["day"], permutations=[rng.permutation(24)]
         )
+
+
+def test_a_remedy_names_only_arguments_that_were_given(rng):
+    X, Y = np.exp(rng.standard_normal((2, 10, 30)))
+    with pytest.raises(ValueError, match=r"3 earlier comp.*Pass n_components=3") as caught:
+        permutation_test(X, Y, [(3, 3)], n_components=6, n_permutations=3)
+    assert "covariate" not in str(caught.value)
+    with pytest.raises(ValueError, match=r"8 samples, too few to validate: pass at least 9$"):
+        validate(X[:8], Y[:8])
