@@ -15,7 +15,7 @@ from .._results.pair import Result
 from .._runtime.options import Options
 from .confounding import warn_of_confounding
 from .final_fit import fit_all_samples
-from .labelling import as_columns, as_text, settings
+from .labelling import as_columns, as_text, both_ends, settings
 from .scorers import scorer_for
 from .splits import splits_of
 from .trials import Trials, try_grid
@@ -57,6 +57,8 @@ class CrossValidation(Generic[Fitted]):
         is its error with the components up to each, so the last is that of `result`.
     n_failed : int
         The splits whose training samples could not give every component.
+    column_errors : ndarray, shape (n_entries, n_columns), or None
+        For a numeric outcome, the RMSE of each of its columns, which `mean` pools.
     """
 
     grid: list[Any]
@@ -73,6 +75,8 @@ class CrossValidation(Generic[Fitted]):
     _standard_error: np.ndarray | None = None
     _is_optimistic: bool = False  # the best entry was chosen on its own scores
     _why_not_top: str | None = None  # if `tune` passed over the top score
+    column_errors: np.ndarray | None = None
+    _is_pooled: bool = False
 
     @property
     def best(self) -> Any:
@@ -113,10 +117,17 @@ class CrossValidation(Generic[Fitted]):
     def _settings(self, index: int) -> dict[str, Any]:
         return settings(self.grid[index], isinstance(self.result, Result), self._options_of(index))
 
+    def _errors_by_column(self) -> dict[Any, np.ndarray]:
+        """Return the entries' errors by the name of the outcome's column, if it has several."""
+        if self.column_errors is None or self.column_errors.shape[1] == 1:
+            return {}
+        return dict(zip(self.result._outcome_columns(), self.column_errors.T, strict=True))
+
     def to_frame(self) -> "pandas.DataFrame":
         """One row for each entry: its mean, standard error and score on each split.
 
-        With several components, each has a column for its own mean.
+        With several components, each has a column for its own mean, and so has each column of a
+        numeric outcome that has several. Splits that were pooled have no scores of their own.
         """
         columns = as_columns([self._settings(index) for index in range(len(self.grid))])
         columns["mean"] = self.mean
@@ -124,8 +135,11 @@ class CrossValidation(Generic[Fitted]):
         if self.component_scores is not None and self.component_scores.shape[2] > 1:
             for component, means in enumerate(self.component_scores.mean(axis=1).T):
                 columns[f"component_{component}"] = means
-        for split, scores in enumerate(self.scores.T):
-            columns[f"split_{split}"] = scores
+        for name, errors in self._errors_by_column().items():
+            columns[f"rmse_{name}"] = errors
+        if not self._is_pooled:
+            for split, scores in enumerate(self.scores.T):
+                columns[f"split_{split}"] = scores
         return data_frame(columns)
 
     def __repr__(self) -> str:
@@ -141,6 +155,10 @@ class CrossValidation(Generic[Fitted]):
             )
         if self.component_scores is not None and self.result.n_components > 1:
             lines.append(f"  best, by component: {_listed(self._best_by_component)}")
+        if by_column := self._errors_by_column():
+            best = {name: errors[self.best_index] for name, errors in by_column.items()}
+            texts = [f"{name} {best[name]:.3f}" for name in sorted(best, key=best.__getitem__)]
+            lines.append(f"  best, by column: {', '.join(both_ends(texts))}")
         if self._is_optimistic and self.held_out is None:
             lines.append("  the choice was made on these scores: for a fair one, use validate")
         if self.held_out is not None:
@@ -182,6 +200,8 @@ def report_trials(
         result=fit_all_samples(problem, chosen.plan, replace(options, **chosen.variant)),
         _standard_error=trials.standard_error,
         _is_optimistic=len(trials.entries) > 1,
+        column_errors=None if trials.by_column is None else trials.by_column[:, -1],
+        _is_pooled=trials.is_pooled,
     )
 
 

@@ -5,6 +5,8 @@ from typing import Any
 
 from .._constraints import Constraint
 
+_MOST_LISTED = 10
+
 
 def _shown(given: Any) -> Any:
     """Return a sparsity or an option as one cell of a frame."""
@@ -27,3 +29,10 @@ def as_columns(rows: Sequence[Mapping[str, Any]]) -> dict[str, Any]:
 
 def as_text(row: Mapping[str, Any]) -> str:
     return ", ".join(f"{name}={value}" for name, value in row.items())
+
+
+def both_ends(texts: Sequence[str]) -> list[str]:
+    """Return the texts, or if they are many the first and the last few around an ellipsis."""
+    if len(texts) <= _MOST_LISTED:
+        return list(texts)
+    return [*texts[: _MOST_LISTED // 2], "...", *texts[-_MOST_LISTED // 2 :]]

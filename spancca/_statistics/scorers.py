@@ -27,6 +27,9 @@ class SplitScores:
     # (n_entries, n_components): what tuning compares. It is 0 for chance and 1 for perfection, and
     # no one sample can make it high.
     skill: np.ndarray
+    # (n_entries, n_components, n_columns): the RMSE of each column of a numeric outcome.
+    by_column: np.ndarray | None = None
+    is_pooled: bool = False  # every split then has the same value
 
 
 class FoldScorer(Protocol):
@@ -134,6 +137,7 @@ class PooledCorrelationScorer:
             values=np.repeat(pooled @ self.weights, sums.shape[1], axis=1),
             pseudovalues=(pooled + effects) @ self.weights,
             skill=np.min(without_best, axis=0) @ self.weights,
+            is_pooled=True,
         )
 
 
@@ -188,34 +192,39 @@ class ErrorScorer:
     def metric(self) -> str:
         return "balanced error" if self.has_classes else "RMSE"
 
-    def _error(self, predicted: np.ndarray, target: np.ndarray) -> float:
+    def _errors(self, predicted: np.ndarray, target: np.ndarray) -> np.ndarray:
+        """Return each class's or column's share of the pooled error."""
         if self.has_classes:
             is_wrong = predicted.argmax(axis=1) != target.argmax(axis=1)
-            return float((target[is_wrong] @ self.weights).sum())
-        return float(((predicted - target) ** 2).sum(axis=0) @ self.weights)
+            return np.asarray(target[is_wrong].sum(axis=0) * self.weights)
+        return np.asarray(((predicted - target) ** 2).sum(axis=0) * self.weights)
 
     def measure(self, fold: Fold) -> np.ndarray:
         """A component's error is that of predicting from it and all earlier ones."""
         _, n_fits, n_components = fold.test_scores[0].shape
-        errors = np.empty((n_fits, n_components, 1))
+        errors = np.empty((n_fits, n_components, len(self.weights)))
         for fit, last in np.ndindex(n_fits, n_components):
-            errors[fit, last] = self._error(fold.predictions(fit, last + 1), fold.test.target)
+            errors[fit, last] = self._errors(fold.predictions(fit, last + 1), fold.test.target)
         return errors
 
     def failed(self, train: Problem, test: Problem) -> np.ndarray:
         """That is the error of a constant guess."""
         target = test.target
         guess = np.broadcast_to(train.target.mean(axis=0), target.shape)
-        return np.array([self._error(guess, target)])
+        return self._errors(guess, target)
 
     def combine(self, sums: np.ndarray) -> SplitScores:
         n_splits = sums.shape[1]
-        values = sums[..., 0] * n_splits
+        n_targets = int(np.count_nonzero(self.weights))
+        values = sums.sum(axis=-1) * n_splits
         by_chance = 1.0
+        by_column = None
         if self.has_classes:
-            by_chance -= 1 / int(np.count_nonzero(self.weights))
-        else:  # the root's tangent, so that the mean is the pooled RMSE
+            by_chance -= 1 / n_targets
+        else:
+            by_column = np.sqrt(sums.sum(axis=1) * n_targets)
+            # The root's tangent, so that the mean is the pooled RMSE.
             pooled = np.sqrt(values.mean(axis=1, keepdims=True))
             values = (values * reciprocal(pooled) + pooled) / 2
         skill = 1 - values.mean(axis=1) / by_chance
-        return SplitScores(values=values, pseudovalues=values, skill=skill)
+        return SplitScores(values=values, pseudovalues=values, skill=skill, by_column=by_column)

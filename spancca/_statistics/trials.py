@@ -43,6 +43,8 @@ class Trials:
     n_selected: np.ndarray  # (n_entries, n_views): the mean number of nonzero weights
     n_found: np.ndarray  # (n_entries, n_splits): the components that each fit had
     overlap: float  # test samples for each training sample
+    by_column: np.ndarray | None = None  # (n_entries, n_components, n_columns); see `SplitScores`
+    is_pooled: bool = False
 
     def _overall(self, values: np.ndarray) -> np.ndarray:
         """Correlations are averaged over components; predictions use all components together."""
@@ -95,12 +97,16 @@ class Trials:
 
     def joined(self, other: "Trials") -> "Trials":
         """Return these entries and then the other's, which had the same splits."""
+        by_column = None
+        if self.by_column is not None and other.by_column is not None:
+            by_column = np.concatenate([self.by_column, other.by_column])
         return replace(
             self,
             entries=self.entries + other.entries,
             by_component=np.concatenate([self.by_component, other.by_component]),
             pseudovalues=np.concatenate([self.pseudovalues, other.pseudovalues]),
             component_skill=np.concatenate([self.component_skill, other.component_skill]),
+            by_column=by_column,
             n_selected=np.concatenate([self.n_selected, other.n_selected]),
             n_found=np.concatenate([self.n_found, other.n_found]),
         )
@@ -119,6 +125,7 @@ class Trials:
             by_component=self.by_component[rows][..., last],
             pseudovalues=self.pseudovalues[rows][..., last],
             component_skill=self.component_skill[rows][..., last],
+            by_column=None if self.by_column is None else self.by_column[rows][:, last],
             n_selected=self.n_selected[rows],
             n_found=self.n_found[rows],
         )
@@ -231,7 +238,9 @@ def try_grid(
         by_component=scores.values,
         pseudovalues=scores.pseudovalues,
         component_skill=scores.skill,
+        by_column=scores.by_column,
         n_selected=np.nansum(counts, axis=1) / np.maximum(n_fitted, 1),
         n_found=np.column_stack([split.n_found for split in by_split]),
         overlap=sum(len(test) for _, test in splits) / sum(len(train) for train, _ in splits),
+        is_pooled=scores.is_pooled,
     )

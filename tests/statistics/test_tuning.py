@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.model_selection import KFold
@@ -192,3 +193,27 @@ def test_an_outcomes_nested_error_is_a_plain_loop_over_tune(four_classes):
     assert len(tuned.held_out) == tuned.result.n_components
     error = np.sqrt(np.mean((predicted - y) ** 2)) / y.std(ddof=1)
     assert_allclose(tuned.held_out[-1], error, atol=1e-4)
+
+
+def test_pooled_splits_have_no_columns_of_their_own(small):
+    pooled = tune(small.X, small.Y, [(3, 3), (6, 4)], shrinkage=1.0)
+    assert not pooled.to_frame().columns.str.startswith("split").any()
+    apart = tune(small.X, small.Y, [(3, 3), (6, 4)], shrinkage=1.0, cv=2)
+    assert_allclose(apart.to_frame()[["split_0", "split_1"]], apart.scores)
+
+
+def test_each_column_of_an_outcome_has_its_own_error(rng):
+    X = rng.standard_normal((60, 8))
+    noise = rng.standard_normal((2, 60))
+    outcome = pd.DataFrame({"useless": 9 * noise[0], "good": X[:, 0] + 0.2 * noise[1]})
+    tuning = multiview.tune([X], [1, 4], outcome=outcome, cv=KFold(3), shrinkage=1.0)
+    predicted = np.empty((60, 2))
+    for train, test in KFold(3).split(X):
+        known = outcome.to_numpy()[train]
+        result = multiview.fit([X[train]], tuning.best, outcome=known, **tuning.best_options)
+        predicted[test] = result.predict([X[test]])
+    expected = np.sqrt(((predicted - outcome) ** 2).mean() / outcome.var())
+    assert_allclose(tuning.column_errors[tuning.best_index], expected, rtol=1e-4)
+    assert_allclose(np.sqrt((tuning.column_errors**2).mean(axis=1)), tuning.mean)
+    assert_allclose(tuning.to_frame()["rmse_good"], tuning.column_errors[:, 1])
+    assert f"good {expected['good']:.3f}, useless" in repr(tuning)
