@@ -109,6 +109,8 @@ class Samples:
 
     def without_rows(self, view: int, unwanted: np.ndarray) -> "Samples":
         """With some rows of one table, given as a mask, counted as absent."""
+        if not unwanted.any():
+            return self
         tables = list(self.tables)
         present = list(self.present)
         has = self.has(view)

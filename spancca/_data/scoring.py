@@ -13,6 +13,7 @@ from .covariates import Encoding, read_covariates
 from .labels import ABSENT, Rows
 from .lazy_views import lazy_view
 from .moments import check_cells
+from .named_views import empty_rows, imputes_whole_rows
 from .new_levels import unseen_effects, without_new_levels
 from .preprocess import Prepared
 from .reading import as_table
@@ -81,6 +82,17 @@ class Scorer:
                 "make them unique, or keep the training order"
             )
         return np.array([position.get(name, ABSENT) for name in self.names])
+
+    def unmeasured_rows(self, table: Table, join: str) -> np.ndarray:
+        """Return a mask of the rows that hold nothing to score.
+
+        Where gaps are imputed, those are the rows that lack every selected variable.
+        """
+        if imputes_whole_rows(len(self.centre), self.missing, join):
+            return np.zeros(table.shape[0], bool)
+        if self.missing == "mean":
+            return empty_rows(table, self.positions(table)[self.is_selected])
+        return empty_rows(table, np.arange(table.shape[1]))
 
     def scores(
         self, table: Table, design: np.ndarray | None, unseen: np.ndarray | None = None
@@ -159,6 +171,18 @@ def new_samples(
     extended = encoding.with_levels_of(read_covariates(covariates))
     samples = aligned(tables, covariates, join, {}, extended, container)
     return without_new_levels(samples, encoding, scorer.design_mean)
+
+
+def design_columns(covariates: Any, encoding: Encoding | None) -> dict[Any, np.ndarray]:
+    """Return each column of a fit's design by name, for the samples of these covariates."""
+    if encoding is None:
+        raise ValueError("the fit used no covariates, so it has no terms: refit with covariates=")
+    if not (columns := read_covariates(covariates)):
+        raise ValueError("covariates has no columns: pass those that the fit used")
+    rows = Table("covariates", np.empty((len(columns[0].cells), 0)), index=columns[0].index)
+    design = aligned([rows], covariates, "exact", {}, encoding).design
+    assert design is not None
+    return dict(zip(encoding.column_names(), design.T, strict=True))
 
 
 def view_scores(scorers: Sequence[Scorer], samples: Samples) -> list[np.ndarray]:

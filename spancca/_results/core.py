@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 
 from .._data.samples import Samples
+from .._data.scoring import design_columns
 from .._data.selected import Selected, edge_columns, selected_variables
 from .._runtime.checks import check_flag, some
 from .._runtime.threads import thread_budget
@@ -89,14 +90,14 @@ class MultiResult:
         """Each view's (n_variables, n_classes or n_columns), in the variables' own units.
 
         The sum of ``view @ coefficients[name]`` over all views, plus `intercept` and the
-        covariates' terms, is the prediction; or for classes, the log-odds whose softmax is
-        `predict_proba`. Under `clip`, that holds for cells within their limits.
+        `covariate_terms` times their coefficients, is the prediction; or for classes, the log-odds
+        whose softmax is `predict_proba`. Under `clip`, that holds for cells within their limits.
         """
         return equation(self._require_learned()).coefficients
 
     @property
     def covariate_coefficients(self) -> dict[Any, np.ndarray]:
-        """Those of each numeric covariate by name, and of each "name=level" but the first level."""
+        """(n_classes or n_columns,) for each of the `covariate_terms`, by the same names."""
         return equation(self._require_learned()).covariate_coefficients
 
     @property
@@ -110,6 +111,27 @@ class MultiResult:
         predictor = self._require_learned().require_predictor()
         views = enumerate(self.weights.items())
         return {name: vip_scores(weights, predictor, view) for view, (name, weights) in views}
+
+    def covariate_terms(self, covariates: Covariates) -> dict[Any, np.ndarray]:
+        """The columns that `covariate_coefficients` multiply, for some samples.
+
+        Parameters
+        ----------
+        covariates : table or dict
+            The same covariates as in the fit.
+
+        Returns
+        -------
+        dict of ndarray, shape (n_samples,)
+            Each numeric covariate by name, an indicator for each "name=level" but the first level,
+            and the terms of the curves and interactions that `validate` added.
+
+        Raises
+        ------
+        ValueError
+            If the fit had no covariates, or these lack a column or have a new level.
+        """
+        return design_columns(covariates, self._require_learned().encoding)
 
     def importance(self) -> "pandas.DataFrame":
         """The selected variables of a fit with an outcome, the most important of each view first.
@@ -147,9 +169,10 @@ class MultiResult:
         Parameters
         ----------
         views : dict, list or MuData
-            A list has None for an absent view. A row that is all NaN is absent too, except a
-            lone cell that ``missing="mean"`` imputes where the join is not outer. A view needs
-            only the selected variables: the others may be all NaN, or if named be left out.
+            A list has None for an absent view. A view needs only the selected variables: the
+            others may be all NaN, or if named be left out. A row that has none of the selected
+            ones is absent too, except in a view of one column, which ``missing="mean"`` imputes
+            where the join is not outer.
         covariates : table, dict or None
             Those of the new samples, if the fit used any.
         join : "exact", "inner", "outer" or None
@@ -285,6 +308,13 @@ class MultiResult:
             view: np.arange(len(self.weights[view])) if names is None else names
             for view, names in self.variable_names.items()
         }
+
+    def _outcome_columns(self) -> np.ndarray:
+        """Return the outcome's classes, or its columns' names, or else their positions."""
+        outcome = self._require_learned().outcome
+        assert outcome is not None and self.outcome_weights is not None
+        names = outcome.columns if outcome.classes is None else outcome.classes
+        return np.arange(len(self.outcome_weights)) if names is None else names
 
     def _transform(
         self,

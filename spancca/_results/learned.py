@@ -7,17 +7,11 @@ from typing import Any
 import numpy as np
 
 from .._data.covariates import Encoding
-from .._data.named_views import (
-    container_rows,
-    known_views,
-    sample_list,
-    view_title,
-    without_empty_rows,
-)
+from .._data.named_views import container_rows, known_views, sample_list, view_title
 from .._data.outcome import Outcome
 from .._data.samples import Samples
 from .._data.scoring import Scorer, new_samples, view_scores
-from .._runtime.checks import check_choice
+from .._runtime.checks import check_choice, warn
 from .._runtime.threads import thread_budget
 from .prediction import Predictor
 
@@ -67,8 +61,12 @@ class Learned:
         with thread_budget(n_jobs or self.n_jobs):
             container = container_rows(views)
             samples = new_samples(inputs, covariates, self.encoding, join, container, new_levels)
-            if not self.is_pair:
-                samples = without_empty_rows(samples, len(given), scorers[0].missing, join)
+            for view, scorer in enumerate(scorers):
+                if not self.is_pair:
+                    unmeasured = scorer.unmeasured_rows(samples.tables[view], join)
+                    samples = samples.without_rows(view, unmeasured)
+                elif scorer.missing == "mean":
+                    _warn_of_unmeasured(scorer, samples, view)
             scores = dict(zip(given, view_scores(scorers, samples), strict=True))
         if not self.is_pair:
             _refuse_samples_without_views(scores, samples)
@@ -90,10 +88,23 @@ class Learned:
         return {names.index(name): own for name, own in scores.items()}, samples
 
 
+def _warn_of_unmeasured(scorer: Scorer, samples: Samples, view: int) -> None:
+    """In a two-view result no sample can lack a view, so it gets a score from imputed cells."""
+    table = samples.tables[view]
+    unmeasured = scorer.unmeasured_rows(table, "exact")
+    if unmeasured.any():
+        warn(
+            f"samples {sample_list(samples, unmeasured)} lack every selected variable of "
+            f"{table.name}, so their scores are only the average: drop them, or measure those "
+            "variables"
+        )
+
+
 def _refuse_samples_without_views(scores: Mapping[Any, np.ndarray], samples: Samples) -> None:
     lacks_all = np.all([np.isnan(own[:, 0]) for own in scores.values()], axis=0)
     if lacks_all.any():
         raise ValueError(
             f"samples {sample_list(samples, lacks_all)} are missing (all NaN) in every view that "
-            "was passed: drop them, or pass a view that they have"
+            "was passed, at least in the selected variables: drop them, or pass a view in which "
+            "those were measured"
         )

@@ -151,6 +151,55 @@ def test_the_selected_variables_alone_are_enough(study, options):
         result.predict({"a": panel.iloc[:, 1:]})
 
 
+@pytest.mark.parametrize("count", [1, 3])
+@pytest.mark.parametrize("is_panel", [False, True])
+def test_a_sample_without_any_selected_variable_lacks_the_view(study, count, is_panel):
+    _, views, labels, _ = study
+    result = multiview.fit(views, count, outcome=labels, missing="mean")
+    markers = views["a"].columns[result.weights["a"].any(axis=1)]
+    gappy = views["a"].copy()
+    gappy.loc[gappy.index[0], markers] = np.nan
+    gappy = gappy[markers] if is_panel else gappy
+    for method in (result.predict, result.predict_proba, result.transform):
+        with pytest.raises(ValueError, match="in the selected variables"):
+            method({"a": gappy})
+    from_the_other = result.predict_proba({"b": views["b"]})[0]
+    assert_allclose(result.predict_proba({**views, "a": gappy})[0], from_the_other)
+
+
+def test_two_views_warn_of_a_score_that_is_all_imputed(small):
+    result = spancca.fit(small.X, small.Y, 3, 3, missing="mean")
+    gappy = small.X.copy()
+    selected = np.flatnonzero(result.u)
+    gappy[4, selected[1:]] = np.nan
+    result.transform(gappy)  # one is left, and a warning would be an error
+    gappy[4, selected[0]] = np.nan
+    with pytest.warns(UserWarning, match="samples 4 lack every selected variable of X"):
+        result.transform(gappy)
+
+
+@pytest.mark.parametrize("has_classes", [False, True])
+def test_a_model_with_curved_covariates_is_rebuilt_from_its_terms(study, rng, has_classes):
+    _, views, labels, y = study
+    age = rng.uniform(20, 70, 60) + 15 * (labels == "p")
+    sites = np.array(["u", "v"])[np.arange(60) % 2]
+    covariates = pd.DataFrame({"age": age, "site": sites, "sex": np.arange(60) // 2 % 2})
+    covariates.index = views["a"].index
+    options = {"covariates": covariates, "shrinkage": 1.0, "clip": None, "n_permutations": 19}
+    outcome = labels if has_classes else y + (age / 20) ** 2
+    result = multiview.validate(views, [3], outcome=outcome, **options).result
+    terms = result.covariate_terms(covariates)
+    assert list(terms) == list(result.covariate_coefficients) and len(terms) == 6
+    by_hand = result.intercept + sum(views[v].to_numpy() @ result.coefficients[v] for v in views)
+    by_hand += sum(np.outer(terms[name], b) for name, b in result.covariate_coefficients.items())
+    if has_classes:
+        assert_allclose(softmax(by_hand, axis=1), result.predict_proba(views, covariates))
+    else:
+        assert_allclose(by_hand[:, 0], result.predict(views, covariates))
+    with pytest.raises(ValueError, match="no covariates, so it has no terms"):
+        multiview.fit(views, 3, outcome=outcome).covariate_terms(covariates)
+
+
 def test_one_component_for_many_classes_gets_a_hint(study):
     _, views, labels, _ = study
     assert "try n_components=2" in repr(multiview.fit(views, 3, outcome=labels))
