@@ -14,6 +14,7 @@ from ._data.outcome import Outcome
 from ._data.preprocess import Prepared, prepare
 from ._data.products import joint_gram
 from ._data.samples import Samples
+from ._data.terms import predictive_columns
 from ._data.views import View
 from ._linalg.condensing import condensed, is_tall
 from ._linalg.metric import Covariance, spread_of
@@ -37,6 +38,7 @@ class Problem:
     design: Design
     outcome: Outcome | None = None  # if there is one, it is the last table
     is_pair: bool = False  # it came through the two-view functions
+    classifies_with_covariates: bool = False  # and not from the adjusted views alone
 
     @classmethod
     def of_pair(cls, samples: Samples) -> "Problem":
@@ -60,6 +62,11 @@ class Problem:
     def constant_guess(self) -> np.ndarray:
         """What to predict without any view: equal log-odds for classes, or the numbers' means."""
         return np.zeros(self.target.shape[1]) if self.has_classes else self.target.mean(axis=0)
+
+    @cached_property
+    def predictive_columns(self) -> np.ndarray:
+        """The positions in the covariates' design of the columns that help to predict."""
+        return predictive_columns(self.samples, self.target)
 
     def take(self, rows: np.ndarray) -> "Problem":
         return replace(self, samples=self.samples.take(rows))

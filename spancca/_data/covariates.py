@@ -51,13 +51,16 @@ class Encoding:
         """Each covariate's columns in the design matrix."""
         return places_of(1 if levels is None else len(levels) - 1 for levels in self.levels)
 
+    def term_widths(self) -> list[int]:
+        """Return each term's number of columns."""
+        return [term.columns(np.zeros((1, self.width))).shape[1] for term in self.terms]
+
     def column_names(self) -> list[Any]:
         """Return a name for each column of the design: a quantity's own, or "name=level"."""
         columns: list[Any] = []
         for name, levels in zip(self.keys, self.levels, strict=True):
             columns += [name] if levels is None else [f"{name}={level}" for level in levels[1:]]
-        for term in self.terms:
-            n_columns = term.columns(np.zeros((1, self.width))).shape[1]
+        for term, n_columns in zip(self.terms, self.term_widths(), strict=True):
             columns += [f"{term.name}, term {number}" for number in range(n_columns)]
         return columns
 

@@ -8,8 +8,11 @@ from typing import Any
 
 import numpy as np
 
+from .._runtime.slicing import places_of
 from .covariates import Term, regression
+from .preprocess import reciprocal
 from .samples import Samples
+from .views import residuals
 
 _FEWEST_KNOTS = 3
 _SAMPLES_FOR_KNOTS = 50, 100, 200, 400  # each that is reached gives a curve one knot more
@@ -17,6 +20,7 @@ _OUTER_KNOT = 0.05  # as a quantile; beyond the outer knots, a curve goes on str
 _WIDEST_INTERACTION = 200  # columns; a regression on more would cost more than the fit
 _MOST_FOR_TRIPLES = 7  # covariates
 _SPARE_SHARE = 0.2  # of the degrees of freedom that the covariates leave, for terms to take
+_ROUNDING = 1e-12  # of a variance
 
 
 @dataclass(frozen=True)
@@ -138,3 +142,33 @@ def with_usual_terms(samples: Samples) -> Samples:
             rank = wider_rank
             taken.append(term)
     return replace(samples, design=design, encoding=replace(samples.encoding, terms=tuple(taken)))
+
+
+def _prediction_error(design: np.ndarray, target: np.ndarray) -> float:
+    """Return the target's mean log error from least squares, by generalised cross-validation."""
+    basis = regression(design).basis
+    centred = target - target.mean(axis=0)
+    squares_left = (residuals(basis).forward(centred.T) ** 2).sum(axis=1)
+    share_left = np.maximum(squares_left * reciprocal((centred**2).sum(axis=0)), _ROUNDING)
+    n_free = len(design) - 1 - len(basis)
+    return float(np.log(share_left).mean() - 2 * np.log(n_free)) if n_free > 0 else np.inf
+
+
+def predictive_columns(samples: Samples, target: np.ndarray) -> np.ndarray:
+    """Return the positions in the design of the covariates and terms that help to predict.
+
+    The others do harm. In a batch with equally many of each class, the class of a held-out sample
+    is the rarer one among the rest, so the batch would predict it wrongly every time.
+    """
+    if samples.design is None or samples.encoding is None:
+        return np.arange(0)
+    encoding = samples.encoding
+    widths = [*(part.stop - part.start for part in encoding.parts()), *encoding.term_widths()]
+    is_kept = np.ones(sum(widths), bool)
+    least_error = _prediction_error(samples.design, target)
+    for part in reversed(places_of(widths)):
+        is_kept[part] = False
+        error = _prediction_error(samples.design[:, is_kept], target)
+        is_kept[part] = error > least_error
+        least_error = min(error, least_error)
+    return np.flatnonzero(is_kept)

@@ -256,7 +256,7 @@ class MultiResult:
         learned = self._require_learned()
         predictor = learned.require_predictor()
         scores, samples = learned.scores_by_position(views, covariates, join, new_levels)
-        probabilities = predictor.probabilities(scores)
+        probabilities = predictor.probabilities(scores, samples.design)
         if check_flag("as_frame", as_frame):
             return sample_frame(probabilities, samples.index, self.classes)
         return probabilities

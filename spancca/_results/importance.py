@@ -32,11 +32,11 @@ def equation(learned: Learned) -> Equation:
         )
     factor = predictor.calibration(views)
     n_scores = sum(own.shape[1] for own in predictor.scores)
-    score_slopes, design_slopes = np.vsplit(factor * model.slopes, [n_scores])
+    score_slopes, used_slopes = np.vsplit(factor * model.slopes, [n_scores])
     intercept = factor * model(np.zeros((1, len(model.centre))))[0]
     labels = [] if learned.encoding is None else learned.encoding.column_names()
-    if predictor.design is None:
-        design_slopes = np.zeros((len(labels), len(intercept)))
+    design_slopes = np.zeros((len(labels), len(intercept)))
+    design_slopes[predictor.used_columns] = used_slopes
     coefficients = {}
     by_view = np.vsplit(score_slopes, len(views))
     for (name, scorer), slopes in zip(learned.scorers.items(), by_view, strict=True):

@@ -3,7 +3,7 @@
 The model is small, so it is fitted afresh on the training scores for each set of views.
 """
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import compress
 
@@ -33,6 +33,7 @@ class OutOfFold:
     predictor: "Predictor"
     scores: Sequence[np.ndarray]  # of those samples, for each view
     target: np.ndarray
+    design: np.ndarray | None = None
 
 
 @dataclass(frozen=True)
@@ -42,19 +43,41 @@ class Predictor:
     scores: Sequence[np.ndarray]  # (n_samples, n_components) for each view; NaN where it is absent
     target: np.ndarray  # samples by class indicators or numbers
     has_classes: bool
-    design: np.ndarray | None  # the scores are free of the covariates, and numbers need them back
+    design: np.ndarray | None  # the covariates, which the scores are free of, if it uses them
     is_selective: bool
     folds: Sequence[OutOfFold] | None = None  # to calibrate on; None leaves the probabilities raw
+    design_columns: np.ndarray | None = None  # those of the design that it uses; None for all
 
     @classmethod
     def of(cls, scores: Sequence[np.ndarray], problem: Problem, fit: Fit) -> "Predictor":
+        design = problem.samples.design
+        design_columns = None
+        if problem.has_classes and problem.classifies_with_covariates:
+            design_columns = problem.predictive_columns
+        elif problem.has_classes:
+            design = None
         return cls(
             scores=scores,
             target=problem.target,
             has_classes=problem.has_classes,
-            design=None if problem.has_classes else problem.samples.design,
+            design=design,
             is_selective=fit.is_selective,
+            design_columns=design_columns,
         )
+
+    @property
+    def used_columns(self) -> np.ndarray:
+        """The positions in the design of the columns that the model takes."""
+        if self.design is None:
+            return np.arange(0)
+        if self.design_columns is None:
+            return np.arange(self.design.shape[1])
+        return self.design_columns
+
+    def _features(self, scores: Iterable[np.ndarray], design: np.ndarray | None) -> np.ndarray:
+        """Return the scores and then the covariates in use, side by side."""
+        covariates = [] if design is None else [design[:, self.used_columns]]
+        return np.hstack([*scores, *covariates])
 
     def _are_too_few(self, features: np.ndarray, target: np.ndarray) -> bool:
         """Whether these training samples cannot support one model on all the features."""
@@ -72,8 +95,7 @@ class Predictor:
 
         It is None if too few training samples have all the views.
         """
-        known = [self.scores[view] for view in views]
-        features = np.hstack(known if self.design is None else [*known, self.design])
+        features = self._features((self.scores[view] for view in views), self.design)
         is_complete = ~np.isnan(features).any(axis=1)
         features = features[is_complete]
         target = self.target[is_complete]
@@ -91,10 +113,7 @@ class Predictor:
             if self.has_classes:  # the mean of the probabilities, up to a constant
                 return np.asarray(np.logaddexp.reduce(by_view))
             return np.asarray(np.mean(by_view, axis=0))
-        features = list(new.values())
-        if self.design is not None and design is not None:
-            features.append(design)
-        predicted = model(np.hstack(features))
+        predicted = model(self._features(new.values(), design))
         return log_probabilities(predicted) if self.has_classes else predicted
 
     def __call__(self, new: Scores, design: np.ndarray | None) -> np.ndarray:
@@ -114,13 +133,14 @@ class Predictor:
             has_any = np.any([~np.isnan(fold.scores[view][:, 0]) for view in views], axis=0)
             if has_any.any():
                 scores = {view: fold.scores[view][has_any] for view in views}
-                log_odds.append(fold.predictor(scores, None))
+                design = None if fold.design is None else fold.design[has_any]
+                log_odds.append(fold.predictor(scores, design))
                 targets.append(fold.target[has_any])
         return inverse_temperature(np.vstack(log_odds), np.vstack(targets))
 
-    def probabilities(self, new: Scores) -> np.ndarray:
+    def probabilities(self, new: Scores, design: np.ndarray | None) -> np.ndarray:
         """Return the calibrated probabilities, (n_samples, n_classes)."""
-        log_odds = self(new, None)
+        log_odds = self(new, design)
         for rows, own in _by_views_present(new):
             log_odds[rows] *= self.calibration(list(own))
         return np.asarray(np.exp(log_probabilities(log_odds)))

@@ -90,12 +90,13 @@ class Fold:
             predictor=Predictor.of(known, self.train, self.fits[fit]),
             scores=[own[:, fit, :n_components] for own in self.test_scores[:n_views]],
             target=self.test.target,
+            design=self.test.samples.design,
         )
 
     def predictions(self, fit: int, n_components: int) -> np.ndarray:
         """Return that predictor's log-odds or numbers for the held-out samples."""
         held_out = self.out_of_fold(fit, n_components)
-        return held_out.predictor(dict(enumerate(held_out.scores)), self.test.samples.design)
+        return held_out.predictor(dict(enumerate(held_out.scores)), held_out.design)
 
     @cached_property
     def _spreads(self) -> list[np.ndarray]:

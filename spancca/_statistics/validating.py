@@ -82,7 +82,8 @@ class Validator:
 
     def validate(self, problem: Problem, options: Options) -> Validation[MultiResult]:
         """Tune on all samples, cross-fit, test, and return what may be claimed."""
-        problem = replace(problem, samples=with_usual_terms(problem.samples))
+        samples = with_usual_terms(problem.samples)
+        problem = replace(problem, samples=samples, classifies_with_covariates=True)
         parts = outer_parts(problem, self.outer_cv, options)
         with options.running():
             tuning = self.tuner.tune(problem, options)
