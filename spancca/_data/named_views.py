@@ -58,7 +58,7 @@ def view_title(name: Any) -> str:
 
 
 def empty_rows(table: Table, columns: np.ndarray) -> np.ndarray:
-    """Return a mask of the rows that are NaN in all of these columns."""
+    """Return a mask of the rows that are NaN in all these columns."""
     k, m = table.shape
     if not table.is_stored and not np.isnan(table.cells(columns[:1])).any():
         return np.zeros(k, bool)
@@ -67,16 +67,16 @@ def empty_rows(table: Table, columns: np.ndarray) -> np.ndarray:
     return np.asarray(gaps_times(table, is_counted)[:, 0] == len(columns))
 
 
-def imputes_whole_rows(width: int, missing: str, join: str) -> bool:
-    """In a view of one column, an empty row is a cell to impute, unless the join is outer."""
-    return width == 1 and missing == "mean" and join != "outer"
-
-
 def without_empty_rows(samples: Samples, n_views: int, missing: str, join: str) -> Samples:
-    """Return the samples, with each row that is all NaN counted as absent from its view."""
+    """Count a row that is all NaN as absent from its view.
+
+    In a view of one column it could as well be a cell to impute. It is, unless the join is outer.
+    """
+    imputes_lone_cells = missing == "mean" and join != "outer"
     for view, table in enumerate(samples.tables[:n_views]):
-        if not imputes_whole_rows(table.shape[1], missing, join):
-            samples = samples.without_rows(view, empty_rows(table, np.arange(table.shape[1])))
+        if table.shape[1] == 1 and imputes_lone_cells:
+            continue
+        samples = samples.without_rows(view, empty_rows(table, np.arange(table.shape[1])))
     return samples
 
 

@@ -13,7 +13,7 @@ from .covariates import Encoding, read_covariates
 from .labels import ABSENT, Rows
 from .lazy_views import lazy_view
 from .moments import check_cells
-from .named_views import empty_rows, imputes_whole_rows
+from .named_views import empty_rows
 from .new_levels import unseen_effects, without_new_levels
 from .preprocess import Prepared
 from .reading import as_table
@@ -83,16 +83,11 @@ class Scorer:
             )
         return np.array([position.get(name, ABSENT) for name in self.names])
 
-    def unmeasured_rows(self, table: Table, join: str) -> np.ndarray:
-        """Return a mask of the rows that hold nothing to score.
-
-        Where gaps are imputed, those are the rows that lack every selected variable.
-        """
-        if imputes_whole_rows(len(self.centre), self.missing, join):
+    def imputed_rows(self, table: Table) -> np.ndarray:
+        """Return a mask of the rows in which every selected variable would be imputed."""
+        if self.missing != "mean" or not table.shape[0]:
             return np.zeros(table.shape[0], bool)
-        if self.missing == "mean":
-            return empty_rows(table, self.positions(table)[self.is_selected])
-        return empty_rows(table, np.arange(table.shape[1]))
+        return empty_rows(table, self.positions(table)[self.is_selected])
 
     def scores(
         self, table: Table, design: np.ndarray | None, unseen: np.ndarray | None = None

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import partial
 from itertools import combinations
 from typing import Any, NamedTuple
 
@@ -9,6 +10,7 @@ import numpy as np
 
 from .._runtime.checks import check_count, is_number
 from .._runtime.memory import require_memory
+from .blocks import gather, places_within
 from .covariates import regression
 from .lazy_views import lazy_view
 from .moments import column_moments
@@ -55,7 +57,7 @@ def selected_variables(
     found = {}
     for view, name in enumerate(given):
         scorer = scorers[name]
-        chosen = _heaviest(weights[name], component, top)
+        chosen = heaviest(weights[name], component, top)
         columns = scorer.positions(samples.tables[view])[chosen]
         names = chosen if scorer.names is None else scorer.names[chosen]
         found[name] = Selected(names=names, values=_standardised(samples, view, columns))
@@ -83,12 +85,24 @@ def _whole_outcome(samples: Samples) -> Selected:
     return Selected(names=names, values=_standardised(samples, len(samples.tables) - 1, columns))
 
 
-def _heaviest(weights: np.ndarray, component: int | None, top: int | None) -> np.ndarray:
+def heaviest(weights: np.ndarray, component: int | None, top: int | None) -> np.ndarray:
     """Return the positions of the variables that have a weight, heaviest first."""
     magnitudes = np.abs(weights)
     heaviness = magnitudes.max(axis=1) if component is None else magnitudes[:, component]
     chosen = np.argsort(-heaviness, kind="stable")[: np.count_nonzero(heaviness)]
     return chosen if top is None else chosen[: check_count("top", top)]
+
+
+def _used_cells(used: np.ndarray, block: Table, _: np.ndarray, columns: slice) -> np.ndarray:
+    return block.cells(used[places_within(used, columns)] - columns.start)
+
+
+def column_values(table: Table, columns: np.ndarray) -> np.ndarray:
+    """Return some columns of a table as they were given, (n_samples, n_columns), with NaN gaps."""
+    if not table.is_stored:
+        return table.cells(columns)
+    used, order = np.unique(columns, return_inverse=True)
+    return gather(table, partial(_used_cells, used), used, "reading")[:, order]
 
 
 def _standardised(samples: Samples, view: int, columns: np.ndarray) -> np.ndarray:

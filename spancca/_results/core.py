@@ -169,10 +169,10 @@ class MultiResult:
         Parameters
         ----------
         views : dict, list or MuData
-            A list has None for an absent view. A view needs only the selected variables: the
-            others may be all NaN, or if named be left out. A row that has none of the selected
-            ones is absent too, except in a view of one column, which ``missing="mean"`` imputes
-            where the join is not outer.
+            A list has None for an absent view. A row that is all NaN is absent too, except a
+            lone cell that ``missing="mean"`` imputes where the join is not outer. A view needs
+            only the selected variables: the others may be all NaN, or if named be left out. A new
+            sample whose selected variables are all imputed gives a warning.
         covariates : table, dict or None
             Those of the new samples, if the fit used any.
         join : "exact", "inner", "outer" or None
@@ -206,6 +206,8 @@ class MultiResult:
         new_levels: NewLevels = "raise",
     ) -> Any:
         """The outcome of new samples, from whichever views each has. Arguments as in `transform`.
+
+        A sample lacks a view if none of the selected variables was measured in it.
 
         Returns
         -------
@@ -326,7 +328,7 @@ class MultiResult:
         as_frame: bool,
     ) -> dict[Any, Any]:
         scores, samples = self._require_learned().scores(
-            views, covariates, join, new_levels, n_jobs
+            views, covariates, join, new_levels, n_jobs, self.scores
         )
         if not check_flag("as_frame", as_frame):
             return scores

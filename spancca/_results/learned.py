@@ -7,13 +7,21 @@ from typing import Any
 import numpy as np
 
 from .._data.covariates import Encoding
-from .._data.named_views import container_rows, known_views, sample_list, view_title
+from .._data.named_views import (
+    container_rows,
+    known_views,
+    sample_list,
+    view_title,
+    without_empty_rows,
+)
 from .._data.outcome import Outcome
 from .._data.samples import Samples
 from .._data.scoring import Scorer, new_samples, view_scores
 from .._runtime.checks import check_choice, warn
 from .._runtime.threads import thread_budget
 from .prediction import Predictor
+
+_ROUNDING = 1e-5  # of the largest score
 
 
 @dataclass(frozen=True)
@@ -40,37 +48,57 @@ class Learned:
         cleanings = [scorer.cleaning for scorer in self.scorers.values()]
         return any(each is not None and each.limit is not None for each in cleanings)
 
+    def _read(
+        self, views: Any, covariates: Any, join: str | None, new_levels: str, *, to_predict: bool
+    ) -> tuple[dict[Any, Scorer], Samples]:
+        """Return the scorers of the given views and the aligned samples, in the caller's order.
+
+        A row that is all NaN counts as absent. To predict, so does one that is NaN in all the
+        selected variables.
+        """
+        given = known_views(views, list(self.scorers))
+        join = check_choice("join", join or self.join, ("exact", "inner", "outer"))
+        scorers = {name: self.scorers[name] for name in given}
+        titles = [name if self.is_pair else view_title(name) for name in given]
+        inputs = list(zip(scorers.values(), given.values(), titles, strict=True))
+        container = container_rows(views)
+        samples = new_samples(inputs, covariates, self.encoding, join, container, new_levels)
+        if self.is_pair:
+            return scorers, samples
+        missing = next(iter(scorers.values())).missing
+        samples = without_empty_rows(samples, len(given), missing, join)
+        if to_predict:
+            for view, scorer in enumerate(scorers.values()):
+                samples = samples.without_rows(view, scorer.imputed_rows(samples.tables[view]))
+        _refuse_samples_without_views(samples)
+        return scorers, samples
+
+    def _scores(self, scorers: Mapping[Any, Scorer], samples: Samples) -> dict[Any, np.ndarray]:
+        """Return (n_samples, n_components) for each of these views, in the fit's order."""
+        scores = dict(zip(scorers, view_scores(list(scorers.values()), samples), strict=True))
+        return {name: scores[name] for name in self.scorers if name in scores}
+
     def scores(
         self,
         views: Any,
         covariates: Any,
         join: str | None,
         new_levels: str,
-        n_jobs: int | None = None,
+        n_jobs: int | None,
+        training_scores: Mapping[Any, np.ndarray],
     ) -> tuple[dict[Any, np.ndarray], Samples]:
         """Return each given view's scores, (n_samples, n_components), and the aligned samples.
 
         The rows follow the caller's views, and the dict follows the fit's. None for `join` or
         `n_jobs` means as in the fit.
         """
-        given = known_views(views, list(self.scorers))
-        join = check_choice("join", join or self.join, ("exact", "inner", "outer"))
-        scorers = [self.scorers[name] for name in given]
-        titles = [name if self.is_pair else view_title(name) for name in given]
-        inputs = list(zip(scorers, given.values(), titles, strict=True))
         with thread_budget(n_jobs or self.n_jobs):
-            container = container_rows(views)
-            samples = new_samples(inputs, covariates, self.encoding, join, container, new_levels)
-            for view, scorer in enumerate(scorers):
-                if not self.is_pair:
-                    unmeasured = scorer.unmeasured_rows(samples.tables[view], join)
-                    samples = samples.without_rows(view, unmeasured)
-                elif scorer.missing == "mean":
-                    _warn_of_unmeasured(scorer, samples, view)
-            scores = dict(zip(given, view_scores(scorers, samples), strict=True))
-        if not self.is_pair:
-            _refuse_samples_without_views(scores, samples)
-        return {name: scores[name] for name in self.scorers if name in scores}, samples
+            scorers, samples = self._read(views, covariates, join, new_levels, to_predict=False)
+            scores = self._scores(scorers, samples)
+            for view, (name, scorer) in enumerate(scorers.items()):
+                if not _are_same(scores[name], training_scores[name]):
+                    _warn_of_imputed_rows(scorer, samples, view)
+        return scores, samples
 
     def require_predictor(self) -> Predictor:
         if self.predictor is None:
@@ -82,26 +110,36 @@ class Learned:
     def scores_by_position(
         self, views: Any, covariates: Any, join: str | None, new_levels: str
     ) -> tuple[dict[int, np.ndarray], Samples]:
-        """Return `scores`, keyed as a predictor takes them."""
-        scores, samples = self.scores(views, covariates, join, new_levels)
+        """Return the scores to predict from, keyed as a predictor takes them, and the samples."""
+        with thread_budget(self.n_jobs):
+            scorers, samples = self._read(views, covariates, join, new_levels, to_predict=True)
+            scores = self._scores(scorers, samples)
         names = list(self.scorers)
         return {names.index(name): own for name, own in scores.items()}, samples
 
 
-def _warn_of_unmeasured(scorer: Scorer, samples: Samples, view: int) -> None:
-    """In a two-view result no sample can lack a view, so it gets a score from imputed cells."""
+def _are_same(scores: np.ndarray, training_scores: np.ndarray) -> bool:
+    """Whether these are the training samples again, whose gaps the caller let the fit impute."""
+    if scores.shape != training_scores.shape:
+        return False
+    tolerance = _ROUNDING * np.nanmax(np.abs(training_scores))
+    return np.allclose(scores, training_scores, rtol=0, atol=tolerance, equal_nan=True)
+
+
+def _warn_of_imputed_rows(scorer: Scorer, samples: Samples, view: int) -> None:
     table = samples.tables[view]
-    unmeasured = scorer.unmeasured_rows(table, "exact")
-    if unmeasured.any():
+    is_imputed = samples.has(view)
+    is_imputed[is_imputed] = scorer.imputed_rows(table)
+    if is_imputed.any():
         warn(
-            f"samples {sample_list(samples, unmeasured)} lack every selected variable of "
+            f"samples {sample_list(samples, is_imputed)} lack every selected variable of "
             f"{table.name}, so their scores are only the average: drop them, or measure those "
             "variables"
         )
 
 
-def _refuse_samples_without_views(scores: Mapping[Any, np.ndarray], samples: Samples) -> None:
-    lacks_all = np.all([np.isnan(own[:, 0]) for own in scores.values()], axis=0)
+def _refuse_samples_without_views(samples: Samples) -> None:
+    lacks_all = np.all([~samples.has(view) for view in range(len(samples.tables))], axis=0)
     if lacks_all.any():
         raise ValueError(
             f"samples {sample_list(samples, lacks_all)} are missing (all NaN) in every view that "

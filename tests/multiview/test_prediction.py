@@ -160,14 +160,14 @@ def test_a_sample_without_any_selected_variable_lacks_the_view(study, count, is_
     gappy = views["a"].copy()
     gappy.loc[gappy.index[0], markers] = np.nan
     gappy = gappy[markers] if is_panel else gappy
-    for method in (result.predict, result.predict_proba, result.transform):
+    for method in (result.predict, result.predict_proba):
         with pytest.raises(ValueError, match="in the selected variables"):
             method({"a": gappy})
     from_the_other = result.predict_proba({"b": views["b"]})[0]
     assert_allclose(result.predict_proba({**views, "a": gappy})[0], from_the_other)
 
 
-def test_two_views_warn_of_a_score_that_is_all_imputed(small):
+def test_a_new_score_that_is_all_imputed_gives_a_warning(small):
     result = spancca.fit(small.X, small.Y, 3, 3, missing="mean")
     gappy = small.X.copy()
     selected = np.flatnonzero(result.u)
@@ -176,6 +176,10 @@ def test_two_views_warn_of_a_score_that_is_all_imputed(small):
     gappy[4, selected[0]] = np.nan
     with pytest.warns(UserWarning, match="samples 4 lack every selected variable of X"):
         result.transform(gappy)
+    refitted = multiview.fit([gappy, small.Y], 3, missing="mean")
+    assert_allclose(refitted.transform([gappy, None])[0], refitted.scores[0], atol=1e-12)
+    with pytest.warns(UserWarning, match="samples 4 lack every selected variable of view 0"):
+        refitted.transform([gappy[:9], None])
 
 
 @pytest.mark.parametrize("has_classes", [False, True])
