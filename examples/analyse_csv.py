@@ -4,6 +4,8 @@ Each file has a row for each sample, and a column that names them. csv_tables.py
 """
 
 import argparse
+import csv
+import io
 import sys
 from pathlib import Path
 
@@ -17,6 +19,7 @@ TRANSFORMS = "none", "log", "clr", "rank"
 LEAST_PREVALENCE = 0.1  # the logs of a rarer variable say little but whether it was seen
 # The library's errors name its arguments, which are options here.
 OPTIONS = {'missing="mean"': "--impute", 'join="inner"': "--shared"}
+FORMULA_STARTS = "=", "+", "-", "@"
 
 
 def transformed(table: pd.DataFrame, transform: str, path: Path) -> pd.DataFrame:
@@ -35,6 +38,17 @@ def transformed(table: pd.DataFrame, transform: str, path: Path) -> pd.DataFrame
         return np.log(common + smallest / 2)
     logs = np.log(common + smallest.min() / 2)
     return logs.sub(logs.mean(axis=1), axis=0)
+
+
+def as_text(cell: object) -> object:
+    """Return a name that a spreadsheet would run as a formula with an apostrophe before it."""
+    is_formula = isinstance(cell, str) and cell.lstrip().startswith(FORMULA_STARTS)
+    return f"'{cell}" if is_formula else cell
+
+
+def write_csv(frame: pd.DataFrame, path: Path) -> None:
+    """Write it for a spreadsheet. Excel reads UTF-8 only after a byte order mark."""
+    frame.map(as_text).to_csv(path, index=False, encoding="utf-8-sig", quoting=csv.QUOTE_NONNUMERIC)
 
 
 def analyse(arguments: argparse.Namespace) -> None:
@@ -66,8 +80,8 @@ def analyse(arguments: argparse.Namespace) -> None:
     folder.mkdir(parents=True, exist_ok=True)
     names = arguments.x.stem, arguments.y.stem
     spancca.plot.report(validation, view_names=names).savefig(folder / "analysis.png", dpi=150)
-    validation.to_frame().to_csv(folder / "findings.csv", index=False)
-    validation.result.to_frame().to_csv(folder / "weights.csv", index=False)
+    write_csv(validation.to_frame(), folder / "findings.csv")
+    write_csv(validation.result.to_frame(), folder / "weights.csv")
     print(f"Wrote analysis.png, findings.csv and weights.csv in {folder}")
 
 
@@ -97,6 +111,8 @@ def parse_arguments() -> argparse.Namespace:
 
 
 if __name__ == "__main__":
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a console may lack some letters of a name
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         analyse(parse_arguments())
     except (OSError, LookupError, ValueError) as error:

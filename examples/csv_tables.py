@@ -1,7 +1,8 @@
 """Read tables of samples from text files, as spreadsheets and R write them. For the examples.
 
 A header names the variables, and one column names the samples: the column of distinct names that
-the files share most. Titles above the header, and other columns of text, are left out.
+the files share most. Titles above the header, totals below the samples, and other columns of text
+are left out.
 """
 
 import argparse
@@ -16,6 +17,7 @@ from dataclasses import dataclass
 from itertools import product
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 BYTE_ORDER_MARKS = {
@@ -29,6 +31,8 @@ MISSING = {"", "na", "n/a", "#n/a", "nan", "null"}
 NUMERAL = re.compile(r"[^\w]*\d[\d\W]*([eE]\W?\d+)?")
 BAND = re.compile(r"[\d.]+ ?(\+|[-\N{EN DASH}] ?[\d.]+)|[<>]=? ?[\d.]+")
 ID_HEADING = re.compile(r"^$|(^|[\W_])(id|sample|subject|patient)$", re.IGNORECASE)
+SUMMARY = re.compile(r"\W*((grand|column) )?(totals?|sum|mean|average)\W*", re.IGNORECASE)
+TOTAL_TOLERANCE = 1e-3  # of the sum of the cells' sizes, for numbers that were rounded
 
 
 @dataclass(frozen=True)
@@ -152,6 +156,37 @@ def as_numbers(path: Path, column: Column, decimal: str) -> list[float | None]:
     return numbers
 
 
+def ends_in_total(column: Column, decimal: str) -> bool | None:
+    """Whether the last cell is the sum of the others. None if the column cannot show that."""
+    numbers = [as_number(cell, decimal) for cell in column.cells]
+    if None in numbers:
+        return None
+    *others, last = np.nan_to_num(numbers, posinf=0, neginf=0)
+    if np.count_nonzero(others) < 3:
+        return None
+    return bool(abs(sum(others) - last) <= TOTAL_TOLERANCE * np.abs(others).sum())
+
+
+def ends_in_summary(table: list[Column], decimal: str) -> bool:
+    """Whether the last row is called a total or a mean, or in most columns is the sum."""
+    for column in table:
+        *others, last = column.cells
+        if SUMMARY.fullmatch(last) and last not in others:
+            return True
+    are_totals = [ends_in_total(column, decimal) for column in table]
+    return are_totals.count(True) > max(are_totals.count(False), 1)
+
+
+def without_summaries(path: Path, table: list[Column], decimal: str) -> list[Column]:
+    """Return the table without any last rows of totals or means, and say so."""
+    while len(table[0].cells) > 1 and ends_in_summary(table, decimal):
+        start = ", ".join(column.cells[-1] for column in table[:3])
+        reason = "which holds totals or means"
+        print(f"{path}: left out the last row ({start}, ...), {reason}", file=sys.stderr)
+        table = [Column(column.heading, column.cells[:-1]) for column in table]
+    return table
+
+
 def as_view(path: Path, table: list[Column], ids: Column, decimal: str) -> pd.DataFrame:
     """Return the columns of numbers, indexed by sample."""
     variables = []
@@ -195,10 +230,14 @@ class Reader:
         """Return the reader that those options describe."""
         return cls(id_heading=arguments.id, encoding=arguments.encoding, decimal=arguments.decimal)
 
+    def columns(self, path: Path) -> list[Column]:
+        """Return a file's columns, with a cell for each sample."""
+        return without_summaries(path, read_columns(path, self.encoding), self.decimal)
+
     def views(self, x: Path, y: Path) -> tuple[pd.DataFrame, pd.DataFrame]:
         """Return both files' numbers, indexed by sample."""
-        first = read_columns(x, self.encoding)
-        second = read_columns(y, self.encoding)
+        first = self.columns(x)
+        second = self.columns(y)
         x_ids, y_ids = id_columns(first, second, self.id_heading)
         return as_view(x, first, x_ids, self.decimal), as_view(y, second, y_ids, self.decimal)
 
@@ -206,7 +245,7 @@ class Reader:
         self, path: Path, samples: pd.Index, quantities: Sequence[str], labels: Sequence[str]
     ) -> pd.DataFrame:
         """Return these columns for the samples that the file has. Words and bands are labels."""
-        table = read_columns(path, self.encoding)
+        table = self.columns(path)
         by_heading = {column.heading: column for column in table}
         known = Column(self.id_heading or "sample", samples.tolist())
         _, ids = id_columns([known], table, self.id_heading)

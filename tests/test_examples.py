@@ -1,5 +1,6 @@
 """Each example, at a small size."""
 
+import codecs
 import re
 import runpy
 import sys
@@ -9,6 +10,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
+from csv_tables import Reader
 
 import spancca
 from benchmarks.real_data import cases, data_folder
@@ -142,6 +144,34 @@ def test_analyse_csv_names_a_title_that_it_cannot_tell_from_a_header(run_example
     Path("x.csv").write_text("Liver study,\n" + tables[0].iloc[:, :1].to_csv(), encoding="utf-8")
     with pytest.raises(SystemExit, match="remove any title above the header"):
         run_example("analyse_csv", "x.csv", "y.csv")
+
+
+@pytest.mark.parametrize("label", ["Total", "", "Summe"])
+def test_analyse_csv_leaves_out_a_last_row_of_totals(run_example, tables, capsys, label):
+    tables = [table.round(3) for table in tables]
+    printed = analyse(run_example, tables, {})
+    summed = [pd.concat([table, table.sum().to_frame(label).T]) for table in tables]
+    assert analyse(run_example, summed, {}) == printed
+    averaged = pd.concat([summed[0], tables[0].mean().to_frame("Mean:").T])
+    assert analyse(run_example, (averaged, tables[1]), {}) == printed
+    Reader(id_heading=None, encoding="utf-8", decimal=".").columns(Path("x.csv"))
+    assert capsys.readouterr().err.count("x.csv: left out the last row") == 2
+
+
+def test_analyse_csv_writes_names_as_text_whatever_the_console(run_python, tables, tmp_path):
+    names = ["=1+1", "+IFN-\N{GREEK SMALL LETTER GAMMA}", "-gene", "@a;=2", "plain"]
+    X, Y = tables
+    X.set_axis(names, axis=1).to_csv(tmp_path / "x.csv")
+    Y.add_suffix("\N{GREEK SMALL LETTER BETA}").to_csv(tmp_path / "y.csv")
+    script = EXAMPLES / "analyse_csv.py"
+    printed = run_python(script, "x.csv", "y.csv", *QUICK, env={"PYTHONIOENCODING": "cp1252"})
+    assert "\\u03b2" in printed
+    path = tmp_path / "spancca_output/weights.csv"
+    assert path.read_bytes().startswith(codecs.BOM_UTF8)
+    weights = pd.read_csv(path)
+    written = set(weights.query("view == 'X'")["variable"])
+    assert len(written) > 1 and written <= {"plain", *(f"'{name}" for name in names[:4])}
+    assert weights["weight"].dtype == float and weights["weight"].min() < 0
 
 
 def test_analyse_csv_passes_on_transformed_tables_and_aligned_metadata(run_example, tables, rng):
