@@ -10,6 +10,7 @@ import numpy as np
 from ._components.deflation import Component, Deflation
 from ._components.extraction import extract
 from ._constraints import Level, Plan
+from ._data.named_views import view_title
 from ._data.outcome import Outcome
 from ._data.preprocess import Prepared, prepare
 from ._data.products import joint_gram
@@ -67,6 +68,18 @@ class Problem:
     def predictive_columns(self) -> np.ndarray:
         """The positions in the covariates' design of the columns that help to predict."""
         return predictive_columns(self.samples, self.target)
+
+    @property
+    def n_linked_units(self) -> int:
+        """The independent samples or groups that have both tables of some linked pair."""
+        has = self.samples.has
+        is_linked = np.any([has(i) & has(j) for i, j in self.design], axis=0)
+        return len(np.unique(self.samples.units[is_linked]))
+
+    def title(self, view: int) -> str:
+        """Return what to call a view in a message."""
+        name = self.names[view]
+        return str(name) if self.is_pair else view_title(name)
 
     def take(self, rows: np.ndarray) -> "Problem":
         return replace(self, samples=self.samples.take(rows))

@@ -1,6 +1,7 @@
 """What a release pickled opens in every later one. The stored files are never regenerated."""
 
 import pickle
+import re
 from pathlib import Path
 
 import matplotlib.pyplot as plt
@@ -112,12 +113,22 @@ def test_every_result_of_version_3_reports_the_same(name):
     stored = THIRD["results"][name]
     expected = THIRD["expected"][name]
     assert_same_columns(stored.to_frame(), expected["frame"])
-    assert repr(stored) == expected["repr"]
+    figures = re.compile(r"\d[\d.]*\d")
+    assert figures.findall(repr(stored)) == figures.findall(expected["repr"])
     for field, value in expected.get("fields", {}).items():
         np.testing.assert_equal(getattr(stored, field), value)
     if "validate" in name:
         assert spancca.plot.report(stored).axes
     plt.close("all")
+
+
+def test_a_stored_validation_says_what_its_figures_meant():
+    def text(name):
+        return " ".join(repr(THIRD["results"][f"multiview.validate with {name}"]).split())
+
+    assert "error of the views alone" in text("classes and curved covariates")
+    assert "with minus the outcome" in text("numbers and curved covariates")
+    assert "Note" not in text("classes")
 
 
 @pytest.mark.parametrize("name", THIRD["results"])

@@ -1,20 +1,39 @@
 """A validation in words, as the paragraph of results that a paper might have."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from .._results.pair import as_core
-
-if TYPE_CHECKING:
-    from .validation import Validation
+from .labelling import both_ends
+from .verdict import MOST_DIGITS, SIGNIFICANT, Link, Support, Verdict
 
 Titles = Mapping[Any, str]  # by view
 
-SIGNIFICANT = 0.05
 _MOST_NAMED = 3  # variables of each view
 _LONGEST_NAME = 40  # characters; the end is kept, where a taxon's name is most specific
+
+_HEADLINES = {
+    Support.CLEAR: "An association was found between {} {}.",
+    Support.UNCERTAIN: "The test shows a link between {} {}, but its strength is uncertain.",
+    Support.NONE: "The test is significant for {} {}, but held-out samples do not bear it out.",
+}
+# What a significant test means beside a held-out score that is not clearly better than chance.
+_DOUBTS_OF_CORRELATION = {
+    Support.UNCERTAIN: "That interval includes 0, so this pattern may not hold in new samples.",
+    Support.NONE: (
+        "The p-value may then come from a few unusual samples, from a link too weak to fit, or "
+        "from chance."
+    ),
+}
+_DOUBTS_OF_ERROR = {
+    Support.UNCERTAIN: (
+        "The interval includes that baseline, so the views may add nothing to a prediction."
+    ),
+    Support.NONE: "So the views do not help to predict, even if some variables follow the outcome.",
+}
+_MIXED = "That is better than chance, although the test found nothing: more samples would decide."
 
 
 def _listed(items: Sequence[Any]) -> str:
@@ -28,7 +47,12 @@ def usual_titles(views: Iterable[Any]) -> dict[Any, str]:
 
 
 def p_in_words(value: float) -> str:
-    return "p < 0.0001" if value < 1e-4 else f"p = {value:.2g}"
+    """One that is just above the level of significance is not rounded down to it."""
+    if value < 1e-4:
+        return "p < 0.0001"
+    if float(f"{value:.2g}") <= SIGNIFICANT < value:
+        return f"p = {max(value, SIGNIFICANT + 1e-4):.3g}"
+    return f"p = {value:.2g}"
 
 
 def auc_in_words(value: float) -> str:
@@ -36,48 +60,134 @@ def auc_in_words(value: float) -> str:
     return f"{value:.3f}" if value >= 0.995 else f"{value:.2f}"
 
 
-def _estimate(validation: "Validation[Any]", component: int) -> str:
-    low, high = validation.held_out_interval[:, component]
-    digits = 3 if high - low < 0.05 else 2
-    value = validation.held_out[component]
-    return f"{value:.{digits}f} (95% interval {low:.{digits}f} to {high:.{digits}f})"
+def _digits(verdict: Verdict, component: int) -> int:
+    """Return the fewest that show the interval's width, and on which side of chance it lies."""
+    _, low, high = verdict.estimate(component)
+    is_better = verdict.gains(component) > 0
+    for digits in range(3 if high - low < 0.05 else 2, MOST_DIGITS):
+        if np.array_equal(verdict.gains(component, digits) > 0, is_better):
+            return digits
+    return MOST_DIGITS
 
 
-def _headline(validation: "Validation[Any]", titles: Titles) -> str:
+def _estimate(verdict: Verdict, component: int) -> str:
+    spec = f"z.{_digits(verdict, component)}f"
+    value, low, high = verdict.estimate(component)
+    return f"{value:{spec}} (95% interval {low:{spec}} to {high:{spec}})"
+
+
+def _samples(verdict: Verdict, views: Iterable[Any]) -> str:
+    """Return how many samples a claim about these views rests on."""
+    rows = verdict.rows_linking(views)
+    n_samples = int(rows.sum())
+    n_units = verdict.n_units(rows)
+    groups = f" from {n_units:,} groups" if n_units < n_samples else ""
+    if rows.all():
+        return f"{n_samples:,} samples{groups}"
+    which = "that have the data" if verdict.has_outcome else "that they share"
+    return f"the {n_samples:,} samples{groups} {which}"
+
+
+def _headline(verdict: Verdict, titles: Titles) -> str:
     """Return the sentence that says whether anything was found, and between what."""
-    views = list(validation.qvalues)
-    n_samples = len(validation.scores[views[0]])
-    samples = f"{n_samples:,} samples"
-    if validation.n_units < n_samples:
-        samples += f" from {validation.n_units:,} groups"
-    has_outcome = validation.baseline is not None
-    outcome = ["the outcome"] if has_outcome else []
-    pvalue = validation.pvalue[0]
-    evidence = f"in {samples} ({p_in_words(pvalue)})."
-    everything = _listed([*titles.values(), *outcome])
-    if pvalue > SIGNIFICANT:
-        return f"No association was found between {everything} {evidence}"
-    linked = [view for view in views if validation.view_pvalues[view][0] <= SIGNIFICANT]
-    parties = [*(titles[view] for view in linked), *outcome]
-    between = _listed(parties) if len(parties) > 1 else f"some of {everything}"
-    return f"An association was found between {between} {evidence}"
+    outcome = ["the outcome"] if verdict.has_outcome else []
+    views = verdict.linked_views(0)
+    has_parties = len(views) + len(outcome) > 1
+    if not has_parties:
+        views = list(titles)
+    between = _listed([*(titles[view] for view in views), *outcome])
+    evidence = f"in {_samples(verdict, views)} ({p_in_words(verdict.validation.pvalue[0])})"
+    if not verdict.n_found:
+        return f"No association was found between {between} {evidence}."
+    between = between if has_parties else f"some of {between}"
+    return _HEADLINES[verdict.support(0)].format(between, evidence)
 
 
-def _prediction(validation: "Validation[Any]") -> Iterator[str]:
-    learned = as_core(validation.result)._require_learned()
-    other = "a constant guess" if learned.encoding is None else "the covariates alone"
+def _coverage(verdict: Verdict, titles: Titles) -> Iterator[str]:
+    """Yield how many samples each part rests on, if some lack a view and there are several."""
+    validation = verdict.validation
+    if all(validation._has(view).all() for view in titles):
+        return
+    if validation.pair_correlations is None:
+        counts = [f"{n:,} have {titles[view]}" for view, n in validation.n_samples.items()]
+        yield f"Of all {len(validation._target):,} samples, {_listed(counts)}."
+    elif len(validation.pair_correlations) > 1:
+        counts = [
+            f"{titles[a]} and {titles[b]} share {verdict.rows_linking([a, b]).sum():,}"
+            for a, b in validation.pair_correlations
+        ]
+        yield f"Each correlation rests on the samples that have both views: {'; '.join(counts)}."
+
+
+def _sources(verdict: Verdict) -> tuple[str, str]:
+    """Return what the prediction is made from, unless that is just the views, and the baseline."""
+    learned = as_core(verdict.validation.result)._require_learned()
+    known = ["which views a sample has"] if verdict.validation._telling_views else []
+    source = ""
+    if learned.encoding is not None:
+        known.insert(0, "the covariates")
+        uses_covariates = learned.require_predictor().design is not None  # older ones did not
+        source = " of views and covariates together" if uses_covariates else " of the views alone"
+    return source, f"{_listed(known)} alone" if known else "a constant guess"
+
+
+def _errors_by_part(verdict: Verdict) -> Iterator[str]:
+    """Yield the errors of the classes, or of a numeric outcome's columns if it has several."""
+    validation = verdict.validation
+    names = validation.result._outcome_columns()
+    if validation.auc is not None and validation.class_errors is not None:
+        by_class = zip(names, validation.class_errors, strict=True)
+        errors = _listed([f"{error:.0%} for {name}" for name, error in by_class])
+        among = " among samples with the same views" if validation._telling_views else ""
+        area = auc_in_words(validation.auc.mean())
+        yield f"The errors are {errors}, and the mean AUC{among} is {area}."
+    elif len(names) > 1 and validation.column_errors is not None:
+        own = validation.column_errors
+        baselines = validation.column_baselines
+        assert baselines is not None
+        order = np.argsort(own - baselines, kind="stable")
+        labels = [name if isinstance(name, str) else f"column {name}" for name in names.tolist()]
+        texts = [f"{labels[j]} {own[j]:.2f} ({baselines[j]:.2f})" for j in order]
+        yield f"By column, with its baseline, it is: {', '.join(both_ends(texts))}."
+        if n_useless := np.count_nonzero(own.round(2) >= baselines.round(2)):
+            yield f"The views do not help to predict {n_useless:,} of the {len(own):,} columns."
+
+
+def _doubts(verdict: Verdict, component: int) -> Iterator[str]:
+    """Yield what it means if the test and the held-out score disagree."""
+    support = verdict.support(component)
+    if not verdict.n_found:
+        if support is Support.CLEAR:
+            yield _MIXED
+    elif support is not Support.CLEAR:
+        yield (_DOUBTS_OF_ERROR if verdict.has_outcome else _DOUBTS_OF_CORRELATION)[support]
+
+
+def _prediction(verdict: Verdict) -> Iterator[str]:
+    validation = verdict.validation
+    source, other = _sources(verdict)
     unit = "" if validation.auc is not None else ", in standard deviations,"
     yield (
-        f"On new samples the {validation.metric}{unit} should be {_estimate(validation, -1)}, "
-        f"against {validation.baseline:.2f} from {other}."
+        f"On new samples the {validation.metric}{source}{unit} should be {_estimate(verdict, 0)}, "
+        f"against {verdict.chance:.{_digits(verdict, 0)}f} from {other}."
     )
-    if validation.auc is not None and validation.class_errors is not None:
-        by_class = zip(validation.result.classes, validation.class_errors, strict=True)
-        errors = _listed([f"{error:.0%} for {name}" for name, error in by_class])
-        yield f"The errors are {errors}, and the mean AUC is {auc_in_words(validation.auc.mean())}."
+    yield from _doubts(verdict, 0)
+    yield from _errors_by_part(verdict)
 
 
-def _variables(validation: "Validation[Any]", view: Any, title: str, component: int) -> str:
+def _correlation(verdict: Verdict, component: int) -> Iterator[str]:
+    kind = "mean correlation" if len(verdict.validation.qvalues) > 2 else "correlation"
+    of = "the scores" if verdict.n_tested == 1 else f"component {component}"
+    estimate = _estimate(verdict, component)
+    if verdict.support(component) is Support.NONE:  # a negative one is no forecast
+        yield f"On held-out samples, the {kind} of {of} was {estimate}, no better than chance."
+    else:
+        yield f"On new samples, the {kind} of {of} should be {estimate}."
+    yield from _doubts(verdict, component)
+
+
+def _variables(verdict: Verdict, view: Any, title: str, component: int) -> str:
+    validation = verdict.validation
     found = validation._found(view, component)
     names = as_core(validation.result).variable_names[view]
     text = f"{len(found):,} of the {len(validation.qvalues[view]):,} variables of {title}"
@@ -88,47 +198,48 @@ def _variables(validation: "Validation[Any]", view: Any, title: str, component: 
     return f"{text} ({'led by ' if len(found) > _MOST_NAMED else ''}{', '.join(leaders)})"
 
 
-def _findings(
-    validation: "Validation[Any]", titles: Titles, component: int, subject: str
-) -> Iterator[str]:
+def _findings(verdict: Verdict, titles: Titles, component: int) -> Iterator[str]:
     """Yield what is known of a significant component's views and variables."""
-    pvalues = {view: own[component] for view, own in validation.view_pvalues.items()}
-    linked = [view for view, pvalue in pvalues.items() if pvalue <= SIGNIFICANT]
-    rest = "the rest" if validation.baseline is None else "the outcome"
-    for view, pvalue in pvalues.items():
-        if view not in linked:
-            yield f"No link of {titles[view]} to {rest} was found ({p_in_words(pvalue)})."
+    validation = verdict.validation
+    rest = "the outcome" if verdict.has_outcome else "the rest"
+    for view, title in titles.items():
+        link = verdict.link(view, component)
+        if link is Link.NOT_FOUND:
+            evidence = p_in_words(validation.view_pvalues[view][component])
+            yield f"No link of {title} to {rest} was found ({evidence})."
+        elif link is Link.TOO_FEW_SAMPLES:
+            yield f"Too few samples have {title} and {rest} to test that link."
     level = f"At a false discovery rate of {100 * validation.fdr:g}%"
-    if any(len(validation._found(view, component)) for view in linked):
-        counts = _listed([_variables(validation, view, titles[view], component) for view in linked])
-        yield f"{level}, {subject} involves {counts}."
-    else:
+    linked = verdict.linked_views(component)
+    if not any(len(validation._found(view, component)) for view in linked):
         yield f"{level}, no single variable can be named."
+        return
+    counts = _listed([_variables(verdict, view, titles[view], component) for view in linked])
+    subject = "the association" if verdict.n_tested == 1 else f"component {component}"
+    if verdict.support(component) is Support.NONE and not verdict.has_outcome:
+        yield f"{level}, {counts} pass the test, but they should not be interpreted."
+    else:
+        yield f"{level}, {subject} involves {counts}."
 
 
-def account(validation: "Validation[Any]", titles: Titles) -> Iterator[str]:
+def account(verdict: Verdict, titles: Titles) -> Iterator[str]:
     """Yield the sentences."""
-    yield _headline(validation, titles)
-    has_outcome = validation.baseline is not None
-    if has_outcome:
-        yield from _prediction(validation)
-    n_tested = next(iter(validation.scores.values())).shape[1]
-    n_found = int(np.count_nonzero(validation.pvalue <= SIGNIFICANT))
-    kind = "mean correlation" if len(validation.qvalues) > 2 else "correlation"
-    for component in range(max(n_found, 1)):
-        subject = "the association" if n_tested == 1 else f"component {component}"
+    validation = verdict.validation
+    yield _headline(verdict, titles)
+    yield from _coverage(verdict, titles)
+    if verdict.has_outcome:
+        yield from _prediction(verdict)
+    for component in range(max(verdict.n_found, 1)):
         if component:
             evidence = p_in_words(validation.pvalue[component])
             yield f"Component {component} is significant too ({evidence})."
-        if not has_outcome:
-            of = "the scores" if n_tested == 1 else subject
-            estimate = _estimate(validation, component)
-            yield f"On new samples, the {kind} of {of} should be {estimate}."
-        if n_found:
-            yield from _findings(validation, titles, component, subject)
-    if not n_found:
+        if not verdict.has_outcome:
+            yield from _correlation(verdict, component)
+        if verdict.n_found:
+            yield from _findings(verdict, titles, component)
+    if not verdict.n_found:
         yield "The selected variables should not be interpreted."
-    elif n_found < n_tested:
-        yield f"No further component was found ({p_in_words(validation.pvalue[n_found])})."
+    elif verdict.n_found < verdict.n_tested:
+        yield f"No further component was found ({p_in_words(validation.pvalue[verdict.n_found])})."
     if validation.adjusted_for:
         yield f"The adjustment for covariates included {_listed(validation.adjusted_for)}."

@@ -11,15 +11,20 @@ from functools import partial
 import numpy as np
 
 from .._data.covariates import orthonormal, regression
-from .._data.named_views import view_title
 from .._data.preprocess import reciprocal
 from .._data.scoring import unit_columns
+from .._data.selected import column_values
+from .._data.tables import Table
 from .._data.terms import rarer_terms, usual_terms
 from .._data.views import residuals
 from .._linalg.spectrum import unit_rows
 from .._pipeline import Problem
 from .._results.core import MultiResult
 from .._runtime.checks import warn
+from .._runtime.memory import BLOCK_ELEMENTS
+from .._runtime.slicing import slices
+from .absences import absence_notes
+from .artefacts import copy_notes, heaviest_columns, total_notes
 from .partners import nuisance_basis, partner_scores
 from .residuals import BlockCentring
 
@@ -35,10 +40,11 @@ _VERY_SKEWED = 1.5  # exponential data have 2, and sums of variables usually far
 _ROOM_FOR_LOGS = 2
 _FEWEST_LEFT = 5  # degrees of freedom, to tell anything
 _MOST_SUSPECTS = 100  # many covariates have far more interactions than could be checked
+_MOST_FOR_A_DEPTH = 2000  # columns; a sparse row has many counts of one among so many
 
 
 class ConfoundingWarning(UserWarning):
-    """A covariate, the order of visits or the scale of raw counts may explain a finding."""
+    """A covariate, the order of visits, raw counts or a slip in a table may explain a finding."""
 
 
 @dataclass(frozen=True)
@@ -46,11 +52,6 @@ class _Suspect:
     cause: str
     remedy: str
     columns: Callable[[], np.ndarray]  # gives (n_samples, n_columns); all at once could fill memory
-
-
-def _title(problem: Problem, view: int) -> str:
-    name = problem.names[view]
-    return str(name) if problem.is_pair else view_title(name)
 
 
 def _missed_terms(problem: Problem) -> Iterator[_Suspect]:
@@ -84,6 +85,7 @@ class _Amounts:
 
     view: int
     totals: np.ndarray  # of its rows
+    are_whole: bool  # those totals, as of raw counts
     room: float  # a factor on the limits for totals and skew
 
 
@@ -93,22 +95,52 @@ def _amounts(problem: Problem, result: MultiResult) -> Iterator[_Amounts]:
             totals = scorer.row_totals(problem.samples.tables[view])
             are_whole = np.allclose(totals, totals.round(), rtol=0, atol=1e-6)
             are_raw = are_whole or scorer.centre.max() > _LARGEST_LOG
-            yield _Amounts(view=view, totals=totals, room=1 if are_raw else _ROOM_FOR_LOGS)
+            room = 1 if are_raw else _ROOM_FOR_LOGS
+            yield _Amounts(view=view, totals=totals, are_whole=are_whole, room=room)
 
 
-def _row_totals(problem: Problem, amounts: Sequence[_Amounts]) -> Iterator[_Suspect]:
+def _single_counts(table: Table) -> np.ndarray | None:
+    """Return what a count of one became in each row, if counts were divided by their depth.
+
+    That is the row's least positive value, which recurs in it and differs between rows. Returns
+    None for any other table.
+    """
+    n_rows, width = table.shape
+    columns = np.arange(0, width, 1 + (width - 1) // _MOST_FOR_A_DEPTH)
+    least = np.full(n_rows, np.inf)
+    n_least = np.zeros(n_rows)
+    for part in slices(len(columns), BLOCK_ELEMENTS // n_rows):
+        cells = column_values(table, columns[part])
+        positive = np.where(cells > 0, cells, np.inf)
+        lower = np.minimum(least, positive.min(axis=1))
+        n_least = n_least * (lower == least) + (positive == lower[:, None]).sum(axis=1)
+        least = lower
+    recurs = np.isfinite(least) & (n_least > 1)
+    if recurs.mean() < 0.5 or np.mean(least == np.median(least[recurs])) > 0.1:
+        return None
+    return np.where(np.isfinite(least), least, least[recurs].max())
+
+
+def _depths(problem: Problem, amounts: Sequence[_Amounts]) -> Iterator[_Suspect]:
+    """Once counts are divided by their depth, the totals of their logs follow biology instead."""
+    samples = problem.samples
     for each in amounts:
-        if each.totals.min() < 0 or problem.samples.widths[each.view] < _FEWEST_FOR_A_TOTAL:
+        if each.totals.min() < 0 or samples.widths[each.view] < _FEWEST_FOR_A_TOTAL:
             continue
-        shares = each.totals / each.totals.max()
-        if shares.std() > each.room * _UNEVEN_TOTALS * shares.mean():
-            columns = np.full((problem.samples.count, 1), shares.mean())
-            columns[problem.samples.has(each.view), 0] = shares
-            yield _Suspect(
-                cause=f"the row totals of {_title(problem, each.view)}, such as a sequencing depth",
-                remedy="use log ratios, or pass the log of the totals as a covariate",
-                columns=columns.copy,
-            )
+        sizes = each.totals / each.totals.max()
+        if sizes.std() <= each.room * _UNEVEN_TOTALS * sizes.mean():
+            continue
+        title = problem.title(each.view)
+        cause = f"the row totals of {title}, such as a sequencing depth"
+        remedy = "use log ratios, or pass the log of the totals as a covariate"
+        singles = None if each.are_whole else _single_counts(samples.tables[each.view])
+        if singles is not None:
+            sizes = np.log(singles)
+            cause = f"the sequencing depth of {title}, which still shows in its zeros"
+            remedy = "pass the log of the depths as a covariate"
+        columns = np.full((samples.count, 1), sizes.mean())
+        columns[samples.has(each.view), 0] = sizes
+        yield _Suspect(cause=cause, remedy=remedy, columns=columns.copy)
 
 
 @dataclass(frozen=True)
@@ -179,7 +211,7 @@ def _skew_notes(
     scores = [own[:, components] for own in result.scores.values()]
     views = [each.view for each in amounts if _is_very_skewed(problem, scores[each.view], each)]
     if views:
-        titles = " and ".join(_title(problem, view) for view in views)
+        titles = " and ".join(problem.title(view) for view in views)
         yield (
             f"The scores of {titles} are very skewed, as those of raw counts are, so a few samples "
             "weigh heavily: use logs, log ratios or each column's ranks."
@@ -195,13 +227,15 @@ def confounding_notes(
     """
     if not len(components):
         return []
+    heaviest = [heaviest_columns(problem, result, view) for view in range(len(problem.names))]
+    if notes := list(total_notes(problem, heaviest)):  # such a row would set off every other check
+        return notes
     amounts = list(_amounts(problem, result))
     suspects = [
         *_missed_terms(problem),
         *_visit_order(problem, subjects),
-        *_row_totals(problem, amounts),
+        *_depths(problem, amounts),
     ]
-    notes = []
     if suspects:
         units = problem.samples.units
         level = _FALSE_ALARMS / len(suspects)
@@ -214,7 +248,12 @@ def confounding_notes(
                 notes.append(
                     f"About {share:.0%} of {what} may come from {suspect.cause}: {suspect.remedy}."
                 )
-    return [*notes, *_skew_notes(problem, result, components, amounts)]
+    return [
+        *notes,
+        *copy_notes(problem, result, heaviest),
+        *absence_notes(problem),
+        *_skew_notes(problem, result, components, amounts),
+    ]
 
 
 def warn_of_confounding(problem: Problem, result: MultiResult) -> None:

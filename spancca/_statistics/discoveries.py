@@ -4,11 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._data.preprocess import reciprocal
+from .._data.preprocess import Prepared, reciprocal
 from .._data.views import View, residuals
 from .._linalg.spectrum import unit_rows
 from .._pipeline import Problem
+from .._runtime.memory import BLOCK_ELEMENTS
 from .._runtime.progress import track
+from .._runtime.slicing import slices
 from .partners import nuisance_basis, partner_scores
 
 # Each fold's scores come from weights that the other folds gave. So every pair of samples counts
@@ -16,7 +18,7 @@ from .partners import nuisance_basis, partner_scores
 _CROSS_FITTING = np.sqrt(2)
 # Over the root of the samples: about how far chance moves one variable's jackknife variance.
 _JACKKNIFE_NOISE = 3
-_FEWEST_UNITS = 4  # samples or groups, to test anything
+FEWEST_UNITS = 4  # samples or groups, to test anything
 _NOTHING_LEFT = 1e-7  # of a vector's length
 
 
@@ -113,7 +115,7 @@ def _partners(problem: Problem, scores: np.ndarray, view: int) -> list[_Partner 
         rows = np.flatnonzero(~np.isnan(rest[:, 0]) & problem.samples.has(view))
         rows = rows[np.argsort(units[rows], kind="stable")]
         _, starts = np.unique(units[rows], return_index=True)
-        if len(starts) < _FEWEST_UNITS:
+        if len(starts) < FEWEST_UNITS:
             partners.append(None)
             continue
         nuisance = nuisance_basis(problem, rows)
@@ -137,8 +139,11 @@ def view_pvalues(problem: Problem, scores: np.ndarray, view: int) -> np.ndarray:
     """Return, for each component, the p-value that the view's held-out scores follow the rest's."""
     from scipy.special import ndtr
 
+    partners = _partners(problem, scores, view)
+    if all(partner is None for partner in partners):
+        return np.ones(scores.shape[-1])
     z = np.zeros(scores.shape[-1])
-    for partner, own in zip(_partners(problem, scores, view), scores[view], strict=True):
+    for partner, own in zip(partners, scores[view], strict=True):
         if partner is not None:
             for component, vector in enumerate(own[partner.rows].T):
                 z[component] += partner.z_scores(*partner.regress(vector[None]))[0, component]
@@ -167,3 +172,25 @@ def variable_qvalues(
         z += partner.z_scores(*own) / len(partners)
     correlations = regressions[:, 0].sum(axis=0) / max(len(partners), 1)
     return false_discovery_control(2 * ndtr(-np.abs(z)), axis=0), correlations
+
+
+def closest_columns(
+    problem: Problem, view: int, prepared: Prepared
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the column of a numeric outcome that each variable correlates with most, and how much.
+
+    Both are (n_variables,). The correlations are free of the covariates.
+    """
+    rows = np.flatnonzero(problem.samples.has(view))
+    directions = np.zeros(problem.target.T.shape)
+    directions[:, rows] = _directions(nuisance_basis(problem, rows), problem.target[rows].T)
+    variables = np.arange(prepared.view.n_variables)
+    closest = np.zeros(len(variables), np.intp)
+    strongest = np.zeros(len(variables))
+    for part in slices(len(directions), BLOCK_ELEMENTS // len(variables)):
+        correlations = prepared.view.loadings(directions[part]) * reciprocal(prepared.lengths)
+        best = np.abs(correlations).argmax(axis=0)
+        is_closer = np.abs(correlations[best, variables]) > np.abs(strongest)
+        closest[is_closer] = part.start + best[is_closer]
+        strongest[is_closer] = correlations[best, variables][is_closer]
+    return closest, strongest.clip(-1, 1)

@@ -42,7 +42,7 @@ def _reach(problem: Problem) -> float:
     from scipy.special import stdtrit
 
     widening = _WIDENING_FOR_CLASSES if problem.has_classes else _WIDENING
-    return float(widening * stdtrit(problem.samples.n_units - 1, 0.975))
+    return float(widening * stdtrit(max(problem.n_linked_units - 1, 1), 0.975))
 
 
 def _variance(effects: np.ndarray, problem: Problem) -> np.ndarray:
@@ -111,10 +111,21 @@ def _balanced_error(problem: Problem, log_odds: np.ndarray) -> Estimate:
     return Estimate(value=error, interval=interval.round(12).clip(0, 1))
 
 
+def _squared_errors(problem: Problem, predictions: np.ndarray) -> np.ndarray:
+    """Return (n_samples, n_models, n_columns), in units of each column's variance."""
+    variances = problem.target.var(axis=0, ddof=1)
+    return np.asarray((predictions - problem.target[:, None]) ** 2 * reciprocal(variances))
+
+
+def column_errors(problem: Problem, predictions: np.ndarray) -> np.ndarray:
+    """Return each column's RMSE in standard deviations, (n_models, n_columns); 0 if constant."""
+    return np.asarray(np.sqrt(_squared_errors(problem, predictions).mean(axis=0)))
+
+
 def _rmse(problem: Problem, predictions: np.ndarray) -> Estimate:
     """The interval is symmetric in the logarithm."""
-    weights = reciprocal(problem.target.var(axis=0, ddof=1))
-    squares = (predictions - problem.target[:, None]) ** 2 @ weights / np.count_nonzero(weights)
+    n_varying = np.count_nonzero(problem.target.var(axis=0))
+    squares = _squared_errors(problem, predictions).sum(axis=2) / n_varying
     mean_square = squares.mean(axis=0)
     spread = np.sqrt(_variance(squares / len(squares), problem)) * reciprocal(2 * mean_square)
     error = np.sqrt(mean_square)

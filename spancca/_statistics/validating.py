@@ -1,22 +1,26 @@
 """Compose tuning, cross-fitting and the tests into claims that hold for new samples."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
+from .._data.preprocess import Prepared
 from .._data.terms import with_usual_terms
 from .._pipeline import Problem
 from .._results.core import MultiResult
+from .._results.importance import highest_classes
 from .._results.influence import in_words
+from .._results.signs import outcome_signs, with_signs
 from .._runtime.checks import DegenerateError, check_between, check_count
 from .._runtime.options import Options
-from .account import SIGNIFICANT
+from .compositions import composition_notes
 from .confounding import confounding_notes
 from .cross_fitting import cross_fit, outer_parts
-from .discoveries import variable_qvalues, view_pvalues
+from .cross_validation import CrossValidation
+from .discoveries import closest_columns, variable_qvalues, view_pvalues
 from .estimates import correlation_estimate, error_estimate
 from .outcome_report import outcome_fields
 from .permutation import default_grid
@@ -24,6 +28,7 @@ from .schemes import PermutationScheme
 from .testing import run_tests
 from .tuning import Tuner
 from .validation import Validation
+from .verdict import SIGNIFICANT
 
 FDR = 0.1
 VALIDATION_PERMUTATIONS = 199  # resolves a p-value of 0.005
@@ -80,20 +85,38 @@ class Validator:
             return overall, np.tile(overall, (n_views, 1))
         return overall, np.maximum(by_view, overall)
 
+    def _rising_with_outcome(
+        self, tuning: CrossValidation[MultiResult], problem: Problem
+    ) -> CrossValidation[MultiResult]:
+        """Return the tuning with its fit's components turned, where the constraints allow that."""
+        if problem.outcome is None:
+            return tuning
+        result = tuning.result
+        _, (plan,) = self.tuner.bind([tuning.best], problem, result.n_components)
+        can_flip = [all(projector.symmetric for projector in level) for level in plan]
+        signs = np.where(can_flip, outcome_signs(result), 1)
+        return replace(tuning, result=with_signs(result, signs))
+
     def validate(self, problem: Problem, options: Options) -> Validation[MultiResult]:
         """Tune on all samples, cross-fit, test, and return what may be claimed."""
         samples = with_usual_terms(problem.samples)
         problem = replace(problem, samples=samples, classifies_with_covariates=True)
         parts = outer_parts(problem, self.outer_cv, options)
         with options.running():
-            tuning = self.tuner.tune(problem, options)
+            tuning = self._rising_with_outcome(self.tuner.tune(problem, options), problem)
             result = tuning.result
             n_tested = _testable_components(problem, result)
             held_out = cross_fit(problem, parts, self.tuner, result, n_tested, options)
             pvalue, by_view = self._pvalues(problem, held_out.scores, options)
-            tuned = replace(options, **tuning.best_options)
-            qvalues, correlations = _variables(problem, held_out.scores, by_view, tuned)
-            notes = tuple(_notes(problem, result, pvalue))
+            prepared = problem.prepare(replace(options, **tuning.best_options), hold=False)
+            qvalues, correlations = _variables(problem, held_out.scores, by_view, prepared)
+            # A component that its constraints kept from turning still falls with the outcome.
+            correlations = [own * outcome_signs(result)[:n_tested] for own in correlations]
+            marks = _marks(problem, result, prepared)
+            notes = list(_notes(problem, result, pvalue))
+            for view, own in enumerate(correlations):
+                is_found = qvalues[view] <= self.fdr
+                notes += composition_notes(problem, result, view, prepared[view], own, is_found)
         pair_correlations = None
         if held_out.predictions is None:
             estimate, pair_correlations = correlation_estimate(problem, held_out.scores)
@@ -109,13 +132,15 @@ class Validator:
             held_out_interval=estimate.interval,
             qvalues=_by_name(qvalues, result, 1),
             view_pvalues=_by_name(by_view, result, 1),
-            notes=notes,
+            notes=tuple(notes),
             fdr=self.fdr,
             correlations=_by_name(correlations, result, 0),
             scores=dict(zip(problem.names, held_out.scores[:, 0], strict=False)),
-            n_units=problem.samples.n_units,
+            n_units=problem.n_linked_units,
             adjusted_for=() if encoding is None else tuple(term.name for term in encoding.terms),
             pair_correlations=pair_correlations,
+            _units=problem.samples.units,
+            **marks,
             **outcome_fields(problem, held_out),
         )
 
@@ -139,10 +164,9 @@ def _testable_components(problem: Problem, result: MultiResult) -> int:
 
 
 def _variables(
-    problem: Problem, scores: np.ndarray, pvalues: np.ndarray, options: Options
+    problem: Problem, scores: np.ndarray, pvalues: np.ndarray, prepared: Sequence[Prepared]
 ) -> tuple[list[np.ndarray], list[np.ndarray]]:
     """Return each view's q-values and held-out correlations. `pvalues` are the views' own."""
-    prepared = problem.prepare(options, hold=False)
     qvalues = []
     correlations = []
     for view, own_pvalues in enumerate(pvalues):
@@ -151,6 +175,22 @@ def _variables(
         qvalues.append(np.where(own_pvalues <= SIGNIFICANT, own_qvalues, 1))
         correlations.append(own_correlations)
     return qvalues, correlations
+
+
+def _marks(problem: Problem, result: MultiResult, prepared: Sequence[Prepared]) -> dict[str, Any]:
+    """Return the fields that tie each variable to one of several classes or columns, by name."""
+    if problem.outcome is None or problem.samples.widths[-1] == 1:
+        return {}
+    names = result._outcome_columns()
+    marks = {}
+    correlations = {}
+    for view, name in enumerate(problem.names):
+        if problem.has_classes:
+            places = highest_classes(prepared[view], problem.target)
+        else:
+            places, correlations[name] = closest_columns(problem, view, prepared[view])
+        marks[name] = names[places]
+    return {"marks": marks, "outcome_correlations": correlations or None}
 
 
 def _notes(problem: Problem, result: MultiResult, pvalue: np.ndarray) -> Iterator[str]:

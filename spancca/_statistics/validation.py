@@ -2,6 +2,7 @@
 
 import textwrap
 from dataclasses import dataclass
+from functools import partial
 from html import escape
 from typing import TYPE_CHECKING, Any, Generic
 
@@ -9,15 +10,22 @@ import numpy as np
 
 from .._results.frames import variable_frame
 from .._results.pair import as_core
+from .._results.signs import outcome_signs
 from .._runtime.checks import check_between
+from .absences import presence_codes
 from .account import Titles, account, usual_titles
 from .cross_validation import CrossValidation, Fitted
 from .outcome_report import roc_curve
+from .verdict import Verdict
 
 if TYPE_CHECKING:
     import pandas
 
 _LINE_WIDTH = 88
+_STORED_SIGNS = (
+    "This was stored by an older version, and its correlations are with minus the outcome: "
+    "reverse their signs, or validate again."
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -27,14 +35,14 @@ class Validation(Generic[Fitted]):
     Attributes
     ----------
     result : Result or MultiResult
-        The tuned fit on all samples.
+        The tuned fit on all samples. Its components rise with an outcome, if the constraints allow.
     tuning : CrossValidation
     pvalue : ndarray, shape (n_components,)
         Valid although the settings were tuned. None is below the one before it. An outcome's
         components beyond its columns, or its classes less one, are not tested, and get 1.
     held_out : ndarray, shape (n_components,)
         What `result` will score on new samples: a correlation, or an outcome's error with the
-        components up to each. `metric` names it.
+        components up to each, from views and covariates together. `metric` names it.
     held_out_interval : ndarray, shape (2, n_components)
         The ends of a 95% interval for it.
     qvalues : dict of ndarray, shape (n_variables, n_components)
@@ -47,11 +55,12 @@ class Validation(Generic[Fitted]):
     fdr : float
         The q-value up to which a variable is reported.
     correlations : dict of ndarray, shape (n_variables, n_components)
-        Of each variable with the held-out scores of the rest.
+        Of each variable with the held-out scores of the rest, or with the outcome as given. Classes
+        rise from the first to the last, and several columns with the one that weighs most.
     scores : dict of ndarray, shape (n_samples, n_tested_components)
         Each sample's, from a fit that never saw it; NaN where it lacks the view.
     n_units : int
-        The independent samples or groups.
+        The independent samples or groups, of those that have a view and what it is compared with.
     adjusted_for : tuple of str
         The curves and interactions of covariates that were removed, beside their plain effects.
     pair_correlations : dict of ndarray, shape (n_components,), or None
@@ -59,12 +68,21 @@ class Validation(Generic[Fitted]):
     predictions : ndarray or None
         Each sample's outcome, in the order of ``result.sample_names``, from fits that never saw it.
     baseline : float or None
-        The error from the covariates alone; without any, that of a constant guess.
+        The least error without the views: of a constant guess, or from the covariates. Where the
+        views that a sample lacks go with its outcome, those count as covariates.
     probabilities : ndarray, shape (n_samples, n_classes), or None
     confusion : ndarray, shape (n_classes, n_classes), or None
         Counts of the true classes, in rows, by the predicted ones. See also `class_errors`.
     auc : ndarray, shape (n_classes,), or None
-        The area under each class's ROC curve, against all the others.
+        The area under each class's ROC curve, against all the others. Where the views that a sample
+        lacks go with its class, the classes are weighted to have the same views.
+    column_errors, column_baselines : ndarray, shape (n_columns,), or None
+        For each column of a numeric outcome, the RMSE that `held_out` and `baseline` pool.
+    marks : dict of ndarray, shape (n_variables,), or None
+        The class in which each variable is highest on average; or of several numeric columns, the
+        one with which it correlates most.
+    outcome_correlations : dict of ndarray, shape (n_variables,), or None
+        Each variable's correlation with that numeric column.
     """
 
     result: Fitted
@@ -86,11 +104,22 @@ class Validation(Generic[Fitted]):
     probabilities: np.ndarray | None = None
     confusion: np.ndarray | None = None
     auc: np.ndarray | None = None
+    column_errors: np.ndarray | None = None
+    column_baselines: np.ndarray | None = None
+    marks: dict[Any, np.ndarray] | None = None
+    outcome_correlations: dict[Any, np.ndarray] | None = None
+    _units: np.ndarray | None = None  # each sample's independent unit; None in older pickles
+    _telling_views: tuple[Any, ...] = ()  # whose absence goes with the outcome
 
     @property
     def metric(self) -> str:
         """The kind of `held_out`: "correlation", "balanced error" or "RMSE"."""
         return self.tuning.metric
+
+    @property
+    def n_samples(self) -> dict[Any, int]:
+        """By view, the samples on which its tests rest: those that also have the rest."""
+        return {view: int(self._tested_rows(view).sum()) for view in self.scores}
 
     @property
     def class_errors(self) -> np.ndarray | None:
@@ -103,6 +132,23 @@ class Validation(Generic[Fitted]):
     def _target(self) -> np.ndarray:
         """The true outcome, as samples by class indicators or numbers."""
         return as_core(self.result)._require_learned().require_predictor().target
+
+    @property
+    def _correlation_signs(self) -> np.ndarray:
+        """For each component, -1 if `correlations` run against the scores of `result`, else 1."""
+        signs = outcome_signs(as_core(self.result))
+        return np.ones_like(signs) if self._units is None else signs
+
+    def _has(self, view: Any) -> np.ndarray:
+        """Return a mask of the samples that have the view."""
+        return np.asarray(~np.isnan(self.scores[view][:, 0]))
+
+    def _tested_rows(self, view: Any) -> np.ndarray:
+        """Return a mask of the samples that have the view, and the outcome or a linked view."""
+        if self.pair_correlations is None:
+            return self._has(view)
+        pairs = [pair for pair in self.pair_correlations if view in pair]
+        return np.any([self._has(a) & self._has(b) for a, b in pairs], axis=0)
 
     def roc(self) -> dict[Any, tuple[np.ndarray, np.ndarray]]:
         """Each class's held-out ROC curve, as its false and its true positive rates.
@@ -117,7 +163,8 @@ class Validation(Generic[Fitted]):
                 "this validation had no classes, so it has no ROC curve: pass class labels as the "
                 "outcome of multiview.validate"
             )
-        curves = map(roc_curve, self.probabilities.T, self._target.T > 0)
+        strata = presence_codes(map(self._has, self._telling_views), len(self._target))
+        curves = map(partial(roc_curve, strata=strata), self.probabilities.T, self._target.T > 0)
         return dict(zip(self.result.classes.tolist(), curves, strict=True))
 
     def to_frame(self, *, fdr: float | None = None) -> "pandas.DataFrame":
@@ -132,7 +179,9 @@ class Validation(Generic[Fitted]):
         -------
         pandas.DataFrame
             view, component, variable, qvalue, correlation and weight. The correlation is with the
-            held-out scores of the rest. The weight is zero if the fit did not select the variable.
+            held-out scores of the rest, or with the outcome. The weight is zero if the fit did not
+            select the variable. Classes add the one that each variable `marks`. Several numeric
+            columns add the closest as `marks`, and the `outcome_correlation` with it.
         """
         level = self.fdr if fdr is None else fdr
         if level != 1:
@@ -143,6 +192,10 @@ class Validation(Generic[Fitted]):
             "correlation": self.correlations,
             "weight": result.weights,
         }
+        extras = {"marks": self.marks, "outcome_correlation": self.outcome_correlations}
+        for title, by_view in extras.items():
+            if by_view is not None:
+                columns[title] = {view: own[:, None] for view, own in by_view.items()}
         frame = variable_frame(result._variables(), result.n_components, columns)
         views = np.repeat(np.arange(len(self.qvalues)), [q.size for q in self.qvalues.values()])
         order = np.lexsort(
@@ -158,8 +211,12 @@ class Validation(Generic[Fitted]):
         return order[qvalues[order] <= self.fdr]
 
     def _paragraphs(self, titles: Titles | None = None) -> list[str]:
-        sentences = account(self, titles or usual_titles(self.qvalues))
-        return [" ".join(sentences), *(f"Note: {note}" for note in self.notes)]
+        sentences = account(Verdict(self), titles or usual_titles(self.qvalues))
+        notes = list(self.notes)
+        is_numeric = self.baseline is not None and self.auc is None
+        if is_numeric and self._units is None and outcome_signs(self.result)[0] < 0:
+            notes.append(_STORED_SIGNS)
+        return [" ".join(sentences), *(f"Note: {note}" for note in notes)]
 
     def __repr__(self) -> str:
         fill = textwrap.TextWrapper(_LINE_WIDTH, break_on_hyphens=False).fill

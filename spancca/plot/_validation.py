@@ -10,9 +10,11 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from .._results.pair import as_core
+from .._results.signs import class_scores
 from .._runtime.checks import check_count
-from .._statistics.account import SIGNIFICANT, auc_in_words, p_in_words
+from .._statistics.account import auc_in_words, p_in_words
 from .._statistics.validation import Validation
+from .._statistics.verdict import Link, Verdict
 from .._types import Labels, Palette, ViewNames
 from ._colours import MUTED, outcome_styles
 from ._common import (
@@ -34,6 +36,12 @@ _ROW_HEIGHT = 3.6
 _LINE_HEIGHT = 0.19
 _LINE_WIDTH = 135  # characters
 _SELECTED = "0.25"  # dark grey, so that the bars are not taken for a class
+_WHY_NO_VARIABLES = {
+    Link.FOUND: "no single variable can be named",
+    Link.NOT_FOUND: "no link was found",
+    Link.TOO_FEW_SAMPLES: "not tested: too few samples have this view",
+    Link.UNTESTED: "not tested: this component only refines the prediction",
+}
 
 
 def roc(
@@ -101,7 +109,8 @@ def _held_out_predictions(
     both = outcome.in_own_form(validation._target), validation.predictions
     truth, predicted = (own.reshape(len(own), -1)[:, 0] for own in both)
     scatter(ax, np.column_stack([truth, predicted]), colouring)
-    across = "outcome" if validation._target.shape[1] == 1 else "first column of the outcome"
+    first, *others = validation.result._outcome_columns()
+    across = f"outcome, first column ({first})" if others else "outcome"
     set_texts(ax, title="Held-out predictions", x=across, y="prediction")
 
 
@@ -135,6 +144,24 @@ def _bar_colours(
     return [styles[name].colour for name in result.marked_classes[view][variables]]
 
 
+def _partner(validation: Validation[Any], component: int) -> str:
+    """Return, in words, what a component's variables were correlated with."""
+    result = as_core(validation.result)
+    if result.outcome_weights is None:
+        return "the rest's held-out scores"
+    sign = validation._correlation_signs[component]
+    names = short_labels(result._outcome_columns(), 24)
+    if result.classes is not None:
+        scores = sign * class_scores(result)[:, component]
+        return f"the classes' scores, from {names[scores.argmin()]} up to {names[scores.argmax()]}"
+    weights = sign * result.outcome_weights[:, component]
+    heaviest = np.abs(weights).argmax()
+    minus = "minus " if weights[heaviest] < 0 else ""
+    if len(weights) == 1:
+        return f"{minus}the outcome"
+    return f"a blend of the outcome's columns, led by {minus}{names[heaviest]}"
+
+
 def _variables(
     validation: Validation[Any],
     view: Any,
@@ -147,8 +174,7 @@ def _variables(
     result = as_core(validation.result)
     found = validation._found(view, component)
     if not len(found):
-        is_linked = validation.view_pvalues[view][component] <= SIGNIFICANT
-        text = "no single variable can be named" if is_linked else "no link was found"
+        text = _WHY_NO_VARIABLES[Verdict(validation).link(view, component)]
         ax.text(0.5, 0.5, text, ha="center", va="center", transform=ax.transAxes)
         ax.set(xticks=[], yticks=[])
         return
@@ -158,12 +184,12 @@ def _variables(
     colours[is_selected] = _bar_colours(validation, view, shown[is_selected], palette)
     correlations = validation.correlations[view][shown, component]
     bars(ax, correlations, result._variables()[view][shown], colours.tolist())
-    lines = ["correlation with the rest's held-out scores"]
+    lines = [f"correlation with {_partner(validation, component)}"]
     if result.classes is not None:
         lines.append("colour: the class in which it is highest")
     if not is_selected.all():
         lines.append("light grey: found, but not selected by the fit")
-    ax.set_xlabel("\n".join(lines), fontsize="small")
+    ax.set_xlabel("\n".join(lines), fontsize="small", parse_math=False)
 
 
 def report(
@@ -223,7 +249,8 @@ def report(
     for number, (view, name) in enumerate(titles.items(), 1):
         ax = findings.add_subplot(n_rows, min(len(titles), 2), number)
         _variables(validation, view, component, top, palette, ax)
-        n_found = len(validation._found(view, component))
-        (name,) = short_labels([name], 24)
-        set_title(ax, f"{name}: {n_found:,} at q <= {validation.fdr:g}")
+        (title,) = short_labels([name], 24)
+        if n_found := len(validation._found(view, component)):
+            title += f": {n_found:,} at q <= {validation.fdr:g}"
+        set_title(ax, title)
     return figure

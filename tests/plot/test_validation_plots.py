@@ -46,6 +46,18 @@ def test_each_roc_curve_has_the_area_that_its_legend_gives(views, classes):
     assert drawn.legend_names(plot.roc(two)) == [f"True: AUC {two.auc[1]:.2f}"]
 
 
+def test_the_report_tells_an_untested_component_from_one_without_a_link(views):
+    y = -views["b"]["b0"].rename("$y")
+    validation = multiview.validate({"a": views["a"]}, [4], outcome=y, n_components=2, **QUICK)
+    assert panels(plot.report(validation))["a"].get_xlabel().startswith("correlation with the out")
+    assert "not tested" in panels(plot.report(validation, component=1))["a"].texts[0].get_text()
+
+
+def test_the_report_says_which_class_a_positive_bar_points_to(views):
+    validation = multiview.validate({"a": views["a"]}, [4], outcome=views["a"]["a0"] < 0, **QUICK)
+    assert "from False up to True" in panels(plot.report(validation))["a"].get_xlabel()
+
+
 def test_a_numeric_outcome_is_drawn_against_its_predictions(views):
     y = views["b"]["b0"]
     validation = multiview.validate({"a": views["a"]}, [4], outcome=y, **QUICK)

@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose
 from scipy.interpolate import CubicSpline
 
 import spancca
+from benchmarks.real_data import data_folder, field
 from spancca import ConfoundingWarning, multiview
 from spancca._data.terms import Curve
 
@@ -47,6 +48,15 @@ def depth(rng):
     return rng.poisson(rng.uniform(10, 60, (80, 1)), (2, 80, 25)), {}
 
 
+def _log_normalised(counts):
+    """Logs of counts per 10,000, of which only some columns are kept."""
+    return np.log1p(1e4 * counts / counts.sum(axis=-1, keepdims=True))[..., :100]
+
+
+def depth_after_normalising(rng):
+    return _log_normalised(rng.poisson(np.exp(rng.normal(-1.5, 0.9, (80, 1))), (2, 80, 300))), {}
+
+
 def skew(rng):
     return np.round(100 * np.exp(following(rng.standard_normal(80), rng))), {}
 
@@ -57,6 +67,7 @@ CAUSES = {
     slope_by_sex: "interaction of 'age' and 'sex'",
     visits: "order of each group's samples",
     depth: "row totals of X",
+    depth_after_normalising: "sequencing depth of X",
     skew: "X and Y are very skewed",
 }
 
@@ -91,7 +102,7 @@ def test_validate_adjusts_for_the_usual_causes(design, rng):
     assert_allclose(scores, validation.result.x_scores[:9], atol=1e-9)
 
 
-@pytest.mark.parametrize("design", [slope_by_sex, visits, depth, skew])
+@pytest.mark.parametrize("design", [slope_by_sex, visits, depth, depth_after_normalising, skew])
 def test_validate_notes_the_others(design, rng):
     views, options = design(rng)
     validation = validate(*views, **options)
@@ -114,6 +125,19 @@ def test_a_real_link_beside_the_same_arguments_is_left_in_peace(design, rng):
         _, options = design(rng)
         logs = 8 + following(rng.standard_normal(80), rng)
         assert spancca.cross_validate(*logs, GRID, **options).mean > 0.7  # a warning is an error
+
+
+def test_totals_of_normalised_counts_that_follow_biology_are_no_depth(rng):
+    cell_type = rng.standard_normal((150, 1))
+    rates = np.exp(rng.normal(-1.5, 0.3, (150, 1)) + 0.8 * cell_type * (np.arange(1000) < 60))
+    X = _log_normalised(rng.poisson(rates))
+    assert np.corrcoef(X.sum(axis=1), cell_type[:, 0])[0, 1] > 0.7
+    assert not validate(X, following(cell_type[:, 0], rng)[0]).notes
+
+
+@pytest.mark.skipif(data_folder() is None, reason="SPANCCA_DATA is not set")
+def test_the_single_cells_have_no_note():
+    assert not spancca.validate(*field("citeseq"), n_permutations=19).notes
 
 
 def test_new_subjects_are_centred_beside_a_curve(rng):
