@@ -114,6 +114,28 @@ def outcome(rng, strength, has_classes) -> Case:
     return replace(case, options={"outcome": y}).split(80)
 
 
+def classes_and_age(rng) -> Case:
+    """Age tells the classes apart by itself, and acts on all columns too."""
+    case = _planted(rng, 80, 0, widths=WIDTHS[:1])
+    labels = np.arange(80 + N_NEW) % 2
+    age = rng.standard_normal(len(labels)) + 1.7 * labels
+    (view,) = case.views
+    view[:, :10] += labels[:, None]
+    view += np.outer(age, 0.5 * rng.standard_normal(WIDTHS[0]))
+    options = {"outcome": labels, "covariates": {"age": age}}
+    return Case([view], [np.arange(WIDTHS[0]) >= 10], options).split(80)
+
+
+def log_ratios(rng, changes) -> Case:
+    """The first few of 20 log abundances follow the factor, by these slopes."""
+    factor = rng.standard_normal(100 + N_NEW)
+    (other,) = _planted(rng, 100, 1.0, widths=WIDTHS[1:2], factor=factor).views
+    logs = 0.5 * rng.standard_normal((len(factor), 20))
+    logs[:, : len(changes)] += np.outer(factor, changes)
+    is_false = [np.arange(20) >= len(changes), np.arange(WIDTHS[1]) >= 10]
+    return Case([logs - logs.mean(axis=1, keepdims=True), other], is_false).split(100)
+
+
 def _real_views(name: str, rng, width: int = 80) -> list[np.ndarray]:
     """Return some random columns of real tables, with the samples in a random order."""
     if name == "TCGA":
@@ -196,6 +218,29 @@ def shared_depth(rng) -> Case:
     return _all_false([rng.poisson(rng.permutation(shares) * totals) for _ in range(2)])
 
 
+def depth_after_normalising(rng) -> Case:
+    """Sparse counts at a shared depth, as logs of counts per 10,000. A third of them are kept."""
+    counts = rng.poisson(np.exp(rng.normal(-1.5, 0.9, (80, 1))), (2, 80, 300))
+    return _all_false(list(np.log1p(1e4 * counts / counts.sum(axis=2, keepdims=True))[..., :100]))
+
+
+def copied_column(rng) -> Case:
+    X, Y = real_null(rng, "KIM").views
+    Y[:, 0] = X[:, 0]
+    return _all_false([X, Y])
+
+
+def row_of_totals(rng) -> Case:
+    return _all_false([np.vstack([own, own.sum(axis=0)]) for own in real_null(rng, "TCGA").views])
+
+
+def absent_view(rng, is_by_class) -> Case:
+    """Of 80 samples in two classes, 36 lack the second view: all of one class, or any."""
+    views = list(rng.standard_normal((2, 80, 60)))
+    views[1][np.arange(36) if is_by_class else rng.permutation(80)[:36]] = np.nan
+    return _all_false(views, outcome=np.arange(80) // 40, join="outer")
+
+
 Design = Callable[[np.random.Generator], Case]
 
 NULLS: dict[str, Design] = {
@@ -208,6 +253,7 @@ SIGNALS: dict[str, Design] = {
     "null, covariates": partial(covariates, strength=0),
     "null, repeated subjects": partial(repeated_subjects, strength=0),
     "null, classes": partial(outcome, strength=0, has_classes=True),
+    "null, views absent at random": partial(absent_view, is_by_class=False),
     "weak": partial(plain, strength=0.45, n_samples=100, count=25, widths=(400, 300)),
     "very weak": partial(plain, strength=0.55),
     "strong": partial(plain, strength=1.5),
@@ -217,6 +263,9 @@ SIGNALS: dict[str, Design] = {
     "repeated subjects": partial(repeated_subjects, strength=0.8),
     "later components": two_of_three_components,
     "classes": partial(outcome, strength=0.8, has_classes=True),
+    "classes and age": classes_and_age,
+    "log ratios, balanced changes": partial(log_ratios, changes=[1, -1, 1, -1]),
+    "log ratios, one change": partial(log_ratios, changes=[3]),
     "numeric outcome": partial(outcome, strength=0.6, has_classes=False),
     "Kim with decoys": partial(real_with_decoys, name="KIM"),
     "TCGA with decoys": partial(real_with_decoys, name="TCGA", n_samples=50),
@@ -226,4 +275,8 @@ CONFOUNDED: dict[str, Design] = {
     "curved age": curved_age,
     "trend over visits": trend_over_visits,
     "shared depth": shared_depth,
+    "depth after normalising": depth_after_normalising,
+    "copied column": copied_column,
+    "row of totals": row_of_totals,
+    "view absent by class": partial(absent_view, is_by_class=True),
 }
