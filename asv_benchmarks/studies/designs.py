@@ -220,7 +220,7 @@ def shared_depth(rng) -> Case:
 
 def depth_after_normalising(rng) -> Case:
     """Sparse counts at a shared depth, as logs of counts per 10,000. A third of them are kept."""
-    counts = rng.poisson(np.exp(rng.normal(-1.5, 0.9, (80, 1))), (2, 80, 300))
+    counts = rng.poisson(np.exp(rng.uniform(-3, 0, (80, 1))), (2, 80, 300))
     return _all_false(list(np.log1p(1e4 * counts / counts.sum(axis=2, keepdims=True))[..., :100]))
 
 

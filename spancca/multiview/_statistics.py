@@ -167,6 +167,7 @@ def validate(
     """Tune a fit, and say which views and variables are linked, and how well it will predict.
 
     With an outcome, views and variables are tested against the outcome; else against the others.
+    An outcome is predicted from views and covariates together, and signs are those with it.
 
     Parameters
     ----------
