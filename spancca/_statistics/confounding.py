@@ -11,7 +11,6 @@ from functools import partial
 import numpy as np
 
 from .._data.covariates import orthonormal, regression
-from .._data.preprocess import reciprocal
 from .._data.scoring import unit_columns
 from .._data.selected import column_values
 from .._data.tables import Table
@@ -25,7 +24,7 @@ from .._runtime.memory import BLOCK_ELEMENTS
 from .._runtime.slicing import slices
 from .absences import absence_notes
 from .artefacts import copy_notes, heaviest_columns, total_notes
-from .partners import nuisance_basis, partner_scores
+from .partners import nuisance_basis, partner_scores, training_scores
 from .residuals import BlockCentring
 
 _FALSE_ALARMS = 0.01  # for all suspects together
@@ -176,13 +175,7 @@ class _Link:
 
 def _links(problem: Problem, result: MultiResult, component: int) -> Iterator[_Link]:
     """Yield one for each view, from the training scores."""
-    scores = [own[:, component] for own in result.scores.values()]
-    scores = [own * reciprocal(np.nanmax(np.abs(own))) for own in scores]
-    scores = [own * reciprocal(np.nanstd(own)) for own in scores]
-    if result.outcome_weights is not None:
-        target = problem.target
-        spread = np.sqrt(target.mean(axis=0)) if problem.has_classes else target.std(axis=0)
-        scores.append(target @ (result.outcome_weights[:, component] * reciprocal(spread)))
+    scores = training_scores(problem, result, component)
     for view in range(len(problem.names)):
         pair = np.array([scores[view], partner_scores(problem, scores, view)])
         rows = np.flatnonzero(~np.isnan(pair).any(axis=0))

@@ -5,7 +5,21 @@ from collections.abc import Sequence
 import numpy as np
 
 from .._data.covariates import regression
+from .._data.preprocess import reciprocal
 from .._pipeline import Problem
+from .._results.core import MultiResult
+
+
+def training_scores(problem: Problem, result: MultiResult, component: int) -> list[np.ndarray]:
+    """Return one component's scores in each table, (n_samples,); the views' at unit variance."""
+    scores = [own[:, component] for own in result.scores.values()]
+    scores = [own * reciprocal(np.nanmax(np.abs(own))) for own in scores]
+    scores = [own * reciprocal(np.nanstd(own)) for own in scores]
+    if result.outcome_weights is not None:
+        target = problem.target
+        spread = np.sqrt(target.mean(axis=0)) if problem.has_classes else target.std(axis=0)
+        scores.append(target @ (result.outcome_weights[:, component] * reciprocal(spread)))
+    return scores
 
 
 def partner_scores(problem: Problem, scores: Sequence[np.ndarray], view: int) -> np.ndarray:

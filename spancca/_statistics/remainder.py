@@ -14,6 +14,7 @@ from .._pipeline import Problem
 from .._runtime.memory import BLOCK_ELEMENTS
 from .._runtime.options import Options
 from .._runtime.slicing import slices
+from .factors import factor_weights
 from .residuals import BlockCentring
 from .schemes import PermutationScheme
 
@@ -79,29 +80,44 @@ def prepare_for_test(
     return prepared, remainder
 
 
-def without_component(
-    before: Remainder, component: Component, problem: Problem, prepared: Sequence[Prepared]
-) -> tuple[Remainder, Component]:
-    """Take one shared factor out of the views. Return the rest, and the component with loadings.
+def _factor_maps(
+    problem: Problem, views: Sequence[View], weights: Sequence[np.ndarray]
+) -> tuple[list[SampleMap], np.ndarray]:
+    """Return what takes the factor of these weights out of each view, and the factor's direction.
 
     Each view is regressed on its own scores with the other views' as the instrument. That removes
     the factor even from variables that the weights missed, which plain regression does not.
     """
-    weights = component.found.solution.weights
-    scores = [view.scores(u[None]) for view, u in zip(before.deflated, weights, strict=True)]
+    scores = [view.scores(u[None]) for view, u in zip(views, weights, strict=True)]
     directions = [own / max(np.linalg.norm(own), 1e-300) for own in scores]
     instruments = [np.zeros_like(own) for own in scores]
     for (i, j), weight in problem.design.items():
         instruments[i] += weight * directions[j]
         instruments[j] += weight * directions[i]
-    deflated = []
-    loadings = []
-    for view, own, instrument in zip(before.deflated, scores, instruments, strict=True):
+    maps = []
+    for own, instrument in zip(scores, instruments, strict=True):
         measure = instrument / (np.vdot(instrument, own) or np.inf)
-        deflated.append(view.mapped(SampleMap(measure=measure, subtract=own, rows=slice(None))))
-        loadings.append(view.loadings(measure)[0])
+        maps.append(SampleMap(measure=measure, subtract=own, rows=slice(None)))
+    return maps, np.sum(directions, axis=0)
+
+
+def without_component(
+    before: Remainder, component: Component, problem: Problem, prepared: Sequence[Prepared]
+) -> tuple[Remainder, Component]:
+    """Take one shared factor out of the views. Return the rest, and the component with loadings.
+
+    The factor is measured on all variables that follow it. The loadings are for the component's own
+    weights, so that later components need no further variables.
+    """
+    views = before.deflated
+    fitted = component.found.solution.weights
+    fitted_maps, _ = _factor_maps(problem, views, fitted)
+    loadings = [view.loadings(own.measure)[0] for view, own in zip(views, fitted_maps, strict=True)]
+    weights = factor_weights(problem, views, before.lengths, fitted)
+    maps, direction = _factor_maps(problem, views, weights)
+    deflated = [view.mapped(own) for view, own in zip(views, maps, strict=True)]
     # The views now lack this direction, which ties their samples together as a covariate would.
-    nuisance = orthonormal(np.vstack([before.nuisance, np.sum(directions, axis=0)]))
+    nuisance = orthonormal(np.vstack([before.nuisance, direction]))
     tested = []
     lengths = []
     for view, whole in zip(deflated, prepared, strict=True):
