@@ -20,6 +20,8 @@ _OUTER_KNOT = 0.05  # as a quantile; beyond the outer knots, a curve goes on str
 _WIDEST_INTERACTION = 200  # columns; a regression on more would cost more than the fit
 _MOST_FOR_TRIPLES = 7  # covariates
 _SPARE_SHARE = 0.2  # of the degrees of freedom that the covariates leave, for terms to take
+_MOSTLY_BETWEEN = 0.9  # of its variance; a subject's age hardly changes over the visits
+_LEEWAY = 1e-6  # degrees of freedom, for rounding
 _ROUNDING = 1e-12  # of a variance
 
 
@@ -98,12 +100,23 @@ def _interactions(samples: Samples, order: int, of_categories: bool) -> Iterator
             )
 
 
+def _rank_between(design: np.ndarray, units: np.ndarray) -> float:
+    """Return the degrees of freedom that a design takes from the differences between units."""
+    sizes = np.bincount(units)
+    return float(
+        sum((np.bincount(units, row) ** 2 / sizes).sum() for row in regression(design).basis)
+    )
+
+
 def _curves(samples: Samples) -> Iterator[Curve]:
-    n_knots = _FEWEST_KNOTS + sum(samples.count >= least for least in _SAMPLES_FOR_KNOTS)
+    units = samples.units
     for covariate in _covariates(samples):
         if not covariate.is_category:
             assert samples.design is not None
             values = samples.design[:, covariate.part.start]
+            is_of_units = _rank_between(values[:, None], units) > _MOSTLY_BETWEEN
+            count = units.max() + 1 if is_of_units else samples.count
+            n_knots = _FEWEST_KNOTS + sum(count >= least for least in _SAMPLES_FOR_KNOTS)
             places = np.linspace(_OUTER_KNOT, 1 - _OUTER_KNOT, n_knots)
             knots = np.unique(np.quantile(values, places))
             if len(knots) < n_knots or len(np.unique(values)) <= n_knots:  # many ties
@@ -126,18 +139,21 @@ def rarer_terms(samples: Samples) -> list[Term]:
 
 
 def with_usual_terms(samples: Samples) -> Samples:
-    """Return the samples with as many of those in their design as they can spare."""
+    """Return the samples with as many of those in their design as samples and groups can spare."""
     if samples.design is None or samples.encoding is None:
         return samples
     design = samples.design
     rank = len(regression(design).basis)
     n_samples = min(table.shape[0] for table in samples.tables)
     largest_rank = rank + _SPARE_SHARE * (n_samples - 1 - rank)
+    units = samples.units
+    between = _rank_between(design, units)
+    largest_between = between + _SPARE_SHARE * (units.max() - between) + _LEEWAY
     taken = []
     for term in usual_terms(samples):
         wider = np.hstack([design, term.columns(samples.design)])
         wider_rank = len(regression(wider).basis)
-        if rank < wider_rank <= largest_rank:
+        if rank < wider_rank <= largest_rank and _rank_between(wider, units) <= largest_between:
             design = wider
             rank = wider_rank
             taken.append(term)
