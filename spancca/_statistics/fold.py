@@ -18,6 +18,13 @@ from .._runtime.options import Options
 from .splits import Split
 
 
+def _mean_of_groups(scores: np.ndarray, groups: np.ndarray) -> np.ndarray:
+    """Return the mean of the groups' mean scores, over the samples that have the view."""
+    has_view = ~np.isnan(scores[:, 0, 0])
+    sizes = np.bincount(groups[has_view])
+    return np.asarray(np.average(scores[has_view], axis=0, weights=1 / sizes[groups[has_view]]))
+
+
 @dataclass(frozen=True)
 class Fold:
     """The fits on one training set, and the samples held out from it.
@@ -108,9 +115,16 @@ class Fold:
 
     @property
     def standard_test_scores(self) -> list[np.ndarray]:
-        """The held-out scores in standard deviations of the training ones, as folds can share."""
-        pairs = zip(self.test_scores, self._spreads, strict=True)
-        return [own * reciprocal(spread) for own, spread in pairs]
+        """The held-out scores in standard deviations of the training ones, as folds can share.
+
+        A large group draws the training mean toward itself. All other samples would then share an
+        offset in every view, and so the centre is that of a typical group.
+        """
+        scores = self.test_scores
+        if (groups := self.train.samples.codes("groups")) is not None:
+            centres = [_mean_of_groups(own, groups) for own in self.training_scores]
+            scores = [own - centre for own, centre in zip(scores, centres, strict=True)]
+        return [own * reciprocal(spread) for own, spread in zip(scores, self._spreads, strict=True)]
 
     @property
     def training_skews(self) -> list[np.ndarray]:
