@@ -84,6 +84,13 @@ class Problem:
     def take(self, rows: np.ndarray) -> "Problem":
         return replace(self, samples=self.samples.take(rows))
 
+    def with_groups(self, groups: np.ndarray | None) -> "Problem":
+        """Return it with these labels as the independent units, or None for single samples."""
+        labels = {name: own for name, own in self.samples.labels.items() if name != "groups"}
+        if groups is not None:
+            labels["groups"] = groups
+        return replace(self, samples=replace(self.samples, labels=labels))
+
     def shrinkages(self, options: Options) -> list[float]:
         """Return one for each table. An outcome's is 1."""
         shrinkages = options.shrinkages(self.names)

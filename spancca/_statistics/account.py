@@ -33,6 +33,7 @@ _DOUBTS_OF_ERROR = {
     ),
     Support.NONE: "So the views do not help to predict, even if some variables follow the outcome.",
 }
+_BLOCK_MEANS = "All figures are of differences {}, whose means `transform` cannot remove."
 _MIXED = "That is better than chance, although the test found nothing: more samples would decide."
 
 
@@ -73,6 +74,8 @@ def _digits(verdict: Verdict, component: int) -> int:
 def _estimate(verdict: Verdict, component: int) -> str:
     spec = f"z.{_digits(verdict, component)}f"
     value, low, high = verdict.estimate(component)
+    if not verdict.has_interval:
+        return f"{value:{spec}}"
     return f"{value:{spec}} (95% interval {low:{spec}} to {high:{spec}})"
 
 
@@ -88,6 +91,11 @@ def _samples(verdict: Verdict, views: Iterable[Any]) -> str:
     return f"the {n_samples:,} samples{groups} {which}"
 
 
+def _scope(verdict: Verdict) -> str:
+    scope = verdict.validation._scope
+    return "" if scope is None else f", tested {scope}"
+
+
 def _headline(verdict: Verdict, titles: Titles) -> str:
     """Return the sentence that says whether anything was found, and between what."""
     outcome = ["the outcome"] if verdict.has_outcome else []
@@ -96,7 +104,8 @@ def _headline(verdict: Verdict, titles: Titles) -> str:
     if not has_parties:
         views = list(titles)
     between = _listed([*(titles[view] for view in views), *outcome])
-    evidence = f"in {_samples(verdict, views)} ({p_in_words(verdict.validation.pvalue[0])})"
+    pvalue = p_in_words(verdict.validation.pvalue[0])
+    evidence = f"in {_samples(verdict, views)}{_scope(verdict)} ({pvalue})"
     if not verdict.n_found:
         return f"No association was found between {between} {evidence}."
     between = between if has_parties else f"some of {between}"
@@ -124,6 +133,8 @@ def _sources(verdict: Verdict) -> tuple[str, str]:
     learned = as_core(verdict.validation.result)._require_learned()
     known = ["which views a sample has"] if verdict.validation._telling_views else []
     source = ""
+    if verdict.validation._has_block_effects:
+        known.insert(0, "the blocks")
     if learned.encoding is not None:
         known.insert(0, "the covariates")
         uses_covariates = learned.require_predictor().design is not None  # older ones did not
@@ -153,9 +164,25 @@ def _errors_by_part(verdict: Verdict) -> Iterator[str]:
             yield f"The views do not help to predict {n_useless:,} of the {len(own):,} columns."
 
 
+def _in_place_of_interval(verdict: Verdict, component: int) -> Iterator[str]:
+    """Yield each group's own score, and once why there is no interval."""
+    validation = verdict.validation
+    if validation.held_out_by_group:
+        place = -1 if verdict.has_outcome else component
+        by_group = validation.held_out_by_group.items()
+        scores = _listed([f"{own[place]:z.2f} in group {group!r}" for group, own in by_group])
+        yield f"It was {scores}."
+    if not component:
+        yield f"There is no interval, because {validation.why_no_interval}."
+
+
 def _doubts(verdict: Verdict, component: int) -> Iterator[str]:
     """Yield what it means if the test and the held-out score disagree."""
     support = verdict.support(component)
+    if not verdict.has_interval:
+        yield from _in_place_of_interval(verdict, component)
+        if support is Support.UNCERTAIN:
+            return
     if not verdict.n_found:
         if support is Support.CLEAR:
             yield _MIXED
@@ -167,9 +194,11 @@ def _prediction(verdict: Verdict) -> Iterator[str]:
     validation = verdict.validation
     source, other = _sources(verdict)
     unit = "" if validation.auc is not None else ", in standard deviations,"
+    baseline = f"{verdict.chance:.{_digits(verdict, 0)}f}"
+    samples, verb = ("new", "should be") if verdict.has_interval else ("held-out", "was")
     yield (
-        f"On new samples the {validation.metric}{source}{unit} should be {_estimate(verdict, 0)}, "
-        f"against {verdict.chance:.{_digits(verdict, 0)}f} from {other}."
+        f"On {samples} samples the {validation.metric}{source}{unit} {verb} "
+        f"{_estimate(verdict, 0)}, against {baseline} from {other}."
     )
     yield from _doubts(verdict, 0)
     yield from _errors_by_part(verdict)
@@ -181,6 +210,8 @@ def _correlation(verdict: Verdict, component: int) -> Iterator[str]:
     estimate = _estimate(verdict, component)
     if verdict.support(component) is Support.NONE:  # a negative one is no forecast
         yield f"On held-out samples, the {kind} of {of} was {estimate}, no better than chance."
+    elif not verdict.has_interval:
+        yield f"On held-out samples, the {kind} of {of} was {estimate}."
     else:
         yield f"On new samples, the {kind} of {of} should be {estimate}."
     yield from _doubts(verdict, component)
@@ -241,5 +272,7 @@ def account(verdict: Verdict, titles: Titles) -> Iterator[str]:
         yield "The selected variables should not be interpreted."
     elif verdict.n_found < verdict.n_tested:
         yield f"No further component was found ({p_in_words(validation.pvalue[verdict.n_found])})."
+    if validation._has_block_effects:
+        yield _BLOCK_MEANS.format(validation._scope)
     if validation.adjusted_for:
         yield f"The adjustment for covariates included {_listed(validation.adjusted_for)}."

@@ -11,11 +11,11 @@ from typing import Any
 
 import numpy as np
 
+from .._data.preprocess import reciprocal
 from .._data.scoring import unit_columns
 from .._data.tables import MIN_SAMPLES
 from .._pipeline import Problem
 from .._results.core import MultiResult
-from .._runtime.checks import is_integer
 from .._runtime.options import Options
 from .._runtime.progress import track
 from .fold import Fold
@@ -25,10 +25,10 @@ from .splits import Split, shuffled_folds, splits_of
 from .trials import Entry
 from .tuning import Tuner, components_up_to
 
-_N_PARTS = 4
+N_PARTS = 4
 _N_ROUNDS = 2
 _FEWEST_SAMPLES = 3 * MIN_SAMPLES
-_FEWEST_UNITS = 6  # samples or groups: enough to tune without a part
+FEWEST_GROUPS = 6  # for an interval; fewer are held out one at a time
 
 
 @dataclass(frozen=True)
@@ -48,13 +48,15 @@ def outer_parts(problem: Problem, outer_cv: Any, options: Options) -> list[Part]
             f"there are {samples.count} samples, too few to validate: pass at least "
             f"{_FEWEST_SAMPLES}"
         )
-    if samples.n_units < _FEWEST_UNITS:
+    if (n_others := samples.count - np.bincount(units).max()) < 2 * MIN_SAMPLES:
         raise ValueError(
-            f"there are {samples.count} samples in {samples.n_units} independent groups, too few "
-            f"to validate: pass at least {_FEWEST_UNITS} groups. For a few sites or batches, pass "
-            "them as covariates instead of groups"
+            f"only {n_others} of the {samples.count} samples lie outside the largest of the "
+            f"groups, too few to validate: at least {2 * MIN_SAMPLES} must. For sites or batches, "
+            "pass them as covariates instead of groups"
         )
     everything = np.arange(samples.count)
+    if outer_cv is None and samples.n_units < FEWEST_GROUPS:
+        outer_cv = samples.n_units
     if outer_cv is not None:
         splits = splits_of(problem, outer_cv, options, "outer_cv", stream=1)
         if not np.isin(everything, np.concatenate([test for _, test in splits])).all():
@@ -66,7 +68,7 @@ def outer_parts(problem: Problem, outer_cv: Any, options: Options) -> list[Part]
     strata = samples.codes("strata")
     rng = resample_rng(options.rng, 1)
     parts = []
-    for rest, rows in shuffled_folds(units, strata, _N_PARTS, rng):
+    for rest, rows in shuffled_folds(units, strata, N_PARTS, rng):
         _, own_units = np.unique(units[rows], return_inverse=True)
         own_strata = None if strata is None else strata[rows]
         halvings = [shuffled_folds(own_units, own_strata, 2, rng) for _ in range(_N_ROUNDS)]
@@ -87,6 +89,16 @@ class HeldOut:
     # up to each, averaged over the rounds. The last are from all that a sample's own tuning chose.
     predictions: np.ndarray | None
     splits: Sequence[Split]
+
+    def scaled_within(self, groups: np.ndarray) -> "HeldOut":
+        """Return it with scores of one size in every group, so that no study drowns the others."""
+        scores = self.scores.copy()
+        for group in range(groups.max() + 1):
+            own = scores[:, :, groups == group]
+            squares = np.nansum(own**2, axis=2, keepdims=True)
+            counts = (~np.isnan(own)).sum(axis=2, keepdims=True)
+            scores[:, :, groups == group] = own * np.sqrt(counts * reciprocal(squares))
+        return replace(self, scores=scores)
 
 
 @dataclass(frozen=True)
@@ -148,10 +160,11 @@ class _CrossFit:
 
 
 def _best_entry(problem: Problem, tuner: Tuner, options: Options) -> Entry:
-    """Tune on a part of the samples, with fewer folds if it has too few groups."""
-    if is_integer(tuner.cv):
-        tuner = replace(tuner, cv=min(tuner.cv, problem.samples.n_units))
-    return tuner.best_entry(problem, options)
+    """Tune on a part of the samples. If that is little more than one group, its folds divide it."""
+    samples = problem.samples
+    if samples.count - np.bincount(samples.units).max() < MIN_SAMPLES:
+        problem = problem.with_groups(None)
+    return tuner.suited_to(problem).best_entry(problem, options)
 
 
 def _gathered(problem: Problem, splits: Sequence[Split], scored: Sequence[_Scored]) -> HeldOut:

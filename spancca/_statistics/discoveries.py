@@ -46,6 +46,8 @@ class _Partner:
     nuisance: np.ndarray  # orthonormal rows over those
     directions: np.ndarray  # (n_components, n_rows), free of the nuisance and of each other
     unit_starts: np.ndarray  # where each independent sample or group begins, among the rows
+    # (n_components, n_orders, n_rows): the directions in the orders of the caller's null, if any.
+    reordered: np.ndarray
 
     @property
     def _has_groups(self) -> bool:
@@ -75,20 +77,39 @@ class _Partner:
     def regress(self, vectors: np.ndarray) -> np.ndarray:
         """Regress each of the vectors, which are rows over `rows`, on each direction.
 
-        Returns (2, n_vectors, n_components): the correlations, and their variances by a jackknife
-        over the units.
+        Returns (3, n_vectors, n_components): the correlations, their variances by a jackknife over
+        the units, and their mean squares under the caller's null, or zeros.
         """
         own = _directions(self.nuisance, vectors)
         correlations = own @ self.directions.T
         variances = np.empty_like(correlations)
+        by_chance = np.empty_like(correlations)
         for component, direction in enumerate(self.directions):
             errors = own - np.outer(correlations[:, component], direction)
             share_left = 1 - self._leverage(direction).round(9)
             effects = self._sums_by_unit(errors * direction) * reciprocal(share_left)
             variances[:, component] = (effects**2).sum(axis=1)
-        return np.array([correlations, variances])
+            reordered = self.reordered[component]
+            by_chance[:, component] = ((own @ reordered.T) ** 2).sum(axis=1) / max(
+                len(reordered), 1
+            )
+        return np.array([correlations, variances, by_chance])
 
-    def z_scores(self, correlations: np.ndarray, jackknife: np.ndarray) -> np.ndarray:
+    def _samples_worth(self, by_chance: np.ndarray) -> np.ndarray | int:
+        """Return the degrees of freedom of independent samples that would correlate as much.
+
+        That is Clifford, Richardson and Hemon's (1989) effective sample size. One vector's estimate
+        is noisy, so none gets more than the view's typical one.
+        """
+        if not by_chance.any():
+            return self._n_residual
+        typical = np.median(by_chance[by_chance.any(axis=1)], axis=0)
+        n_effective = reciprocal(np.maximum(by_chance, typical))
+        return np.asarray(np.clip(n_effective - 1, 1, self._n_residual))
+
+    def z_scores(
+        self, correlations: np.ndarray, jackknife: np.ndarray, by_chance: np.ndarray
+    ) -> np.ndarray:
         """Return them from what `regress` gave for all vectors of a view.
 
         The textbook variance is too small for groups, for rare values, and where the same samples
@@ -102,12 +123,26 @@ class _Partner:
         if not self._has_groups and excess.any():
             typical = np.median(excess[excess.any(axis=1)], axis=0)
             excess = np.maximum(excess / (1 + _JACKKNIFE_NOISE / np.sqrt(len(self.rows))), typical)
-        t = correlations / np.sqrt(textbook * np.maximum(excess, 1))
-        tail = stdtr(self._degrees_of_freedom(), -np.abs(t))
+        n_free = self._samples_worth(by_chance)
+        t = correlations / np.sqrt(textbook * np.maximum(excess, self._n_residual / n_free))
+        tail = stdtr(np.minimum(self._degrees_of_freedom(), n_free), -np.abs(t))
         return np.asarray(-np.sign(t) * ndtri(np.maximum(tail, 1e-300)))
 
 
-def _partners(problem: Problem, scores: np.ndarray, view: int) -> list[_Partner | None]:
+def _reordered(
+    directions: np.ndarray, rows: np.ndarray, nuisance: np.ndarray, orders: np.ndarray | None
+) -> np.ndarray:
+    """Return `_Partner.reordered`. The orders are of all samples, the directions over `rows`."""
+    if orders is None:
+        return np.empty((len(directions), 0, len(rows)))
+    placed = np.zeros((len(directions), orders.shape[1]))
+    placed[:, rows] = directions
+    return np.array([_directions(nuisance, own[orders[:, rows]]) for own in placed])
+
+
+def _partners(
+    problem: Problem, scores: np.ndarray, view: int, orders: np.ndarray | None
+) -> list[_Partner | None]:
     """Return one for each round of `HeldOut.scores`, or None for a round with too few samples."""
     units = problem.samples.units
     partners: list[_Partner | None] = []
@@ -130,16 +165,22 @@ def _partners(problem: Problem, scores: np.ndarray, view: int) -> list[_Partner 
             nuisance=nuisance,
             directions=directions,
             unit_starts=starts,
+            reordered=_reordered(directions, rows, nuisance, orders),
         )
         partners.append(partner)
     return partners
 
 
-def view_pvalues(problem: Problem, scores: np.ndarray, view: int) -> np.ndarray:
-    """Return, for each component, the p-value that the view's held-out scores follow the rest's."""
+def view_pvalues(
+    problem: Problem, scores: np.ndarray, view: int, orders: np.ndarray | None = None
+) -> np.ndarray:
+    """Return, for each component, the p-value that the view's held-out scores follow the rest's.
+
+    `orders`, (n_orders, n_samples), are permutations under which chance may correlate them more.
+    """
     from scipy.special import ndtr
 
-    partners = _partners(problem, scores, view)
+    partners = _partners(problem, scores, view, orders)
     if all(partner is None for partner in partners):
         return np.ones(scores.shape[-1])
     z = np.zeros(scores.shape[-1])
@@ -151,17 +192,22 @@ def view_pvalues(problem: Problem, scores: np.ndarray, view: int) -> np.ndarray:
 
 
 def variable_qvalues(
-    problem: Problem, scores: np.ndarray, view: int, variables: View
+    problem: Problem,
+    scores: np.ndarray,
+    view: int,
+    variables: View,
+    orders: np.ndarray | None = None,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return each variable's q-value and its correlation with the rest's held-out scores.
 
-    Both are (n_variables, n_components). `variables` is the prepared view.
+    Both are (n_variables, n_components). `variables` is the prepared view, and `orders` are as in
+    `view_pvalues`.
     """
     from scipy.special import ndtr
     from scipy.stats import false_discovery_control
 
-    partners = [each for each in _partners(problem, scores, view) if each is not None]
-    regressions = np.empty((len(partners), 2, variables.n_variables, scores.shape[-1]))
+    partners = [each for each in _partners(problem, scores, view, orders) if each is not None]
+    regressions = np.empty((len(partners), 3, variables.n_variables, scores.shape[-1]))
     strips = variables.strips()
     for strip in track(strips, "testing variables", len(strips)):
         block = variables.variables(strip)

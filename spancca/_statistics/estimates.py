@@ -6,15 +6,19 @@ from typing import Any
 import numpy as np
 
 from .._data.preprocess import reciprocal
-from .._data.scoring import unit_columns
+from .._data.tables import MIN_SAMPLES
 from .._pipeline import Problem
+from .cross_fitting import HeldOut
 
 # The folds' fits share most of their samples, and the final fit is none of them. Textbook intervals
 # know neither, and are too narrow (Bates, Hastie and Tibshirani, 2023). This factor is measured.
 _WIDENING = 1.55
 _WIDENING_FOR_CLASSES = 1.35  # Wilson's interval is generous already
 _NEARLY_ONE = 1 - 1e-12  # Fisher's z is finite there
+_ROUNDING = 1e-12  # of a sum of squares
 _SIDES = np.array([[-1], [1]])
+_RANGES = {"correlation": (-1.0, 1.0), "balanced error": (0.0, 1.0), "RMSE": (0.0, np.inf)}
+_MOST_GROUPS = 20  # that get an estimate each
 
 
 @dataclass(frozen=True)
@@ -36,6 +40,13 @@ class Estimate:
             low = low * np.minimum(tuned * reciprocal(self.value), 1)
         return Estimate(value=self.value, interval=np.array([low, high]))
 
+    def without_interval(self, metric: str) -> "Estimate":
+        """Return it with the interval that claims nothing: all that the metric can be."""
+        ends = np.array(_RANGES[metric])
+        return Estimate(
+            value=self.value, interval=np.repeat(ends[:, None], len(self.value), axis=1)
+        )
+
 
 def _reach(problem: Problem) -> float:
     """Return how many standard errors an interval reaches to each side."""
@@ -47,26 +58,37 @@ def _reach(problem: Problem) -> float:
 
 def _variance(effects: np.ndarray, problem: Problem) -> np.ndarray:
     """Return that of the sum of `effects`, (n_samples, n_components), over independent units."""
-    units = problem.samples.units
-    sums = np.zeros((units.max() + 1, effects.shape[1]))
-    np.add.at(sums, units, effects)
+    sums = _sums_by_unit(effects, problem)
     return np.asarray(sums.var(axis=0, ddof=1) * len(sums))
 
 
-def _correlation(x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Return the correlations of scores (n_rounds, n_samples, n_components), over all rounds.
+def _moments(x: np.ndarray, y: np.ndarray) -> np.ndarray:
+    """Return each sample's sums of 1, x, y, xy, xx and yy over the rounds that give both scores.
 
-    Each sample's first-order effect on them comes second, as (n_samples, n_components).
+    The scores are (n_rounds, n_samples, n_components), and the result (n_samples, 6, n_components).
     """
-    has_both = ~np.isnan(x[..., 0] + y[..., 0])
-    effects = np.zeros_like(x)
-    if has_both.sum() < 2:
-        return np.zeros(x.shape[2]), effects.sum(axis=0)
-    a = unit_columns(x[has_both])
-    b = unit_columns(y[has_both])
-    correlations = (a * b).sum(axis=0)
-    effects[has_both] = a * b - correlations * (a * a + b * b) / 2
-    return correlations, effects.sum(axis=0)
+    has_both = ~np.isnan(x + y)
+    x = np.where(has_both, x, 0)
+    y = np.where(has_both, y, 0)
+    return np.asarray(np.stack([has_both, x, y, x * y, x * x, y * y], axis=2).sum(axis=0))
+
+
+def _correlation(moments: np.ndarray) -> np.ndarray:
+    """Return it from sums of those moments, (..., 6, n_components); 0 if a score is constant."""
+    n, x, y, xy, xx, yy = np.moveaxis(moments, -2, 0)
+    x_spread = n * xx - x * x
+    y_spread = n * yy - y * y
+    both_vary = (x_spread > _ROUNDING * n * xx) & (y_spread > _ROUNDING * n * yy)
+    correlation = (n * xy - x * y) * reciprocal(np.sqrt(both_vary * x_spread * y_spread))
+    return np.asarray(correlation.clip(-_NEARLY_ONE, _NEARLY_ONE))
+
+
+def _sums_by_unit(values: np.ndarray, problem: Problem) -> np.ndarray:
+    """Return the sums of the samples' rows, for each independent unit."""
+    units = problem.samples.units
+    sums = np.zeros((units.max() + 1, *values.shape[1:]))
+    np.add.at(sums, units, values)
+    return sums
 
 
 def correlation_estimate(
@@ -78,19 +100,20 @@ def correlation_estimate(
     total_weight = sum(problem.design.values())
     by_pair = {}
     mean = np.zeros(scores.shape[-1])
-    effects = np.zeros(scores.shape[2:])
+    without_each = np.zeros((samples.n_units, scores.shape[-1]))
     fisher_variance = 0.0
     for (i, j), weight in problem.design.items():
-        correlation, own_effects = _correlation(scores[i], scores[j])
+        by_unit = _sums_by_unit(_moments(scores[i], scores[j]), problem)
+        correlation = _correlation(by_unit.sum(axis=0))
         by_pair[problem.names[i], problem.names[j]] = correlation
         share = weight / total_weight
         mean += share * correlation
-        effects += share * own_effects
+        without_each += share * _correlation(by_unit.sum(axis=0) - by_unit)
         n_samples = int((samples.has(i) & samples.has(j)).sum())
         fisher_variance += share**2 / max(n_samples - n_taken, 1)
-    mean = mean.clip(-_NEARLY_ONE, _NEARLY_ONE)
+    jackknife = (samples.n_units - 1) * np.arctanh(without_each).var(axis=0)
     # Fisher's variance holds for independent Gaussian scores. Groups and long tails raise it.
-    variance = np.maximum(_variance(effects, problem) / (1 - mean**2) ** 2, fisher_variance)
+    variance = np.maximum(jackknife, fisher_variance)
     interval = np.tanh(np.arctanh(mean) + _SIDES * _reach(problem) * np.sqrt(variance))
     return Estimate(value=mean, interval=interval), by_pair
 
@@ -136,3 +159,32 @@ def error_estimate(problem: Problem, predictions: np.ndarray) -> Estimate:
     """Return the error of `HeldOut.predictions`: balanced, or the RMSE in standard deviations."""
     measure = _balanced_error if problem.has_classes else _rmse
     return measure(problem, predictions)
+
+
+def _value_in(problem: Problem, held_out: HeldOut, rows: np.ndarray) -> np.ndarray:
+    """Return the held-out score of some samples. A balanced error is over the classes they have."""
+    if held_out.predictions is None:
+        scores = held_out.scores[:, :, rows]
+        by_pair = [
+            _correlation(_moments(scores[i], scores[j]).sum(axis=0)) for i, j in problem.design
+        ]
+        return np.asarray(np.average(by_pair, axis=0, weights=list(problem.design.values())))
+    if not problem.has_classes:
+        squares = _squared_errors(problem, held_out.predictions)[rows].mean(axis=0)
+        return np.asarray(np.sqrt(squares[:, problem.target.var(axis=0) > 0].mean(axis=1)))
+    classes = problem.target[rows].argmax(axis=1)
+    is_wrong = held_out.predictions[rows].argmax(axis=2) != classes[:, None]
+    return np.asarray(np.mean([is_wrong[classes == c].mean(axis=0) for c in set(classes)], axis=0))
+
+
+def group_estimates(problem: Problem, held_out: HeldOut) -> dict[Any, np.ndarray] | None:
+    """Return each group's held-out score by its label, if they are few. Tiny ones get none."""
+    samples = problem.samples
+    if "groups" not in samples.labels or samples.n_units > _MOST_GROUPS:
+        return None
+    members = [np.flatnonzero(samples.units == unit) for unit in range(samples.n_units)]
+    return {
+        samples.labels["groups"][rows[0]]: _value_in(problem, held_out, rows)
+        for rows in members
+        if len(rows) >= MIN_SAMPLES
+    }

@@ -80,6 +80,11 @@ class GivenOrders:
             )
         return cls(np.array(rows, np.intp))
 
+    @property
+    def are_shifts(self) -> bool:
+        """Whether each only moves the samples on, from the end round to the beginning."""
+        return bool((np.diff(self.orders, axis=1) % self.orders.shape[1] == 1).all())
+
     def order(self, number: int) -> np.ndarray:
         return self.orders[number % len(self.orders)]
 

@@ -27,7 +27,7 @@ if TYPE_CHECKING:
 
 N_PERMUTATIONS = 999  # resolves a p-value of 0.001, and one near 0.05 to about a tenth
 _WORTH_EXPLAINING = 0.1  # a p-value; above it, there is no finding that a confounder could explain
-_COUNTS = 3, 15, 80  # a test needs only a rough count, and each costs a search in every permutation
+COUNTS = 3, 15, 80  # a test needs only a rough count, and each costs a search in every permutation
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -127,8 +127,8 @@ def permute_grid(
     )
 
 
-def default_grid(problem: Problem) -> list[Any]:
+def default_grid(problem: Problem, counts: Sequence[int] = COUNTS) -> list[Any]:
     """Return the sparsities that are tested if none are given."""
     widths = problem.samples.widths[: len(problem.names)]
-    levels = [tuple(min(count, width) for width in widths) for count in _COUNTS]
-    return [as_sparsity(counts, problem) for counts in dict.fromkeys(levels)]
+    levels = [tuple(min(count, width) for width in widths) for count in counts]
+    return [as_sparsity(level, problem) for level in dict.fromkeys(levels)]

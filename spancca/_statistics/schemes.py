@@ -59,7 +59,10 @@ class PermutationScheme:
             return self._within(strata, seed).freedom
 
         views = [each.view for each in prepared]
-        strata = covariate_strata(problem.samples, views, leverage, gap_strata(prepared), freedom)
+        # The noise of any series seems to change with time, and no shift could stay within bands.
+        follows_noise = self.given is None or not self.given.are_shifts
+        gaps = gap_strata(prepared)
+        strata = covariate_strata(problem.samples, views, leverage, gaps, freedom, follows_noise)
         if self.given is not None:
             if (strata[self.given.orders] != strata).any():
                 warn(

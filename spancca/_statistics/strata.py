@@ -181,8 +181,9 @@ def covariate_strata(
     leverage: np.ndarray,
     codes: np.ndarray,
     freedom: Callable[[np.ndarray], float],
+    follows_noise: bool = True,
 ) -> np.ndarray:
-    """Return `codes`, split by the covariates' categories and by trends in the noise.
+    """Return `codes`, split by the covariates' categories and perhaps by trends in the noise.
 
     Categories that differ most in their noise come first, for as long as enough can still move.
     `freedom` says how many can, under some codes.
@@ -206,6 +207,8 @@ def covariate_strata(
             "Those are adjusted for, but the p-value is too small if their levels differ in noise: "
             "merge levels, or drop a covariate"
         )
+    if not follows_noise:
+        return codes
     quantities = samples.design.T[[len(np.unique(column)) > 2 for column in samples.design.T]]
     finer = crossed(codes, _noise_strata(noise, quantities))
     return finer if freedom(finer) >= least / 2 else codes

@@ -28,7 +28,7 @@ Counts = tuple[int, ...]  # one for each view
 # From a grid, the problem and the number of components to the grid's entries and their plans.
 Binder = Callable[[Any, Problem, int], tuple[list[Any], list[Plan]]]
 
-_COUNTS = 2, 5, 12, 30, 80, 250  # steps of about 2.5 change a held-out correlation little
+_COUNTS = 1, 2, 5, 12, 30, 80, 250  # steps of about 2.5 change a held-out correlation little
 _MANY = 550  # about one step more; its working set still fits into any such view twice
 _SHRINKAGES = 1.0, 0.5, 0.1  # half already discounts redundant variables; a tenth is nearly CCA
 _CLIP = 3.0  # it touches 0.3% of Gaussian cells, so it costs nothing where it is not needed
@@ -72,7 +72,7 @@ class Tuner:
     grid: Any  # None for the usual counts
     bind: Binder
     variants: Sequence[Variant]
-    tested_variants: Sequence[Variant]  # those that a permutation test should search
+    tunes_usual_shrinkages: bool
     cv: Any
     has_fixed_components: bool
 
@@ -90,8 +90,7 @@ class Tuner:
             grid=list(grid) if isinstance(grid, Iterator) else grid,
             bind=bind,
             variants=variants,
-            # The lowest usual shrinkage costs much, and adds no power.
-            tested_variants=variants[:-1] if tunes_usual_shrinkages else variants,
+            tunes_usual_shrinkages=tunes_usual_shrinkages,
             cv=cv,
             has_fixed_components="n_components" in given,
         )
@@ -101,6 +100,12 @@ class Tuner:
             raise ValueError(
                 f"cv lists rows, which {because} renumbers: pass a number of folds or a splitter"
             )
+
+    def suited_to(self, problem: Problem) -> "Tuner":
+        """Return it with fewer folds, if the problem has too few groups."""
+        if not is_integer(self.cv):
+            return self
+        return replace(self, cv=min(self.cv, problem.samples.n_units))
 
     def _tunes_components(self, problem: Problem) -> bool:
         return problem.outcome is not None and not self.has_fixed_components

@@ -1,7 +1,6 @@
 """Compose tuning, cross-fitting and the tests into claims that hold for new samples."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -14,18 +13,22 @@ from .._results.core import MultiResult
 from .._results.importance import highest_classes
 from .._results.influence import in_words
 from .._results.signs import outcome_signs, with_signs
-from .._runtime.checks import DegenerateError, check_between, check_count
+from .._runtime.checks import check_between, check_count
 from .._runtime.options import Options
+from .block_effects import for_an_average_block
 from .compositions import composition_notes
 from .confounding import confounding_notes
-from .cross_fitting import cross_fit, outer_parts
+from .cross_fitting import HeldOut, cross_fit, outer_parts
 from .cross_validation import CrossValidation
-from .discoveries import closest_columns, variable_qvalues, view_pvalues
-from .estimates import correlation_estimate, error_estimate
+from .dependence import Dependence, dependence_of
+from .discoveries import closest_columns, variable_qvalues
+from .estimates import Estimate, correlation_estimate, error_estimate, group_estimates
+from .margins import margin_needed, parts_with_margins, why_too_short
+from .neighbours import neighbour_notes
 from .outcome_report import outcome_fields
-from .permutation import default_grid
+from .repeats import repeat_notes
 from .schemes import PermutationScheme
-from .testing import run_tests
+from .significance import Significance
 from .tuning import Tuner
 from .validation import Validation
 from .verdict import SIGNIFICANT
@@ -43,47 +46,28 @@ class Validator:
     outer_cv: Any
     fdr: float
     n_permutations: int
+    exchange: str
+    permutations: Any
 
     @classmethod
-    def checked(cls, tuner: Tuner, outer_cv: Any, fdr: float, n_permutations: int) -> "Validator":
+    def checked(
+        cls,
+        tuner: Tuner,
+        outer_cv: Any,
+        fdr: float,
+        n_permutations: int,
+        exchange: str,
+        permutations: Any,
+    ) -> "Validator":
         tuner.require_repeatable("validate")
         return cls(
             tuner=tuner,
             outer_cv=outer_cv,
             fdr=check_between("fdr", fdr, 0, 1),
             n_permutations=check_count("n_permutations", n_permutations, _FEWEST_PERMUTATIONS),
+            exchange=exchange,
+            permutations=permutations,
         )
-
-    def _permutation_pvalues(self, problem: Problem, n_tested: int, options: Options) -> np.ndarray:
-        """Return them from a grid that is fixed beforehand. An absent component gets 1."""
-        grid = default_grid(problem) if self.tuner.grid is None else self.tuner.grid
-        n_planned = options.n_components if self.tuner.has_fixed_components else n_tested
-        _, plans = self.tuner.bind(grid, problem, n_planned)
-        scheme = PermutationScheme.checked(problem, self.n_permutations, "within", None)
-        options = replace(options, n_components=n_tested, certify=False)
-        pvalues = np.ones(n_tested)
-        tests = run_tests(problem, plans, self.tuner.tested_variants, scheme, options)
-        with suppress(DegenerateError):
-            for component, test in enumerate(tests):
-                pvalues[component] = test.comparison.pvalue
-        return pvalues
-
-    def _pvalues(
-        self, problem: Problem, scores: np.ndarray, options: Options
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """Return those of the components, and those of each view, (n_views, n_components)."""
-        n_views = len(problem.names)
-        by_view = np.array([view_pvalues(problem, scores, view) for view in range(n_views)])
-        is_one_link = len(problem.design) == 1
-        has_groups = problem.samples.n_units < problem.samples.count
-        if has_groups:  # groups of different sizes cannot trade places
-            overall = by_view.max(axis=0) if is_one_link else n_views * by_view.min(axis=0)
-        else:
-            overall = self._permutation_pvalues(problem, scores.shape[-1], options)
-        overall = np.maximum.accumulate(np.minimum(overall, 1))
-        if is_one_link:
-            return overall, np.tile(overall, (n_views, 1))
-        return overall, np.maximum(by_view, overall)
 
     def _rising_with_outcome(
         self, tuning: CrossValidation[MultiResult], problem: Problem
@@ -97,36 +81,62 @@ class Validator:
         signs = np.where(can_flip, outcome_signs(result), 1)
         return replace(tuning, result=with_signs(result, signs))
 
+    def _dependence(self, problem: Problem) -> Dependence:
+        scheme = PermutationScheme.checked(
+            problem, self.n_permutations, self.exchange, self.permutations
+        )
+        if scheme.count < _FEWEST_PERMUTATIONS:
+            raise ValueError(
+                f"permutations has {scheme.count} rows, so no p-value could be significant: pass "
+                f"at least {_FEWEST_PERMUTATIONS}"
+            )
+        return dependence_of(problem, scheme)
+
     def validate(self, problem: Problem, options: Options) -> Validation[MultiResult]:
         """Tune on all samples, cross-fit, test, and return what may be claimed."""
         samples = with_usual_terms(problem.samples)
-        problem = replace(problem, samples=samples, classifies_with_covariates=True)
+        given = replace(problem, samples=samples, classifies_with_covariates=True)
+        dependence = self._dependence(given)
+        problem = dependence.fitted
         parts = outer_parts(problem, self.outer_cv, options)
         with options.running():
-            tuning = self._rising_with_outcome(self.tuner.tune(problem, options), problem)
+            dependence.require_variation(given, options)
+            tuning = self.tuner.suited_to(problem).tune(problem, options)
+            tuning = self._rising_with_outcome(tuning, problem)
             result = tuning.result
             n_tested = _testable_components(problem, result)
+            margin = margin_needed(problem, result)
+            if margin and self.outer_cv is None:
+                parts = parts_with_margins(problem, margin)
             held_out = cross_fit(problem, parts, self.tuner, result, n_tested, options)
-            pvalue, by_view = self._pvalues(problem, held_out.scores, options)
-            prepared = problem.prepare(replace(options, **tuning.best_options), hold=False)
-            qvalues, correlations = _variables(problem, held_out.scores, by_view, prepared)
+            if dependence.leaves_groups_out and dependence.has_block_effects:
+                held_out = held_out.scaled_within(problem.samples.units)
+            prepared = dependence.tested.prepare(
+                replace(options, **tuning.best_options), hold=False
+            )
+            test_options = replace(options, n_components=n_tested, certify=False)
+            significance = Significance(
+                dependence=dependence, tuner=self.tuner, options=test_options
+            )
+            pvalue, by_view = significance.pvalues(result, prepared, held_out.scores)
+            qvalues, correlations = _variables(dependence, held_out.scores, by_view, prepared)
             # A component that its constraints kept from turning still falls with the outcome.
             correlations = [own * outcome_signs(result)[:n_tested] for own in correlations]
-            marks = _marks(problem, result, prepared)
-            notes = list(_notes(problem, result, pvalue))
+            marks = _marks(dependence.tested, result, prepared)
+            notes = list(_notes(dependence, result, held_out.scores, pvalue))
             for view, own in enumerate(correlations):
                 is_found = qvalues[view] <= self.fdr
                 notes += composition_notes(problem, result, view, prepared[view], own, is_found)
-        pair_correlations = None
-        if held_out.predictions is None:
-            estimate, pair_correlations = correlation_estimate(problem, held_out.scores)
-        else:
-            estimate = error_estimate(problem, held_out.predictions)
-        estimate = estimate.with_room_for(tuning._best_by_component, tuning.metric)
-        encoding = problem.samples.encoding
+        estimate, pair_correlations = _estimate(problem, held_out, tuning)
+        why_no_interval = dependence.why_no_interval or why_too_short(problem, margin)
+        if why_no_interval is not None:
+            estimate = estimate.without_interval(tuning.metric)
+        encoding = samples.encoding
+        if dependence.has_block_effects:
+            result = for_an_average_block(result, encoding)
         return Validation(
             result=result,
-            tuning=replace(tuning, held_out=estimate.value),
+            tuning=replace(tuning, result=result, held_out=estimate.value),
             pvalue=_padded(pvalue, result, 1),
             held_out=estimate.value,
             held_out_interval=estimate.interval,
@@ -139,10 +149,26 @@ class Validator:
             n_units=problem.n_linked_units,
             adjusted_for=() if encoding is None else tuple(term.name for term in encoding.terms),
             pair_correlations=pair_correlations,
+            held_out_by_group=group_estimates(problem, held_out),
+            why_no_interval=why_no_interval,
             _units=problem.samples.units,
+            _scope=dependence.scope,
+            _has_block_effects=dependence.has_block_effects,
             **marks,
             **outcome_fields(problem, held_out),
         )
+
+
+def _estimate(
+    problem: Problem, held_out: HeldOut, tuning: CrossValidation[MultiResult]
+) -> tuple[Estimate, dict[tuple[Any, Any], np.ndarray] | None]:
+    """Return what the fit will score on new samples, and without an outcome each pair's share."""
+    pair_correlations = None
+    if held_out.predictions is None:
+        estimate, pair_correlations = correlation_estimate(problem, held_out.scores)
+    else:
+        estimate = error_estimate(problem, held_out.predictions)
+    return estimate.with_room_for(tuning._best_by_component, tuning.metric), pair_correlations
 
 
 def _padded(values: np.ndarray, result: MultiResult, filling: float) -> np.ndarray:
@@ -164,13 +190,15 @@ def _testable_components(problem: Problem, result: MultiResult) -> int:
 
 
 def _variables(
-    problem: Problem, scores: np.ndarray, pvalues: np.ndarray, prepared: Sequence[Prepared]
+    dependence: Dependence, scores: np.ndarray, pvalues: np.ndarray, prepared: Sequence[Prepared]
 ) -> tuple[list[np.ndarray], list[np.ndarray]]:
     """Return each view's q-values and held-out correlations. `pvalues` are the views' own."""
     qvalues = []
     correlations = []
     for view, own_pvalues in enumerate(pvalues):
-        own_qvalues, own_correlations = variable_qvalues(problem, scores, view, prepared[view].view)
+        own_qvalues, own_correlations = variable_qvalues(
+            dependence.tested, scores, view, prepared[view].view, dependence.orders
+        )
         # Without a real link, a chance one recurs in all folds, and would pass for many findings.
         qvalues.append(np.where(own_pvalues <= SIGNIFICANT, own_qvalues, 1))
         correlations.append(own_correlations)
@@ -193,10 +221,16 @@ def _marks(problem: Problem, result: MultiResult, prepared: Sequence[Prepared]) 
     return {"marks": marks, "outcome_correlations": correlations or None}
 
 
-def _notes(problem: Problem, result: MultiResult, pvalue: np.ndarray) -> Iterator[str]:
+def _notes(
+    dependence: Dependence, result: MultiResult, scores: np.ndarray, pvalue: np.ndarray
+) -> Iterator[str]:
     """Yield those on the significant components. If there is none, poor data may be the reason."""
     found = np.flatnonzero(pvalue <= SIGNIFICANT).tolist()
-    yield from confounding_notes(problem, result, found or [0], problem.samples.codes("groups"))
+    subjects = dependence.fitted.samples.codes("groups")
+    yield from confounding_notes(dependence.fitted, result, found or [0], subjects)
+    if dependence.orders is None:  # or else the caller has said how the samples are related
+        yield from repeat_notes(dependence.tested)
+        yield from neighbour_notes(dependence.tested, result, scores, found or [0])
     for component in found:
         if samples := result.influential_samples[component]:
             yield (

@@ -44,7 +44,7 @@ class Validation(Generic[Fitted]):
         What `result` will score on new samples: a correlation, or an outcome's error with the
         components up to each, from views and covariates together. `metric` names it.
     held_out_interval : ndarray, shape (2, n_components)
-        The ends of a 95% interval for it.
+        The ends of a 95% interval for it. If there can be none, it spans all that is possible.
     qvalues : dict of ndarray, shape (n_variables, n_components)
         For every variable, selected or not. The null is that it is independent of the other views,
         or of the outcome. They are 1 in a view whose own p-value is above 0.05.
@@ -83,6 +83,10 @@ class Validation(Generic[Fitted]):
         one with which it correlates most.
     outcome_correlations : dict of ndarray, shape (n_variables,), or None
         Each variable's correlation with that numeric column.
+    held_out_by_group : dict of ndarray, shape (n_components,), or None
+        With up to 20 groups, such as studies: `held_out` in each that has three samples or more.
+    why_no_interval : str or None
+        The reason, if `held_out_interval` is withheld.
     """
 
     result: Fitted
@@ -108,8 +112,12 @@ class Validation(Generic[Fitted]):
     column_baselines: np.ndarray | None = None
     marks: dict[Any, np.ndarray] | None = None
     outcome_correlations: dict[Any, np.ndarray] | None = None
+    held_out_by_group: dict[Any, np.ndarray] | None = None
+    why_no_interval: str | None = None
     _units: np.ndarray | None = None  # each sample's independent unit; None in older pickles
     _telling_views: tuple[Any, ...] = ()  # whose absence goes with the outcome
+    _scope: str | None = None  # of the tests, in words
+    _has_block_effects: bool = False  # the means of blocks were removed, like covariates
 
     @property
     def metric(self) -> str:

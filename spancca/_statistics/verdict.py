@@ -44,6 +44,10 @@ class Verdict:
         return self.validation.baseline is not None
 
     @property
+    def has_interval(self) -> bool:
+        return self.validation.why_no_interval is None
+
+    @property
     def n_tested(self) -> int:
         return int(next(iter(self.validation.scores.values())).shape[1])
 

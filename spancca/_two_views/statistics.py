@@ -181,6 +181,9 @@ def validate(
     outer_cv: Folds | None = None,
     groups: Labels | None = None,
     strata: Labels | None = None,
+    blocks: Labels | None = None,
+    exchange: Literal["within", "whole"] = "within",
+    permutations: ArrayLike | None = None,
     covariates: Covariates | None = None,
     option_grid: OptionGrid | None = None,
     **options: Unpack[FitOptions],
@@ -198,13 +201,24 @@ def validate(
     fdr : float
         The expected share of false findings among the variables that are reported.
     n_permutations : int
-        At least 19. With `groups`, the p-value comes from the held-out scores instead.
+        At least 19. If most `groups` have several samples, the p-value comes from the held-out
+        scores instead.
     outer_cv : int, scikit-learn splitter, sequence of (train, test), or None
         The splits that give held-out scores, each with its own tuning. None is eight folds, twice,
         which share four tunings.
     groups : sequence or None
         A label for each sample, such as its subject. Groups are then the independent units of
-        every split, test and interval. Their sizes may differ.
+        every split, test and interval. Their sizes may differ. Fewer than six, such as studies, are
+        left out in turn: the tests then stay within them, and there is no interval.
+    blocks : sequence or None
+        A label for each sample, such as its family or site.
+    exchange : "within" or "whole"
+        "within" removes each block's means, so that all claims are of the link within blocks.
+        "whole" takes the blocks as `groups`, and swaps those of equal size for the p-value.
+    permutations : array of shape (B, n_samples) or None
+        Your own null, such as the shifts of a series or the rotations of a map: row p pairs X with
+        ``Y[p]``. Pass at least 19, without the identity. The p-values and q-values rest on them. An
+        interval needs `groups` too: stretches for shifts, or else groups that each row keeps whole.
     covariates : table, dict or None
         As in `fit`. Where there are samples enough, the curved effects of numeric ones and the
         interactions of categorical ones are removed too.
@@ -242,8 +256,8 @@ def validate(
     """
     checked = check_options(options)
     tuner = Tuner.checked(grid, _plans_for, option_grid, cv, options)
-    validator = Validator.checked(tuner, outer_cv, fdr, n_permutations)
-    problem = _read_problem(X, Y, covariates, checked, groups=groups, strata=strata)
+    validator = Validator.checked(tuner, outer_cv, fdr, n_permutations, exchange, permutations)
+    problem = _read_problem(X, Y, covariates, checked, groups=groups, strata=strata, blocks=blocks)
     validation = validator.validate(problem, checked)
     tuning = _with_pair_result(validation.tuning)
     return replace(validation, result=tuning.result, tuning=tuning)  # type: ignore[return-value]

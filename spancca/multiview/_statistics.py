@@ -160,6 +160,9 @@ def validate(
     outer_cv: Folds | None = None,
     groups: Labels | None = None,
     strata: Labels | None = None,
+    blocks: Labels | None = None,
+    exchange: Literal["within", "whole"] = "within",
+    permutations: ArrayLike | None = None,
     covariates: Covariates | None = None,
     option_grid: OptionGrid | None = None,
     **options: Unpack[MultiOptions],
@@ -175,7 +178,9 @@ def validate(
         As in `multiview.fit`.
     grid : sequence of sparsities, or None
         As in `multiview.tune`.
-    fdr, n_permutations, cv, outer_cv, groups, strata, covariates, option_grid
+    groups, blocks, exchange, permutations
+        How the samples depend on each other, as in `spancca.validate`.
+    fdr, n_permutations, cv, outer_cv, strata, covariates, option_grid
         As in `spancca.validate`.
     **options
         As in `multiview.tune`: n_components, rank, n_rounds, refine, certify, time_limit, rng,
@@ -198,10 +203,18 @@ def validate(
     """
     checked = check_options(options, MultiOptions)
     tuner = Tuner.checked(grid, plans_for, option_grid, cv, options)
-    validator = Validator.checked(tuner, outer_cv, fdr, n_permutations)
+    validator = Validator.checked(tuner, outer_cv, fdr, n_permutations, exchange, permutations)
     with checked.running():
         problem = read_problem(
-            views, design, outcome, outcome_type, covariates, checked, groups=groups, strata=strata
+            views,
+            design,
+            outcome,
+            outcome_type,
+            covariates,
+            checked,
+            groups=groups,
+            strata=strata,
+            blocks=blocks,
         )
     return validator.validate(problem, checked)
 

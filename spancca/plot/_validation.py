@@ -117,8 +117,11 @@ def _held_out_predictions(
 def _estimates(validation: Validation[Any], ax: Axes) -> None:
     """Draw each component's estimate and interval, against what no finding would score."""
     numbers = np.arange(len(validation.held_out))
-    ax.vlines(numbers, *validation.held_out_interval, color="black")
-    ax.plot(numbers, validation.held_out, "ko", label="new samples,\n95% interval")
+    label = "held-out samples,\nno interval"
+    if Verdict(validation).has_interval:
+        ax.vlines(numbers, *validation.held_out_interval, color="black")
+        label = "new samples,\n95% interval"
+    ax.plot(numbers, validation.held_out, "ko", label=label)
     if validation.baseline is None:
         ax.plot(numbers, validation.result.correlation, "x", color="0.4", label="training samples")
         ax.axhline(0, color=MUTED, linestyle=":")

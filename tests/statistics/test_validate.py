@@ -235,7 +235,7 @@ def test_constraints_are_validated_too(constraint):
     [
         ({"fdr": 10}, "fdr=10 is out of range"),
         ({"n_permutations": 9}, "n_permutations=9 is too small"),
-        ({"groups": np.arange(50) % 4}, "4 independent groups, too few"),
+        ({"groups": np.zeros(50, int)}, "outside the largest of the groups"),
         ({"cv": [(range(40), range(40, 50))]}, "cv lists rows"),
         ({"outer_cv": ShuffleSplit(2, random_state=0)}, "never holds out some samples"),
     ],
