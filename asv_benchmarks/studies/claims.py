@@ -12,9 +12,10 @@ from scipy import stats
 
 import spancca
 from spancca import multiview
+from studies.dependent_designs import REMEDIED, SOUND, UNDECLARED
 from studies.designs import CONFOUNDED, NULLS, SIGNALS, Case
 
-DESIGNS = NULLS | SIGNALS | CONFOUNDED
+DESIGNS = NULLS | SIGNALS | CONFOUNDED | UNDECLARED | REMEDIED | SOUND
 LEVEL = 0.05
 FDR = 0.1
 N_PERMUTATIONS = 19  # the test is as valid with few
@@ -43,17 +44,22 @@ def _found_among_all_pairs(case: Case) -> int:
     return int(((qvalues <= FDR).any(axis=1) & ~case.is_false[0]).sum())
 
 
+def _draw(design: str, seed: int) -> Case:
+    """Return a data set. Designs whose power is compared share their random numbers."""
+    stream = "power" if design.startswith("power") else design
+    return DESIGNS[design](np.random.default_rng([seed, *stream.encode()]))
+
+
 def measure(design: str, settings: dict, seed: int) -> dict[str, float]:
     """Return what one data set shows. `settings` are further arguments of `validate`."""
-    case = DESIGNS[design](np.random.default_rng([seed, *design.encode()]))
+    case = _draw(design, seed)
     with warnings.catch_warnings(action="ignore", category=spancca.InfluenceWarning):
         validation = multiview.validate(
             case.views,
             n_permutations=N_PERMUTATIONS,
             rng=seed,
             n_jobs=1,
-            **case.options,
-            **settings,
+            **settings | case.options,
         )
     found = [(own <= FDR).any(axis=1) for own in validation.qvalues.values()]
     is_found = np.concatenate(found)
@@ -71,8 +77,9 @@ def measure(design: str, settings: dict, seed: int) -> dict[str, float]:
         row["last rejected"] = validation.view_pvalues[case.unrelated_view][0] <= LEVEL
     elif "n_components" in case.options:
         row["last rejected"] = validation.pvalue[-1] <= LEVEL
-    if case.new is not None:
-        truth = true_score(validation.result, case.new)[0]
+    truth = case.true_score if case.new is None else true_score(validation.result, case.new)[0]
+    row["no interval"] = validation.why_no_interval is not None
+    if truth is not None:
         reported = -1 if "outcome" in case.options else 0
         estimate = validation.held_out[reported]
         low, high = validation.held_out_interval[:, reported]
@@ -84,7 +91,7 @@ def measure(design: str, settings: dict, seed: int) -> dict[str, float]:
 
 def plain_test(design: str, seed: int) -> tuple[bool, bool]:
     """Return whether `permutation_test` rejects, and whether it does so without a warning."""
-    case = DESIGNS[design](np.random.default_rng([seed, *design.encode()]))
+    case = _draw(design, seed)
     options = {"blocks" if name == "groups" else name: own for name, own in case.options.items()}
     with warnings.catch_warnings(record=True, action="always") as caught:
         test = multiview.permutation_test(

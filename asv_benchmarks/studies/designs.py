@@ -19,6 +19,7 @@ class Case:
     options: dict = field(default_factory=dict)  # for `validate`
     new: "Case | None" = None  # more samples of the same kind
     unrelated_view: int | None = None
+    true_score: float | None = None  # of any fit, where that is known without new samples
 
     def take(self, rows: slice | np.ndarray) -> "Case":
         def cut(value):
@@ -34,7 +35,7 @@ class Case:
         return replace(self.take(slice(n_samples)), new=self.take(slice(n_samples, None)))
 
 
-def _planted(rng, n_samples, strength, count=10, widths=WIDTHS[:2], factor=None) -> Case:
+def planted(rng, n_samples, strength, count=10, widths=WIDTHS[:2], factor=None) -> Case:
     """Unit noise, with one shared factor added to the first columns of every view."""
     views = [rng.standard_normal((n_samples + N_NEW, width)) for width in widths]
     if factor is None:
@@ -45,11 +46,11 @@ def _planted(rng, n_samples, strength, count=10, widths=WIDTHS[:2], factor=None)
 
 
 def plain(rng, strength, n_samples=60, **shape) -> Case:
-    return _planted(rng, n_samples, strength, **shape).split(n_samples)
+    return planted(rng, n_samples, strength, **shape).split(n_samples)
 
 
 def shared_noise(rng) -> Case:
-    case = _planted(rng, 100, 0.9, count=15, widths=(200, 60))
+    case = planted(rng, 100, 0.9, count=15, widths=(200, 60))
     for view in case.views:
         view += rng.standard_normal((len(view), 1))
     return case.split(100)
@@ -57,14 +58,14 @@ def shared_noise(rng) -> Case:
 
 def zero_heavy(rng) -> Case:
     """The logs of counts, 60% of which are zero."""
-    case = _planted(rng, 100, 1.0)
+    case = planted(rng, 100, 1.0)
     views = [np.log1p(rng.poisson(np.exp(view - 0.8))) for view in case.views]
     return replace(case, views=views).split(100)
 
 
 def covariates(rng, strength) -> Case:
     """Age and site act on all columns, and one site is twice as noisy."""
-    case = _planted(rng, 80, strength)
+    case = planted(rng, 80, strength)
     age = rng.standard_normal(80 + N_NEW)
     site = np.arange(80 + N_NEW) % 4
     for view in case.views:
@@ -80,13 +81,13 @@ def repeated_subjects(rng, strength) -> Case:
     subject = np.repeat(np.arange(N_NEW), rng.integers(1, 8, N_NEW))
     n_samples = int(np.count_nonzero(subject < 25))
     subject = subject[: n_samples + N_NEW]
-    within, between = (_planted(rng, n_samples, strength) for _ in range(2))
+    within, between = (planted(rng, n_samples, strength) for _ in range(2))
     views = [own + shared[subject] for own, shared in zip(within.views, between.views, strict=True)]
     return replace(within, views=views, options={"groups": subject}).split(n_samples)
 
 
 def two_of_three_components(rng) -> Case:
-    case = _planted(rng, 80, 1.2)
+    case = planted(rng, 80, 1.2)
     second = rng.standard_normal((80 + N_NEW, 1))
     for view, is_false in zip(case.views, case.is_false, strict=True):
         view[:, 10:20] += 0.8 * second
@@ -102,13 +103,13 @@ def _with_last_unrelated(case: Case, rng) -> Case:
 
 
 def unrelated_third_view(rng) -> Case:
-    return _with_last_unrelated(_planted(rng, 50, 0.9, widths=(30, 30, 30)), rng).split(50)
+    return _with_last_unrelated(planted(rng, 50, 0.9, widths=(30, 30, 30)), rng).split(50)
 
 
 def outcome(rng, strength, has_classes) -> Case:
     """The two classes hold a quarter and three quarters of the samples."""
     factor = rng.standard_normal(80 + N_NEW)
-    case = _planted(rng, 80, strength, widths=WIDTHS[:1], factor=factor)
+    case = planted(rng, 80, strength, widths=WIDTHS[:1], factor=factor)
     y = factor + 0.5 * rng.standard_normal(len(factor))
     y = np.where(y > 0.75, "high", "low") if has_classes else y
     return replace(case, options={"outcome": y}).split(80)
@@ -116,7 +117,7 @@ def outcome(rng, strength, has_classes) -> Case:
 
 def classes_and_age(rng) -> Case:
     """Age tells the classes apart by itself, and acts on all columns too."""
-    case = _planted(rng, 80, 0, widths=WIDTHS[:1])
+    case = planted(rng, 80, 0, widths=WIDTHS[:1])
     labels = np.arange(80 + N_NEW) % 2
     age = rng.standard_normal(len(labels)) + 1.7 * labels
     (view,) = case.views
@@ -129,7 +130,7 @@ def classes_and_age(rng) -> Case:
 def log_ratios(rng, changes) -> Case:
     """The first few of 20 log abundances follow the factor, by these slopes."""
     factor = rng.standard_normal(100 + N_NEW)
-    (other,) = _planted(rng, 100, 1.0, widths=WIDTHS[1:2], factor=factor).views
+    (other,) = planted(rng, 100, 1.0, widths=WIDTHS[1:2], factor=factor).views
     logs = 0.5 * rng.standard_normal((len(factor), 20))
     logs[:, : len(changes)] += np.outer(factor, changes)
     is_false = [np.arange(20) >= len(changes), np.arange(WIDTHS[1]) >= 10]
@@ -146,13 +147,13 @@ def _real_views(name: str, rng, width: int = 80) -> list[np.ndarray]:
     return [rng.permutation(own.to_numpy()[order], axis=1)[:, :width] for own in tables]
 
 
-def _all_false(views: list[np.ndarray], **options) -> Case:
+def all_false(views: list[np.ndarray], **options) -> Case:
     return Case(views, [np.ones(view.shape[1], bool) for view in views], options)
 
 
 def real_null(rng, name) -> Case:
     X, Y = _real_views(name, rng, 50)
-    return _all_false([X[:50], rng.permutation(Y)[:50]])
+    return all_false([X[:50], rng.permutation(Y)[:50]])
 
 
 def real_null_of_subjects(rng) -> Case:
@@ -165,7 +166,7 @@ def real_null_of_subjects(rng) -> Case:
         visits = [rng.permutation(np.flatnonzero(subject == each)) for each in (a, b)]
         rows += zip(*visits, strict=False)
     x_rows, y_rows = np.transpose(rows)
-    return _all_false([X.to_numpy()[x_rows], Y.to_numpy()[y_rows, :50]], groups=subject[x_rows])
+    return all_false([X.to_numpy()[x_rows], Y.to_numpy()[y_rows, :50]], groups=subject[x_rows])
 
 
 def real_with_decoys(rng, name, n_samples=80) -> Case:
@@ -186,7 +187,7 @@ def interaction(rng) -> Case:
     genes = rng.permutation(table("stemcells_gene").to_numpy(), axis=1)
     order = _shuffled_within(labels.groupby(["study", "celltype"]).ngroup().to_numpy(), rng)
     named = {name: labels[name].to_numpy() for name in ("study", "celltype")}
-    return _all_false([genes[:, :80], genes[order, 80:160]], covariates=named)
+    return all_false([genes[:, :80], genes[order, 80:160]], covariates=named)
 
 
 def curved_age(rng) -> Case:
@@ -198,7 +199,7 @@ def curved_age(rng) -> Case:
     for own in tables:
         fitted = curves @ np.linalg.lstsq(curves, own.to_numpy())[0]
         views.append(fitted + rng.permutation(own.to_numpy() - fitted))
-    return _all_false(views, covariates={"age": age})
+    return all_false(views, covariates={"age": age})
 
 
 def trend_over_visits(rng) -> Case:
@@ -206,7 +207,7 @@ def trend_over_visits(rng) -> Case:
     X, Y, metadata = cohort("HE")
     order = _shuffled_within(metadata["Age"].to_numpy(), rng)
     _, subject = np.unique(metadata["Subject"], return_inverse=True)
-    case = _all_false([X.to_numpy(), Y.to_numpy()[order]], groups=subject)
+    case = all_false([X.to_numpy(), Y.to_numpy()[order]], groups=subject)
     return case.take(np.isin(subject, rng.permutation(subject.max() + 1)[:20]))
 
 
@@ -215,30 +216,30 @@ def shared_depth(rng) -> Case:
     counts = cohort_files("KOSTIC")[0].to_numpy(float)
     totals = counts.sum(axis=1, keepdims=True)
     shares = (counts / totals)[:, (counts > 0).mean(axis=0) > 0.1]
-    return _all_false([rng.poisson(rng.permutation(shares) * totals) for _ in range(2)])
+    return all_false([rng.poisson(rng.permutation(shares) * totals) for _ in range(2)])
 
 
 def depth_after_normalising(rng) -> Case:
     """Sparse counts at a shared depth, as logs of counts per 10,000. A third of them are kept."""
     counts = rng.poisson(np.exp(rng.uniform(-3, 0, (80, 1))), (2, 80, 300))
-    return _all_false(list(np.log1p(1e4 * counts / counts.sum(axis=2, keepdims=True))[..., :100]))
+    return all_false(list(np.log1p(1e4 * counts / counts.sum(axis=2, keepdims=True))[..., :100]))
 
 
 def copied_column(rng) -> Case:
     X, Y = real_null(rng, "KIM").views
     Y[:, 0] = X[:, 0]
-    return _all_false([X, Y])
+    return all_false([X, Y])
 
 
 def row_of_totals(rng) -> Case:
-    return _all_false([np.vstack([own, own.sum(axis=0)]) for own in real_null(rng, "TCGA").views])
+    return all_false([np.vstack([own, own.sum(axis=0)]) for own in real_null(rng, "TCGA").views])
 
 
 def absent_view(rng, is_by_class) -> Case:
     """Of 80 samples in two classes, 36 lack the second view: all of one class, or any."""
     views = list(rng.standard_normal((2, 80, 60)))
     views[1][np.arange(36) if is_by_class else rng.permutation(80)[:36]] = np.nan
-    return _all_false(views, outcome=np.arange(80) // 40, join="outer")
+    return all_false(views, outcome=np.arange(80) // 40, join="outer")
 
 
 Design = Callable[[np.random.Generator], Case]
