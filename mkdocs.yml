@@ -38,6 +38,7 @@ nav:
   - plots.md
   - inputs.md
   - validation.md
+  - dependence.md
   - fitting.md
   - statistics.md
   - multiview.md

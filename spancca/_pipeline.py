@@ -85,7 +85,7 @@ class Problem:
         return replace(self, samples=self.samples.take(rows))
 
     def with_groups(self, groups: np.ndarray | None) -> "Problem":
-        """Return it with these labels as the independent units, or None for single samples."""
+        """Return the problem with these labels as its units; None makes every sample one."""
         labels = {name: own for name, own in self.samples.labels.items() if name != "groups"}
         if groups is not None:
             labels["groups"] = groups

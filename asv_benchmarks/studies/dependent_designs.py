@@ -176,11 +176,11 @@ def strong_pair(rng) -> Case:
     return Case([X, Y], is_false=[np.arange(view.shape[1]) > 0 for view in (X, Y)])
 
 
-def subject_covariates(rng, is_adjusted) -> Case:
-    """Each of 24 subjects has 8 visits, and three covariates that are constant and do nothing."""
+def subject_covariates(rng, n_covariates) -> Case:
+    """Each of 24 subjects has 8 visits, and covariates that are constant and do nothing."""
     case = _clustered(rng, [8] * 24, 0.8, strength=0.8)
-    covariates = rng.standard_normal((24, 3))[case.options["groups"]]
-    return _with_options(case, covariates=covariates) if is_adjusted else case
+    covariates = rng.standard_normal((24, n_covariates))[case.options["groups"]]
+    return _with_options(case, covariates=covariates) if n_covariates else case
 
 
 def relatives(rng, n_pairs) -> Case:
@@ -251,8 +251,8 @@ SOUND: dict[str, Design] = {
     "link: within blocks": partial(in_blocks, size=4, exchange="within", strength=0.8),
     "link: four studies": partial(four_studies, strength=0.8),
     "power: strong pair": strong_pair,
-    "power: subjects": partial(subject_covariates, is_adjusted=False),
-    "power: subjects, covariates": partial(subject_covariates, is_adjusted=True),
+    "power: subjects": partial(subject_covariates, n_covariates=0),
+    "power: subjects, covariates": partial(subject_covariates, n_covariates=3),
     "power: no relatives": partial(relatives, n_pairs=0),
     "power: three pairs of relatives": partial(relatives, n_pairs=3),
     "power: fifteen pairs of relatives": partial(relatives, n_pairs=15),

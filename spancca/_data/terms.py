@@ -21,7 +21,8 @@ _WIDEST_INTERACTION = 200  # columns; a regression on more would cost more than 
 _MOST_FOR_TRIPLES = 7  # covariates
 _SPARE_SHARE = 0.2  # of the degrees of freedom that the covariates leave, for terms to take
 _MOSTLY_BETWEEN = 0.9  # of its variance; a subject's age hardly changes over the visits
-_LEEWAY = 1e-6  # degrees of freedom, for rounding
+_GROUPS_KEPT = 15  # degrees of freedom between them; with fewer, each one lost costs much power
+_LEEWAY = 0.5  # degrees of freedom; what varies within groups differs a little between them too
 _ROUNDING = 1e-12  # of a variance
 
 
@@ -148,7 +149,8 @@ def with_usual_terms(samples: Samples) -> Samples:
     largest_rank = rank + _SPARE_SHARE * (n_samples - 1 - rank)
     units = samples.units
     between = _rank_between(design, units)
-    largest_between = between + _SPARE_SHARE * (units.max() - between) + _LEEWAY
+    n_kept = _GROUPS_KEPT if samples.n_units < samples.count else 0
+    largest_between = between + _SPARE_SHARE * max(units.max() - between - n_kept, 0) + _LEEWAY
     taken = []
     for term in usual_terms(samples):
         wider = np.hstack([design, term.columns(samples.design)])

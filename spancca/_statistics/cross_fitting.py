@@ -91,7 +91,7 @@ class HeldOut:
     splits: Sequence[Split]
 
     def scaled_within(self, groups: np.ndarray) -> "HeldOut":
-        """Return it with scores of one size in every group, so that no study drowns the others."""
+        """Return a copy with scores of one size in every group, so that none drowns the rest."""
         scores = self.scores.copy()
         for group in range(groups.max() + 1):
             own = scores[:, :, groups == group]

@@ -18,6 +18,7 @@ from .partners import nuisance_basis, partner_scores
 _CROSS_FITTING = np.sqrt(2)
 # Over the root of the samples: about how far chance moves one variable's jackknife variance.
 _JACKKNIFE_NOISE = 3
+_SMALL_GROUPS = 1.5  # the size of a sample's group, on average; as if half were in pairs
 FEWEST_UNITS = 4  # samples or groups, to test anything
 _NOTHING_LEFT = 1e-7  # of a vector's length
 
@@ -54,6 +55,11 @@ class _Partner:
         return len(self.unit_starts) < len(self.rows)
 
     @property
+    def _has_large_groups(self) -> bool:
+        sizes = np.diff([*self.unit_starts, len(self.rows)])
+        return bool(sizes @ sizes > _SMALL_GROUPS * len(self.rows))
+
+    @property
     def _n_residual(self) -> int:
         return max(len(self.rows) - len(self.nuisance) - 1, 1)
 
@@ -68,7 +74,7 @@ class _Partner:
 
     def _degrees_of_freedom(self) -> np.ndarray:
         """Return Satterthwaite's for each direction, since a few groups may hold much of it."""
-        if not self._has_groups:
+        if not self._has_large_groups:
             return np.full(len(self.directions), self._n_residual)
         shares = self._sums_by_unit(self.directions**2)
         n_effective = shares.sum(axis=1) ** 2 * reciprocal((shares**2).sum(axis=1))
@@ -110,17 +116,17 @@ class _Partner:
     def z_scores(
         self, correlations: np.ndarray, jackknife: np.ndarray, by_chance: np.ndarray
     ) -> np.ndarray:
-        """Return them from what `regress` gave for all vectors of a view.
+        """Return the z-scores, from what `regress` gave for all vectors of a view.
 
         The textbook variance is too small for groups, for rare values, and where the same samples
-        are noisy on both sides. The jackknife's is right but noisy. So without groups, a vector
-        gets the view's typical excess over the textbook, unless its own is clearly larger.
+        are noisy on both sides. The jackknife's is right but noisy. So without large groups, a
+        vector gets the view's typical excess over the textbook, unless its own is clearly larger.
         """
         from scipy.special import ndtri, stdtr
 
         textbook = np.maximum((1 - correlations**2) / self._n_residual, 1e-30)
         excess = jackknife / textbook
-        if not self._has_groups and excess.any():
+        if not self._has_large_groups and excess.any():
             typical = np.median(excess[excess.any(axis=1)], axis=0)
             excess = np.maximum(excess / (1 + _JACKKNIFE_NOISE / np.sqrt(len(self.rows))), typical)
         n_free = self._samples_worth(by_chance)
@@ -191,20 +197,19 @@ def view_pvalues(
     return np.asarray(ndtr(-z / len(scores[view]) / _CROSS_FITTING))
 
 
-def variable_qvalues(
+def variable_pvalues(
     problem: Problem,
     scores: np.ndarray,
     view: int,
     variables: View,
     orders: np.ndarray | None = None,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Return each variable's q-value and its correlation with the rest's held-out scores.
+    """Return each variable's p-value and its correlation with the rest's held-out scores.
 
     Both are (n_variables, n_components). `variables` is the prepared view, and `orders` are as in
     `view_pvalues`.
     """
     from scipy.special import ndtr
-    from scipy.stats import false_discovery_control
 
     partners = [each for each in _partners(problem, scores, view, orders) if each is not None]
     regressions = np.empty((len(partners), 3, variables.n_variables, scores.shape[-1]))
@@ -217,7 +222,7 @@ def variable_qvalues(
     for partner, own in zip(partners, regressions, strict=True):
         z += partner.z_scores(*own) / len(partners)
     correlations = regressions[:, 0].sum(axis=0) / max(len(partners), 1)
-    return false_discovery_control(2 * ndtr(-np.abs(z)), axis=0), correlations
+    return 2 * ndtr(-np.abs(z)), correlations
 
 
 def closest_columns(

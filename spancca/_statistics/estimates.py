@@ -41,7 +41,7 @@ class Estimate:
         return Estimate(value=self.value, interval=np.array([low, high]))
 
     def without_interval(self, metric: str) -> "Estimate":
-        """Return it with the interval that claims nothing: all that the metric can be."""
+        """Return the estimate with an interval that claims nothing: all the metric can be."""
         ends = np.array(_RANGES[metric])
         return Estimate(
             value=self.value, interval=np.repeat(ends[:, None], len(self.value), axis=1)
@@ -74,7 +74,7 @@ def _moments(x: np.ndarray, y: np.ndarray) -> np.ndarray:
 
 
 def _correlation(moments: np.ndarray) -> np.ndarray:
-    """Return it from sums of those moments, (..., 6, n_components); 0 if a score is constant."""
+    """Return the correlations from summed moments, (..., 6, n_components); 0 for a constant."""
     n, x, y, xy, xx, yy = np.moveaxis(moments, -2, 0)
     x_spread = n * xx - x * x
     y_spread = n * yy - y * y

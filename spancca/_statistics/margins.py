@@ -3,20 +3,49 @@
 The rows on both sides of a cut are nearly copies, so holding out whole stretches is not enough.
 """
 
+from dataclasses import dataclass, replace
+
 import numpy as np
 
 from .._pipeline import Problem
 from .._results.core import MultiResult
+from .._search.objective import Design
 from .cross_fitting import N_PARTS, Part
 from .partners import training_scores
 from .profiles import sample_profiles
 from .series import looks_sorted
 
-# The mean likeness of two rows, in the less smooth of two linked tables.
-_SMOOTH = 0.2  # for neighbours
+_SMOOTH = 0.2  # a likeness of neighbouring rows
 _HARMLESS = 0.08  # of the neighbours' own; scores average away the noise that lowers both
 _AS_ALIKE = 0.75  # across a cut, over within a group; subjects differ more than their visits do
 _LEAST_KEPT = 0.4  # of the training rows
+
+
+@dataclass(frozen=True)
+class _Likeness:
+    """Of rows at some distance, in the less smooth of two linked tables."""
+
+    design: Design
+    profiles: list[np.ndarray]  # for each table
+
+    @classmethod
+    def of(cls, problem: Problem) -> "_Likeness":
+        tables = range(len(problem.samples.tables))
+        profiles = [sample_profiles(problem, view) for view in tables]
+        return cls(design=problem.design, profiles=profiles)
+
+    def at(self, lag: int, rows: np.ndarray | None = None) -> float:
+        """Return the mean likeness of these rows, or of all, and those `lag` later."""
+        if rows is None:
+            rows = np.arange(len(self.profiles[0]) - lag)
+        by_table = [np.vdot(own[rows], own[rows + lag]) / len(rows) for own in self.profiles]
+        return float(max(min(by_table[i], by_table[j]) for i, j in self.design))
+
+    def reach(self) -> int:
+        """Return the last distance at which rows are still alike."""
+        limit = _HARMLESS * self.at(1)
+        lags = range(2, len(self.profiles[0]) // 2)
+        return next((lag for lag in lags if self.at(lag) < limit), lags.stop) - 1
 
 
 def margin_needed(problem: Problem, result: MultiResult) -> int:
@@ -25,22 +54,17 @@ def margin_needed(problem: Problem, result: MultiResult) -> int:
     is_cut = np.diff(samples.units) != 0
     if samples.n_units == samples.count or is_cut.sum() >= samples.n_units:
         return 0
-    profiles = [sample_profiles(problem, view) for view in range(len(samples.tables))]
-
-    def likeness(rows: np.ndarray, lag: int) -> float:
-        by_table = [np.vdot(own[rows], own[rows + lag]) / len(rows) for own in profiles]
-        return float(max(min(by_table[i], by_table[j]) for i, j in problem.design))
-
-    within_groups = likeness(np.flatnonzero(~is_cut), 1)
-    if within_groups < _SMOOTH or likeness(np.flatnonzero(is_cut), 1) < _AS_ALIKE * within_groups:
+    likeness = _Likeness.of(problem)
+    within_groups = likeness.at(1, np.flatnonzero(~is_cut))
+    across_cuts = likeness.at(1, np.flatnonzero(is_cut))
+    if within_groups < _SMOOTH or across_cuts < _AS_ALIKE * within_groups:
         return 0
     scores = np.nan_to_num(training_scores(problem, result, 0)[0])
-    if looks_sorted(scores, profiles[: len(problem.names)]):
+    if looks_sorted(scores, likeness.profiles[: len(problem.names)]):
         return 0
-    lags = range(2, samples.count // 2)
-    limit = _HARMLESS * within_groups
-    harmless = (lag for lag in lags if likeness(np.arange(samples.count - lag), lag) < limit)
-    return next(harmless, lags.stop) - 1
+    # Removing a trend makes even a random walk look as if it soon forgot.
+    unadjusted = _Likeness.of(replace(problem, samples=replace(samples, design=None)))
+    return max(likeness.reach(), unadjusted.reach())
 
 
 def why_too_short(problem: Problem, margin: int) -> str | None:
@@ -48,9 +72,9 @@ def why_too_short(problem: Problem, margin: int) -> str | None:
     if margin * problem.samples.n_units <= problem.samples.count:
         return None
     return (
-        f"samples stay alike over {margin:,} rows, which is more than a group holds, so that "
-        "figure and the test may be too good: pass fewer and longer stretches as groups, and time "
-        "as a covariate"
+        f"samples stay alike over {margin:,} rows, more than a group holds, so that figure "
+        "and the test may be too good: pass fewer and longer stretches as groups, or analyse the "
+        "changes from row to row"
     )
 
 

@@ -13,6 +13,7 @@ from .profiles import sample_profiles
 _MOST_CHECKED = 2000  # samples, each against all others; a few repeats among more do no harm
 _MOST_COPIES = 5  # of one sample; the neighbour after those shows how close others come
 _CLOSE = 0.4  # of that neighbour's squared distance
+_FEWEST_TELLING = 4  # cells that carry a profile; sparse rows with fewer agree by chance
 _FALSE_ALARMS = 0.01  # for all samples together
 _MOST_NAMED = 4  # pairs
 _ROUNDING = 1e-9  # of a squared distance
@@ -35,6 +36,9 @@ def repeated_pairs(problem: Problem) -> list[tuple[int, int]]:
         return []
     profiles = [sample_profiles(problem, view) for view in range(len(problem.names))]
     joint, lengths = unit_rows(np.hstack(profiles))
+    # Even if its columns have only two values each, no two rows of a table should agree by chance.
+    if joint.shape[1] < np.log2(samples.count**2 / 2 / _FALSE_ALARMS):
+        return []
     checked = np.flatnonzero(lengths)[:: 1 + samples.count // _MOST_CHECKED]
     parts = slices(len(checked), BLOCK_ELEMENTS // samples.count)
     by_part = [_nearest(joint, checked[part]) for part in parts]
@@ -45,6 +49,7 @@ def repeated_pairs(problem: Problem) -> list[tuple[int, int]]:
     power = np.median(np.log2(far / usual))
     by_chance = (_FALSE_ALARMS / _MOST_COPIES / len(checked)) ** power
     is_repeat = first < min(_CLOSE, by_chance) * usual
+    is_repeat &= (joint[checked] ** 4).sum(axis=1) < 1 / _FEWEST_TELLING
     is_repeat &= units[checked] != units[nearest]
     for own in profiles:
         has_both = own[checked].any(axis=1) & own[nearest].any(axis=1)

@@ -13,7 +13,7 @@ _ROUNDING = 1e-12  # of a mean square
 
 
 def autocorrelations(series: np.ndarray) -> np.ndarray:
-    """Return that of each centred unit column with itself one row later."""
+    """Return the correlation of each centred unit column with itself one row later."""
     return np.asarray((series[1:] * series[:-1]).sum(axis=0))
 
 

@@ -41,13 +41,13 @@ class Significance:
     options: Options
 
     def _plans(self, n_planned: int) -> list[Plan]:
-        """Return those of a grid that is fixed beforehand, so that tuning cannot flatter it."""
+        """Return the plans of a grid that is fixed beforehand, so that tuning cannot flatter it."""
         problem = self.dependence.permuted
         grid = default_grid(problem, _COUNTS) if self.tuner.grid is None else self.tuner.grid
         return self.tuner.bind(grid, problem, n_planned)[1]
 
     def _variants(self) -> Sequence[Variant]:
-        """Return those to search. The lowest usual shrinkage costs much, and adds no power.
+        """Return the variants to search. The lowest usual shrinkage costs much, and adds no power.
 
         Shifts and rotations leave a table a little rougher, which any shrinkage would magnify.
         """
@@ -95,7 +95,7 @@ class Significance:
     def pvalues(
         self, result: MultiResult, prepared: Sequence[Prepared], scores: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
-        """Return those of the components, and those of each view, (n_views, n_components).
+        """Return the p-values of the components, and of each view, (n_views, n_components).
 
         `result` is the fit on the `prepared` views, and `scores` are the held-out ones.
         """

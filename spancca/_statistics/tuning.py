@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from .._constraints import Plan
-from .._data.tables import Table
 from .._linalg.metric import LARGEST_WHITENING
 from .._pipeline import Problem
 from .._results.core import MultiResult
@@ -28,7 +27,7 @@ Counts = tuple[int, ...]  # one for each view
 # From a grid, the problem and the number of components to the grid's entries and their plans.
 Binder = Callable[[Any, Problem, int], tuple[list[Any], list[Plan]]]
 
-_COUNTS = 1, 2, 5, 12, 30, 80, 250  # steps of about 2.5 change a held-out correlation little
+_COUNTS = 2, 5, 12, 30, 80, 250  # steps of about 2.5 change a held-out correlation little
 _MANY = 550  # about one step more; its working set still fits into any such view twice
 _SHRINKAGES = 1.0, 0.5, 0.1  # half already discounts redundant variables; a tenth is nearly CCA
 _CLIP = 3.0  # it touches 0.3% of Gaussian cells, so it costs nothing where it is not needed
@@ -36,22 +35,25 @@ _FEWEST_FOR_A_FOLD = 20  # a correlation of fewer samples is noisy and biased, s
 _MOST_COMPONENTS = 10  # that are tried unasked; each costs a search for every entry
 
 
-def _counts(table: Table) -> list[int]:
+def _counts(problem: Problem, view: int) -> list[int]:
     """Return the usual counts for a view, and then all its variables.
 
     If it is large both ways and in a file, all would take hundreds of passes, so many stand in.
+    Without an outcome they start at one, since the link may be a single pair of variables.
     """
+    table = problem.samples.tables[view]
     width = table.shape[1]
+    usual = (1, *_COUNTS) if problem.outcome is None else _COUNTS
     is_too_large = not table.can_travel and min(table.shape) > LARGEST_WHITENING
-    return [*(min(count, width) for count in _COUNTS), _MANY if is_too_large else width]
+    return [*(min(count, width) for count in usual), _MANY if is_too_large else width]
 
 
-def _with_one_count_lower(chosen: Counts, tables: Sequence[Table]) -> list[Counts]:
+def _with_one_count_lower(chosen: Counts, problem: Problem) -> list[Counts]:
     """Return the counts that lower one of the chosen ones, and keep the others."""
     return [
         (*chosen[:view], count, *chosen[view + 1 :])
-        for view, table in enumerate(tables)
-        for count in dict.fromkeys(_counts(table))
+        for view in range(len(chosen))
+        for count in dict.fromkeys(_counts(problem, view))
         if count < chosen[view]
     ]
 
@@ -102,7 +104,7 @@ class Tuner:
             )
 
     def suited_to(self, problem: Problem) -> "Tuner":
-        """Return it with fewer folds, if the problem has too few groups."""
+        """Return the tuner with fewer folds, if the problem has too few groups."""
         if not is_integer(self.cv):
             return self
         return replace(self, cv=min(self.cv, problem.samples.n_units))
@@ -118,8 +120,7 @@ class Tuner:
         """
         splits = splits_of(problem, self.cv, options)
         scorer = scorer_for(problem, splits, _FEWEST_FOR_A_FOLD)
-        tables = problem.samples.tables[: len(problem.names)]
-        widths = [table.shape[1] for table in tables]
+        widths = problem.samples.widths[: len(problem.names)]
         tunes_components = self._tunes_components(problem)
         if tunes_components:
             most = min(usual_components(problem) + 2, _MOST_COMPONENTS, *widths)
@@ -138,11 +139,12 @@ class Tuner:
 
         if self.grid is not None:
             return attempt(self.grid, self.variants)
-        tried = list(dict.fromkeys(zip(*map(_counts, tables), strict=True)))
+        by_view = [_counts(problem, view) for view in range(len(widths))]
+        tried = list(dict.fromkeys(zip(*by_view, strict=True)))
         trials = attempt([as_sparsity(counts, problem) for counts in tried], self.variants)
         for _ in widths[1:]:
             chosen = trials.entries[choose(trials, problem, options)]
-            lower = _with_one_count_lower(_as_counts(chosen.sparsity), tables)
+            lower = _with_one_count_lower(_as_counts(chosen.sparsity), problem)
             untried = [counts for counts in lower if counts not in tried]
             if not untried:
                 break

@@ -18,11 +18,12 @@ from .._runtime.options import Options
 from .block_effects import for_an_average_block
 from .compositions import composition_notes
 from .confounding import confounding_notes
-from .cross_fitting import HeldOut, cross_fit, outer_parts
+from .cross_fitting import HeldOut, Part, cross_fit, outer_parts
 from .cross_validation import CrossValidation
 from .dependence import Dependence, dependence_of
-from .discoveries import closest_columns, variable_qvalues
+from .discoveries import closest_columns, variable_pvalues
 from .estimates import Estimate, correlation_estimate, error_estimate, group_estimates
+from .lone_pairs import with_lone_pairs
 from .margins import margin_needed, parts_with_margins, why_too_short
 from .neighbours import neighbour_notes
 from .outcome_report import outcome_fields
@@ -92,59 +93,77 @@ class Validator:
             )
         return dependence_of(problem, scheme)
 
+    def _cross_fit(
+        self, dependence: Dependence, parts: Sequence[Part], result: MultiResult, options: Options
+    ) -> tuple[HeldOut, str | None]:
+        """Return the held-out scores, and the reason if they allow no interval."""
+        problem = dependence.fitted
+        margin = margin_needed(problem, result)
+        if margin and self.outer_cv is None:
+            parts = parts_with_margins(problem, margin)
+        n_tested = _testable_components(problem, result)
+        held_out = cross_fit(problem, parts, self.tuner, result, n_tested, options)
+        if dependence.leaves_groups_out and dependence.has_block_effects:
+            held_out = held_out.scaled_within(problem.samples.units)
+        return held_out, dependence.why_no_interval or why_too_short(problem, margin)
+
+    def _findings(
+        self,
+        dependence: Dependence,
+        tuning: CrossValidation[MultiResult],
+        scores: np.ndarray,
+        options: Options,
+    ) -> dict[str, Any]:
+        """Test components, views and variables. Return those fields of a `Validation`, by name."""
+        problem = dependence.tested
+        result = tuning.result
+        n_tested = scores.shape[-1]
+        prepared = problem.prepare(replace(options, **tuning.best_options), hold=False)
+        options = replace(options, n_components=n_tested, certify=False)
+        significance = Significance(dependence=dependence, tuner=self.tuner, options=options)
+        pvalue, by_view = significance.pvalues(result, prepared, scores)
+        qvalues, correlations = _variables(dependence, result, scores, by_view, prepared)
+        # A component that its constraints kept from turning still falls with the outcome.
+        correlations = [own * outcome_signs(result)[:n_tested] for own in correlations]
+        notes = list(_notes(dependence, result, scores, pvalue))
+        for view, own in enumerate(correlations):
+            is_found = qvalues[view] <= self.fdr
+            notes += composition_notes(problem, result, view, prepared[view], own, is_found)
+        return {
+            "pvalue": _padded(pvalue, result, 1),
+            "view_pvalues": _by_name(by_view, result, 1),
+            "qvalues": _by_name(qvalues, result, 1),
+            "correlations": _by_name(correlations, result, 0),
+            "notes": tuple(notes),
+            **_marks(problem, result, prepared),
+        }
+
     def validate(self, problem: Problem, options: Options) -> Validation[MultiResult]:
         """Tune on all samples, cross-fit, test, and return what may be claimed."""
         samples = with_usual_terms(problem.samples)
         given = replace(problem, samples=samples, classifies_with_covariates=True)
         dependence = self._dependence(given)
         problem = dependence.fitted
+        tuner = self.tuner.suited_to(problem) if dependence.leaves_groups_out else self.tuner
         parts = outer_parts(problem, self.outer_cv, options)
         with options.running():
             dependence.require_variation(given, options)
-            tuning = self.tuner.suited_to(problem).tune(problem, options)
-            tuning = self._rising_with_outcome(tuning, problem)
-            result = tuning.result
-            n_tested = _testable_components(problem, result)
-            margin = margin_needed(problem, result)
-            if margin and self.outer_cv is None:
-                parts = parts_with_margins(problem, margin)
-            held_out = cross_fit(problem, parts, self.tuner, result, n_tested, options)
-            if dependence.leaves_groups_out and dependence.has_block_effects:
-                held_out = held_out.scaled_within(problem.samples.units)
-            prepared = dependence.tested.prepare(
-                replace(options, **tuning.best_options), hold=False
-            )
-            test_options = replace(options, n_components=n_tested, certify=False)
-            significance = Significance(
-                dependence=dependence, tuner=self.tuner, options=test_options
-            )
-            pvalue, by_view = significance.pvalues(result, prepared, held_out.scores)
-            qvalues, correlations = _variables(dependence, held_out.scores, by_view, prepared)
-            # A component that its constraints kept from turning still falls with the outcome.
-            correlations = [own * outcome_signs(result)[:n_tested] for own in correlations]
-            marks = _marks(dependence.tested, result, prepared)
-            notes = list(_notes(dependence, result, held_out.scores, pvalue))
-            for view, own in enumerate(correlations):
-                is_found = qvalues[view] <= self.fdr
-                notes += composition_notes(problem, result, view, prepared[view], own, is_found)
+            tuning = self._rising_with_outcome(tuner.tune(problem, options), problem)
+            held_out, why_no_interval = self._cross_fit(dependence, parts, tuning.result, options)
+            findings = self._findings(dependence, tuning, held_out.scores, options)
         estimate, pair_correlations = _estimate(problem, held_out, tuning)
-        why_no_interval = dependence.why_no_interval or why_too_short(problem, margin)
         if why_no_interval is not None:
             estimate = estimate.without_interval(tuning.metric)
         encoding = samples.encoding
+        result = tuning.result
         if dependence.has_block_effects:
             result = for_an_average_block(result, encoding)
         return Validation(
             result=result,
             tuning=replace(tuning, result=result, held_out=estimate.value),
-            pvalue=_padded(pvalue, result, 1),
             held_out=estimate.value,
             held_out_interval=estimate.interval,
-            qvalues=_by_name(qvalues, result, 1),
-            view_pvalues=_by_name(by_view, result, 1),
-            notes=tuple(notes),
             fdr=self.fdr,
-            correlations=_by_name(correlations, result, 0),
             scores=dict(zip(problem.names, held_out.scores[:, 0], strict=False)),
             n_units=problem.n_linked_units,
             adjusted_for=() if encoding is None else tuple(term.name for term in encoding.terms),
@@ -154,7 +173,7 @@ class Validator:
             _units=problem.samples.units,
             _scope=dependence.scope,
             _has_block_effects=dependence.has_block_effects,
-            **marks,
+            **findings,
             **outcome_fields(problem, held_out),
         )
 
@@ -190,18 +209,25 @@ def _testable_components(problem: Problem, result: MultiResult) -> int:
 
 
 def _variables(
-    dependence: Dependence, scores: np.ndarray, pvalues: np.ndarray, prepared: Sequence[Prepared]
+    dependence: Dependence,
+    result: MultiResult,
+    scores: np.ndarray,
+    view_pvalues: np.ndarray,
+    prepared: Sequence[Prepared],
 ) -> tuple[list[np.ndarray], list[np.ndarray]]:
-    """Return each view's q-values and held-out correlations. `pvalues` are the views' own."""
+    """Return each view's q-values and correlations."""
+    from scipy.stats import false_discovery_control
+
+    problem = dependence.tested
+    orders = dependence.orders
     qvalues = []
     correlations = []
-    for view, own_pvalues in enumerate(pvalues):
-        own_qvalues, own_correlations = variable_qvalues(
-            dependence.tested, scores, view, prepared[view].view, dependence.orders
-        )
+    for view, is_linked in enumerate(view_pvalues <= SIGNIFICANT):
+        tests = variable_pvalues(problem, scores, view, prepared[view].view, orders)
+        pvalues, own = with_lone_pairs(problem, result, prepared, view, tests, orders)
         # Without a real link, a chance one recurs in all folds, and would pass for many findings.
-        qvalues.append(np.where(own_pvalues <= SIGNIFICANT, own_qvalues, 1))
-        correlations.append(own_correlations)
+        qvalues.append(np.where(is_linked, false_discovery_control(pvalues, axis=0), 1))
+        correlations.append(own)
     return qvalues, correlations
 
 

@@ -56,7 +56,8 @@ class Validation(Generic[Fitted]):
         The q-value up to which a variable is reported.
     correlations : dict of ndarray, shape (n_variables, n_components)
         Of each variable with the held-out scores of the rest, or with the outcome as given. Classes
-        rise from the first to the last, and several columns with the one that weighs most.
+        rise from the first to the last, and several columns with the one that weighs most. In a
+        very sparse fit, it is with the rest's leading variable if that gives the clearer test.
     scores : dict of ndarray, shape (n_samples, n_tested_components)
         Each sample's, from a fit that never saw it; NaN where it lacks the view.
     n_units : int

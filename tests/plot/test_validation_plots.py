@@ -34,6 +34,14 @@ def test_the_report_draws_the_account_the_estimate_and_the_findings(views, rng):
         plot.report(validation, component=1)
 
 
+def test_the_report_draws_no_interval_that_was_withheld(views):
+    y = np.asarray(views["b"])[:, 0]
+    validation = multiview.validate([views["a"]], [4], outcome=y, groups=np.arange(len(y)) % 3)
+    estimates = panels(plot.report(validation))["What to expect"]
+    assert not estimates.collections
+    assert "held-out samples,\nno interval" in drawn.legend_names(estimates)
+
+
 def test_each_roc_curve_has_the_area_that_its_legend_gives(views, classes):
     validation = multiview.validate(views, [4], outcome=classes, **QUICK)
     ax = panels(plot.report(validation))["Held-out ROC"]

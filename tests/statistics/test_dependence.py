@@ -173,8 +173,9 @@ def test_rows_that_repeat_in_one_table_or_by_chance_are_not_named():
     rng = np.random.default_rng(0)
     X, Y = rng.standard_normal((2, 40, 100))
     assert not has_note(validate(X[np.arange(40) % 37], Y), "These samples")
-    narrow = rng.standard_normal((2, 600, 2)) + 2 * rng.standard_normal((600, 2))
-    assert not has_note(validate(*narrow, count=2), "These samples")
+    two_factors = rng.standard_normal((300, 2)) @ rng.standard_normal((2, 2, 30))
+    assert not has_note(validate(*two_factors), "These samples")
+    assert not has_note(validate(*rng.integers(2, size=(2, 100, 4)), count=2), "These samples")
 
 
 def test_large_groups_do_not_raise_the_held_out_correlation():
@@ -203,8 +204,8 @@ def test_a_few_relatives_keep_the_permutation_test():
 
 
 def test_curves_of_a_subjects_covariates_are_budgeted_by_the_subjects():
-    X, Y, subjects = clustered(0, [8] * 12)
-    values = np.random.default_rng(0).standard_normal((96, 3))
+    X, Y, subjects = clustered(0, [8] * 24)
+    values = np.random.default_rng(0).standard_normal((192, 3))
     of_visits = validate(X, Y, groups=subjects, covariates=values)
     of_subjects = validate(X, Y, groups=subjects, covariates=values[subjects])
     assert len(of_subjects.adjusted_for) == 1 < len(of_visits.adjusted_for)
@@ -264,6 +265,19 @@ def test_one_strong_pair_is_named_among_many_variables():
     validation = spancca.validate(X, Y, **QUICK)
     assert validation.tuning.best == (1, 1)
     assert validation.qvalues["X"][0, 0] <= 0.1
+
+
+def test_a_pair_that_the_folds_miss_is_named_by_its_own_correlation():
+    X, Y = np.random.default_rng(0).standard_normal((2, 60, 500))
+    Y[:, 0] = -0.8 * X[:, 0] + 0.6 * Y[:, 0]
+    tiny_folds = [
+        (np.roll(np.arange(60), by)[30:40], np.roll(np.arange(60), by)[:30]) for by in (0, 30)
+    ]
+    validation = validate(X, Y, 1, outer_cv=tiny_folds)
+    assert validation.held_out[0] < 0.3
+    found = validation.to_frame()
+    assert found["variable"].tolist() == [0, 0]
+    assert found["correlation"].prod() == pytest.approx(-0.64, abs=0.1)
 
 
 @pytest.mark.parametrize(

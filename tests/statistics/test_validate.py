@@ -20,7 +20,7 @@ from spancca._data.views import HeldView
 from spancca._pipeline import Problem
 from spancca._runtime.options import DEFAULTS
 from spancca._statistics.cross_fitting import outer_parts
-from spancca._statistics.discoveries import variable_qvalues
+from spancca._statistics.discoveries import variable_pvalues
 from spancca._statistics.estimates import Estimate
 from spancca.datasets import simulate
 from studies import claims
@@ -97,7 +97,8 @@ def test_qvalues_are_those_of_a_jackknifed_regression(rng, has_groups):
     X -= X.mean(axis=0)
     problem = Problem.of_pair(read_pair(X, y, None, "exact", groups=units))
     scores = np.array([np.zeros(40), y])[:, None, :, None]
-    qvalues, _ = variable_qvalues(problem, scores, 0, HeldView(X.T.copy()))
+    found, _ = variable_pvalues(problem, scores, 0, HeldView(X.T.copy()))
+    qvalues = stats.false_discovery_control(found)
     normal = stats.norm.ppf((stats.rankdata(y) - 0.5) / 40)
     shares = np.bincount(units, normal**2)
     n_free = shares.sum() ** 2 / (shares @ shares) - 1 if has_groups else 38
