@@ -98,6 +98,10 @@ def with_stretches(rng, design: Design, count: int = 6) -> Case:
     return _with_options(case, groups=np.arange(n_samples) * count // n_samples)
 
 
+def with_whole_stretches(rng) -> Case:
+    return _with_options(series(rng), blocks=np.arange(100) // 10, exchange="whole")
+
+
 def with_time(rng, design: Design) -> Case:
     case = design(rng)
     return _with_options(case, covariates={"time": np.arange(len(case.views[0]))})
@@ -217,6 +221,7 @@ REMEDIED: dict[str, Design] = {
         with_time, design=partial(with_stretches, design=_random_walks)
     ),
     "remedy: series, ten stretches": partial(with_stretches, design=series, count=10),
+    "remedy: series, whole blocks": with_whole_stretches,
     "remedy: series, shifts": partial(with_shifts, design=series),
     "remedy: trends, time": partial(with_time, design=trends),
     "remedy: climate reversed, stretches and time": partial(

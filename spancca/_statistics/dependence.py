@@ -5,11 +5,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .._pipeline import Problem
+from .._results.core import MultiResult
 from .._runtime.checks import DegenerateError
 from .._runtime.options import Options
 from .block_effects import with_covariate, within_blocks
 from .cross_fitting import FEWEST_GROUPS
 from .exchange import GivenOrders, WholeBlocks
+from .margins import margin_needed, why_too_short
 from .schemes import PermutationScheme
 from .strata import crossed
 
@@ -35,6 +37,13 @@ class Dependence:
     scope: str | None = None  # of the tests, in words, such as "within blocks"
     has_block_effects: bool = False  # as the last covariate of `fitted`
     why_no_interval: str | None = None
+    margin: int = 0  # rows, if the groups turn out to be stretches of one series
+
+    def with_margin_for(self, result: MultiResult) -> "Dependence":
+        """Return a copy with the margin that the data call for, given a fit on all samples."""
+        margin = margin_needed(self.fitted, result)
+        reason = self.why_no_interval or why_too_short(self.fitted, margin)
+        return replace(self, margin=margin, why_no_interval=reason)
 
     @property
     def leaves_groups_out(self) -> bool:

@@ -37,7 +37,7 @@ def repeated_pairs(problem: Problem) -> list[tuple[int, int]]:
     profiles = [sample_profiles(problem, view) for view in range(len(problem.names))]
     joint, lengths = unit_rows(np.hstack(profiles))
     # Even if its columns have only two values each, no two rows of a table should agree by chance.
-    if joint.shape[1] < np.log2(samples.count**2 / 2 / _FALSE_ALARMS):
+    if joint.shape[1] < np.log2(samples.count**2 / 2 / _FALSE_ALARMS) or not lengths.any():
         return []
     checked = np.flatnonzero(lengths)[:: 1 + samples.count // _MOST_CHECKED]
     parts = slices(len(checked), BLOCK_ELEMENTS // samples.count)

@@ -32,6 +32,11 @@ def _pair(problem: Problem, i: int, j: int) -> Problem:
     return replace(problem, samples=samples, names=names, design={(0, 1): 1.0})
 
 
+def _combined(by_view: np.ndarray, is_one_link: bool) -> np.ndarray:
+    """Return each component's p-value from the views': both ends of one link, or any of several."""
+    return np.asarray(by_view.max(axis=0) if is_one_link else len(by_view) * by_view.min(axis=0))
+
+
 @dataclass(frozen=True)
 class Significance:
     """The tests of one validation. Its options name the number of components to test."""
@@ -105,12 +110,16 @@ class Significance:
         is_one_link = len(problem.design) == 1
         if scheme is None:
             by_view = self._by_held_out_scores(result, prepared, scores)
-            overall = by_view.max(axis=0) if is_one_link else n_views * by_view.min(axis=0)
+            overall = _combined(by_view, is_one_link)
         else:
             is_fixed = self.tuner.has_fixed_components
             plans = self._plans(result.n_components if is_fixed else self.options.n_components)
             overall = self._permute(problem, plans, self._variants(), self.options)
-            if is_one_link:
+            if scheme.given is None and self.dependence.margin:
+                # Moving a stretch breaks the series, so every permutation fits worse.
+                by_view = self._by_held_out_scores(result, prepared, scores)
+                overall = np.maximum(overall, _combined(by_view, is_one_link))
+            elif is_one_link:
                 by_view = overall
             elif scheme.given is None:
                 by_view = self._by_held_out_scores(result, prepared, scores)

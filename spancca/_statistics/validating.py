@@ -24,7 +24,7 @@ from .dependence import Dependence, dependence_of
 from .discoveries import closest_columns, variable_pvalues
 from .estimates import Estimate, correlation_estimate, error_estimate, group_estimates
 from .lone_pairs import with_lone_pairs
-from .margins import margin_needed, parts_with_margins, why_too_short
+from .margins import parts_with_margins
 from .neighbours import neighbour_notes
 from .outcome_report import outcome_fields
 from .repeats import repeat_notes
@@ -95,17 +95,16 @@ class Validator:
 
     def _cross_fit(
         self, dependence: Dependence, parts: Sequence[Part], result: MultiResult, options: Options
-    ) -> tuple[HeldOut, str | None]:
-        """Return the held-out scores, and the reason if they allow no interval."""
+    ) -> HeldOut:
+        """Return the held-out scores of the components that can be tested."""
         problem = dependence.fitted
-        margin = margin_needed(problem, result)
-        if margin and self.outer_cv is None:
-            parts = parts_with_margins(problem, margin)
+        if dependence.margin and self.outer_cv is None:
+            parts = parts_with_margins(problem, dependence.margin)
         n_tested = _testable_components(problem, result)
         held_out = cross_fit(problem, parts, self.tuner, result, n_tested, options)
         if dependence.leaves_groups_out and dependence.has_block_effects:
             held_out = held_out.scaled_within(problem.samples.units)
-        return held_out, dependence.why_no_interval or why_too_short(problem, margin)
+        return held_out
 
     def _findings(
         self,
@@ -149,10 +148,11 @@ class Validator:
         with options.running():
             dependence.require_variation(given, options)
             tuning = self._rising_with_outcome(tuner.tune(problem, options), problem)
-            held_out, why_no_interval = self._cross_fit(dependence, parts, tuning.result, options)
+            dependence = dependence.with_margin_for(tuning.result)
+            held_out = self._cross_fit(dependence, parts, tuning.result, options)
             findings = self._findings(dependence, tuning, held_out.scores, options)
         estimate, pair_correlations = _estimate(problem, held_out, tuning)
-        if why_no_interval is not None:
+        if dependence.why_no_interval is not None:
             estimate = estimate.without_interval(tuning.metric)
         encoding = samples.encoding
         result = tuning.result
@@ -169,7 +169,7 @@ class Validator:
             adjusted_for=() if encoding is None else tuple(term.name for term in encoding.terms),
             pair_correlations=pair_correlations,
             held_out_by_group=group_estimates(problem, held_out),
-            why_no_interval=why_no_interval,
+            why_no_interval=dependence.why_no_interval,
             _units=problem.samples.units,
             _scope=dependence.scope,
             _has_block_effects=dependence.has_block_effects,

@@ -128,7 +128,7 @@ def tune(
     X, Y, covariates
         As in `fit`.
     grid : sequence of (sx, sy) or None
-        None tries equal counts from 2 to all, and then fewer in one view at a time.
+        None tries equal counts from 1 to all, and then fewer in one view at a time.
     cv, groups, strata
         As in `cross_validate`.
     outer_cv : int, scikit-learn splitter, sequence of (train, test), or None

@@ -106,7 +106,7 @@ def tune(
     views, design, outcome, outcome_type, covariates
         As in `multiview.fit`.
     grid : sequence of sparsities, or None
-        None tries equal counts from 2 to all, and then fewer in one view at a time.
+        None tries equal counts from 1 or 2 to all, and then fewer in one view at a time.
     cv, outer_cv, groups, strata, option_grid
         As in `spancca.tune`. Classes are the strata by default.
     **options

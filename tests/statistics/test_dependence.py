@@ -76,6 +76,13 @@ def test_stretches_are_held_out_with_a_margin():
     assert all(each.pvalue[0] > 0.05 for each in validations)
 
 
+def test_stretches_do_not_pass_for_whole_blocks():
+    X, Y = series(0)
+    options = {"blocks": ROWS // 10, "exchange": "whole", **QUICK}
+    assert spancca.permutation_test(X, Y, [(15, 15)], **options).pvalue[0] <= 0.05
+    assert validate(X, Y, **options).pvalue[0] > 0.05
+
+
 def test_stretches_shorter_than_the_memory_get_no_interval():
     validation = validate(*series(0), groups=ROWS // 5)
     assert validation.held_out_interval.tolist() == [[-1], [1]]
