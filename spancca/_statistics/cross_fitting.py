@@ -21,7 +21,7 @@ from .._runtime.progress import track
 from .fold import Fold
 from .intervals import match_components
 from .resampling import for_resamples, resample_rng, run_resamples, work_per_cell
-from .splits import Split, shuffled_folds, splits_of
+from .splits import Split, shuffled_folds, splits_of, sums_by_code
 from .trials import Entry
 from .tuning import Tuner, components_up_to
 
@@ -185,9 +185,7 @@ def _gathered(problem: Problem, splits: Sequence[Split], scored: Sequence[_Score
 def mean_by_sample(splits: Sequence[Split], values: Sequence[Any]) -> np.ndarray:
     """Return each sample's mean over the splits that test it, from an array for each split."""
     rows = np.concatenate([test for _, test in splits])
-    stacked = np.concatenate(values)
-    sums = np.zeros((rows.max() + 1, *stacked.shape[1:]))
-    np.add.at(sums, rows, stacked)
+    sums = sums_by_code(np.concatenate(values), rows)
     return np.asarray((sums.T / np.bincount(rows)).T)
 
 

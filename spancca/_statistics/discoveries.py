@@ -95,10 +95,8 @@ class _Partner:
             share_left = 1 - self._leverage(direction).round(9)
             effects = self._sums_by_unit(errors * direction) * reciprocal(share_left)
             variances[:, component] = (effects**2).sum(axis=1)
-            reordered = self.reordered[component]
-            by_chance[:, component] = ((own @ reordered.T) ** 2).sum(axis=1) / max(
-                len(reordered), 1
-            )
+            squares = (own @ self.reordered[component].T) ** 2
+            by_chance[:, component] = squares.sum(axis=1) / max(squares.shape[1], 1)
         return np.array([correlations, variances, by_chance])
 
     def _samples_worth(self, by_chance: np.ndarray) -> np.ndarray | int:

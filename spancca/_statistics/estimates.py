@@ -9,6 +9,7 @@ from .._data.preprocess import reciprocal
 from .._data.tables import MIN_SAMPLES
 from .._pipeline import Problem
 from .cross_fitting import HeldOut
+from .splits import sums_by_code
 
 # The folds' fits share most of their samples, and the final fit is none of them. Textbook intervals
 # know neither, and are too narrow (Bates, Hastie and Tibshirani, 2023). This factor is measured.
@@ -57,8 +58,8 @@ def _reach(problem: Problem) -> float:
 
 
 def _variance(effects: np.ndarray, problem: Problem) -> np.ndarray:
-    """Return that of the sum of `effects`, (n_samples, n_components), over independent units."""
-    sums = _sums_by_unit(effects, problem)
+    """Return the variance of the sum of `effects`, (n_samples, n_components), by their units."""
+    sums = sums_by_code(effects, problem.samples.units)
     return np.asarray(sums.var(axis=0, ddof=1) * len(sums))
 
 
@@ -83,14 +84,6 @@ def _correlation(moments: np.ndarray) -> np.ndarray:
     return np.asarray(correlation.clip(-_NEARLY_ONE, _NEARLY_ONE))
 
 
-def _sums_by_unit(values: np.ndarray, problem: Problem) -> np.ndarray:
-    """Return the sums of the samples' rows, for each independent unit."""
-    units = problem.samples.units
-    sums = np.zeros((units.max() + 1, *values.shape[1:]))
-    np.add.at(sums, units, values)
-    return sums
-
-
 def correlation_estimate(
     problem: Problem, scores: np.ndarray
 ) -> tuple[Estimate, dict[tuple[Any, Any], np.ndarray]]:
@@ -103,7 +96,7 @@ def correlation_estimate(
     without_each = np.zeros((samples.n_units, scores.shape[-1]))
     fisher_variance = 0.0
     for (i, j), weight in problem.design.items():
-        by_unit = _sums_by_unit(_moments(scores[i], scores[j]), problem)
+        by_unit = sums_by_code(_moments(scores[i], scores[j]), samples.units)
         correlation = _correlation(by_unit.sum(axis=0))
         by_pair[problem.names[i], problem.names[j]] = correlation
         share = weight / total_weight
@@ -182,7 +175,8 @@ def group_estimates(problem: Problem, held_out: HeldOut) -> dict[Any, np.ndarray
     samples = problem.samples
     if "groups" not in samples.labels or samples.n_units > _MOST_GROUPS:
         return None
-    members = [np.flatnonzero(samples.units == unit) for unit in range(samples.n_units)]
+    units = samples.units
+    members = [np.flatnonzero(units == unit) for unit in np.unique(units)]
     return {
         samples.labels["groups"][rows[0]]: _value_in(problem, held_out, rows)
         for rows in members

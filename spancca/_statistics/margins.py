@@ -62,6 +62,8 @@ def margin_needed(problem: Problem, result: MultiResult) -> int:
     scores = np.nan_to_num(training_scores(problem, result, 0)[0])
     if looks_sorted(scores, likeness.profiles[: len(problem.names)]):
         return 0
+    if samples.design is None:
+        return likeness.reach()
     # Removing a trend makes even a random walk look as if it soon forgot.
     unadjusted = _Likeness.of(replace(problem, samples=replace(samples, design=None)))
     return max(likeness.reach(), unadjusted.reach())

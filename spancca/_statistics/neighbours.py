@@ -18,6 +18,7 @@ from .._runtime.caching import cached_property
 from .partners import nuisance_basis, partner_scores, training_scores
 from .profiles import sample_profiles
 from .series import ROWS_PER_STEP, autocorrelations, drift_left, innovations, looks_sorted
+from .splits import sums_by_code
 
 _CHANCE = 2  # standard errors of an autocorrelation
 _CLEAR = 3  # standard errors
@@ -46,9 +47,8 @@ class _Sequence:
         """Return each unit's mean, from a row for each of the samples."""
         units = self.problem.samples.units[self.rows]
         _, firsts, codes = np.unique(units, return_index=True, return_inverse=True)
-        sums = np.zeros((len(firsts), values.shape[1]))
-        np.add.at(sums, codes, values)
-        return np.asarray(sums / np.bincount(codes)[:, None])[np.argsort(firsts)]
+        means = sums_by_code(values, codes) / np.bincount(codes)[:, None]
+        return np.asarray(means[np.argsort(firsts)])
 
     def _series(self, scores: Sequence[np.ndarray]) -> np.ndarray:
         """Return the view's scores and the rest's as two unit columns, free of the covariates."""
@@ -93,9 +93,9 @@ class _Sequence:
         """Whether smoothness may explain the link of these scores, an array for each table."""
         if len(np.unique(self.problem.samples.units[self.rows])) < _FEWEST_ROWS:
             return False
-        return self._drifts(self._series(fitted)) and not self._link_survives(
-            self._series(held_out)
-        )
+        if not self._drifts(self._series(fitted)):
+            return False
+        return not self._link_survives(self._series(held_out))
 
 
 def neighbour_notes(

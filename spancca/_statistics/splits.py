@@ -15,6 +15,13 @@ Split = tuple[np.ndarray, np.ndarray]
 N_FOLDS = 5  # trains on most of the samples, at five times the cost of a fit
 
 
+def sums_by_code(values: np.ndarray, codes: np.ndarray) -> np.ndarray:
+    """Return the sum of the rows that have each code, from zero to the largest."""
+    sums = np.zeros((codes.max() + 1, *values.shape[1:]))
+    np.add.at(sums, codes, values)
+    return sums
+
+
 def _dealt(
     groups: np.ndarray, strata: np.ndarray | None, n_folds: int, rng: np.random.Generator
 ) -> np.ndarray:
