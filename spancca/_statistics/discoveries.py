@@ -21,14 +21,20 @@ _JACKKNIFE_NOISE = 3
 _SMALL_GROUPS = 1.5  # the size of a sample's group, on average; as if half were in pairs
 FEWEST_UNITS = 4  # samples or groups, to test anything
 _NOTHING_LEFT = 1e-7  # of a vector's length
+_CLIP = 3  # standard deviations
+_N_CLIPPINGS = 5  # a gross outlier inflates the deviation, so that one would leave it far out
 
 
-def _normal_scores(values: np.ndarray) -> np.ndarray:
-    """Return the normal quantiles of the values' ranks."""
-    from scipy.special import ndtri
-    from scipy.stats import rankdata
+def _without_long_tails(values: np.ndarray) -> np.ndarray:
+    """Return the values standardised and clipped, so that no few samples decide a test.
 
-    return np.asarray(ndtri((rankdata(values) - 0.5) / len(values)))
+    Ranks would do that too. But where most samples score alike, as those without an amplicon do,
+    ranks magnify their noise, and the findings then change with the folds.
+    """
+    for _ in range(_N_CLIPPINGS):
+        values = (values - values.mean()) * reciprocal(values.std())
+        values = values.clip(-_CLIP, _CLIP)
+    return values
 
 
 def _directions(basis: np.ndarray, vectors: np.ndarray) -> np.ndarray:
@@ -161,7 +167,7 @@ def _partners(
         directions = _directions(nuisance, rest[rows].T)
         known = nuisance
         for direction in directions:
-            values = direction if problem.has_classes else _normal_scores(direction)
+            values = direction if problem.has_classes else _without_long_tails(direction)
             (direction[:],) = _directions(known, values[None])
             known = np.vstack([known, direction])
         partner = _Partner(

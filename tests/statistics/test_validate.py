@@ -92,14 +92,14 @@ def test_no_fit_or_tuning_sees_a_group_that_it_scores(rng):
 @pytest.mark.parametrize("has_groups", [False, True])
 def test_qvalues_are_those_of_a_jackknifed_regression(rng, has_groups):
     units = rng.permutation(np.arange(40) // 4) if has_groups else np.arange(40)
-    y = rng.exponential(size=40)
+    y = rng.uniform(size=40) ** 2 * 3
     X = rng.standard_normal((40, 9)) * np.sqrt(y)[:, None] + np.outer(y, np.arange(9) / 12)
     X -= X.mean(axis=0)
     problem = Problem.of_pair(read_pair(X, y, None, "exact", groups=units))
     scores = np.array([np.zeros(40), y])[:, None, :, None]
     found, _ = variable_pvalues(problem, scores, 0, HeldView(X.T.copy()))
     qvalues = stats.false_discovery_control(found)
-    normal = stats.norm.ppf((stats.rankdata(y) - 0.5) / 40)
+    normal = stats.zscore(y)
     shares = np.bincount(units, normal**2)
     n_free = shares.sum() ** 2 / (shares @ shares) - 1 if has_groups else 38
     fits = [stats.linregress(normal, x) for x in X.T]
