@@ -16,6 +16,7 @@ from ._search.algorithm1 import rounds_needed
 from ._statistics.confounding import ConfoundingWarning
 from ._statistics.cross_validation import CrossValidation
 from ._statistics.permutation import PermutationTest
+from ._statistics.shortlist import Shortlist
 from ._statistics.stability import Stability
 from ._statistics.validation import Validation
 from ._stored_names import register_former_modules as _register_former_modules
@@ -38,6 +39,7 @@ __all__ = [
     "PermutationTest",
     "Result",
     "Segments",
+    "Shortlist",
     "Sparse",
     "Stability",
     "Validation",

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ._components.deflation import Component, Deflation
-from ._components.extraction import extract
+from ._components.extraction import climb_from, extract
 from ._constraints import Level, Plan
 from ._data.named_views import view_title
 from ._data.outcome import Outcome
@@ -183,11 +183,13 @@ def fit_plans(
     options: Options,
     shrinkages: Sequence[Sequence[float]] = (),
     training: Training | None = None,
+    guide: Sequence[np.ndarray] | None = None,
 ) -> tuple[list[Prepared], list[Fit]]:
     """Return the prepared views, and a fit for each of the `shrinkages` in turn with each plan.
 
     Each shrinkage has a value for every table, and the greatest come first. The default is the one
-    in the options. `training` is for a caller who has it already.
+    in the options. `training` is for a caller who has it already. A `guide` is as in `climb_from`,
+    which then replaces the search.
     """
     deadline = Deadline.after(options.time_limit)
     shrinkages = shrinkages or [problem.shrinkages(options)]
@@ -201,9 +203,13 @@ def fit_plans(
         _warn_of_uneven_scales(objectives[-1], prepared, chain.from_iterable(plans))
     lengths = [each.lengths for each in prepared]
     deflation = Deflation(options.deflation, views, lengths, problem.outcome_view)
-    found = extract(objectives, plans, deflation, options, deadline)
+    tasks = list(product(objectives, plans))
+    if guide is None:
+        found = extract(objectives, plans, deflation, options, deadline)
+    else:
+        found = (climb_from(guide, *task, deflation, deadline) for task in tasks)
     fits = [
         Fit(components=components, plan=plan, unit=objective.unit)
-        for (objective, plan), components in zip(product(objectives, plans), found, strict=True)
+        for (objective, plan), components in zip(tasks, found, strict=True)
     ]
     return prepared, fits

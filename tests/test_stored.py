@@ -118,7 +118,7 @@ def test_every_result_of_version_3_reports_the_same(name):
     for field, value in expected.get("fields", {}).items():
         np.testing.assert_equal(getattr(stored, field), value)
     if "validate" in name:
-        assert spancca.plot.report(stored).axes
+        assert stored.shortlist is None and spancca.plot.report(stored).axes
     plt.close("all")
 
 

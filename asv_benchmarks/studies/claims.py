@@ -86,6 +86,10 @@ def measure(design: str, settings: dict, seed: int) -> dict[str, float]:
         row["bias"] = estimate - truth
         # The share of its width at which the interval would just reach the truth.
         row["reach"] = (truth - estimate) / ((high if truth > estimate else low) - estimate)
+    if case.new is not None:
+        shortlist = validation.shortlist
+        low, high = shortlist.held_out_interval[:, reported]
+        row["short list covered"] = low <= true_score(shortlist.result, case.new)[0] <= high
     return row
 
 

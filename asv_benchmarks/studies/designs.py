@@ -95,6 +95,14 @@ def two_of_three_components(rng) -> Case:
     return replace(case, options={"n_components": 3}).split(80)
 
 
+def rival_patterns(rng, strength, n_patterns=6, count=8) -> Case:
+    """Several factors of equal strength, each on a few columns of its own, among many idle ones."""
+    views = rng.standard_normal((2, 80 + N_NEW, 200))
+    factors = rng.standard_normal((80 + N_NEW, n_patterns))
+    views[:, :, : n_patterns * count] += strength * factors.repeat(count, axis=1)
+    return Case(list(views), is_false=[np.arange(200) >= n_patterns * count] * 2).split(80)
+
+
 def _with_last_unrelated(case: Case, rng) -> Case:
     *others, last = case.views
     is_false = [*case.is_false[:-1], np.ones(last.shape[1], bool)]
@@ -258,6 +266,8 @@ SIGNALS: dict[str, Design] = {
     "weak": partial(plain, strength=0.45, n_samples=100, count=25, widths=(400, 300)),
     "very weak": partial(plain, strength=0.55),
     "strong": partial(plain, strength=1.5),
+    "rival patterns": partial(rival_patterns, strength=1.2),
+    "weak rival patterns": partial(rival_patterns, strength=0.7),
     "shared noise": shared_noise,
     "zero-heavy counts": zero_heavy,
     "covariates": partial(covariates, strength=0.8),

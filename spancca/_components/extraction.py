@@ -10,7 +10,9 @@ from .._constraints import Level, Plan
 from .._runtime.checks import DegenerateError
 from .._runtime.options import Options
 from .._runtime.progress import Deadline
+from .._search.landscape import Landscape
 from .._search.objective import Objective, Solution
+from .._search.refinement import polish
 from .._search.routes import find_paths
 from .._search.search import Found, Search
 from .deflation import NOTHING_LEFT, Component, Deflation
@@ -138,3 +140,28 @@ def extract(
     for objective, path in zip(objectives, paths, strict=True):
         for plan, found in zip(plans, path, strict=True):
             yield extraction.components(objective, plan, found)
+
+
+def climb_from(
+    guide: Sequence[np.ndarray],
+    objective: Objective,
+    plan: Plan,
+    deflation: Deflation,
+    deadline: Deadline,
+) -> list[Component]:
+    """Return the local optima nearest to another fit's components, without any wider search.
+
+    `guide` holds that fit's weights for each view, (n_variables, n_components).
+    """
+    components: list[Component] = []
+    for index, level in enumerate(plan):
+        if components:
+            components[-1] = deflation.with_loadings(components[-1])
+            objective = deflation.after(objective, components)
+        landscape = Landscape(objective, level)
+        start = {view: weights[None, :, index] for view, weights in enumerate(guide)}
+        climbed, _ = landscape.climb([start], None, deadline)
+        solution = polish(landscape, climbed, deadline)
+        found = Found(solution=solution, rank=0, n_rounds=0, runner_up={})
+        components.append(make_component(found, level, None, components))
+    return components

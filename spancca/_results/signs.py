@@ -1,4 +1,4 @@
-"""Turn a fit's components so that they rise with its outcome."""
+"""Turn a fit's components, so that they rise with its outcome or with another fit's."""
 
 from dataclasses import replace
 
@@ -42,20 +42,19 @@ def _signed_scorer(scorer: Scorer, signs: np.ndarray) -> Scorer:
 
 
 def with_signs(result: MultiResult, signs: np.ndarray) -> MultiResult:
-    """Return a fit with an outcome, with each component times its sign. It predicts the same."""
-    assert result.outcome_weights is not None
+    """Return the fit with each component times its sign. It predicts the same."""
     learned = result._require_learned()
     scores = {name: _signed(own, signs) for name, own in result.scores.items()}
-    learned = replace(
-        learned,
-        scorers={name: _signed_scorer(own, signs) for name, own in learned.scorers.items()},
-        predictor=replace(learned.require_predictor(), scores=list(scores.values())),
-    )
+    scorers = {name: _signed_scorer(own, signs) for name, own in learned.scorers.items()}
+    learned = replace(learned, scorers=scorers)
+    if result.outcome_weights is not None:
+        predictor = replace(learned.require_predictor(), scores=list(scores.values()))
+        learned = replace(learned, predictor=predictor)
+        result = replace(result, outcome_weights=_signed(result.outcome_weights, signs))
     return replace(
         result,
         weights={name: _signed(own, signs) for name, own in result.weights.items()},
         scores=scores,
         correlations={name: _signed(own, signs) for name, own in result.correlations.items()},
-        outcome_weights=_signed(result.outcome_weights, signs),
         _learned=learned,
     )

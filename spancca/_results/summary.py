@@ -212,10 +212,10 @@ def matrix_result(fit: Fit, x_names: np.ndarray | None, y_names: np.ndarray | No
     return _result(fit, views, _Association(pair_correlations={}), learned=None)
 
 
-def report(
+def results_of(
     problem: Problem, prepared: Sequence[Prepared], fits: Sequence[Fit], options: Options
 ) -> list[MultiResult]:
-    """Return a result for each fit, and warn once if a few samples carry any of them."""
+    """Return a result for each fit."""
     by_view = [_report_view(each, i, fits, options.missing) for i, each in enumerate(prepared)]
     results = []
     for number, fit in enumerate(fits):
@@ -224,6 +224,14 @@ def report(
         learned = _learned(problem, views, fit, options)
         result = _result(fit, views, _association(problem, reports), learned)
         results.append(_with_marked_classes(result, problem, prepared))
+    return results
+
+
+def report(
+    problem: Problem, prepared: Sequence[Prepared], fits: Sequence[Fit], options: Options
+) -> list[MultiResult]:
+    """Return a result for each fit, and warn once if a few samples carry any of them."""
+    results = results_of(problem, prepared, fits, options)
     influential = [result.influential_samples for result in results]
     warn_of_influence(influential, is_clipped=options.clip is not None)
     return results

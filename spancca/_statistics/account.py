@@ -1,17 +1,20 @@
 """A validation in words, as the paragraph of results that a paper might have."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from itertools import zip_longest
 from typing import Any
 
 import numpy as np
 
 from .._results.pair import as_core
 from .labelling import both_ends
+from .shortlist import Shortlist
 from .verdict import MOST_DIGITS, SIGNIFICANT, Link, Support, Verdict
 
 Titles = Mapping[Any, str]  # by view
 
 _MOST_NAMED = 3  # variables of each view
+_MOST_SHORTLISTED = 5  # likewise, of a short list
 _LONGEST_NAME = 40  # characters; the end is kept, where a taxon's name is most specific
 
 _HEADLINES = {
@@ -217,6 +220,12 @@ def _correlation(verdict: Verdict, component: int) -> Iterator[str]:
     yield from _doubts(verdict, component)
 
 
+def _names(variables: Iterable[Any]) -> str:
+    """Return the names in a row, with long ones cut."""
+    names = map(str, variables)
+    return ", ".join(n if len(n) <= _LONGEST_NAME else "..." + n[-_LONGEST_NAME:] for n in names)
+
+
 def _variables(verdict: Verdict, view: Any, title: str, component: int) -> str:
     validation = verdict.validation
     found = validation._found(view, component)
@@ -224,9 +233,8 @@ def _variables(verdict: Verdict, view: Any, title: str, component: int) -> str:
     text = f"{len(found):,} of the {len(validation.qvalues[view]):,} variables of {title}"
     if names is None or not len(found):
         return text
-    leaders = [str(name) for name in names[found[:_MOST_NAMED]]]
-    leaders = [n if len(n) <= _LONGEST_NAME else "..." + n[-_LONGEST_NAME:] for n in leaders]
-    return f"{text} ({'led by ' if len(found) > _MOST_NAMED else ''}{', '.join(leaders)})"
+    leaders = _names(names[found[:_MOST_NAMED]])
+    return f"{text} ({'led by ' if len(found) > _MOST_NAMED else ''}{leaders})"
 
 
 def _findings(verdict: Verdict, titles: Titles, component: int) -> Iterator[str]:
@@ -253,21 +261,71 @@ def _findings(verdict: Verdict, titles: Titles, component: int) -> Iterator[str]
         yield f"{level}, {subject} involves {counts}."
 
 
-def account(verdict: Verdict, titles: Titles) -> Iterator[str]:
-    """Yield the sentences."""
+def _leaders(shortlist: Shortlist[Any], view: Any, title: str, components: Sequence[int]) -> str:
+    """Return how many of a view's variables these components have, and name the heaviest."""
+    by_component = [shortlist._variables(view, component) for component in components]
+    in_turn = [each for rank in zip_longest(*by_component) for each in rank if each is not None]
+    variables = list(dict.fromkeys(in_turn))
+    names = as_core(shortlist.result).variable_names[view]
+    shown = variables[:_MOST_SHORTLISTED]
+    if names is None:
+        leaders = f"column{'s' * (len(shown) > 1)} {', '.join(map(str, shown))}"
+    else:
+        leaders = _names(names[shown])
+    noun = "variables" if len(variables) > 1 else "variable"
+    opening = "led by " if len(variables) > len(shown) else ""
+    return f"{len(variables):,} {noun} of {title} ({opening}{leaders})"
+
+
+def _shortlist(verdict: Verdict, titles: Titles, component: int) -> Iterator[str]:
+    """Yield a component's short list, or with an outcome the whole panel, and what it keeps."""
     validation = verdict.validation
+    shortlist = validation.shortlist
+    if shortlist is None or verdict.support(component) is Support.NONE:
+        return
+    components = range(len(validation.pvalue)) if verdict.has_outcome else [component]
+    views = [view for view in titles if len(shortlist._variables(view, component))]
+    if not views:
+        return
+    counts = _listed([_leaders(shortlist, view, titles[view], components) for view in views])
+    if validation.tuning.sparsest_index == validation.tuning.best_index:
+        yield f"The fit is its own short list, with {counts}."
+        return
+    short = Verdict(validation, is_of_shortlist=True)
+    verb = "should reach" if verdict.has_interval else "reached"
+    sentence = f"A short list of {counts} {verb} {_estimate(short, component)}"
+    if short.support(component) is Support.NONE:
+        yield f"{sentence}, which is no better than chance."
+        return
+    share = short.gains(component)[0] / verdict.gains(component)[0]
+    whole = "the gain over the baseline" if verdict.has_outcome else "the full fit's"
+    if share >= 1:
+        yield f"{sentence}, which is as good as the full fit."
+    else:
+        yield f"{sentence}, or {share:.0%} of {whole}."
+
+
+def _overview(verdict: Verdict, titles: Titles) -> Iterator[str]:
     yield _headline(verdict, titles)
     yield from _coverage(verdict, titles)
     if verdict.has_outcome:
         yield from _prediction(verdict)
-    for component in range(max(verdict.n_found, 1)):
-        if component:
-            evidence = p_in_words(validation.pvalue[component])
-            yield f"Component {component} is significant too ({evidence})."
-        if not verdict.has_outcome:
-            yield from _correlation(verdict, component)
-        if verdict.n_found:
-            yield from _findings(verdict, titles, component)
+        yield from _shortlist(verdict, titles, 0)
+
+
+def _component(verdict: Verdict, titles: Titles, component: int) -> Iterator[str]:
+    if component:
+        evidence = p_in_words(verdict.validation.pvalue[component])
+        yield f"Component {component} is significant too ({evidence})."
+    if not verdict.has_outcome:
+        yield from _correlation(verdict, component)
+        yield from _shortlist(verdict, titles, component)
+    if verdict.n_found:
+        yield from _findings(verdict, titles, component)
+
+
+def _closing(verdict: Verdict) -> Iterator[str]:
+    validation = verdict.validation
     if not verdict.n_found:
         yield "The selected variables should not be interpreted."
     elif verdict.n_found < verdict.n_tested:
@@ -276,3 +334,11 @@ def account(verdict: Verdict, titles: Titles) -> Iterator[str]:
         yield _BLOCK_MEANS.format(validation._scope)
     if validation.adjusted_for:
         yield f"The adjustment for covariates included {_listed(validation.adjusted_for)}."
+
+
+def account(verdict: Verdict, titles: Titles) -> list[str]:
+    """Return the paragraphs: one in all, or if several components were tested, one for each."""
+    components = [_component(verdict, titles, number) for number in range(verdict.n_found or 1)]
+    parts = [" ".join(own) for own in (_overview(verdict, titles), *components, _closing(verdict))]
+    parts = [part for part in parts if part]
+    return parts if verdict.n_found and verdict.n_tested > 1 else [" ".join(parts)]

@@ -23,7 +23,7 @@ _FOR_FEWER = 5  # for each factor of e in the count of the sparsest view
 _FOR_MORE = 3  # likewise, on average over the views
 _FOR_SHRINKAGE = 6  # for half or twice the usual one, or beyond
 _FOR_COMPONENT = 1  # for each one more or less than usual
-_NOISE = 2  # the variance of a difference in z, times the number of samples
+NOISE = 2  # the variance of a difference in z, times the number of samples
 _PRICE_OF_WEIGHTS = 0.02  # in z, for each factor of e: among equals, a short list is worth more
 _PERFECT = 0.995  # nobody would trade a gain beyond this for more variables
 
@@ -31,6 +31,11 @@ _ONE_SAMPLE = "its lead rests on one held-out sample"
 _LONE_PEAK = "settings like it score worse, so its lead is probably luck"
 _UNUSUAL = "it is further from tune's default, and its lead too small for this many samples"
 _TOO_LONG = "its lead is too small to be worth more variables"
+
+
+def fisher_z(skill: np.ndarray) -> np.ndarray:
+    """Return the skills on a scale where all are about equally noisy."""
+    return np.asarray(np.arctanh(skill.clip(-_PERFECT, _PERFECT)))
 
 
 def usual_components(problem: Problem) -> int:
@@ -48,7 +53,7 @@ def _smoothed(
     other option are no neighbours.
     """
     settings = np.hstack([counts, shrinkages]) / np.sqrt(counts.shape[1])
-    places = np.column_stack([settings, z * np.sqrt(n_samples / _NOISE)])
+    places = np.column_stack([settings, z * np.sqrt(n_samples / NOISE)])
     squared_distances = ((places[:, None] - places) ** 2).sum(axis=2)
     others = [repr(sorted({**entry.variant, "shrinkage": 0}.items())) for entry in trials.entries]
     _, families = np.unique(others, return_inverse=True)
@@ -78,7 +83,7 @@ def _merits_by_step(trials: Trials, problem: Problem, options: Options) -> dict[
     given = [replace(options, **entry.variant) for entry in trials.entries]
     shrinkages = np.log([own.shrinkages(problem.names) for own in given])
     n_samples = problem.samples.count
-    z = np.arctanh(trials.skill.clip(-_PERFECT, _PERFECT))
+    z = fisher_z(trials.skill)
     smoothed = _smoothed(z, trials, counts, shrinkages, n_samples)
     doubted = smoothed - _evidence_needed(trials, counts, shrinkages, problem) / n_samples
     priced = doubted - _PRICE_OF_WEIGHTS * np.log(np.maximum(trials.n_weights, 1))

@@ -11,8 +11,8 @@ from typing import Any
 
 import numpy as np
 
+from .._constraints import Plan
 from .._data.preprocess import reciprocal
-from .._data.scoring import unit_columns
 from .._data.tables import MIN_SAMPLES
 from .._pipeline import Problem
 from .._results.core import MultiResult
@@ -20,10 +20,10 @@ from .._runtime.options import Options
 from .._runtime.progress import track
 from .fold import Fold
 from .intervals import match_components
+from .patterns import agreement
 from .resampling import for_resamples, resample_rng, run_resamples, work_per_cell
 from .splits import Split, shuffled_folds, splits_of, sums_by_code
-from .trials import Entry
-from .tuning import Tuner, components_up_to
+from .tuning import Choices, Tuner, components_up_to
 
 N_PARTS = 4
 _N_ROUNDS = 2
@@ -89,6 +89,7 @@ class HeldOut:
     # up to each, averaged over the rounds. The last are from all that a sample's own tuning chose.
     predictions: np.ndarray | None
     splits: Sequence[Split]
+    by_split: Sequence["Scored"]
 
     def scaled_within(self, groups: np.ndarray) -> "HeldOut":
         """Return a copy with scores of one size in every group, so that none drowns the rest."""
@@ -102,84 +103,113 @@ class HeldOut:
 
 
 @dataclass(frozen=True)
-class _Scored:
+class Scored:
+    """What one fit gave for one split's held-out samples, in the terms of `HeldOut`."""
+
     scores: np.ndarray  # (n_tables, n_test, n_components)
-    predictions: np.ndarray | None  # (n_test, n_components, n_targets)
+    agreement: np.ndarray  # (n_components,): with the final fit's scores, on the training samples
+    predictions: np.ndarray | None = None  # (n_test, n_components, n_targets)
 
 
-def _matched(fold: Fold, reference: Sequence[np.ndarray]) -> np.ndarray:
-    """Return the held-out scores, (n_tables, n_test, n_components), in the reference's order."""
-    n_components = reference[0].shape[1]
-    agreement = np.zeros((n_components, n_components))
-    for training, final in zip(fold.training_scores, reference, strict=False):
-        agreement += unit_columns(np.nan_to_num(training[:, 0, :n_components])).T @ final
-    scores = np.array(fold.standard_test_scores)[:, :, 0]
-    matched = np.empty((*scores.shape[:2], n_components))
-    for own, theirs in match_components(agreement, np.ones(n_components, bool)):
-        matched[..., theirs] = scores[..., own] * (-1 if agreement[own, theirs] < 0 else 1)
-    return matched
+def _matched(fold: Fold, fit: int, reference: Sequence[np.ndarray]) -> Scored:
+    """Return one fit's held-out scores, in the order and with the signs of the final fit's.
+
+    `reference` holds the final fit's scores of the fold's training samples, for each view.
+    """
+    n_matched = reference[0].shape[1]
+    correlations = agreement([own[:, fit, :n_matched] for own in fold.training_scores], reference)
+    pairs = match_components(correlations, np.ones(n_matched, bool))
+    order = [own for own, _ in sorted(pairs, key=lambda pair: pair[1])]
+    along = np.diagonal(correlations[order])
+    scores = np.array(fold.standard_test_scores)[:, :, fit, order]
+    return Scored(scores=scores * np.where(along < 0, -1, 1), agreement=np.abs(along))
+
+
+def extended(plan: Plan, n_components: int) -> Plan:
+    """Return the plan with its last constraints repeated, up to so many components."""
+    return plan + plan[-1:] * (n_components - len(plan))
 
 
 @dataclass(frozen=True)
 class _CrossFit:
     problem: Problem
-    tasks: Sequence[tuple[Split, Entry]]
+    tasks: Sequence[tuple[Split, Choices]]
     reference: Sequence[np.ndarray]  # the final fit's scores, for the components that are matched
     n_components: int  # of the final fit
     options: Options
 
-    def _unfitted(self, split: Split) -> _Scored:
+    def _unfitted(self, split: Split) -> Scored:
         """Return what a split scores if its training samples allow no fit: nothing but a guess."""
         train, test = split
         problem = self.problem
+        n_matched = self.reference[0].shape[1]
         has_table = np.array(
             [problem.samples.has(i)[test] for i in range(len(problem.samples.tables))]
         )
-        scores = np.where(has_table, 0, np.nan)[..., None].repeat(self.reference[0].shape[1], 2)
-        if problem.outcome is None:
-            return _Scored(scores=scores, predictions=None)
-        guess = problem.take(train).constant_guess
-        return _Scored(scores=scores, predictions=np.tile(guess, (len(test), self.n_components, 1)))
+        scores = np.where(has_table, 0, np.nan)[..., None].repeat(n_matched, 2)
+        predictions = None
+        if problem.outcome is not None:
+            guess = problem.take(train).constant_guess
+            predictions = np.tile(guess, (len(test), self.n_components, 1))
+        return Scored(scores=scores, agreement=np.zeros(n_matched), predictions=predictions)
 
-    def __call__(self, number: int) -> _Scored:
-        split, entry = self.tasks[number]
-        n_chosen = len(entry.plan)
-        n_fitted = max(n_chosen, self.reference[0].shape[1])
-        plan = entry.plan + entry.plan[-1:] * (n_fitted - n_chosen)
-        options = replace(self.options, **{**entry.variant, "n_components": n_fitted})
-        fold = Fold.fitted(self.problem, split, [plan], options)
-        if fold is None:
-            return self._unfitted(split)
-        fold = replace(fold, scores_outcome=True)
-        scores = _matched(fold, [own[split[0]] for own in self.reference])
+    def _scored(self, fold: Fold, fit: int, train: np.ndarray, n_chosen: int) -> Scored:
+        scored = _matched(fold, fit, [own[train] for own in self.reference])
         if self.problem.outcome is None:
-            return _Scored(scores=scores, predictions=None)
+            return scored
         counts = components_up_to(self.n_components, n_chosen)
-        predictions = np.stack([fold.predictions(0, count) for count in counts], axis=1)
-        return _Scored(scores=scores, predictions=predictions)
+        predictions = np.stack([fold.predictions(fit, count) for count in counts], axis=1)
+        return replace(scored, predictions=predictions)
+
+    def __call__(self, number: int) -> tuple[Scored, Scored]:
+        """Return what a split scores with the best settings of its part, and with the sparsest."""
+        split, choices = self.tasks[number]
+        best = choices.best
+        entries = [best] if choices.sparsest is best else [best, choices.sparsest]
+        n_fitted = max(len(best.plan), self.reference[0].shape[1])
+        plans = [extended(entry.plan, n_fitted) for entry in entries]
+        options = replace(self.options, **{**best.variant, "n_components": n_fitted})
+        fold = Fold.fitted(self.problem, split, plans, options)
+        if fold is None:
+            scored = [self._unfitted(split)]
+        else:
+            fold = replace(fold, scores_outcome=True)
+            scored = [
+                self._scored(fold, fit, split[0], len(best.plan)) for fit in range(len(plans))
+            ]
+        return scored[0], scored[-1]
 
 
-def _best_entry(problem: Problem, tuner: Tuner, options: Options) -> Entry:
+def _choices(problem: Problem, tuner: Tuner, options: Options) -> Choices:
     """Tune on a part of the samples. If that is little more than one group, its folds divide it."""
     samples = problem.samples
     if samples.count - np.bincount(samples.units).max() < MIN_SAMPLES:
         problem = problem.with_groups(None)
-    return tuner.suited_to(problem).best_entry(problem, options)
+    return tuner.suited_to(problem).choices(problem, options)
 
 
-def _gathered(problem: Problem, splits: Sequence[Split], scored: Sequence[_Scored]) -> HeldOut:
-    n_samples = problem.samples.count
+def by_round(splits: Sequence[Split], by_split: Sequence[np.ndarray]) -> np.ndarray:
+    """Return each split's (n_tables, n_test, n_components) in the layout of `HeldOut.scores`."""
     n_times = np.bincount(np.concatenate([test for _, test in splits]))
-    n_tables, _, n_components = scored[0].scores.shape
-    scores = np.full((n_tables, n_times.max(), n_samples, n_components), np.nan)
-    rounds = np.zeros(n_samples, np.intp)
-    for (_, test), own in zip(splits, scored, strict=True):
-        scores[:, rounds[test], test] = own.scores
+    n_tables, _, n_components = by_split[0].shape
+    scores = np.full((n_tables, n_times.max(), len(n_times), n_components), np.nan)
+    rounds = np.zeros(len(n_times), np.intp)
+    for (_, test), own in zip(splits, by_split, strict=True):
+        scores[:, rounds[test], test] = own
         rounds[test] += 1
+    return scores
+
+
+def _gathered(splits: Sequence[Split], scored: Sequence[Scored]) -> HeldOut:
     predictions = None
-    if problem.outcome is not None:
+    if scored[0].predictions is not None:
         predictions = mean_by_sample(splits, [own.predictions for own in scored])
-    return HeldOut(scores=scores, predictions=predictions, splits=splits)
+    return HeldOut(
+        scores=by_round(splits, [own.scores for own in scored]),
+        predictions=predictions,
+        splits=splits,
+        by_split=scored,
+    )
 
 
 def mean_by_sample(splits: Sequence[Split], values: Sequence[Any]) -> np.ndarray:
@@ -196,22 +226,26 @@ def cross_fit(
     final: MultiResult,
     n_matched: int,
     options: Options,
-) -> HeldOut:
-    """Return held-out scores for the first `n_matched` components of the `final` fit."""
+) -> tuple[HeldOut, HeldOut]:
+    """Return the held-out scores of each part's best settings, and of its sparsest.
+
+    They are for the first `n_matched` components of the `final` fit.
+    """
     tasks = []
     for part in track(parts, "nested tuning", len(parts)):
-        entry = _best_entry(problem.take(part.tuning_rows), tuner, options)
-        tasks += [(split, entry) for split in part.splits]
+        choices = _choices(problem.take(part.tuning_rows), tuner, options)
+        tasks += [(split, choices) for split in part.splits]
     run = _CrossFit(
         problem=problem,
         tasks=tasks,
-        reference=[
-            unit_columns(np.nan_to_num(own[:, :n_matched])) for own in final.scores.values()
-        ],
+        reference=[own[:, :n_matched] for own in final.scores.values()],
         n_components=final.n_components,
         options=for_resamples(options),
     )
-    shrinkages = [min(problem.shrinkages(replace(options, **entry.variant))) for _, entry in tasks]
+    variants = [choices.best.variant for _, choices in tasks]
+    shrinkages = [min(problem.shrinkages(replace(options, **variant))) for variant in variants]
     cell_work = work_per_cell(shrinkages, is_refit=True)
-    scored = list(run_resamples(run, len(tasks), "held-out scores", problem, options, cell_work))
-    return _gathered(problem, [split for split, _ in tasks], scored)
+    scored = run_resamples(run, len(tasks), "held-out scores", problem, options, cell_work)
+    best, sparsest = zip(*scored, strict=True)
+    splits = [split for split, _ in tasks]
+    return _gathered(splits, best), _gathered(splits, sparsest)

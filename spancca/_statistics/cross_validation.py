@@ -47,9 +47,10 @@ class CrossValidation(Generic[Fitted]):
     n_selected : ndarray, shape (n_entries, n_views)
         The mean number of nonzero weights in each view.
     best_index, sparsest_index : int
-        The entry with the best mean score, or the one that `tune` chose; and the one that selects
-        the fewest variables among those within one standard error of it. `best` and `sparsest` are
-        their sparsities, and `best_options` and `sparsest_options` their options.
+        From `cross_validate`: the entry with the best mean score, and the one with the fewest
+        variables within a standard error of it. From `tune`: the chosen entry, and the smallest
+        that should keep 95% of its score. `best` and `sparsest` are their sparsities, and
+        `best_options` and `sparsest_options` their options.
     result : Result or MultiResult
         The best entry, refitted on all samples.
     held_out : ndarray, shape (n_components,), or None
@@ -105,10 +106,10 @@ class CrossValidation(Generic[Fitted]):
             return self.scores.std(axis=1) / np.sqrt(max(self.scores.shape[1] - 1, 1))
         return self._standard_error
 
-    @property
-    def _best_by_component(self) -> np.ndarray:
+    def _by_component(self, index: int) -> np.ndarray:
+        """Return an entry's mean score for each of the result's components."""
         assert self.component_scores is not None
-        means = self.component_scores[self.best_index].mean(axis=0)
+        means = self.component_scores[index].mean(axis=0)
         return np.asarray(means[: self.result.n_components])
 
     def _options_of(self, index: int) -> dict[str, Any]:
@@ -154,7 +155,7 @@ class CrossValidation(Generic[Fitted]):
                 f"{self.mean[index]:.3f} +/- {self.standard_error[index]:.3f}"
             )
         if self.component_scores is not None and self.result.n_components > 1:
-            lines.append(f"  best, by component: {_listed(self._best_by_component)}")
+            lines.append(f"  best, by component: {_listed(self._by_component(self.best_index))}")
         if by_column := self._errors_by_column():
             best = {name: errors[self.best_index] for name, errors in by_column.items()}
             texts = [f"{name} {best[name]:.3f}" for name in sorted(best, key=best.__getitem__)]
@@ -183,10 +184,9 @@ def refuse_bad_cells(problem: Problem, options: Options) -> None:
 
 
 def report_trials(
-    problem: Problem, trials: Trials, best: int, options: Options
+    trials: Trials, best: int, sparsest: int, result: MultiResult
 ) -> CrossValidation[MultiResult]:
-    """Refit the entry `best` on all samples, and return it with the scores of all the trials."""
-    chosen = trials.entries[best]
+    """Return the scores of all the trials, with two entries' numbers and the best one's fit."""
     return CrossValidation(
         grid=[entry.sparsity for entry in trials.entries],
         options=[dict(entry.variant) for entry in trials.entries],
@@ -196,8 +196,8 @@ def report_trials(
         n_selected=trials.n_selected,
         n_failed=trials.n_failed,
         best_index=best,
-        sparsest_index=trials.sparsest_near(best),
-        result=fit_all_samples(problem, chosen.plan, replace(options, **chosen.variant)),
+        sparsest_index=sparsest,
+        result=result,
         _standard_error=trials.standard_error,
         _is_optimistic=len(trials.entries) > 1,
         column_errors=None if trials.by_column is None else trials.by_column[:, -1],
@@ -219,6 +219,8 @@ def validate_grid(
     with options.running():
         refuse_bad_cells(problem, options)
         trials = try_grid(problem, sparsities, plans, variants, splits, scorer, options)
-        validation = report_trials(problem, trials, int(trials.merits.argmax()), options)
-        warn_of_confounding(problem, validation.result)
-    return validation
+        best = int(trials.merits.argmax())
+        chosen = trials.entries[best]
+        result = fit_all_samples(problem, chosen.plan, replace(options, **chosen.variant))
+        warn_of_confounding(problem, result)
+    return report_trials(trials, best, trials.sparsest_near(best), result)

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from .._data.outcome import OUTCOME
 from .._data.preprocess import reciprocal
 from .._data.tables import MIN_SAMPLES
 from .._pipeline import Problem
@@ -91,6 +92,7 @@ def correlation_estimate(
     samples = problem.samples
     n_taken = 3 + len(samples.covariate_basis())
     total_weight = sum(problem.design.values())
+    names = [*problem.names, OUTCOME]
     by_pair = {}
     mean = np.zeros(scores.shape[-1])
     without_each = np.zeros((samples.n_units, scores.shape[-1]))
@@ -98,7 +100,7 @@ def correlation_estimate(
     for (i, j), weight in problem.design.items():
         by_unit = sums_by_code(_moments(scores[i], scores[j]), samples.units)
         correlation = _correlation(by_unit.sum(axis=0))
-        by_pair[problem.names[i], problem.names[j]] = correlation
+        by_pair[names[i], names[j]] = correlation
         share = weight / total_weight
         mean += share * correlation
         without_each += share * _correlation(by_unit.sum(axis=0) - by_unit)

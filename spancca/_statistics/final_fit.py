@@ -1,14 +1,18 @@
 """The fit on all samples, with class probabilities that are calibrated on folds."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 
+import numpy as np
+
 from .._constraints import Plan
 from .._data.tables import MIN_SAMPLES
-from .._pipeline import Problem
+from .._pipeline import Problem, fit_plans
 from .._results.core import MultiResult
+from .._results.influence import warn_of_influence
 from .._results.prediction import OutOfFold
-from .._results.summary import fit_and_report
+from .._results.summary import results_of
 from .._runtime.options import Options
 from .fold import Fold
 from .resampling import for_resamples, resample_rng, run_resamples, work_per_cell
@@ -42,7 +46,24 @@ def calibrated(result: MultiResult, problem: Problem, plan: Plan, options: Optio
     return replace(result, _learned=replace(learned, predictor=predictor))
 
 
-def fit_all_samples(problem: Problem, plan: Plan, options: Options) -> MultiResult:
-    """Fit locally, since the executor is there for the resamples and would get more to hold."""
-    (result,) = fit_and_report(problem, [plan], replace(options, executor=None))
+def quiet_fit(
+    problem: Problem, plan: Plan, options: Options, guide: Sequence[np.ndarray] | None = None
+) -> MultiResult:
+    """Return a fit that may yet be discarded, and so is neither calibrated nor warned about.
+
+    It runs locally, since the executor is there for the resamples and would get more to hold.
+    """
+    options = replace(options, executor=None)
+    prepared, fits = fit_plans(problem, [plan], options, guide=guide)
+    (result,) = results_of(problem, prepared, fits, options)
+    return result
+
+
+def finished(result: MultiResult, problem: Problem, plan: Plan, options: Options) -> MultiResult:
+    """Return a `quiet_fit` that is kept, calibrated. Warn if a few samples carry it."""
+    warn_of_influence([result.influential_samples], is_clipped=options.clip is not None)
     return calibrated(result, problem, plan, options)
+
+
+def fit_all_samples(problem: Problem, plan: Plan, options: Options) -> MultiResult:
+    return finished(quiet_fit(problem, plan, options), problem, plan, options)

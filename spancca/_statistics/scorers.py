@@ -192,7 +192,7 @@ class ErrorScorer:
     def metric(self) -> str:
         return "balanced error" if self.has_classes else "RMSE"
 
-    def _errors(self, predicted: np.ndarray, target: np.ndarray) -> np.ndarray:
+    def errors(self, predicted: np.ndarray, target: np.ndarray) -> np.ndarray:
         """Return each class's or column's share of the pooled error."""
         if self.has_classes:
             is_wrong = predicted.argmax(axis=1) != target.argmax(axis=1)
@@ -204,14 +204,14 @@ class ErrorScorer:
         _, n_fits, n_components = fold.test_scores[0].shape
         errors = np.empty((n_fits, n_components, len(self.weights)))
         for fit, last in np.ndindex(n_fits, n_components):
-            errors[fit, last] = self._errors(fold.predictions(fit, last + 1), fold.test.target)
+            errors[fit, last] = self.errors(fold.predictions(fit, last + 1), fold.test.target)
         return errors
 
     def failed(self, train: Problem, test: Problem) -> np.ndarray:
         """That is the error of a constant guess."""
         target = test.target
         guess = np.broadcast_to(train.target.mean(axis=0), target.shape)
-        return self._errors(guess, target)
+        return self.errors(guess, target)
 
     def combine(self, sums: np.ndarray) -> SplitScores:
         n_splits = sums.shape[1]

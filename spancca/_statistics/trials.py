@@ -42,6 +42,7 @@ class Trials:
     component_skill: np.ndarray  # (n_entries, n_components); see `SplitScores`
     n_selected: np.ndarray  # (n_entries, n_views): the mean number of nonzero weights
     n_found: np.ndarray  # (n_entries, n_splits): the components that each fit had
+    leading_scores: np.ndarray  # (n_entries, n_tested): each split's, as in `FoldResult`, in a row
     overlap: float  # test samples for each training sample
     by_column: np.ndarray | None = None  # (n_entries, n_components, n_columns); see `SplitScores`
     is_pooled: bool = False
@@ -88,6 +89,16 @@ class Trials:
         n_splits = values.shape[1]
         return values.std(axis=1) * np.sqrt((1 + n_splits * self.overlap) / max(n_splits - 1, 1))
 
+    def has_options_of(self, entry: int) -> np.ndarray:
+        """Return a mask of the entries whose variant is this one's."""
+        variant = self.entries[entry].variant
+        return np.array([each.variant == variant for each in self.entries])
+
+    def number_of(self, counts: Any, like: int) -> int | None:
+        """Return the entry with these counts and the options of entry `like`, if there is one."""
+        numbers = np.flatnonzero(self.has_options_of(like)).tolist()
+        return next((number for number in numbers if self.entries[number].sparsity == counts), None)
+
     def sparsest_near(self, best: int) -> int:
         """Return the entry with the fewest weights, within a standard error of `best`."""
         merits = self.merits
@@ -109,15 +120,17 @@ class Trials:
             by_column=by_column,
             n_selected=np.concatenate([self.n_selected, other.n_selected]),
             n_found=np.concatenate([self.n_found, other.n_found]),
+            leading_scores=np.concatenate([self.leading_scores, other.leading_scores]),
         )
 
-    def cut_to(self, n_components: int) -> "Trials":
+    def cut_to(self, n_components: int, *, keeps_all: bool = False) -> "Trials":
         """Return the trials of an outcome as if they had asked for fewer components.
 
-        Entries that some split could not give so many are left out, unless it is one. The last
-        component's errors stand in for those of the components that were cut.
+        Entries that some split could not give so many are left out, unless it is one or the caller
+        `keeps_all`. The last component's errors stand in for those of the components that were cut.
         """
-        rows = np.flatnonzero((self.n_found.min(axis=1) >= n_components) | (n_components == 1))
+        keeps_all |= n_components == 1
+        rows = np.flatnonzero((self.n_found.min(axis=1) >= n_components) | keeps_all)
         last = np.minimum(np.arange(self.by_component.shape[2]), n_components - 1)
         return replace(
             self,
@@ -128,6 +141,7 @@ class Trials:
             by_column=None if self.by_column is None else self.by_column[rows][:, last],
             n_selected=self.n_selected[rows],
             n_found=self.n_found[rows],
+            leading_scores=self.leading_scores[rows],
         )
 
 
@@ -138,6 +152,7 @@ class FoldResult:
     sums: np.ndarray  # (n_fits, n_components, n_sums), from the scorer
     n_selected: np.ndarray  # (n_fits, n_views); NaN if nothing could be fitted
     n_found: np.ndarray  # (n_fits,): the components that the training samples could give
+    leading_scores: np.ndarray  # (n_fits, n_test): of the first component, in the first view
 
 
 def score_fold(
@@ -159,6 +174,7 @@ def score_fold(
             sums=np.tile(sums, (n_fits, options.n_components, 1)),
             n_selected=np.full((n_fits, n_views), np.nan),
             n_found=np.zeros(n_fits, int),
+            leading_scores=np.zeros((n_fits, len(split[1]))),
         )
     n_selected = [
         [np.count_nonzero(fit.weights(view)) / len(fit.components) for view in range(n_views)]
@@ -168,6 +184,7 @@ def score_fold(
         sums=scorer.measure(fold),
         n_selected=np.array(n_selected),
         n_found=np.array([len(fit.components) for fit in fold.fits]),
+        leading_scores=fold.test_scores[0][:, :, 0].T,
     )
 
 
@@ -190,6 +207,7 @@ def _in_grid_order(results: Sequence[FoldResult], families: Sequence[Family]) ->
         sums=np.concatenate([result.sums for result in results])[order],
         n_selected=np.concatenate([result.n_selected for result in results])[order],
         n_found=np.concatenate([result.n_found for result in results])[order],
+        leading_scores=np.concatenate([result.leading_scores for result in results])[order],
     )
 
 
@@ -241,6 +259,7 @@ def try_grid(
         by_column=scores.by_column,
         n_selected=np.nansum(counts, axis=1) / np.maximum(n_fitted, 1),
         n_found=np.column_stack([split.n_found for split in by_split]),
+        leading_scores=np.hstack([split.leading_scores for split in by_split]),
         overlap=sum(len(test) for _, test in splits) / sum(len(train) for train, _ in splits),
         is_pooled=scores.is_pooled,
     )

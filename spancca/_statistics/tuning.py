@@ -13,12 +13,16 @@ from .._pipeline import Problem
 from .._results.core import MultiResult
 from .._runtime.checks import is_integer
 from .._runtime.options import Options
+from .baseline import covariate_skill
 from .choice import choose, usual_components, why_not_top
 from .condensed_folds import CondensedFolds
 from .confounding import warn_of_confounding
 from .cross_validation import CrossValidation, refuse_bad_cells, report_trials
+from .final_fit import finished
+from .patterns import steady_choice
 from .resampling import for_resamples
 from .scorers import scorer_for
+from .sparsest import SizeCurve
 from .splits import Split, splits_of
 from .trials import Entry, Trials, score_fold, try_grid
 from .variants import Variant, read_variants
@@ -28,11 +32,13 @@ Counts = tuple[int, ...]  # one for each view
 Binder = Callable[[Any, Problem, int], tuple[list[Any], list[Plan]]]
 
 _COUNTS = 2, 5, 12, 30, 80, 250  # steps of about 2.5 change a held-out correlation little
+_ANCHOR_COUNTS = 2, 30  # two of those; see `steady_choice`
 _MANY = 550  # about one step more; its working set still fits into any such view twice
 _SHRINKAGES = 1.0, 0.5, 0.1  # half already discounts redundant variables; a tenth is nearly CCA
 _CLIP = 3.0  # it touches 0.3% of Gaussian cells, so it costs nothing where it is not needed
 _FEWEST_FOR_A_FOLD = 20  # a correlation of fewer samples is noisy and biased, so those are pooled
 _MOST_COMPONENTS = 10  # that are tried unasked; each costs a search for every entry
+_RIVAL = "there are rival patterns, and the choice keeps to that of sparser settings"
 
 
 def _counts(problem: Problem, view: int) -> list[int]:
@@ -46,6 +52,17 @@ def _counts(problem: Problem, view: int) -> list[int]:
     usual = (1, *_COUNTS) if problem.outcome is None else _COUNTS
     is_too_large = not table.can_travel and min(table.shape) > LARGEST_WHITENING
     return [*(min(count, width) for count in usual), _MANY if is_too_large else width]
+
+
+def _equal(count: int, problem: Problem) -> Counts:
+    """Return this count for each view, or all the variables of one that has fewer."""
+    return tuple(min(count, width) for width in problem.samples.widths[: len(problem.names)])
+
+
+def _equal_counts(problem: Problem) -> list[Counts]:
+    """Return the usual counts, as alike in all views as their widths allow."""
+    by_view = [_counts(problem, view) for view in range(len(problem.names))]
+    return list(dict.fromkeys(zip(*by_view, strict=True)))
 
 
 def _with_one_count_lower(chosen: Counts, problem: Problem) -> list[Counts]:
@@ -65,6 +82,18 @@ def as_sparsity(counts: Counts, problem: Problem) -> Any:
 
 def _as_counts(sparsity: Any) -> Counts:
     return tuple(sparsity.values() if isinstance(sparsity, Mapping) else sparsity)
+
+
+def _without_components(variant: Variant) -> Variant:
+    return {name: value for name, value in variant.items() if name != "n_components"}
+
+
+@dataclass(frozen=True)
+class Choices:
+    """What a tuning chose."""
+
+    best: Entry
+    sparsest: Entry  # it has the same options, and is the same object if nothing can be spared
 
 
 @dataclass(frozen=True)
@@ -112,65 +141,146 @@ class Tuner:
     def _tunes_components(self, problem: Problem) -> bool:
         return problem.outcome is not None and not self.has_fixed_components
 
-    def trials(self, problem: Problem, options: Options) -> Trials:
+    def _folds(self, problem: Problem, options: Options) -> "_Folds":
+        splits = splits_of(problem, self.cv, options)
+        tunes_components = self._tunes_components(problem)
+        if tunes_components:
+            widths = problem.samples.widths[: len(problem.names)]
+            most = min(usual_components(problem) + 2, _MOST_COMPONENTS, *widths)
+            options = replace(options, n_components=most)
+        return _Folds(
+            problem=problem,
+            splits=splits,
+            condensed=CondensedFolds(problem, splits),
+            bind=self.bind,
+            tunes_components=tunes_components,
+            options=options,
+        )
+
+    def _trials(self, folds: "_Folds") -> Trials:
         """Try the grid under every variant.
 
         Without a grid, try equal counts, and then under the chosen variant fewer in one view at a
         time.
         """
-        splits = splits_of(problem, self.cv, options)
-        scorer = scorer_for(problem, splits, _FEWEST_FOR_A_FOLD)
-        widths = problem.samples.widths[: len(problem.names)]
-        tunes_components = self._tunes_components(problem)
-        if tunes_components:
-            most = min(usual_components(problem) + 2, _MOST_COMPONENTS, *widths)
-            options = replace(options, n_components=most)
-
-        condensed = CondensedFolds(problem, splits)
-
-        def attempt(grid: Any, variants: Sequence[Variant]) -> Trials:
-            sparsities, plans = self.bind(grid, problem, options.n_components)
-            trials = try_grid(
-                problem, sparsities, plans, variants, splits, scorer, options, condensed
-            )
-            if not tunes_components:
-                return trials
-            return reduce(Trials.joined, map(trials.cut_to, range(1, options.n_components + 1)))
-
         if self.grid is not None:
-            return attempt(self.grid, self.variants)
-        by_view = [_counts(problem, view) for view in range(len(widths))]
-        tried = list(dict.fromkeys(zip(*by_view, strict=True)))
-        trials = attempt([as_sparsity(counts, problem) for counts in tried], self.variants)
-        for _ in widths[1:]:
-            chosen = trials.entries[choose(trials, problem, options)]
+            return folds.attempt(self.grid, self.variants)
+        problem = folds.problem
+        tried = _equal_counts(problem)
+        trials = folds.attempt([as_sparsity(counts, problem) for counts in tried], self.variants)
+        for _ in problem.names[1:]:
+            chosen = trials.entries[choose(trials, problem, folds.options)]
             lower = _with_one_count_lower(_as_counts(chosen.sparsity), problem)
             untried = [counts for counts in lower if counts not in tried]
             if not untried:
                 break
             tried += untried
-            variant = {**chosen.variant}
-            variant.pop("n_components", None)
             grid = [as_sparsity(counts, problem) for counts in untried]
-            trials = trials.joined(attempt(grid, [variant]))
+            trials = trials.joined(folds.attempt(grid, [_without_components(chosen.variant)]))
         return trials
 
-    def best_entry(self, problem: Problem, options: Options) -> Entry:
-        """Return the chosen entry, without any trial if there is only one."""
+    def _sparsest(self, folds: "_Folds", trials: Trials, best: int) -> Entry:
+        """Return the smallest fit that keeps nearly all of the best entry's score.
+
+        Without a grid of the caller's, it may have counts that were not tried.
+        """
+        problem = folds.problem
+        curve = folds.curve(trials, best)
+        if self.grid is not None:
+            return trials.entries[curve.sparsest_entry()]
+        chosen = trials.entries[best]
+        sparsity = as_sparsity(curve.sparsest_counts(_as_counts(chosen.sparsity)), problem)
+        if (number := trials.number_of(sparsity, like=best)) is not None:
+            return trials.entries[number]
+        (sparsity,), (plan,) = self.bind([sparsity], problem, len(chosen.plan))
+        return Entry(sparsity=sparsity, plan=plan, variant=chosen.variant)
+
+    def choices(self, problem: Problem, options: Options) -> Choices:
+        """Return the best and the sparsest entry, without any trial if there is only one."""
         if self.grid is not None and not self._tunes_components(problem):
             sparsities, plans = self.bind(self.grid, problem, options.n_components)
             if len(plans) == len(self.variants) == 1:
-                return Entry(sparsity=sparsities[0], plan=plans[0], variant=self.variants[0])
-        trials = self.trials(problem, options)
-        return trials.entries[choose(trials, problem, options)]
-
-    def tune(self, problem: Problem, options: Options) -> CrossValidation[MultiResult]:
-        """Return the trials with the chosen entry refitted on all samples."""
-        refuse_bad_cells(problem, options)
-        trials = self.trials(problem, options)
+                only = Entry(sparsity=sparsities[0], plan=plans[0], variant=self.variants[0])
+                return Choices(best=only, sparsest=only)
+        folds = self._folds(problem, options)
+        trials = self._trials(folds)
         best = choose(trials, problem, options)
-        tuning = report_trials(problem, trials, best, options)
-        return replace(tuning, _why_not_top=why_not_top(trials, best, problem, options))
+        return Choices(best=trials.entries[best], sparsest=self._sparsest(folds, trials, best))
+
+    def _anchors(self, problem: Problem, trials: Trials, best: int) -> tuple[int, int] | None:
+        """Return the entries that may set the pattern. An outcome or a caller's grid has none."""
+        if self.grid is not None or problem.outcome is not None:
+            return None
+        few, dozens = (
+            trials.number_of(as_sparsity(_equal(count, problem), problem), like=best)
+            for count in _ANCHOR_COUNTS
+        )
+        assert few is not None and dozens is not None
+        return few, dozens
+
+    def tune(
+        self, problem: Problem, options: Options
+    ) -> tuple[CrossValidation[MultiResult], Choices]:
+        """Return the trials with the chosen entry refitted on all samples, and both choices."""
+        refuse_bad_cells(problem, options)
+        folds = self._folds(problem, options)
+        trials = self._trials(folds)
+        favourite = choose(trials, problem, options)
+        anchors = self._anchors(problem, trials, favourite)
+        curve = folds.curve(trials, favourite)
+        best, result = steady_choice(problem, folds.splits, curve, anchors, options)
+        reason = why_not_top(trials, best, problem, options) if best == favourite else _RIVAL
+        chosen = trials.entries[best]
+        result = finished(result, problem, chosen.plan, replace(options, **chosen.variant))
+        trials, sparsest = folds.including(trials, self._sparsest(folds, trials, best))
+        tuning = report_trials(trials, best, sparsest, result)
+        choices = Choices(best=chosen, sparsest=trials.entries[sparsest])
+        return replace(tuning, _why_not_top=reason), choices
+
+
+@dataclass(frozen=True)
+class _Folds:
+    """The splits of one tuning, on which one grid after another is tried."""
+
+    problem: Problem
+    splits: Sequence[Split]
+    condensed: CondensedFolds
+    bind: Binder
+    tunes_components: bool
+    options: Options  # with the most components that are tried
+
+    def _try(self, grid: Any, variants: Sequence[Variant]) -> Trials:
+        problem = self.problem
+        sparsities, plans = self.bind(grid, problem, self.options.n_components)
+        scorer = scorer_for(problem, self.splits, _FEWEST_FOR_A_FOLD)
+        return try_grid(
+            problem, sparsities, plans, variants, self.splits, scorer, self.options, self.condensed
+        )
+
+    def attempt(self, grid: Any, variants: Sequence[Variant]) -> Trials:
+        """Return the grid's trials, with each number of components if that is tuned."""
+        trials = self._try(grid, variants)
+        if not self.tunes_components:
+            return trials
+        return reduce(Trials.joined, map(trials.cut_to, range(1, self.options.n_components + 1)))
+
+    def curve(self, trials: Trials, best: int) -> SizeCurve:
+        return SizeCurve(
+            trials=trials,
+            best=best,
+            n_samples=self.problem.samples.count,
+            floor=covariate_skill(self.problem, self.splits),
+        )
+
+    def including(self, trials: Trials, entry: Entry) -> tuple[Trials, int]:
+        """Return the trials with this entry among them, and its number."""
+        for number, tried in enumerate(trials.entries):
+            if tried is entry:
+                return trials, number
+        own = self._try([entry.sparsity], [_without_components(entry.variant)])
+        if self.tunes_components:
+            own = own.cut_to(len(entry.plan), keeps_all=True)
+        return trials.joined(own), len(trials.entries)
 
 
 def components_up_to(n_reported: int, n_chosen: int) -> np.ndarray:
@@ -190,7 +300,7 @@ def _nested_scores(
     scorer = scorer_for(problem, splits, _FEWEST_FOR_A_FOLD)
     sums = []
     for train, test in splits:
-        chosen = tuner.best_entry(problem.take(train), options)
+        chosen = tuner.choices(problem.take(train), options).best
         tuned = replace(for_resamples(options), **chosen.variant)
         shrinkages = [problem.shrinkages(tuned)]
         fold = score_fold(problem, (train, test), [chosen.plan], scorer, tuned, shrinkages)
@@ -208,7 +318,7 @@ def tune_problem(
         tuner.require_repeatable("outer_cv")
         splits = splits_of(problem, outer_cv, options, "outer_cv", stream=1)
     with options.running():
-        tuning = tuner.tune(problem, options)
+        tuning, _ = tuner.tune(problem, options)
         warn_of_confounding(problem, tuning.result)
         if splits is None:
             return tuning

@@ -12,7 +12,7 @@ from .._pipeline import Problem
 from .._results.core import MultiResult
 from .._results.importance import highest_classes
 from .._results.influence import in_words
-from .._results.signs import outcome_signs, with_signs
+from .._results.signs import outcome_signs
 from .._runtime.checks import check_between, check_count
 from .._runtime.options import Options
 from .block_effects import for_an_average_block
@@ -27,9 +27,13 @@ from .lone_pairs import with_lone_pairs
 from .margins import parts_with_margins
 from .neighbours import neighbour_notes
 from .outcome_report import outcome_fields
+from .patterns import fit_like, turned
 from .repeats import repeat_notes
+from .rivals import follow_the_fit
 from .schemes import PermutationScheme
+from .shortlist import Shortlist
 from .significance import Significance
+from .trials import Entry
 from .tuning import Tuner
 from .validation import Validation
 from .verdict import SIGNIFICANT
@@ -70,18 +74,6 @@ class Validator:
             permutations=permutations,
         )
 
-    def _rising_with_outcome(
-        self, tuning: CrossValidation[MultiResult], problem: Problem
-    ) -> CrossValidation[MultiResult]:
-        """Return the tuning with its fit's components turned, where the constraints allow that."""
-        if problem.outcome is None:
-            return tuning
-        result = tuning.result
-        _, (plan,) = self.tuner.bind([tuning.best], problem, result.n_components)
-        can_flip = [all(projector.symmetric for projector in level) for level in plan]
-        signs = np.where(can_flip, outcome_signs(result), 1)
-        return replace(tuning, result=with_signs(result, signs))
-
     def _dependence(self, problem: Problem) -> Dependence:
         scheme = PermutationScheme.checked(
             problem, self.n_permutations, self.exchange, self.permutations
@@ -95,36 +87,40 @@ class Validator:
 
     def _cross_fit(
         self, dependence: Dependence, parts: Sequence[Part], result: MultiResult, options: Options
-    ) -> HeldOut:
-        """Return the held-out scores of the components that can be tested."""
+    ) -> tuple[HeldOut, HeldOut]:
+        """Return the held-out scores of the best settings and of the sparsest, where testable."""
         problem = dependence.fitted
         if dependence.margin and self.outer_cv is None:
             parts = parts_with_margins(problem, dependence.margin)
         n_tested = _testable_components(problem, result)
-        held_out = cross_fit(problem, parts, self.tuner, result, n_tested, options)
-        if dependence.leaves_groups_out and dependence.has_block_effects:
-            held_out = held_out.scaled_within(problem.samples.units)
-        return held_out
+        best, sparsest = cross_fit(problem, parts, self.tuner, result, n_tested, options)
+        return _comparable(best, dependence), _comparable(sparsest, dependence)
 
     def _findings(
         self,
         dependence: Dependence,
-        tuning: CrossValidation[MultiResult],
-        scores: np.ndarray,
+        result: MultiResult,
+        best: Entry,
+        held_out: HeldOut,
         options: Options,
     ) -> dict[str, Any]:
         """Test components, views and variables. Return those fields of a `Validation`, by name."""
         problem = dependence.tested
-        result = tuning.result
+        scores = held_out.scores
         n_tested = scores.shape[-1]
-        prepared = problem.prepare(replace(options, **tuning.best_options), hold=False)
+        prepared = problem.prepare(replace(options, **best.variant), hold=False)
         options = replace(options, n_components=n_tested, certify=False)
         significance = Significance(dependence=dependence, tuner=self.tuner, options=options)
         pvalue, by_view = significance.pvalues(result, prepared, scores)
-        qvalues, correlations = _variables(dependence, result, scores, by_view, prepared)
+        is_significant = pvalue <= SIGNIFICANT
+        followed = follow_the_fit(
+            dependence.fitted, held_out, result, best, is_significant, options
+        )
+        partners = _comparable(followed.held_out, dependence).scores
+        qvalues, correlations = _variables(dependence, result, partners, by_view, prepared)
         # A component that its constraints kept from turning still falls with the outcome.
         correlations = [own * outcome_signs(result)[:n_tested] for own in correlations]
-        notes = list(_notes(dependence, result, scores, pvalue))
+        notes = [*_notes(dependence, result, scores, pvalue), *followed.notes]
         for view, own in enumerate(correlations):
             is_found = qvalues[view] <= self.fdr
             notes += composition_notes(problem, result, view, prepared[view], own, is_found)
@@ -147,18 +143,23 @@ class Validator:
         parts = outer_parts(problem, self.outer_cv, options)
         with options.running():
             dependence.require_variation(given, options)
-            tuning = self._rising_with_outcome(tuner.tune(problem, options), problem)
-            dependence = dependence.with_margin_for(tuning.result)
-            held_out = self._cross_fit(dependence, parts, tuning.result, options)
-            findings = self._findings(dependence, tuning, held_out.scores, options)
-        estimate, pair_correlations = _estimate(problem, held_out, tuning)
-        if dependence.why_no_interval is not None:
-            estimate = estimate.without_interval(tuning.metric)
+            tuning, choices = tuner.tune(problem, options)
+            result = turned(tuning.result, choices.best.plan, outcome_signs(tuning.result))
+            dependence = dependence.with_margin_for(result)
+            held_out, short_held_out = self._cross_fit(dependence, parts, result, options)
+            findings = self._findings(dependence, result, choices.best, held_out, options)
+            short_result = result
+            if choices.sparsest is choices.best:  # one fit has one estimate
+                short_held_out = held_out
+            else:
+                short_result = fit_like(result, problem, choices.sparsest, options)
+        estimate, pair_correlations = _estimate(dependence, held_out, tuning, tuning.best_index)
+        short_estimate, _ = _estimate(dependence, short_held_out, tuning, tuning.sparsest_index)
         encoding = samples.encoding
-        result = tuning.result
         if dependence.has_block_effects:
             result = for_an_average_block(result, encoding)
-        return Validation(
+            short_result = for_an_average_block(short_result, encoding)
+        validation = Validation(
             result=result,
             tuning=replace(tuning, result=result, held_out=estimate.value),
             held_out=estimate.value,
@@ -176,18 +177,47 @@ class Validator:
             **findings,
             **outcome_fields(problem, held_out),
         )
+        return _with_shortlist(validation, short_result, short_estimate)
+
+
+def _comparable(held_out: HeldOut, dependence: Dependence) -> HeldOut:
+    """Return the scores on one scale, which groups that are held out in turn may lack."""
+    if dependence.leaves_groups_out and dependence.has_block_effects:
+        return held_out.scaled_within(dependence.fitted.samples.units)
+    return held_out
 
 
 def _estimate(
-    problem: Problem, held_out: HeldOut, tuning: CrossValidation[MultiResult]
+    dependence: Dependence, held_out: HeldOut, tuning: CrossValidation[MultiResult], entry: int
 ) -> tuple[Estimate, dict[tuple[Any, Any], np.ndarray] | None]:
-    """Return what the fit will score on new samples, and without an outcome each pair's share."""
+    """Return what an entry will score on new samples, and without an outcome each pair's share."""
     pair_correlations = None
     if held_out.predictions is None:
-        estimate, pair_correlations = correlation_estimate(problem, held_out.scores)
+        estimate, pair_correlations = correlation_estimate(dependence.fitted, held_out.scores)
     else:
-        estimate = error_estimate(problem, held_out.predictions)
-    return estimate.with_room_for(tuning._best_by_component, tuning.metric), pair_correlations
+        estimate = error_estimate(dependence.fitted, held_out.predictions)
+    if dependence.why_no_interval is not None:
+        return estimate.without_interval(tuning.metric), pair_correlations
+    return estimate.with_room_for(tuning._by_component(entry), tuning.metric), pair_correlations
+
+
+def _with_shortlist(
+    validation: Validation[MultiResult], result: MultiResult, estimate: Estimate
+) -> Validation[MultiResult]:
+    """Return the validation with this fit as its short list, which names only what was found."""
+    is_listed = {view: own <= SIGNIFICANT for view, own in validation.view_pvalues.items()}
+    if validation.baseline is not None:  # a prediction needs every marker of the panel
+        is_found = validation.pvalue[0] <= SIGNIFICANT
+        is_listed = dict.fromkeys(is_listed, np.full(result.n_components, is_found))
+    shortlist = Shortlist(
+        result=result,
+        held_out=estimate.value,
+        held_out_interval=estimate.interval,
+        _metric=validation.metric,
+        _is_listed=is_listed,
+        _columns=validation._test_columns() | validation._outcome_columns(),
+    )
+    return replace(validation, shortlist=shortlist)
 
 
 def _padded(values: np.ndarray, result: MultiResult, filling: float) -> np.ndarray:

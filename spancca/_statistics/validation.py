@@ -16,6 +16,7 @@ from .absences import presence_codes
 from .account import Titles, account, usual_titles
 from .cross_validation import CrossValidation, Fitted
 from .outcome_report import roc_curve
+from .shortlist import Shortlist
 from .verdict import Verdict
 
 if TYPE_CHECKING:
@@ -36,6 +37,8 @@ class Validation(Generic[Fitted]):
     ----------
     result : Result or MultiResult
         The tuned fit on all samples. Its components rise with an outcome, if the constraints allow.
+    shortlist : Shortlist or None
+        The smallest fit that scores nearly as well, with its own estimate. None in older pickles.
     tuning : CrossValidation
     pvalue : ndarray, shape (n_components,)
         Valid although the settings were tuned. None is below the one before it. An outcome's
@@ -115,6 +118,7 @@ class Validation(Generic[Fitted]):
     outcome_correlations: dict[Any, np.ndarray] | None = None
     held_out_by_group: dict[Any, np.ndarray] | None = None
     why_no_interval: str | None = None
+    shortlist: Shortlist[Fitted] | None = None
     _units: np.ndarray | None = None  # each sample's independent unit; None in older pickles
     _telling_views: tuple[Any, ...] = ()  # whose absence goes with the outcome
     _scope: str | None = None  # of the tests, in words
@@ -176,6 +180,18 @@ class Validation(Generic[Fitted]):
         curves = map(partial(roc_curve, strata=strata), self.probabilities.T, self._target.T > 0)
         return dict(zip(self.result.classes.tolist(), curves, strict=True))
 
+    def _test_columns(self) -> dict[str, dict[Any, np.ndarray]]:
+        return {"qvalue": self.qvalues, "correlation": self.correlations}
+
+    def _outcome_columns(self) -> dict[str, dict[Any, np.ndarray]]:
+        """Return those of a frame that tie each variable to a class or a column, by title."""
+        extras = {"marks": self.marks, "outcome_correlation": self.outcome_correlations}
+        return {
+            title: {view: own[:, None] for view, own in by_view.items()}
+            for title, by_view in extras.items()
+            if by_view is not None
+        }
+
     def to_frame(self, *, fdr: float | None = None) -> "pandas.DataFrame":
         """The variables that were found, the clearest of each view and component first.
 
@@ -196,15 +212,7 @@ class Validation(Generic[Fitted]):
         if level != 1:
             check_between("fdr", level, 0, 1)
         result = as_core(self.result)
-        columns = {
-            "qvalue": self.qvalues,
-            "correlation": self.correlations,
-            "weight": result.weights,
-        }
-        extras = {"marks": self.marks, "outcome_correlation": self.outcome_correlations}
-        for title, by_view in extras.items():
-            if by_view is not None:
-                columns[title] = {view: own[:, None] for view, own in by_view.items()}
+        columns = {**self._test_columns(), "weight": result.weights, **self._outcome_columns()}
         frame = variable_frame(result._variables(), result.n_components, columns)
         views = np.repeat(np.arange(len(self.qvalues)), [q.size for q in self.qvalues.values()])
         order = np.lexsort(
@@ -213,19 +221,23 @@ class Validation(Generic[Fitted]):
         frame = frame.iloc[order]
         return frame[frame["qvalue"] <= level].reset_index(drop=True)
 
+    def _ranked(self, view: Any, component: int) -> np.ndarray:
+        """Return the positions of all the view's variables, the clearest first."""
+        strengths = np.abs(self.correlations[view][:, component])
+        return np.lexsort((-strengths, self.qvalues[view][:, component]))
+
     def _found(self, view: Any, component: int) -> np.ndarray:
         """Return the positions of the variables that were found, the clearest first."""
-        qvalues = self.qvalues[view][:, component]
-        order = np.lexsort((-np.abs(self.correlations[view][:, component]), qvalues))
-        return order[qvalues[order] <= self.fdr]
+        order = self._ranked(view, component)
+        return order[self.qvalues[view][order, component] <= self.fdr]
 
     def _paragraphs(self, titles: Titles | None = None) -> list[str]:
-        sentences = account(Verdict(self), titles or usual_titles(self.qvalues))
+        paragraphs = account(Verdict(self), titles or usual_titles(self.qvalues))
         notes = list(self.notes)
         is_numeric = self.baseline is not None and self.auc is None
         if is_numeric and self._units is None and outcome_signs(self.result)[0] < 0:
             notes.append(_STORED_SIGNS)
-        return [" ".join(sentences), *(f"Note: {note}" for note in notes)]
+        return [*paragraphs, *(f"Note: {note}" for note in notes)]
 
     def __repr__(self) -> str:
         fill = textwrap.TextWrapper(_LINE_WIDTH, break_on_hyphens=False).fill

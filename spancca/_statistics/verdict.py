@@ -38,6 +38,7 @@ class Verdict:
     """The conclusions from one validation. Components are tested in turn, so found ones lead."""
 
     validation: "Validation[Any]"
+    is_of_shortlist: bool = False  # its estimates are then those of the short list
 
     @property
     def has_outcome(self) -> bool:
@@ -63,8 +64,9 @@ class Verdict:
     def estimate(self, component: int) -> np.ndarray:
         """Return the held-out score and its interval's ends. An outcome's uses all components."""
         place = -1 if self.has_outcome else component
-        validation = self.validation
-        return np.array([validation.held_out[place], *validation.held_out_interval[:, place]])
+        source = self.validation.shortlist if self.is_of_shortlist else self.validation
+        assert source is not None
+        return np.array([source.held_out[place], *source.held_out_interval[:, place]])
 
     def gains(self, component: int, digits: int = MOST_DIGITS) -> np.ndarray:
         """Return by how much those three figures beat chance, as printed with so many digits."""

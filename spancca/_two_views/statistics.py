@@ -260,7 +260,9 @@ def validate(
     problem = _read_problem(X, Y, covariates, checked, groups=groups, strata=strata, blocks=blocks)
     validation = validator.validate(problem, checked)
     tuning = _with_pair_result(validation.tuning)
-    return replace(validation, result=tuning.result, tuning=tuning)  # type: ignore[return-value]
+    shortlist = _with_pair_result(validation.shortlist)
+    converted: Any = replace(validation, result=tuning.result, tuning=tuning, shortlist=shortlist)
+    return converted
 
 
 def permutation_test(

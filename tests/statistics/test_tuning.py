@@ -124,7 +124,8 @@ def test_tune_tries_equal_counts_and_then_fewer_in_one_view():
     data = simulate(120, 100, 90, sx=12, sy=12, signal=0.7)
     tuned = tune(data.X, data.Y, shrinkage=1.0, clip=None)
     equal = [(1, 1), (2, 2), (5, 5), (12, 12), (30, 30), (80, 80), (100, 90)]
-    assert tuned.grid == [*equal, (1, 12), (2, 12), (5, 12), (12, 1), (12, 2), (12, 5)]
+    lower = [(1, 12), (2, 12), (5, 12), (12, 1), (12, 2), (12, 5)]
+    assert tuned.grid == [*equal, *lower, tuned.sparsest]
 
 
 def test_the_repr_says_when_a_score_is_optimistic(small):
