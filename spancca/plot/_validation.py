@@ -10,24 +10,22 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from .._results.pair import as_core
-from .._results.signs import class_scores
 from .._runtime.checks import check_count
-from .._statistics.account import auc_in_words, p_in_words
+from .._statistics.account import auc_in_words
 from .._statistics.validation import Validation
-from .._statistics.verdict import Link, Verdict
+from .._statistics.verdict import Verdict
 from .._types import Labels, Palette, ViewNames
 from ._colours import MUTED, outcome_styles
 from ._common import (
     axes,
-    bars,
     checked_result,
+    count_axis,
     legend,
     require,
     set_texts,
-    set_title,
-    short_labels,
     view_titles,
 )
+from ._findings import draw_findings
 from ._labels import Colouring
 from ._samples import sample_colouring, scatter
 
@@ -35,13 +33,6 @@ _PAGE_WIDTH = 11  # inches, like all sizes here
 _ROW_HEIGHT = 3.6
 _LINE_HEIGHT = 0.19
 _LINE_WIDTH = 135  # characters
-_SELECTED = "0.25"  # dark grey, so that the bars are not taken for a class
-_WHY_NO_VARIABLES = {
-    Link.FOUND: "no single variable can be named",
-    Link.NOT_FOUND: "no link was found",
-    Link.TOO_FEW_SAMPLES: "not tested: too few samples have this view",
-    Link.UNTESTED: "not tested: this component only refines the prediction",
-}
 
 
 def roc(
@@ -91,8 +82,10 @@ def _held_out_scores(
     colouring: Colouring | None,
     ax: Axes,
 ) -> None:
-    """Draw the first two views' scores against each other."""
-    views = list(titles)[:2]
+    """Draw two views' scores against each other: the first linked pair that shares most samples."""
+    assert validation.pair_correlations is not None
+    shared = Verdict(validation).rows_linking
+    views = max(validation.pair_correlations, key=lambda pair: shared(pair).sum())
     points = np.column_stack([validation.scores[view][:, component] for view in views])
     scatter(ax, points, colouring)
     across, up = (f"score in {titles[view]}" for view in views)
@@ -114,85 +107,50 @@ def _held_out_predictions(
     set_texts(ax, title="Held-out predictions", x=across, y="prediction")
 
 
-def _estimates(validation: Validation[Any], ax: Axes) -> None:
-    """Draw each component's estimate and interval, against what no finding would score."""
-    numbers = np.arange(len(validation.held_out))
-    label = "held-out samples,\nno interval"
-    if Verdict(validation).has_interval:
-        ax.vlines(numbers, *validation.held_out_interval, color="black")
-        label = "new samples,\n95% interval"
-    ax.plot(numbers, validation.held_out, "ko", label=label)
-    if validation.baseline is None:
-        ax.plot(numbers, validation.result.correlation, "x", color="0.4", label="training samples")
-        ax.axhline(0, color=MUTED, linestyle=":")
-        labels = [f"{number}\n{p_in_words(p)}" for number, p in enumerate(validation.pvalue)]
-        ax.set(xlabel="component")
-    else:
-        ax.axhline(validation.baseline, color="0.4", linestyle=":", label="without the views")
-        labels = [str(number + 1) for number in numbers]
-        ax.set(xlabel="components used", ylim=(0, None))
-    ax.set_xticks(numbers, labels)
-    ax.set(xlim=(-0.7, len(numbers) - 0.3), ylabel=validation.metric, title="What to expect")
-    ax.legend(fontsize="small", loc="upper left", bbox_to_anchor=(1, 1))
+def _tried_sizes(validation: Validation[Any], component: int, ax: Axes) -> None:
+    """Draw the tuning's scores under the chosen options. A line joins the equal counts."""
+    tuning = validation.tuning
+    entries = [i for i in range(len(tuning.grid)) if tuning._options_of(i) == tuning.best_options]
+    entries.sort(key=lambda entry: tuning.n_selected[entry].sum())
+    place = component if validation.baseline is None else -1
+    scores = np.array([tuning._by_component(entry)[place] for entry in entries])
+    counts = tuning.n_selected[entries].round()
+    widths = [len(own) for own in validation.qvalues.values()]
+    is_equal = (counts == np.minimum(counts.max(axis=1, keepdims=True), widths)).all(axis=1)
+    sizes = counts.sum(axis=1)
+    ax.plot(sizes, scores, ".", color="0.6", label="tried by the tuning")
+    ax.plot(sizes[is_equal], scores[is_equal], color="0.6", linewidth=1)
 
 
-def _bar_colours(
-    validation: Validation[Any], view: Any, variables: np.ndarray, palette: Palette | None
-) -> list[str]:
-    """Return those of selected variables. With classes, each has that of its marked class."""
-    result = as_core(validation.result)
-    if result.marked_classes is None:
-        return [_SELECTED] * len(variables)
-    styles = outcome_styles(result, palette)
-    return [styles[name].colour for name in result.marked_classes[view][variables]]
+def _choice(verdict: Verdict, component: int, ax: Axes) -> None:
+    """Mark the tuned fit or the short list, at its estimate for new samples."""
+    tuning = verdict.validation.tuning
+    name, entry, marker = ("tuned fit", tuning.best_index, "o")
+    if verdict.is_of_shortlist:
+        name, entry, marker = ("short list", tuning.sparsest_index, "s")
+    size = tuning.n_selected[entry].round().sum()
+    value, low, high = verdict.estimate(component)
+    if verdict.has_interval:
+        ax.vlines(size, low, high, color="black")
+    face = "white" if verdict.is_of_shortlist else "black"
+    each = " a component" if len(verdict.validation.held_out) > 1 else ""
+    label = f"{name}: {value:z.2f}, with {size:,.0f} variables{each}"
+    ax.plot(size, value, marker, color="black", markerfacecolor=face, label=label)
 
 
-def _partner(validation: Validation[Any], component: int) -> str:
-    """Return, in words, what a component's variables were correlated with."""
-    result = as_core(validation.result)
-    if result.outcome_weights is None:
-        return "the rest's held-out scores"
-    sign = validation._correlation_signs[component]
-    names = short_labels(result._outcome_columns(), 24)
-    if result.classes is not None:
-        scores = sign * class_scores(result)[:, component]
-        return f"the classes' scores, from {names[scores.argmin()]} up to {names[scores.argmax()]}"
-    weights = sign * result.outcome_weights[:, component]
-    heaviest = np.abs(weights).argmax()
-    minus = "minus " if weights[heaviest] < 0 else ""
-    if len(weights) == 1:
-        return f"{minus}the outcome"
-    return f"a blend of the outcome's columns, led by {minus}{names[heaviest]}"
-
-
-def _variables(
-    validation: Validation[Any],
-    view: Any,
-    component: int,
-    top: int,
-    palette: Palette | None,
-    ax: Axes,
-) -> None:
-    """Draw the held-out correlations of the clearest variables that were found in a view."""
-    result = as_core(validation.result)
-    found = validation._found(view, component)
-    if not len(found):
-        text = _WHY_NO_VARIABLES[Verdict(validation).link(view, component)]
-        ax.text(0.5, 0.5, text, ha="center", va="center", transform=ax.transAxes)
-        ax.set(xticks=[], yticks=[])
-        return
-    shown = found[:top]
-    is_selected = result.weights[view][shown, component] != 0
-    colours = np.full(len(shown), MUTED, object)
-    colours[is_selected] = _bar_colours(validation, view, shown[is_selected], palette)
-    correlations = validation.correlations[view][shown, component]
-    bars(ax, correlations, result._variables()[view][shown], colours.tolist())
-    lines = [f"correlation with {_partner(validation, component)}"]
-    if result.classes is not None:
-        lines.append("colour: the class in which it is highest")
-    if not is_selected.all():
-        lines.append("light grey: found, but not selected by the fit")
-    ax.set_xlabel("\n".join(lines), fontsize="small", parse_math=False)
+def _score_by_size(validation: Validation[Any], component: int, ax: Axes) -> None:
+    """Draw the held-out score against the number of variables, and what no finding would score."""
+    verdict = Verdict(validation)
+    _tried_sizes(validation, component, ax)
+    _choice(verdict, component, ax)
+    if validation.shortlist is not None and verdict.n_found:
+        _choice(Verdict(validation, is_of_shortlist=True), component, ax)
+    label = "without the views" if verdict.has_outcome else None
+    ax.axhline(verdict.chance, color="0.4", linestyle=":", label=label)
+    count_axis(ax, "all views" if len(validation.held_out) == 1 else "each component")
+    ax.set(ylabel=f"held-out {validation.metric}", title="How many variables")
+    title = "with 95% intervals" if verdict.has_interval else "no interval can be given"
+    ax.legend(title=title, fontsize="small", title_fontsize="small")
 
 
 def report(
@@ -204,7 +162,10 @@ def report(
     palette: Palette | None = None,
     view_names: ViewNames | None = None,
 ) -> Figure:
-    """One page: the account in words, the held-out scores and estimates, and each view's findings.
+    """One page: the account in words, the held-out scores, and each view's short list.
+
+    One panel shows the held-out score against the number of variables, with the tuned fit and the
+    short list marked. A view without findings shows the correlations of all its variables.
 
     Parameters
     ----------
@@ -212,7 +173,7 @@ def report(
     component : int
         The one whose scores and variables are shown.
     top : int
-        The most variables of each view.
+        The most variables of each view: its short list, and then the clearest others.
     labels, palette, view_names
         The samples' classes or numbers, their colours, and what to call the views: see
         `spancca.plot`. With an outcome of classes, ROC curves stand in for the samples.
@@ -248,12 +209,8 @@ def report(
         _held_out_predictions(validation, colouring, left)
     else:
         roc(validation, palette=palette, ax=left)
-    _estimates(validation, right)
+    _score_by_size(validation, component, right)
     for number, (view, name) in enumerate(titles.items(), 1):
         ax = findings.add_subplot(n_rows, min(len(titles), 2), number)
-        _variables(validation, view, component, top, palette, ax)
-        (title,) = short_labels([name], 24)
-        if n_found := len(validation._found(view, component)):
-            title += f": {n_found:,} at q <= {validation.fdr:g}"
-        set_title(ax, title)
+        draw_findings(validation, view, name, component, top, palette, ax)
     return figure

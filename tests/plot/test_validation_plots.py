@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
+import spancca
 from spancca import multiview, plot
 
 pytestmark = pytest.mark.filterwarnings("ignore::spancca.InfluenceWarning")
@@ -26,7 +27,7 @@ def test_the_report_draws_the_account_the_estimate_and_the_findings(views, rng):
     assert drawn.row_names(found["a"]) == list(leaders["variable"])
     assert_allclose(drawn.bar_lengths(found["a"]), leaders["correlation"])
     assert found["c"].texts[0].get_text() == "no link was found"
-    (interval,) = found["What to expect"].collections[0].get_segments()
+    (interval,) = found["How many variables"].collections[0].get_segments()
     assert_allclose(interval[:, 1], validation.held_out_interval[:, 0])
     points = found["Held-out scores"].collections[0].get_offsets()
     assert_allclose(points, np.hstack([validation.scores["a"], validation.scores["b"]]))
@@ -37,9 +38,29 @@ def test_the_report_draws_the_account_the_estimate_and_the_findings(views, rng):
 def test_the_report_draws_no_interval_that_was_withheld(views):
     y = np.asarray(views["b"])[:, 0]
     validation = multiview.validate([views["a"]], [4], outcome=y, groups=np.arange(len(y)) % 3)
-    estimates = panels(plot.report(validation))["What to expect"]
+    estimates = panels(plot.report(validation))["How many variables"]
     assert not estimates.collections
-    assert "held-out samples,\nno interval" in drawn.legend_names(estimates)
+    assert estimates.get_legend().get_title().get_text() == "no interval can be given"
+
+
+def test_the_report_marks_both_choices_and_leads_with_the_short_list(rng):
+    X, Y = rng.standard_normal((2, 80, 60)) + 1.5 * rng.standard_normal((80, 1))
+    validation = spancca.validate(X, Y, **QUICK)
+    found = panels(plot.report(validation, top=20))
+    tuning = validation.tuning
+    *_, tuned, short, _ = found["How many variables"].lines
+    assert_allclose(tuned.get_xydata(), [[sum(tuning.best), validation.held_out[0]]])
+    assert_allclose(short.get_xydata(), [[sum(tuning.sparsest), validation.shortlist.held_out[0]]])
+    names = validation.shortlist.to_frame().query("view == 'X'")["variable"].astype(str)
+    assert len(names) < 20 and set(drawn.row_names(found["X"])[: len(names)]) == set(names)
+
+
+def test_without_a_finding_no_panel_is_blank_and_none_names_a_variable(rng):
+    validation = spancca.validate(*rng.standard_normal((2, 40, 50)), **QUICK)
+    found = panels(plot.report(validation))
+    assert all(ax.has_data() for ax in found.values())
+    assert sum(bar.get_height() for bar in found["X"].patches) == 50
+    assert not any("short list" in name for name in drawn.legend_names(found["How many variables"]))
 
 
 def test_each_roc_curve_has_the_area_that_its_legend_gives(views, classes):
