@@ -170,7 +170,9 @@ class Training:
 
     @classmethod
     def of(cls, problem: Problem, options: Options, least_shrinkage: float) -> "Training":
-        prepared = problem.prepare(options, hold=least_shrinkage < 1)
+        # Without a copy, each of a resample's passes would clip all the cells again.
+        hold = least_shrinkage < 1 or (options.is_resample and options.clip is not None)
+        prepared = problem.prepare(options, hold=hold)
         views = [each.view for each in prepared]
         if kind := condensing_kind(problem, options, least_shrinkage):
             views = condensed(joint_gram(views, kind), problem.samples.widths, kind)

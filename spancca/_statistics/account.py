@@ -298,9 +298,9 @@ def _shortlist(verdict: Verdict, titles: Titles, component: int) -> Iterator[str
         yield f"{sentence}, which is no better than chance."
         return
     share = short.gains(component)[0] / verdict.gains(component)[0]
-    whole = "the gain over the baseline" if verdict.has_outcome else "the full fit's"
+    whole = "the gain over the baseline" if verdict.has_outcome else "the tuned fit's"
     if share >= 1:
-        yield f"{sentence}, which is as good as the full fit."
+        yield f"{sentence}, which is as good as the tuned fit."
     else:
         yield f"{sentence}, or {share:.0%} of {whole}."
 

@@ -17,7 +17,7 @@ from .trials import Trials
 # The default: what did best without tuning, on real tables of many kinds.
 _USUAL_COUNT = 80
 _USUAL_COUNT_FOR_CLASSES = 30
-_USUAL_SHRINKAGE = 0.5
+USUAL_SHRINKAGE = 0.5
 # The evidence that it takes to leave the default, as the gain in z times the number of samples.
 _FOR_FEWER = 5  # for each factor of e in the count of the sparsest view
 _FOR_MORE = 3  # likewise, on average over the views
@@ -36,6 +36,11 @@ _TOO_LONG = "its lead is too small to be worth more variables"
 def fisher_z(skill: np.ndarray) -> np.ndarray:
     """Return the skills on a scale where all are about equally noisy."""
     return np.asarray(np.arctanh(skill.clip(-_PERFECT, _PERFECT)))
+
+
+def usual_count(problem: Problem) -> int:
+    """Return the number of variables a view that it takes evidence to leave."""
+    return _USUAL_COUNT_FOR_CLASSES if problem.has_classes else _USUAL_COUNT
 
 
 def usual_components(problem: Problem) -> int:
@@ -66,11 +71,10 @@ def _evidence_needed(
 ) -> np.ndarray:
     """Return it for each entry, from the same logarithms."""
     widths = problem.samples.widths[: len(problem.names)]
-    usual_count = _USUAL_COUNT_FOR_CLASSES if problem.has_classes else _USUAL_COUNT
-    excess = counts - np.log(np.minimum(widths, usual_count))
+    excess = counts - np.log(np.minimum(widths, usual_count(problem)))
     needed = _FOR_FEWER * np.maximum(-excess, 0).max(axis=1)
     needed += _FOR_MORE * np.maximum(excess, 0).mean(axis=1)
-    doublings = np.abs(shrinkages - np.log(_USUAL_SHRINKAGE)) / np.log(2)
+    doublings = np.abs(shrinkages - np.log(USUAL_SHRINKAGE)) / np.log(2)
     needed += _FOR_SHRINKAGE * np.minimum(doublings, 1).mean(axis=1)
     if problem.outcome is not None:
         needed += _FOR_COMPONENT * np.abs(trials.n_components - usual_components(problem))

@@ -5,7 +5,7 @@ Each half of that part is then scored by a fit on all other samples, and so agai
 So the fits are those of eight folds, twice, at the cost of four tunings.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -16,18 +16,21 @@ from .._data.preprocess import reciprocal
 from .._data.tables import MIN_SAMPLES
 from .._pipeline import Problem
 from .._results.core import MultiResult
+from .._runtime.checks import is_integer
 from .._runtime.options import Options
-from .._runtime.progress import track
+from .._runtime.progress import step
 from .fold import Fold
 from .intervals import match_components
+from .paired_folds import PairedFolds
 from .patterns import agreement
-from .resampling import for_resamples, resample_rng, run_resamples, work_per_cell
-from .splits import Split, shuffled_folds, splits_of, sums_by_code
-from .tuning import Choices, Tuner, components_up_to
+from .resampling import for_resamples, for_trials, resample_rng, run_resamples, work_per_cell
+from .splits import N_FOLDS, Split, shuffled_folds, splits_of, sums_by_code
+from .tuning import FEWEST_FOR_A_FOLD, Choices, Tuner, components_up_to
 
 N_PARTS = 4
 _N_ROUNDS = 2
 _FEWEST_SAMPLES = 3 * MIN_SAMPLES
+_FEWEST_TO_TUNE_ON = 20  # samples in two parts; with fewer, each tuning deals its own folds
 FEWEST_GROUPS = 6  # for an interval; fewer are held out one at a time
 
 
@@ -37,6 +40,7 @@ class Part:
 
     tuning_rows: np.ndarray
     splits: list[Split]
+    is_usual: bool = False  # one of `N_PARTS` that share out the samples at random
 
 
 def outer_parts(problem: Problem, outer_cv: Any, options: Options) -> list[Part]:
@@ -74,7 +78,7 @@ def outer_parts(problem: Problem, outer_cv: Any, options: Options) -> list[Part]
         halvings = [shuffled_folds(own_units, own_strata, 2, rng) for _ in range(_N_ROUNDS)]
         tests = [rows[half] for halves in halvings for _, half in halves if len(half)]
         splits = [(np.setdiff1d(everything, test), test) for test in tests]
-        parts.append(Part(tuning_rows=rest, splits=splits))
+        parts.append(Part(tuning_rows=rest, splits=splits, is_usual=True))
     return parts
 
 
@@ -188,6 +192,33 @@ def _choices(problem: Problem, tuner: Tuner, options: Options) -> Choices:
     return tuner.suited_to(problem).choices(problem, options)
 
 
+def _paired(problem: Problem, parts: Sequence[Part], tuner: Tuner) -> PairedFolds | None:
+    """Return the parts as each other's folds, unless the caller chose folds or they are small."""
+    if not (is_integer(tuner.cv) and tuner.cv == N_FOLDS and all(part.is_usual for part in parts)):
+        return None
+    everything = np.arange(problem.samples.count)
+    rows = [np.setdiff1d(everything, part.tuning_rows) for part in parts]
+    smallest, second, *_ = sorted(map(len, rows))
+    if smallest < MIN_SAMPLES or smallest + second < _FEWEST_TO_TUNE_ON:
+        return None
+    return PairedFolds(problem, rows, FEWEST_FOR_A_FOLD)
+
+
+def _nested_choices(
+    problem: Problem, parts: Sequence[Part], tuner: Tuner, options: Options
+) -> Iterator[Choices]:
+    """Yield the choices of a tuning without each part."""
+    paired = _paired(problem, parts, tuner)
+    for number, part in enumerate(parts):
+        n_left = len(parts) - number
+        if paired is None:
+            with step(1 / n_left):
+                yield _choices(problem.take(part.tuning_rows), tuner, options)
+        else:
+            with step(1 / n_left if number else 0.75):  # the first does most of the fits
+                yield tuner.choices_without(number, paired, options)
+
+
 def by_round(splits: Sequence[Split], by_split: Sequence[np.ndarray]) -> np.ndarray:
     """Return each split's (n_tables, n_test, n_components) in the layout of `HeldOut.scores`."""
     n_times = np.bincount(np.concatenate([test for _, test in splits]))
@@ -231,21 +262,23 @@ def cross_fit(
 
     They are for the first `n_matched` components of the `final` fit.
     """
-    tasks = []
-    for part in track(parts, "nested tuning", len(parts)):
-        choices = _choices(problem.take(part.tuning_rows), tuner, options)
-        tasks += [(split, choices) for split in part.splits]
+    with step(0.7, "nested tuning"):
+        by_part = list(_nested_choices(problem, parts, tuner, options))
+    tasks = [
+        (split, own) for part, own in zip(parts, by_part, strict=True) for split in part.splits
+    ]
     run = _CrossFit(
         problem=problem,
         tasks=tasks,
         reference=[own[:, :n_matched] for own in final.scores.values()],
         n_components=final.n_components,
-        options=for_resamples(options),
+        options=for_resamples(for_trials(options, problem)),
     )
     variants = [choices.best.variant for _, choices in tasks]
     shrinkages = [min(problem.shrinkages(replace(options, **variant))) for variant in variants]
     cell_work = work_per_cell(shrinkages, is_refit=True)
-    scored = run_resamples(run, len(tasks), "held-out scores", problem, options, cell_work)
+    with step(1, "held-out scores"):
+        scored = list(run_resamples(run, len(tasks), "folds", problem, options, cell_work))
     best, sparsest = zip(*scored, strict=True)
     splits = [split for split, _ in tasks]
     return _gathered(splits, best), _gathered(splits, sparsest)

@@ -11,8 +11,9 @@ from .._data.moments import column_moments
 from .._pipeline import Problem
 from .._results.core import MultiResult
 from .._results.frames import data_frame
-from .._results.pair import Result
+from .._results.pair import Result, as_core
 from .._runtime.options import Options
+from .condensed_folds import CondensedFolds
 from .confounding import warn_of_confounding
 from .final_fit import fit_all_samples
 from .labelling import as_columns, as_text, both_ends, settings
@@ -111,6 +112,12 @@ class CrossValidation(Generic[Fitted]):
         assert self.component_scores is not None
         means = self.component_scores[index].mean(axis=0)
         return np.asarray(means[: self.result.n_components])
+
+    def _has_equal_counts(self) -> np.ndarray:
+        """Return a mask of the entries that select as many in each view, or all that it has."""
+        counts = self.n_selected.round()
+        widths = [len(own) for own in as_core(self.result).weights.values()]
+        return np.all(counts == np.minimum(counts.max(axis=1, keepdims=True), widths), axis=1)
 
     def _options_of(self, index: int) -> dict[str, Any]:
         return dict(self.options[index]) if self.options else {}
@@ -218,7 +225,8 @@ def validate_grid(
     scorer = scorer_for(problem, splits)
     with options.running():
         refuse_bad_cells(problem, options)
-        trials = try_grid(problem, sparsities, plans, variants, splits, scorer, options)
+        folds = CondensedFolds(problem, splits)
+        trials = try_grid(folds, scorer, sparsities, plans, variants, options)
         best = int(trials.merits.argmax())
         chosen = trials.entries[best]
         result = fit_all_samples(problem, chosen.plan, replace(options, **chosen.variant))

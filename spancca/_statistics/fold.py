@@ -55,8 +55,13 @@ class Fold:
             prepared, fits = fit_plans(train, plans, options, shrinkages, training)
         except DegenerateError:
             return None
-        test = replace(test, samples=held_out_from(train.samples, test.samples))
-        return cls(train=train, test=test, prepared=prepared, fits=fits, missing=options.missing)
+        fold = cls(train=train, test=test, prepared=prepared, fits=fits, missing=options.missing)
+        return fold.testing(test)
+
+    def testing(self, test: Problem) -> "Fold":
+        """Return the same fits, with these samples held out."""
+        samples = held_out_from(self.train.samples, test.samples)
+        return replace(self, test=replace(test, samples=samples))
 
     def _by_fit(self, scores: np.ndarray) -> np.ndarray:
         return scores.reshape(len(scores), len(self.fits), -1)

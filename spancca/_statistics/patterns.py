@@ -58,7 +58,7 @@ def _is_steady(result: MultiResult, held_out: np.ndarray, splits: Sequence[Split
 
 
 def _good_anchors(curve: SizeCurve, few: int, dozens: int) -> Iterator[tuple[int, float]]:
-    """Yield those that score nearly as well as the best entry, with the agreement it must reach.
+    """Yield the anchors that score nearly as well as the best entry, and how well it must agree.
 
     A few variables may hold all of a local pattern, which only their own score can show. But they
     measure a broad pattern poorly, so they need agree only roughly.

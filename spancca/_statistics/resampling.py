@@ -30,6 +30,11 @@ def for_resamples(options: Options) -> Options:
     return replace(options, certify=False, executor=None, is_resample=True)
 
 
+def for_trials(options: Options, problem: Problem) -> Options:
+    """Return the options of fits that are only scored. An outcome leaves few optima to miss."""
+    return replace(options, has_few_starts=problem.outcome is not None)
+
+
 def resample_rng(seed: int, number: int) -> np.random.Generator:
     """Each resample has its own stream, so it does not matter where or when it runs."""
     return np.random.default_rng([seed, _RESAMPLING_STREAM, number])
@@ -99,4 +104,4 @@ def run_resamples(
     else:
         size = sum(table.size for table in problem.samples.tables)
         results = _on_threads(function, count, size, work=size * cell_work)
-    return track(results, label, count)
+    return track(results, label, count, fills_step=True)

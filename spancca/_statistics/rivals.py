@@ -18,6 +18,7 @@ from .._linalg.spectrum import unit_rows
 from .._pipeline import Problem
 from .._results.core import MultiResult
 from .._runtime.options import Options
+from .._runtime.progress import step
 from .cross_fitting import HeldOut, by_round, extended
 from .estimates import correlation_estimate
 from .fold import Fold
@@ -109,7 +110,8 @@ def follow_the_fit(
     splits = [held_out.splits[number] for number in strays]
     run = partial(_refit, problem, splits, entry, reference, for_resamples(options))
     cell_work = work_per_cell(problem.shrinkages(options), is_refit=True)
-    refits = run_resamples(run, len(splits), "rival patterns", problem, options, cell_work)
+    with step(0.6, "rival patterns"):
+        refits = list(run_resamples(run, len(splits), "folds", problem, options, cell_work))
 
     followed = [scored.scores for scored in held_out.by_split]
     rivals = [np.full_like(scores[..., :1], np.nan) for scores in followed]

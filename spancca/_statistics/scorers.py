@@ -173,7 +173,7 @@ def _pooled_correlation(moments: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 @dataclass(frozen=True)
 class ErrorScorer:
-    """The error in predicting an outcome. A fold's sums are its shares of the pooled errors."""
+    """The error in predicting an outcome. A fold's sums are its errors by class or column."""
 
     has_classes: bool
     weights: np.ndarray  # of an error in each class, or of a squared one in each column
@@ -193,11 +193,11 @@ class ErrorScorer:
         return "balanced error" if self.has_classes else "RMSE"
 
     def errors(self, predicted: np.ndarray, target: np.ndarray) -> np.ndarray:
-        """Return each class's or column's share of the pooled error."""
+        """Return each class's number of errors, or each column's sum of squared ones."""
         if self.has_classes:
             is_wrong = predicted.argmax(axis=1) != target.argmax(axis=1)
-            return np.asarray(target[is_wrong].sum(axis=0) * self.weights)
-        return np.asarray(((predicted - target) ** 2).sum(axis=0) * self.weights)
+            return np.asarray(target[is_wrong].sum(axis=0))
+        return np.asarray(((predicted - target) ** 2).sum(axis=0))
 
     def measure(self, fold: Fold) -> np.ndarray:
         """A component's error is that of predicting from it and all earlier ones."""
@@ -214,6 +214,7 @@ class ErrorScorer:
         return self.errors(guess, target)
 
     def combine(self, sums: np.ndarray) -> SplitScores:
+        sums = sums * self.weights
         n_splits = sums.shape[1]
         n_targets = int(np.count_nonzero(self.weights))
         values = sums.sum(axis=-1) * n_splits

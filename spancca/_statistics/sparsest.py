@@ -19,6 +19,9 @@ _NOISE_SPREAD = 0.7  # the standard deviation of the logarithm of c among such t
 _DEVIATIONS = np.linspace(-4, 4, 41)  # of that logarithm, at which the curve is tried
 _TOP_SKILLS = np.linspace(0, 1, 101)  # likewise, for the tuned fit
 _N_COUNTS = 60  # to choose from, spaced evenly in the logarithm
+# One unlucky pick can spoil a correlation of fewer variables a view, unless the samples are many.
+_FEWEST_SAFE = 8
+_MANY_SAMPLES = 200
 
 
 def _shares(sizes: np.ndarray, tuned: np.ndarray) -> np.ndarray:
@@ -71,7 +74,9 @@ class SizeCurve:
 
     def sparsest_counts(self, tuned: tuple[int, ...]) -> tuple[int, ...]:
         """Return the best entry's counts, `tuned`, cut to the lowest limit that keeps enough."""
-        limits = np.geomspace(1, max(tuned), _N_COUNTS).round().astype(int)
+        is_fragile = self.trials.metric == "correlation" and self.n_samples < _MANY_SAMPLES
+        lowest = _FEWEST_SAFE if is_fragile else 1
+        limits = np.geomspace(lowest, max(*tuned, lowest), _N_COUNTS).round().astype(int)
         sizes = np.minimum(limits[:, None], tuned)
         keeps_enough = self.kept(sizes) >= KEPT
         return tuple(sizes[keeps_enough][0].tolist()) if keeps_enough.any() else tuned

@@ -2,20 +2,17 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import Any
 
 import numpy as np
 
 from .._constraints import Plan
-from .._pipeline import Problem, Training
 from .._runtime.options import Options
 from .condensed_folds import CondensedFolds
-from .fold import Fold
-from .resampling import for_resamples, run_resamples, work_per_cell
+from .fold_results import FoldResult, score_grid
 from .scorers import FoldScorer
 from .splits import Split
-from .variants import Family, Variant, grid_order, group_variants
+from .variants import Variant
 
 
 @dataclass(frozen=True)
@@ -123,15 +120,15 @@ class Trials:
             leading_scores=np.concatenate([self.leading_scores, other.leading_scores]),
         )
 
-    def cut_to(self, n_components: int, *, keeps_all: bool = False) -> "Trials":
+    def cut_to(self, n_components: int, n_columns: int, *, keeps_all: bool = False) -> "Trials":
         """Return the trials of an outcome as if they had asked for fewer components.
 
         Entries that some split could not give so many are left out, unless it is one or the caller
-        `keeps_all`. The last component's errors stand in for those of the components that were cut.
+        `keeps_all`. The last component's errors stand in for later ones', up to `n_columns`.
         """
         keeps_all |= n_components == 1
         rows = np.flatnonzero((self.n_found.min(axis=1) >= n_components) | keeps_all)
-        last = np.minimum(np.arange(self.by_component.shape[2]), n_components - 1)
+        last = np.minimum(np.arange(n_columns), n_components - 1)
         return replace(
             self,
             entries=[self.entries[row].cut_to(n_components) for row in rows],
@@ -145,104 +142,15 @@ class Trials:
         )
 
 
-@dataclass(frozen=True)
-class FoldResult:
-    """What one split gave for each fit: each shrinkage in turn, with each plan."""
-
-    sums: np.ndarray  # (n_fits, n_components, n_sums), from the scorer
-    n_selected: np.ndarray  # (n_fits, n_views); NaN if nothing could be fitted
-    n_found: np.ndarray  # (n_fits,): the components that the training samples could give
-    leading_scores: np.ndarray  # (n_fits, n_test): of the first component, in the first view
-
-
-def score_fold(
-    problem: Problem,
-    split: Split,
-    plans: Sequence[Plan],
-    scorer: FoldScorer,
-    options: Options,
-    shrinkages: Sequence[Sequence[float]],
-    training: Training | None = None,
-) -> FoldResult:
-    """Fit every plan at every shrinkage on the split's training rows, and score its test rows."""
-    n_views = len(problem.names)
-    fold = Fold.fitted(problem, split, plans, options, shrinkages, training)
-    if fold is None:
-        n_fits = len(shrinkages) * len(plans)
-        sums = scorer.failed(*map(problem.take, split))
-        return FoldResult(
-            sums=np.tile(sums, (n_fits, options.n_components, 1)),
-            n_selected=np.full((n_fits, n_views), np.nan),
-            n_found=np.zeros(n_fits, int),
-            leading_scores=np.zeros((n_fits, len(split[1]))),
-        )
-    n_selected = [
-        [np.count_nonzero(fit.weights(view)) / len(fit.components) for view in range(n_views)]
-        for fit in fold.fits
-    ]
-    return FoldResult(
-        sums=scorer.measure(fold),
-        n_selected=np.array(n_selected),
-        n_found=np.array([len(fit.components) for fit in fold.fits]),
-        leading_scores=fold.test_scores[0][:, :, 0].T,
-    )
-
-
-def _score_task(
-    problem: Problem,
-    tasks: Sequence[tuple[Split, Training | None, Family]],
-    plans: Sequence[Plan],
-    scorer: FoldScorer,
-    number: int,
-) -> FoldResult:
-    split, training, family = tasks[number]
-    return score_fold(problem, split, plans, scorer, family.options, family.shrinkages, training)
-
-
-def _in_grid_order(results: Sequence[FoldResult], families: Sequence[Family]) -> FoldResult:
-    """Join one split's results, a family each, so that the fits follow the variants' order."""
-    n_plans = len(results[0].sums) // len(families[0].numbers)
-    order = grid_order(families, n_plans)
-    return FoldResult(
-        sums=np.concatenate([result.sums for result in results])[order],
-        n_selected=np.concatenate([result.n_selected for result in results])[order],
-        n_found=np.concatenate([result.n_found for result in results])[order],
-        leading_scores=np.concatenate([result.leading_scores for result in results])[order],
-    )
-
-
-def try_grid(
-    problem: Problem,
+def trials_of(
     sparsities: Sequence[Any],
     plans: Sequence[Plan],
     variants: Sequence[Variant],
     splits: Sequence[Split],
     scorer: FoldScorer,
-    options: Options,
-    condensed: CondensedFolds | None = None,
+    by_split: Sequence[FoldResult],
 ) -> Trials:
-    """Score each variant in turn with each sparsity, whose plans these are, on all the splits.
-
-    Several grids on the same splits can share their `condensed` folds.
-    """
-    families = group_variants(problem, variants, for_resamples(options))
-    condensed = condensed or CondensedFolds(problem, splits)
-    trainings = [
-        condensed.trainings(each.options, min(map(min, each.shrinkages))) for each in families
-    ]
-    tasks = [
-        (split, own[number], family)
-        for number, split in enumerate(splits)
-        for family, own in zip(families, trainings, strict=True)
-    ]
-    shrinkages = [min(by_view) for family in families for by_view in family.shrinkages]
-    run = partial(_score_task, problem, tasks, plans, scorer)
-    cell_work = work_per_cell(shrinkages, is_refit=True)
-    results = list(run_resamples(run, len(tasks), "folds", problem, options, cell_work))
-    by_split = [
-        _in_grid_order(results[first : first + len(families)], families)
-        for first in range(0, len(tasks), len(families))
-    ]
+    """Return the scores of each variant in turn with each sparsity, whose plans these are."""
     scores = scorer.combine(np.stack([split.sums for split in by_split], axis=1))
     counts = np.stack([split.n_selected for split in by_split], axis=1)
     n_fitted = np.count_nonzero(~np.isnan(counts), axis=1)
@@ -263,3 +171,17 @@ def try_grid(
         overlap=sum(len(test) for _, test in splits) / sum(len(train) for train, _ in splits),
         is_pooled=scores.is_pooled,
     )
+
+
+def try_grid(
+    folds: CondensedFolds,
+    scorer: FoldScorer,
+    sparsities: Sequence[Any],
+    plans: Sequence[Plan],
+    variants: Sequence[Variant],
+    options: Options,
+) -> Trials:
+    """Score each variant in turn with each sparsity, whose plans these are, on all the folds."""
+    tests = {number: [test] for number, (_, test) in enumerate(folds.splits)}
+    by_split = [result for (result,) in score_grid(folds, tests, plans, variants, scorer, options)]
+    return trials_of(sparsities, plans, variants, folds.splits, scorer, by_split)

@@ -106,7 +106,8 @@ def tune(
     views, design, outcome, outcome_type, covariates
         As in `multiview.fit`.
     grid : sequence of sparsities, or None
-        None tries equal counts from 1 or 2 to all, and then fewer in one view at a time.
+        None tries equal counts, and then fewer in one view at a time. With an outcome it varies one
+        setting at a time, and goes to larger counts only for as long as they help.
     cv, outer_cv, groups, strata, option_grid
         As in `spancca.tune`. Classes are the strata by default.
     **options

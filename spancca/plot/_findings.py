@@ -26,7 +26,7 @@ _WHY_NO_VARIABLES = {
 def _bar_colours(
     validation: Validation[Any], view: Any, variables: np.ndarray, palette: Palette | None
 ) -> list[str]:
-    """Return those of selected variables. With classes, each has that of its marked class."""
+    """Return the colours of selected variables. With classes, each has its marked class's."""
     result = as_core((validation.shortlist or validation).result)
     if result.marked_classes is None:
         return [_SELECTED] * len(variables)

@@ -56,10 +56,12 @@ def _curves(validation: CrossValidation[Any], titles: Mapping[Any, str]) -> _Cur
     has_as_many = np.array([own.get("n_components") == n_components for own in options])
     sparsities = np.array([repr(entry) for entry in validation.grid])
     n_tried = Counter(sparsities[has_as_many])
+    has_equal_counts = validation._has_equal_counts()
     for entry, sparsity in enumerate(sparsities):
         if not has_as_many[entry]:
             names[entry] = _OTHER_COMPONENTS
-        elif n_tried[sparsity] < n_variants:  # `tune` tries these under its best options only
+        # `tune` tries unequal counts under its best options only.
+        elif n_tried[sparsity] < n_variants and not has_equal_counts[entry]:
             names[entry] = _FEWER
     return _Curves(counts=sizes.sum(axis=1), counted="all views", names=names)
 

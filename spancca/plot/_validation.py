@@ -114,10 +114,8 @@ def _tried_sizes(validation: Validation[Any], component: int, ax: Axes) -> None:
     entries.sort(key=lambda entry: tuning.n_selected[entry].sum())
     place = component if validation.baseline is None else -1
     scores = np.array([tuning._by_component(entry)[place] for entry in entries])
-    counts = tuning.n_selected[entries].round()
-    widths = [len(own) for own in validation.qvalues.values()]
-    is_equal = (counts == np.minimum(counts.max(axis=1, keepdims=True), widths)).all(axis=1)
-    sizes = counts.sum(axis=1)
+    sizes = tuning.n_selected[entries].round().sum(axis=1)
+    is_equal = tuning._has_equal_counts()[entries]
     ax.plot(sizes, scores, ".", color="0.6", label="tried by the tuning")
     ax.plot(sizes[is_equal], scores[is_equal], color="0.6", linewidth=1)
 
@@ -125,14 +123,14 @@ def _tried_sizes(validation: Validation[Any], component: int, ax: Axes) -> None:
 def _choice(verdict: Verdict, component: int, ax: Axes) -> None:
     """Mark the tuned fit or the short list, at its estimate for new samples."""
     tuning = verdict.validation.tuning
-    name, entry, marker = ("tuned fit", tuning.best_index, "o")
-    if verdict.is_of_shortlist:
-        name, entry, marker = ("short list", tuning.sparsest_index, "s")
+    entry = tuning.sparsest_index if verdict.is_of_shortlist else tuning.best_index
+    name = "short list" if verdict.is_of_shortlist else "tuned fit"
     size = tuning.n_selected[entry].round().sum()
     value, low, high = verdict.estimate(component)
     if verdict.has_interval:
         ax.vlines(size, low, high, color="black")
     face = "white" if verdict.is_of_shortlist else "black"
+    marker = "s" if verdict.is_of_shortlist else "o"
     each = " a component" if len(verdict.validation.held_out) > 1 else ""
     label = f"{name}: {value:z.2f}, with {size:,.0f} variables{each}"
     ax.plot(size, value, marker, color="black", markerfacecolor=face, label=label)

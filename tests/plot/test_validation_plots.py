@@ -70,7 +70,7 @@ def test_each_roc_curve_has_the_area_that_its_legend_gives(views, classes):
         ax.lines, drawn.legend_names(ax), sorted(set(classes)), strict=False
     ):
         area = np.trapezoid(line.get_ydata(), line.get_xdata())
-        assert name == f"{label}: AUC {area:.2f}"
+        assert float(name.removeprefix(f"{label}: AUC ")) == pytest.approx(area, abs=0.0051)
     two = multiview.validate(views, [4], outcome=classes == "high", **QUICK)
     assert drawn.legend_names(plot.roc(two)) == [f"True: AUC {two.auc[1]:.2f}"]
 

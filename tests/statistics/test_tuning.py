@@ -32,6 +32,7 @@ def tried(skill, n_samples, counts=COUNTS, shrinkages=None):
         component_skill=scores[:, 0],
         n_selected=np.column_stack([counts, counts]),
         n_found=np.ones((len(counts), 5), int),
+        leading_scores=np.zeros((len(scores), n_samples)),
         overlap=1 / 4,
     )
     views = np.zeros((2, n_samples, 300))
