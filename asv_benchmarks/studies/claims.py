@@ -18,7 +18,7 @@ from studies.designs import CONFOUNDED, NULLS, SIGNALS, Case
 DESIGNS = NULLS | SIGNALS | CONFOUNDED | UNDECLARED | REMEDIED | SOUND
 LEVEL = 0.05
 FDR = 0.1
-N_PERMUTATIONS = 19  # the test is as valid with few
+N_PERMUTATIONS = 19  # for `permutation_test`, which is as valid with few
 
 
 def true_score(result: multiview.MultiResult, new: Case) -> np.ndarray:
@@ -54,13 +54,7 @@ def measure(design: str, settings: dict, seed: int) -> dict[str, float]:
     """Return what one data set shows. `settings` are further arguments of `validate`."""
     case = _draw(design, seed)
     with warnings.catch_warnings(action="ignore", category=spancca.InfluenceWarning):
-        validation = multiview.validate(
-            case.views,
-            n_permutations=N_PERMUTATIONS,
-            rng=seed,
-            n_jobs=1,
-            **settings | case.options,
-        )
+        validation = multiview.validate(case.views, rng=seed, n_jobs=1, **settings | case.options)
     found = [(own <= FDR).any(axis=1) for own in validation.qvalues.values()]
     is_found = np.concatenate(found)
     is_significant = validation.pvalue[0] <= LEVEL

@@ -18,7 +18,7 @@ from spancca import multiview
 from studies.held_out import N_SPLITS, Pair, real_pairs, split_subjects
 from studies.multiview import LABELLED
 
-QUICK = {"n_permutations": 19, "n_jobs": 1}  # the short list does not depend on either
+ONE_THREAD = {"n_jobs": 1}  # each core has a process
 FIELDS = "chin", "citeseq", "climate", "mice", "mite"
 N_SEEDS = 5
 
@@ -46,7 +46,7 @@ def on_new_subjects(pair: Pair, seed: int) -> dict[str, float]:
     """Return both fits' correlations on one split's test samples, and their sizes."""
     train, test = split_subjects(pair, seed)
     validation = spancca.validate(
-        train.X, train.Y, groups=train.subjects, missing="mean", rng=seed, **QUICK
+        train.X, train.Y, groups=train.subjects, missing="mean", rng=seed, **ONE_THREAD
     )
     row = {}
     for name, result in {"tuned": validation.result, "short": validation.shortlist.result}.items():
@@ -76,7 +76,7 @@ def panel_on_fold(data: str, fold: int) -> pd.DataFrame:
     test = labels.groupby(labels).cumcount().to_numpy() % 5 == fold
     views = [table(name).to_numpy() for name in names]
     validation = multiview.validate(
-        [view[~test] for view in views], outcome=labels.to_numpy()[~test], rng=fold, **QUICK
+        [view[~test] for view in views], outcome=labels.to_numpy()[~test], rng=fold, **ONE_THREAD
     )
     columns = {"class": labels[test]}
     for name, result in {"tuned": validation.result, "short": validation.shortlist.result}.items():
@@ -116,7 +116,7 @@ def rival_cases() -> dict[str, Callable[..., spancca.Validation]]:
 
 def lists_of(case: str, seed: int) -> list[set]:
     """Return the variables that were found, and those of the short list."""
-    validation = rival_cases()[case](rng=seed, **QUICK)
+    validation = rival_cases()[case](rng=seed, **ONE_THREAD)
     frames = validation.to_frame(), validation.shortlist.to_frame()
     return [set(zip(frame["view"], frame["variable"], strict=True)) for frame in frames]
 

@@ -87,9 +87,13 @@ class Covariance:
         kept = values > (self.order * EPSILON * values.max() if self.is_wide else -np.inf)
         return values[kept], vectors[kept]
 
-    def principal_scores(self) -> np.ndarray:
-        """Return the view's scores on its principal axes, a row for each."""
+    def principal_scores(self, count: int | None = None) -> np.ndarray:
+        """Return the view's scores on its principal axes, or on the largest `count`, as rows."""
         values, vectors = self.eigenpairs
+        if count is not None:
+            largest = np.argsort(-values, kind="stable")[:count]
+            values = values[largest]
+            vectors = vectors[largest]
         return vectors * np.sqrt(values)[:, None] if self.is_wide else self.view.scores(vectors)
 
     @cached_property

@@ -9,7 +9,7 @@ from .._data.views import View, residuals
 from .._linalg.spectrum import unit_rows
 from .._pipeline import Problem
 from .._runtime.memory import BLOCK_ELEMENTS
-from .._runtime.progress import track
+from .._runtime.progress import map_blocks
 from .._runtime.slicing import slices
 from .partners import nuisance_basis, partner_scores
 
@@ -217,11 +217,14 @@ def variable_pvalues(
 
     partners = [each for each in _partners(problem, scores, view, orders) if each is not None]
     regressions = np.empty((len(partners), 3, variables.n_variables, scores.shape[-1]))
-    strips = variables.strips()
-    for strip in track(strips, "testing variables", len(strips)):
+
+    def regress(strip: slice) -> None:
         block = variables.variables(strip)
         for partner, own in zip(partners, regressions, strict=True):
             own[:, strip] = partner.regress(block[:, partner.rows])
+
+    work = variables.n_stored if variables.has_cheap_passes else 0  # one thread reads a file
+    list(map_blocks(regress, variables.strips(), "testing variables", work=work))
     z = np.zeros(regressions.shape[2:])
     for partner, own in zip(partners, regressions, strict=True):
         z += partner.z_scores(*own) / len(partners)

@@ -18,8 +18,8 @@ from .cross_validation import Fitted
 from .final_fit import calibrated
 from .labelling import as_columns, as_text, settings
 from .schemes import PermutationScheme
-from .testing import run_tests
-from .tuning import as_sparsity
+from .testing import Untested, run_tests
+from .usual_grid import as_sparsity
 from .variants import Variant
 
 if TYPE_CHECKING:
@@ -101,7 +101,8 @@ def permute_grid(
 ) -> PermutationTest[MultiResult]:
     """Test the components in turn, and report each at the settings that stood out most."""
     with options.running():
-        tests = list(run_tests(problem, plans, variants, scheme, options))
+        untested = Untested.of(problem, plans, variants, scheme, options)
+        tests = list(run_tests(untested, options.n_components))
         fit = Fit(
             components=[test.component for test in tests],
             plan=[plans[test.plan][j] for j, test in enumerate(tests)],

@@ -24,10 +24,14 @@ class Comparison:
     best_index: int  # the level that stands out most
 
     @property
-    def pvalue(self) -> float:
+    def n_reached(self) -> int:
+        """The permutations whose statistic is as large as the observed one."""
         largest = max(abs(self.statistic), np.abs(self.null).max())
-        n_reached = np.count_nonzero(self.null >= self.statistic - _TIE * largest)
-        return (n_reached + 1) / (len(self.null) + 1)
+        return int(np.count_nonzero(self.null >= self.statistic - _TIE * largest))
+
+    @property
+    def pvalue(self) -> float:
+        return (self.n_reached + 1) / (len(self.null) + 1)
 
 
 def compare(observed: np.ndarray, draws: Sequence[Draw], unit: float) -> Comparison:

@@ -21,6 +21,7 @@ class PermutationScheme:
     blocks: np.ndarray | None  # a code for each sample
     is_whole: bool  # blocks trade places, and not the samples within them
     given: GivenOrders | None
+    may_stop_early: bool = False  # the count is only an upper limit
 
     @classmethod
     def checked(

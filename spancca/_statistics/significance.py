@@ -14,9 +14,10 @@ from .._runtime.checks import DegenerateError
 from .._runtime.options import Options
 from .dependence import Dependence
 from .discoveries import view_pvalues
+from .early_stopping import early_pvalues
 from .factors import without_earlier_factors
 from .permutation import COUNTS, default_grid
-from .testing import run_tests
+from .testing import Untested, run_tests
 from .tuning import Tuner
 from .variants import Variant
 
@@ -65,12 +66,18 @@ class Significance:
         self, problem: Problem, plans: Sequence[Plan], variants: Sequence[Variant], options: Options
     ) -> np.ndarray:
         """Return each component's p-value. An absent component gets 1."""
-        assert self.dependence.scheme is not None
+        scheme = self.dependence.scheme
+        assert scheme is not None
         pvalues = np.ones(options.n_components)
-        tests = run_tests(problem, plans, variants, self.dependence.scheme, options)
         with suppress(DegenerateError):
-            for component, test in enumerate(tests):
-                pvalues[component] = test.comparison.pvalue
+            untested = Untested.of(problem, plans, variants, scheme, options)
+            if scheme.may_stop_early:
+                found = early_pvalues(untested, options.n_components)
+            else:
+                tests = run_tests(untested, options.n_components)
+                found = (test.comparison.pvalue for test in tests)
+            for component, pvalue in enumerate(found):
+                pvalues[component] = pvalue
         return pvalues
 
     def _by_pairs(self, plans: Sequence[Plan]) -> np.ndarray:

@@ -15,7 +15,7 @@ from .._data.preprocess import Prepared
 from .._pipeline import Problem
 from .._runtime.memory import require_memory
 from .._runtime.options import Options
-from .._runtime.progress import Deadline
+from .._runtime.progress import Deadline, step
 from .._search.landscape import Landscape
 from .._search.refinement import polish
 from .._search.search import Found
@@ -104,10 +104,14 @@ def _observe(
 
 
 def _draw_all(
-    nulls: Sequence[Null], observed: Sequence[list[float]], order: np.ndarray, number: int
+    nulls: Sequence[Null],
+    observed: Sequence[list[float]],
+    order: np.ndarray,
+    numbers: range,
+    place: int,
 ) -> Draw:
     """Return one permutation's objectives under all variants, which `order` sorts."""
-    draws = [null.draw(number) for null in nulls]
+    draws = [null.draw(numbers[place]) for null in nulls]
     permuted = np.concatenate([draw.permuted for draw in draws])[order].tolist()
     if all(draw.observed is None for draw in draws):
         return Draw(permuted=permuted)
@@ -116,95 +120,160 @@ def _draw_all(
     return Draw(permuted=permuted, observed=adjusted)
 
 
-def _test_component(
-    problem: Problem,
-    candidates: Sequence[_Candidate],
-    levels: Sequence[Level],
-    earlier: Sequence[Component],
-    exchange: Exchange,
-    count: int,
-) -> ComponentTest:
-    """Search every candidate at every level, in the observed order and `count` permuted ones."""
-    searches = []
-    nulls = []
-    for each in candidates:
-        options = each.family.options
-        searcher = Searcher(
-            prepared=each.prepared,
-            design=problem.design,
-            shrinkages=each.family.shrinkages,
-            levels=levels,
-            options=for_resamples(options),
-            component=len(earlier),
+@dataclass(frozen=True)
+class ComponentSearch:
+    """One component, searched in the observed order and ready to be searched in permuted ones."""
+
+    problem: Problem
+    candidates: Sequence[_Candidate]
+    levels: Sequence[Level]
+    earlier: Sequence[Component]
+    searches: Sequence[list[Observed]]  # for each candidate, at each of its shrinkages
+    nulls: Sequence[Null]  # for each candidate
+
+    @property
+    def _observed(self) -> list[list[float]]:
+        return [[value for search in own for value in search.values] for own in self.searches]
+
+    @property
+    def _order(self) -> np.ndarray:
+        return grid_order([each.family for each in self.candidates], len(self.levels))
+
+    @property
+    def _by_variant(self) -> dict[int, Observed]:
+        numbers = [number for each in self.candidates for number in each.family.numbers]
+        return dict(zip(numbers, chain.from_iterable(self.searches), strict=True))
+
+    def draws(self, numbers: range) -> list[Draw]:
+        """Return the objectives under the permutations with these numbers."""
+        families = [each.family for each in self.candidates]
+        shrinkages = [min(by_view) for family in families for by_view in family.shrinkages]
+        cell_work = work_per_cell(shrinkages, is_refit=False)
+        draw = partial(_draw_all, self.nulls, self._observed, self._order, numbers)
+        options = families[0].options  # no variant changes where resamples run
+        count = len(numbers)
+        return list(run_resamples(draw, count, "permutations", self.problem, options, cell_work))
+
+    def compared(self, draws: Sequence[Draw]) -> Comparison:
+        by_variant = self._by_variant
+        unit = by_variant[min(by_variant)].objective.unit
+        return compare(np.concatenate(self._observed)[self._order], draws, unit)
+
+    def finished(self, comparison: Comparison) -> ComponentTest:
+        """Return the test, with the solution that stood out most at full precision."""
+        place, plan = divmod(comparison.best_index, len(self.levels))
+        variant = sorted(self._by_variant)[place]
+        best = _candidate_with(variant, self.candidates)
+        search = self._by_variant[variant]
+        found, bound = _finished(search, plan, self.levels[plan], best.family.options)
+        return ComponentTest(
+            comparison=comparison,
+            component=make_component(found, self.levels[plan], bound, self.earlier),
+            unit=search.objective.unit,
+            prepared=best.prepared,
+            variant=variant,
+            plan=plan,
         )
-        searches.append(_observe(searcher, each.remainder, earlier, options))
-        null = Null(
-            searcher=searcher,
-            views=each.remainder.tested,
-            lengths=each.remainder.lengths,
-            nuisance=each.remainder.nuisance,
-            moved=_moved_views(problem, each.prepared),
+
+
+def _candidate_with(variant: int, candidates: Sequence[_Candidate]) -> _Candidate:
+    return next(each for each in candidates if variant in each.family.numbers)
+
+
+@dataclass(frozen=True)
+class Untested:
+    """What the components that were tested so far leave for the next."""
+
+    problem: Problem
+    plans: Sequence[Plan]
+    candidates: Sequence[_Candidate]
+    exchange: Exchange
+    n_permutations: int
+    earlier: Sequence[Component] = ()
+
+    @classmethod
+    def of(
+        cls,
+        problem: Problem,
+        plans: Sequence[Plan],
+        variants: Sequence[Variant],
+        scheme: PermutationScheme,
+        options: Options,
+    ) -> "Untested":
+        """Return the prepared views, before the first test."""
+        n_bytes = scheme.count * (100.0 + 64 * len(plans) * len(variants))
+        require_memory(n_bytes, f"n_permutations={scheme.count}", "pass fewer")
+        candidates = []
+        for family in group_variants(problem, variants, options):
+            prepared, remainder = prepare_for_test(problem, scheme, family.options)
+            candidates.append(_Candidate(family=family, prepared=prepared, remainder=remainder))
+        first = candidates[0]
+        exchange = scheme.exchange(problem, first.prepared, first.remainder.leverage, options.rng)
+        return cls(
+            problem=problem,
+            plans=plans,
+            candidates=candidates,
             exchange=exchange,
-            count=count,
+            n_permutations=scheme.count,
         )
-        nulls.append(null.simplified(each.remainder.leverage))
-    observed = [[value for search in own for value in search.values] for own in searches]
-    shrinkages = [min(by_view) for each in candidates for by_view in each.family.shrinkages]
-    cell_work = work_per_cell(shrinkages, is_refit=False)
-    numbers = [number for each in candidates for number in each.family.numbers]
-    by_variant = dict(zip(numbers, chain.from_iterable(searches), strict=True))
-    order = grid_order([each.family for each in candidates], len(levels))
-    draw = partial(_draw_all, nulls, observed, order)
-    shared = candidates[0].family.options  # no variant changes where resamples run
-    draws = run_resamples(draw, count, "permutations", problem, shared, cell_work)
-    unit = by_variant[min(numbers)].objective.unit
-    comparison = compare(np.concatenate(observed)[order], list(draws), unit)
-    place, plan = divmod(comparison.best_index, len(levels))
-    variant = sorted(numbers)[place]
-    best = next(each for each in candidates if variant in each.family.numbers)
-    search = by_variant[variant]
-    found, bound = _finished(search, plan, levels[plan], best.family.options)
-    return ComponentTest(
-        comparison=comparison,
-        component=make_component(found, levels[plan], bound, earlier),
-        unit=search.objective.unit,
-        prepared=best.prepared,
-        variant=variant,
-        plan=plan,
-    )
+
+    def search(self) -> ComponentSearch:
+        """Search the observed samples for the next component, at every level and variant."""
+        levels = [plan[len(self.earlier)] for plan in self.plans]
+        searches = []
+        nulls = []
+        for each in self.candidates:
+            options = each.family.options
+            searcher = Searcher(
+                prepared=each.prepared,
+                design=self.problem.design,
+                shrinkages=each.family.shrinkages,
+                levels=levels,
+                options=for_resamples(options),
+                component=len(self.earlier),
+            )
+            searches.append(_observe(searcher, each.remainder, self.earlier, options))
+            null = Null(
+                searcher=searcher,
+                views=each.remainder.tested,
+                lengths=each.remainder.lengths,
+                nuisance=each.remainder.nuisance,
+                moved=_moved_views(self.problem, each.prepared),
+                exchange=self.exchange,
+                count=self.n_permutations,
+            )
+            nulls.append(null.simplified(each.remainder.leverage))
+        return ComponentSearch(
+            problem=self.problem,
+            candidates=self.candidates,
+            levels=levels,
+            earlier=self.earlier,
+            searches=searches,
+            nulls=nulls,
+        )
+
+    def after(self, test: ComponentTest) -> "Untested":
+        """Return the views without the tested component. Later ones keep its variant."""
+        best = _candidate_with(test.variant, self.candidates)
+        remainder, last = without_component(
+            best.remainder, test.component, self.problem, best.prepared
+        )
+        candidate = replace(best, family=best.family.only(test.variant), remainder=remainder)
+        return replace(self, candidates=[candidate], earlier=[*self.earlier, last])
 
 
-def run_tests(
-    problem: Problem,
-    plans: Sequence[Plan],
-    variants: Sequence[Variant],
-    scheme: PermutationScheme,
-    options: Options,
-) -> Iterator[ComponentTest]:
-    """Yield a test for each component in turn.
+def run_tests(untested: Untested, n_components: int) -> Iterator[ComponentTest]:
+    """Yield a test for each component in turn, from all the permutations.
 
     1. Remove the earlier ones from the views, and from then on treat them as covariates.
     2. Search the observed samples at every plan's level, and under every variant.
     3. Repeat that search under each permutation, and compare.
-    4. Finish the solution that stood out most. Later components keep its variant.
+    4. Finish the solution that stood out most.
     """
-    cause = f"n_permutations={scheme.count}"
-    require_memory(scheme.count * (100.0 + 64 * len(plans) * len(variants)), cause, "pass fewer")
-    candidates = []
-    for family in group_variants(problem, variants, options):
-        prepared, remainder = prepare_for_test(problem, scheme, family.options)
-        candidates.append(_Candidate(family=family, prepared=prepared, remainder=remainder))
-    first = candidates[0]
-    exchange = scheme.exchange(problem, first.prepared, first.remainder.leverage, options.rng)
-    earlier: list[Component] = []
-    for index in range(options.n_components):
-        levels = [plan[index] for plan in plans]
-        test = _test_component(problem, candidates, levels, earlier, exchange, scheme.count)
+    for n_left in range(n_components, 0, -1):
+        with step(1 / n_left, "permutations"):
+            search = untested.search()
+            test = search.finished(search.compared(search.draws(range(untested.n_permutations))))
         yield test
-        if index + 1 < options.n_components:
-            best = next(each for each in candidates if test.variant in each.family.numbers)
-            remainder, last = without_component(
-                best.remainder, test.component, problem, best.prepared
-            )
-            candidates = [replace(best, family=best.family.only(test.variant), remainder=remainder)]
-            earlier.append(last)
+        if n_left > 1:
+            untested = untested.after(test)

@@ -15,6 +15,7 @@ from .._results.influence import in_words
 from .._results.signs import outcome_signs
 from .._runtime.checks import check_between, check_count
 from .._runtime.options import Options
+from .._runtime.progress import step
 from .block_effects import for_an_average_block
 from .compositions import composition_notes
 from .confounding import confounding_notes
@@ -38,8 +39,13 @@ from .tuning import Tuner
 from .validation import Validation
 from .verdict import SIGNIFICANT
 
+
+class _AtMost(int):
+    """A default number of permutations. One that the caller gives is run in full."""
+
+
 FDR = 0.1
-VALIDATION_PERMUTATIONS = 199  # resolves a p-value of 0.005
+VALIDATION_PERMUTATIONS = _AtMost(199)  # resolves a p-value of 0.005
 _FEWEST_PERMUTATIONS = 19  # with fewer, no p-value could be significant
 
 
@@ -51,6 +57,7 @@ class Validator:
     outer_cv: Any
     fdr: float
     n_permutations: int
+    may_stop_early: bool
     exchange: str
     permutations: Any
 
@@ -70,6 +77,7 @@ class Validator:
             outer_cv=outer_cv,
             fdr=check_between("fdr", fdr, 0, 1),
             n_permutations=check_count("n_permutations", n_permutations, _FEWEST_PERMUTATIONS),
+            may_stop_early=isinstance(n_permutations, _AtMost) and permutations is None,
             exchange=exchange,
             permutations=permutations,
         )
@@ -83,7 +91,7 @@ class Validator:
                 f"permutations has {scheme.count} rows, so no p-value could be significant: pass "
                 f"at least {_FEWEST_PERMUTATIONS}"
             )
-        return dependence_of(problem, scheme)
+        return dependence_of(problem, replace(scheme, may_stop_early=self.may_stop_early))
 
     def _cross_fit(
         self, dependence: Dependence, parts: Sequence[Part], result: MultiResult, options: Options
@@ -111,13 +119,15 @@ class Validator:
         prepared = problem.prepare(replace(options, **best.variant), hold=False)
         options = replace(options, n_components=n_tested, certify=False)
         significance = Significance(dependence=dependence, tuner=self.tuner, options=options)
-        pvalue, by_view = significance.pvalues(result, prepared, scores)
+        with step(0.6 if self.may_stop_early else 0.9, "permutations"):
+            pvalue, by_view = significance.pvalues(result, prepared, scores)
         is_significant = pvalue <= SIGNIFICANT
         followed = follow_the_fit(
             dependence.fitted, held_out, result, best, is_significant, options
         )
         partners = _comparable(followed.held_out, dependence).scores
-        qvalues, correlations = _variables(dependence, result, partners, by_view, prepared)
+        with step(0.5, "testing variables"):
+            qvalues, correlations = _variables(dependence, result, partners, by_view, prepared)
         # A component that its constraints kept from turning still falls with the outcome.
         correlations = [own * outcome_signs(result)[:n_tested] for own in correlations]
         notes = [*_notes(dependence, result, scores, pvalue), *followed.notes]
@@ -143,16 +153,19 @@ class Validator:
         parts = outer_parts(problem, self.outer_cv, options)
         with options.running():
             dependence.require_variation(given, options)
-            tuning, choices = tuner.tune(problem, options)
-            result = turned(tuning.result, choices.best.plan, outcome_signs(tuning.result))
-            dependence = dependence.with_margin_for(result)
-            held_out, short_held_out = self._cross_fit(dependence, parts, result, options)
+            with step(0.8 if self.may_stop_early else 0.4):  # the test takes most of the rest
+                with step(0.4, "tuning"):
+                    tuning, choices = tuner.tune(problem, options)
+                result = turned(tuning.result, choices.best.plan, outcome_signs(tuning.result))
+                dependence = dependence.with_margin_for(result)
+                held_out, short_held_out = self._cross_fit(dependence, parts, result, options)
             findings = self._findings(dependence, result, choices.best, held_out, options)
             short_result = result
             if choices.sparsest is choices.best:  # one fit has one estimate
                 short_held_out = held_out
             else:
-                short_result = fit_like(result, problem, choices.sparsest, options)
+                with step(1, "short list"):
+                    short_result = fit_like(result, problem, choices.sparsest, options)
         estimate, pair_correlations = _estimate(dependence, held_out, tuning, tuning.best_index)
         short_estimate, _ = _estimate(dependence, short_held_out, tuning, tuning.sparsest_index)
         encoding = samples.encoding
@@ -215,7 +228,7 @@ def _with_shortlist(
         held_out_interval=estimate.interval,
         _metric=validation.metric,
         _is_listed=is_listed,
-        _columns=validation._test_columns() | validation._outcome_columns(),
+        _columns=validation._test_columns() | validation._mark_columns(),
     )
     return replace(validation, shortlist=shortlist)
 

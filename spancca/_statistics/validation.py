@@ -183,8 +183,8 @@ class Validation(Generic[Fitted]):
     def _test_columns(self) -> dict[str, dict[Any, np.ndarray]]:
         return {"qvalue": self.qvalues, "correlation": self.correlations}
 
-    def _outcome_columns(self) -> dict[str, dict[Any, np.ndarray]]:
-        """Return those of a frame that tie each variable to a class or a column, by title."""
+    def _mark_columns(self) -> dict[str, dict[Any, np.ndarray]]:
+        """Return the frame's columns that tie each variable to a part of the outcome, by title."""
         extras = {"marks": self.marks, "outcome_correlation": self.outcome_correlations}
         return {
             title: {view: own[:, None] for view, own in by_view.items()}
@@ -212,7 +212,7 @@ class Validation(Generic[Fitted]):
         if level != 1:
             check_between("fdr", level, 0, 1)
         result = as_core(self.result)
-        columns = {**self._test_columns(), "weight": result.weights, **self._outcome_columns()}
+        columns = {**self._test_columns(), "weight": result.weights, **self._mark_columns()}
         frame = variable_frame(result._variables(), result.n_components, columns)
         views = np.repeat(np.arange(len(self.qvalues)), [q.size for q in self.qvalues.values()])
         order = np.lexsort(

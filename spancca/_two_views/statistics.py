@@ -121,7 +121,8 @@ def tune(
 
     Scores from few samples are noisy, so the highest need not win. Each is averaged with those of
     like settings, and it takes evidence to leave 80 variables a view at a shrinkage of 0.5. The
-    chosen entry's own score is optimistic.
+    chosen entry's own score is optimistic. `sparsest` is the smallest fit that should keep 95% of
+    its correlation.
 
     Parameters
     ----------
@@ -190,7 +191,8 @@ def validate(
 ) -> Validation[Result]:
     """Tune a fit, and say whether the views are linked, how strongly, and by which variables.
 
-    The p-value, the correlation and the variables' q-values all allow for the tuning.
+    The p-value, the correlation and the variables' q-values all allow for the tuning. The result's
+    `shortlist` is the smallest fit that keeps about 95% of that correlation.
 
     Parameters
     ----------
@@ -201,8 +203,9 @@ def validate(
     fdr : float
         The expected share of false findings among the variables that are reported.
     n_permutations : int
-        At least 19. If most `groups` have several samples, the p-value comes from the held-out
-        scores instead.
+        At least 19. If it is not given, the test stops as soon as its answer is clear; a number
+        that you pass is searched in full. If most `groups` have several samples, the p-value comes
+        from the held-out scores instead.
     outer_cv : int, scikit-learn splitter, sequence of (train, test), or None
         The splits that give held-out scores, each with its own tuning. None is eight folds, twice,
         which share four tunings.

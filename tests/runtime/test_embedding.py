@@ -138,6 +138,7 @@ def test_when_the_progress_bar_shows(monkeypatch, small, terminal, delay, progre
     monkeypatch.setattr(sys, "stderr", stream)
     monkeypatch.setattr(_progress, "_DELAY", delay)
     monkeypatch.setattr(_progress, "_REDRAW_INTERVAL", 0)
+    spancca.fit(small.X, small.Y, 3, 3, progress=progress)
     spancca.permutation_test(small.X, small.Y, [(3, 3)], n_permutations=3, progress=progress)
     assert all(label in stream.getvalue() for label in ("rounds", "permutations")) == shown
     assert bool(stream.getvalue()) == shown
