@@ -10,6 +10,7 @@ from statistics import NormalDist
 import numpy as np
 
 from .._runtime.slicing import slices
+from .._runtime.threads import thread_map
 from ..kernels._signs import N_SIGNS, fewest_differences
 from .operator import Operator
 
@@ -29,8 +30,12 @@ def _directions(n_samples: int) -> np.ndarray:
 def _signs(variables: np.ndarray) -> np.ndarray:
     """Return each row's signs along the directions, as (2, n_variables) words."""
     directions = _directions(variables.shape[1])
+
+    def pack(part: slice) -> np.ndarray:
+        return np.packbits(variables[part].astype(np.float32) @ directions > 0)
+
     parts = slices(len(variables), _TILE_ELEMENTS // N_SIGNS)
-    packed = [np.packbits(variables[part].astype(np.float32) @ directions > 0) for part in parts]
+    packed = list(thread_map(pack, parts, work=variables.size * N_SIGNS / 8))
     return np.ascontiguousarray(np.concatenate(packed).view(np.int64).reshape(-1, 2).T)
 
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 BLOCK_ELEMENTS = 2**20  # 8 MB of float64: amortises a Python call, and stays in the last cache
-_TRIFLE = 2**22  # bytes; asking the system about less would take longer than using them
+_TRIFLE = 2**24  # bytes; asking the system about less would take longer than using them
 _COPY_SHARE = 0.25  # two views may each be copied, and the search needs memory beside them
 _OWN_CGROUPS = Path("/proc/self/cgroup")
 _CGROUP_ROOT = Path("/sys/fs/cgroup")
@@ -103,7 +103,7 @@ def can_afford(n_bytes: float) -> bool:
 
 
 def require_memory(n_bytes: float, cause: str, remedy: str) -> None:
-    if n_bytes > 16 * _TRIFLE and n_bytes > (available := available_memory()):
+    if n_bytes > 4 * _TRIFLE and n_bytes > (available := available_memory()):
         raise MemoryError(
             f"{cause} needs about {n_bytes / 1e9:,.1f} GB of memory, and this process can have "
             f"{available / 1e9:,.1f} GB more: {remedy}"
