@@ -63,6 +63,7 @@ def analyse(arguments: argparse.Namespace) -> None:
         groups = metadata[arguments.groups] if arguments.groups else None
         covariates = metadata[adjusted] if adjusted else None
 
+    permutations = {"n_permutations": arguments.permutations} if arguments.permutations else {}
     validation = spancca.validate(
         transformed(X, arguments.x_transform, arguments.x),
         transformed(Y, arguments.y_transform, arguments.y),
@@ -70,9 +71,9 @@ def analyse(arguments: argparse.Namespace) -> None:
         covariates=covariates,
         n_components=arguments.components,
         cv=arguments.folds,
-        n_permutations=arguments.permutations,
         missing="mean" if arguments.impute else "raise",
         join="inner" if arguments.shared else "exact",
+        **permutations,
     )
 
     print(validation)
@@ -80,9 +81,10 @@ def analyse(arguments: argparse.Namespace) -> None:
     folder.mkdir(parents=True, exist_ok=True)
     names = arguments.x.stem, arguments.y.stem
     spancca.plot.report(validation, view_names=names).savefig(folder / "analysis.png", dpi=150)
+    write_csv(validation.shortlist.to_frame(), folder / "shortlist.csv")
     write_csv(validation.to_frame(), folder / "findings.csv")
     write_csv(validation.result.to_frame(), folder / "weights.csv")
-    print(f"Wrote analysis.png, findings.csv and weights.csv in {folder}")
+    print(f"Wrote analysis.png, shortlist.csv, findings.csv and weights.csv in {folder}")
 
 
 def parse_arguments() -> argparse.Namespace:
@@ -100,7 +102,7 @@ def parse_arguments() -> argparse.Namespace:
     add("--impute", action="store_true", help="fill the tables' missing cells with the mean")
     add("--components", type=int, default=1)
     add("--folds", type=int, default=5)
-    add("--permutations", type=int, default=199)
+    add("--permutations", type=int, help="by default, up to 199")
     Reader.add_options(parser)
     add("--output", type=Path, default=Path("spancca_output"), help="a folder")
     arguments = parser.parse_args()
