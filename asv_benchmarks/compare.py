@@ -1,4 +1,4 @@
-"""Side-by-side tables: python compare.py [fits resampling tune rounds paper], or a suite's name."""
+"""Print tables: python compare.py [fits resampling tune validate rounds paper], or a suite."""
 
 import inspect
 import sys
@@ -10,7 +10,7 @@ import numpy as np
 
 import spancca
 from benchmarks import features, fits, large_inputs, resampling, rounds, startup
-from benchmarks.common import KINDS, PAPER_SHAPES, SHAPES, best_times, views
+from benchmarks.common import KINDS, PAPER_SHAPES, SHAPES, allocated, best_times, views
 
 
 def compare_rounds() -> None:
@@ -64,11 +64,15 @@ def compare_tuning() -> None:
         tune, fit, bare = best_times(tuning.tune, tuning.fit, tuning.bare_product, repeats=3)
         peak = tuning.track_peak_megabytes(data)
         print(f"| {data} | {tune:.2f} | {tune / fit:.0f} | {tune / bare:.0f} | {peak:.0f} |")
-    validation = resampling.Validate()
-    for data in validation.params[0]:
-        validation.setup(data)
-        validate, tune = best_times(validation.validate, validation.tune, repeats=3)
-        print(f"validate, {data}: {validate:.1f} s, which is {validate / tune:.0f} tunes")
+
+
+def compare_validation() -> None:
+    print("| call | seconds | peak allocation, MB |")
+    print("|---" * 3 + "|")
+    for name, prepare in resampling.VALIDATIONS.items():
+        call = prepare()
+        peak = allocated(call)
+        print(f"| {name} | {best_times(call, repeats=2)[0]:.1f} | {peak:.0f} |", flush=True)
 
 
 def paper_settings() -> None:
@@ -109,6 +113,7 @@ TABLES |= {
     "fits": compare_fits,
     "resampling": compare_resampling,
     "tune": compare_tuning,
+    "validate": compare_validation,
     "rounds": compare_rounds,
     "paper": paper_settings,
 }

@@ -100,7 +100,7 @@ def real_table(name: str):
 
 def pair(name: str) -> list[np.ndarray]:
     """A real pair with its gaps filled, or a simulated one: "wide", "tall" or "cells"."""
-    if name == "chin":
+    if name in ("chin", "citeseq"):
         _require_real_data()
         return [own.to_numpy(float) for own in field(name)]
     if name == "cells":

@@ -7,7 +7,7 @@ import numpy as np
 import spancca
 from spancca import multiview
 
-from .calls import CALLS
+from .calls import CALLS, TCGA, VALIDATIONS
 from .common import (
     SHAPES,
     allocated,
@@ -19,8 +19,6 @@ from .common import (
     standardised,
     views,
 )
-
-TCGA = "tcga_mirna", "tcga_mrna", "tcga_protein"
 
 
 class Resampling:
@@ -50,16 +48,18 @@ class Tune:
 
 
 class Validate:
-    params = (["tcga", "wide"],)
-    param_names = ("data",)
+    params = (list(VALIDATIONS),)
+    param_names = ("call",)
+    timeout = 300
 
-    def setup(self, data: str) -> None:
-        X, Y = pair(data)
-        self.validate = partial(spancca.validate, X, Y)
-        self.tune = partial(spancca.tune, X, Y)
+    def setup(self, name: str) -> None:
+        self.call = VALIDATIONS[name]()
 
-    def track_cost_in_tunes(self, _: str) -> float:
-        return ratio_of_times(self.validate, self.tune, repeats=3)
+    def time_call(self, _: str) -> None:
+        self.call()
+
+    def track_peak_megabytes(self, _: str) -> float:
+        return allocated(self.call)
 
 
 class Shrinkage:
