@@ -57,16 +57,19 @@ def _is_steady(result: MultiResult, held_out: np.ndarray, splits: Sequence[Split
     return not agreements or bool(np.mean(agreements) >= STEADY)
 
 
-def _good_anchors(curve: SizeCurve, few: int, dozens: int) -> Iterator[tuple[int, float]]:
+def _good_anchors(
+    curve: SizeCurve, few: int, dozens: int, is_steady: bool
+) -> Iterator[tuple[int, float]]:
     """Yield the anchors that score nearly as well as the best entry, and how well it must agree.
 
     A few variables may hold all of a local pattern, which only their own score can show. But they
-    measure a broad pattern poorly, so they need agree only roughly.
+    measure a broad pattern poorly, so they need agree only roughly, and they never displace a
+    pattern that `is_steady` over the folds.
     """
     trials = curve.trials
     z = fisher_z(trials.skill) * np.sqrt(curve.n_samples)
     is_eligible = (z >= _CLEAR_LINK) & (trials.n_weights < trials.n_weights[curve.best])
-    if is_eligible[few] and curve.may_reach(trials.skill[curve.best])[few]:
+    if is_eligible[few] and not is_steady and curve.may_reach(trials.skill[curve.best])[few]:
         yield few, _RELATED
     if is_eligible[dozens] and curve.kept(trials.n_selected[[dozens]]) >= KEPT:
         yield dozens, _NEARLY_EQUAL
@@ -81,7 +84,7 @@ def steady_choice(
 ) -> tuple[int, MultiResult]:
     """Return the best entry and its `quiet_fit`, unless a sparser anchor shows another pattern.
 
-    Where the folds waver between patterns, their luck would pick one, by picking the counts. So
+    Among rival patterns, the luck of the folds would pick one, by picking the counts. So
     that is left to fixed counts, if those score nearly as well. The `anchors` are an entry with a
     few variables and one with dozens: so far apart that luck seldom decides between them.
     """
@@ -91,9 +94,10 @@ def steady_choice(
         return quiet_fit(problem, entry.plan, replace(options, **entry.variant))
 
     result = fit(curve.best)
-    if anchors is None or _is_steady(result, curve.trials.leading_scores[curve.best], splits):
+    if anchors is None:
         return curve.best, result
-    for anchor, needed in _good_anchors(curve, *anchors):
+    is_steady = _is_steady(result, curve.trials.leading_scores[curve.best], splits)
+    for anchor, needed in _good_anchors(curve, *anchors, is_steady):
         anchored = fit(anchor)
         with_leading, *_ = agreement(anchored.scores.values(), result.scores.values())
         if np.abs(with_leading).max() < needed:
