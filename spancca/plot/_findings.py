@@ -121,7 +121,7 @@ def draw_findings(
     (title,) = short_labels([name], 24)
     if len(shown):
         _named_variables(validation, view, component, shown, palette, ax)
-        short = f"{len(shortlisted):,} on the short list, " if len(shortlisted) else ""
+        short = f"{len(shortlisted):,} short-listed, " if len(shortlisted) else ""
         title += f": {short}{len(found):,} at q <= {validation.fdr:g}"
     else:
         _all_variables(validation, view, component, ax)
