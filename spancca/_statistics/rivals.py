@@ -98,12 +98,15 @@ def follow_the_fit(
     """
     n_tested = len(is_significant)
     n_fitted = min(n_tested + _MORE_COMPONENTS, min(problem.samples.widths) - problem.has_classes)
+    unchanged = Followed(held_out=held_out, notes=[])
+    if n_fitted <= n_tested:
+        return unchanged
     own, _ = correlation_estimate(problem, held_out.scores)
     agreements = np.array([scored.agreement for scored in held_out.by_split])
     has_strayed = (agreements < STEADY) & is_significant & (own.interval[0] > 0)
     strays = np.flatnonzero(has_strayed.any(axis=1)).tolist()
-    if n_fitted <= n_tested or not strays:
-        return Followed(held_out=held_out, notes=[])
+    if not strays:
+        return unchanged
 
     options = replace(options, **{**entry.variant, "n_components": n_fitted})
     reference = [scores[:, :n_tested] for scores in result.scores.values()]

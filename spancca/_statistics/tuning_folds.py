@@ -7,6 +7,7 @@ from typing import Any
 
 from .._constraints import Plan
 from .._pipeline import Problem
+from .._runtime.caching import cached_property
 from .._runtime.options import Options
 from .._runtime.progress import step
 from .baseline import covariate_skill
@@ -59,12 +60,16 @@ class TuningFolds:
     def best(self, trials: Trials) -> int:
         return choose(trials, self.problem, self.options)
 
+    @cached_property
+    def _covariate_skill(self) -> float:
+        return covariate_skill(self.problem, self.splits)
+
     def curve(self, trials: Trials, best: int) -> SizeCurve:
         return SizeCurve(
             trials=trials,
             best=best,
             n_samples=self.problem.samples.count,
-            floor=covariate_skill(self.problem, self.splits),
+            floor=self._covariate_skill,
         )
 
     def including(self, trials: Trials, entry: Entry) -> tuple[Trials, int]:
