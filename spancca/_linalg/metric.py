@@ -67,7 +67,7 @@ class Covariance:
         return np.ascontiguousarray(cross_products(self.view, self.view))
 
     def grown_to(self, view: View) -> "Covariance":
-        """Return that of a view whose first variables are these. A formed X'X is reused."""
+        """Return the covariance of a view that starts with these variables, reusing X'X."""
         grown = Covariance(view)
         if "matrix" in vars(self):
             n_old = self.view.n_variables

@@ -69,7 +69,7 @@ def _smoothed(
 def _evidence_needed(
     trials: Trials, counts: np.ndarray, shrinkages: np.ndarray, problem: Problem
 ) -> np.ndarray:
-    """Return it for each entry, from the same logarithms."""
+    """Return the lead that each entry needs, from the logarithms of counts and shrinkages."""
     widths = problem.samples.widths[: len(problem.names)]
     excess = counts - np.log(np.minimum(widths, usual_count(problem)))
     needed = _FOR_FEWER * np.maximum(-excess, 0).max(axis=1)

@@ -29,7 +29,7 @@ class Estimate:
     interval: np.ndarray  # (2, n_components)
 
     def with_room_for(self, tuned: np.ndarray, metric: str) -> "Estimate":
-        """Return it with the favourable end moved as far as the tuning's own scores beat the value.
+        """Return the estimate with its favourable end moved by as much as `tuned` beats the value.
 
         All samples together often show better settings than those of any part, which the held-out
         scores know nothing of.

@@ -106,7 +106,7 @@ class Fold:
         )
 
     def predictions(self, fit: int, n_components: int) -> np.ndarray:
-        """Return that predictor's log-odds or numbers for the held-out samples."""
+        """Return the held-out samples' log-odds or numbers, from one fit's first components."""
         held_out = self.out_of_fold(fit, n_components)
         return held_out.predictor(dict(enumerate(held_out.scores)), held_out.design)
 

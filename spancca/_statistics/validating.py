@@ -71,6 +71,7 @@ class Validator:
         exchange: str,
         permutations: Any,
     ) -> "Validator":
+        """Return the validator for these arguments, or raise an error that names a bad one."""
         tuner.require_repeatable("validate")
         return cls(
             tuner=tuner,
