@@ -1,5 +1,6 @@
 """Fill gaps with what the covariates predict, and limit outlying cells."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -7,13 +8,16 @@ from typing import Any
 import numpy as np
 
 from .._runtime.memory import can_afford
+from .._runtime.slicing import slices
 from .blocks import as_stored, by_columns, by_rows
 from .covariates import Regression
 from .labels import ABSENT
 from .lazy_views import lazy_view
 from .tables import SMALL_TABLE, Table, canonical_csc
+from .views import Index
 
 _UNDETERMINED = 1e-9  # an effect that the observed cells say this little about stays zero
+_STRIP_CELLS = 2**16  # they stay in the second-level cache from being read to being used
 
 
 def placed(values: np.ndarray, positions: np.ndarray, width: int) -> np.ndarray:
@@ -47,7 +51,7 @@ class Cleaning:
             effects=None if self.effects is None else placed(self.effects, positions, width),
         )
 
-    def _block(self, offsets: Any, block: Table, rows: Any, columns: slice) -> Table:
+    def _block(self, offsets: Any, block: Table, rows: Any, columns: Index) -> Table:
         """Return a cleaned block. `offsets` is the whole design, less its training mean."""
         expected = self.centre[columns]
         if self.effects is not None:
@@ -84,16 +88,35 @@ class Cleaning:
         every_row = canonical_csc(np.ones((matrix.shape[0], 1)))
         return canonical_csc(cleaned + canonical_csc(every_row @ canonical_csc([zeros])))
 
-    def _with_unseen(self, table: Table, design: np.ndarray, unseen: np.ndarray) -> "Cleaning":
-        """Return it with one more design column for each unseen effect, learned on the table."""
-        assert self.effects is not None and self.design_mean is not None
+    def _for_samples(
+        self, table: Table, design: np.ndarray | None, unseen: np.ndarray | None
+    ) -> tuple["Cleaning", np.ndarray | None]:
+        """Return the cleaning of this table's samples, and their design less its training mean.
+
+        Each unseen effect becomes one more column of the design, and is learned on the table.
+        """
+        if design is None or self.effects is None:
+            return self, None
+        offsets = design - self.design_mean
+        if unseen is None:
+            return self, offsets
         view = lazy_view(table, self.centre, np.ones(len(self.centre)), has_gaps=True)
-        predicted = unseen @ (design - self.design_mean) @ self.effects
-        return replace(
-            self,
-            design_mean=np.append(self.design_mean, np.zeros(len(unseen))),
-            effects=np.vstack([self.effects, view.loadings(unseen) - predicted]),
-        )
+        learned = view.loadings(unseen) - unseen @ offsets @ self.effects
+        extended = replace(self, effects=np.vstack([self.effects, learned]))
+        return extended, np.hstack([offsets, unseen.T])
+
+    def strips(
+        self,
+        table: Table,
+        columns: np.ndarray,
+        design: np.ndarray | None,
+        unseen: np.ndarray | None,
+    ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        """Yield these columns of a dense table a few at a time, with a copy of them cleaned."""
+        cleaning, offsets = self._for_samples(table, design, unseen)
+        for part in slices(len(columns), max(_STRIP_CELLS // table.shape[0], 16)):
+            strip = Table(table.name, table.cells(columns[part]))
+            yield columns[part], cleaning._block(offsets, strip, slice(None), columns[part]).values
 
     def apply(
         self, table: Table, design: np.ndarray | None, unseen: np.ndarray | None = None
@@ -102,13 +125,10 @@ class Cleaning:
 
         `unseen` is as in `Scorer.scores`. A new subject's cells are limited about its own mean.
         """
-        if unseen is not None and design is not None and self.effects is not None:
-            extended = self._with_unseen(table, design, unseen)
-            return extended.apply(table, np.hstack([design, unseen.T]))
-        offsets = None if design is None or self.effects is None else design - self.design_mean
+        cleaning, offsets = self._for_samples(table, design, unseen)
         if table.is_sparse and (self.limit is None or self.effects is None):
-            return replace(table, values=self._sparse(table.values, offsets))
-        clean = partial(self._block, offsets)
+            return replace(table, values=cleaning._sparse(table.values, offsets))
+        clean = partial(cleaning._block, offsets)
         in_memory = not (table.is_stored or table.is_sparse or table.is_memory_mapped)
         is_small = table.size <= SMALL_TABLE and not table.is_stored
         if is_small or (in_memory and can_afford(32 * table.size)):

@@ -102,11 +102,17 @@ class Scorer:
         is_known = placed(np.ones(len(positions)), positions, width) > 0
         is_needed = placed(self.is_selected, positions, width) > 0
         has_gaps = check_cells(table, is_known, is_needed, self.missing)
-        if self.cleaning is not None:
-            table = self.cleaning.placed(positions, width).apply(table, design, unseen)
         centre = placed(self.centre, positions, width)
         weights = placed(self.weights, positions, width)
-        scores = lazy_view(table, centre, np.ones(width), has_gaps).scores(weights).T
+        cleaning = None if self.cleaning is None else self.cleaning.placed(positions, width)
+        if cleaning is not None and not (table.is_sparse or table.is_stored):
+            scores = np.zeros((table.shape[0], len(weights)))
+            for columns, cells in cleaning.strips(table, np.flatnonzero(is_needed), design, unseen):
+                cells -= centre[columns]
+                scores += cells @ weights[:, columns].T
+        else:
+            table = table if cleaning is None else cleaning.apply(table, design, unseen)
+            scores = lazy_view(table, centre, np.ones(width), has_gaps).scores(weights).T
         if design is not None and self.design_weights is not None:
             scores = scores - (design - self.design_mean) @ self.design_weights
         if unseen is not None:

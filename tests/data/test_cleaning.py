@@ -85,6 +85,7 @@ def cleaned(view, design, n_train, clip):
 def test_cleaning_matches_a_plain_loop_and_is_learned_on_the_training_samples(
     rng, monkeypatch, form, n_covariates, clip
 ):
+    monkeypatch.setattr(cleaning, "_STRIP_CELLS", 0)  # so that scoring takes several strips
     if form != "dense":
         monkeypatch.setattr(cleaning, "SMALL_TABLE", 0)
         monkeypatch.setattr(cleaning, "can_afford", lambda _: False)
@@ -95,7 +96,7 @@ def test_cleaning_matches_a_plain_loop_and_is_learned_on_the_training_samples(
     )
     views = [
         np.exp(v) * (v > -0.5) + Z.sum(axis=1)[:, None] * (v > 0)
-        for v in naive.correlated_views(rng, 60, 12, 9)
+        for v in naive.correlated_views(rng, 60, 20, 9)
     ]
     views[0][:, 0] = (50 + views[0][:, 1]) * (np.arange(60) % 20 > 0)  # its zeros are the outliers
     views = [np.where(rng.random(view.shape) < 0.15, np.nan, view) for view in views]
