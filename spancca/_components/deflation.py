@@ -9,7 +9,7 @@ import numpy as np
 from .._data.preprocess import reciprocal
 from .._data.views import View, residuals
 from .._linalg.metric import Covariance, spread_of
-from .._linalg.operator import product_of
+from .._linalg.operator import Factored, product_of
 from .._linalg.span import Span
 from .._runtime.memory import BLOCK_ELEMENTS
 from .._runtime.slicing import slices
@@ -85,7 +85,7 @@ class Deflation:
             loadings = self._metric_loadings(objective, weights)
             return replace(self._subtracted(objective, weights, loadings), is_plain=False)
         cancelled = [self._cancelled_columns(view, components) for view in range(len(weights))]
-        if any(map(len, cancelled)):
+        if any(map(len, cancelled)) or _is_factored_in_memory(objective):
             views = [self._residual_view(i, components, own) for i, own in enumerate(cancelled)]
             operators = {
                 (i, j): product_of(views[i], views[j], operator.noise)
@@ -150,6 +150,11 @@ class Deflation:
             lengths = np.linalg.norm(residual.variables(columns), axis=1)
             kept[columns] = lengths > _USED_UP * self.lengths[view][columns]
         return residual if kept.all() else residual.scaled(kept)
+
+
+def _is_factored_in_memory(objective: Objective) -> bool:
+    """Whether subtracting from each A would copy its views, as taking their residuals does."""
+    return all(isinstance(A, Factored) and A.is_held for A in objective.operators.values())
 
 
 def _without_scores(view: View, scores: np.ndarray) -> View:
