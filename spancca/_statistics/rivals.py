@@ -48,17 +48,12 @@ class Followed:
 
 
 def _refit(
-    problem: Problem,
-    splits: Sequence[Split],
-    entry: Entry,
-    reference: Sequence[np.ndarray],
-    options: Options,
-    number: int,
+    problem: Problem, split: Split, entry: Entry, reference: Sequence[np.ndarray], options: Options
 ) -> _Refit | None:
-    """Return one split's scores, if it allows a fit. `reference` holds the final fit's, by view."""
-    train, _ = splits[number]
+    """Return a split's scores, if it allows a fit. `reference` holds the final fit's, by view."""
+    train, _ = split
     plan = extended(entry.plan, options.n_components)[: options.n_components]
-    fold = Fold.fitted(problem, splits[number], [plan], options)
+    fold = Fold.fitted(problem, split, [plan], options)
     if fold is None:
         return None
     fold = replace(fold, scores_outcome=True)
@@ -73,6 +68,23 @@ def _refit(
         rival=scores @ left[[lengths_left.argmax()]].T,
         agreement=lengths,
     )
+
+
+def _shortest_refit(
+    problem: Problem,
+    splits: Sequence[Split],
+    entry: Entry,
+    reference: Sequence[np.ndarray],
+    options: Options,
+    number: int,
+) -> _Refit | None:
+    """Return one split's `_refit` with a single component more, or with all if that is too few."""
+    n_fewest = reference[0].shape[1] + 1
+    fewest = replace(options, n_components=n_fewest)
+    refit = _refit(problem, splits[number], entry, reference, fewest)
+    if refit is None or refit.agreement.min() >= STEADY or n_fewest == options.n_components:
+        return refit
+    return _refit(problem, splits[number], entry, reference, options)
 
 
 def _note(component: int) -> str:
@@ -111,7 +123,7 @@ def follow_the_fit(
     options = replace(options, **{**entry.variant, "n_components": n_fitted})
     reference = [scores[:, :n_tested] for scores in result.scores.values()]
     splits = [held_out.splits[number] for number in strays]
-    run = partial(_refit, problem, splits, entry, reference, for_resamples(options))
+    run = partial(_shortest_refit, problem, splits, entry, reference, for_resamples(options))
     cell_work = work_per_cell(problem.shrinkages(options), is_refit=True)
     with step(0.6, "rival patterns"):
         refits = list(run_resamples(run, len(splits), "folds", problem, options, cell_work))

@@ -49,6 +49,21 @@ def test_following_changes_neither_the_estimate_nor_the_pvalue(monkeypatch):
     assert_array_equal(plain.scores["X"], followed.scores["X"])
 
 
+def test_a_fold_fits_all_its_further_components_only_if_one_is_too_few(monkeypatch):
+    agreements = {2: [], 4: []}  # by the number of components
+    refit = rivals._refit
+
+    def record(*given):
+        found = refit(*given)
+        agreements[given[-1].n_components].append(found.agreement.min())
+        return found
+
+    monkeypatch.setattr(rivals, "_refit", record)
+    rivalled.__wrapped__(0)
+    n_short = sum(own < rivals.STEADY for own in agreements[2])
+    assert 0 < n_short == len(agreements[4]) < len(agreements[2])
+
+
 def test_the_note_goes_once_all_patterns_are_asked_for():
     views = four_patterns(np.random.default_rng(1))
     assert validate(*views, [(10, 10)], n_components=4, **QUICK).notes == ()
