@@ -205,6 +205,17 @@ def widening(objective: Objective, pair: Pair, level: Level, options: Options) -
     )
 
 
+def screen_width(size: int) -> int:
+    """Return at how many of a view's variables the rounds for local patterns look."""
+    return max(size // 8, 2048)  # a quarter found no better optima on real tables
+
+
+def can_screen(projector: Projector) -> bool:
+    """Whether a screen would leave out half the view, and hold many supports."""
+    width = screen_width(projector.size)
+    return projector.exchangeable and 8 * projector.looseness <= width <= projector.size / 2
+
+
 def beside_local_patterns(
     effort: Effort, objective: Objective, level: Level, options: Options
 ) -> Effort:

@@ -99,11 +99,7 @@ def first_columns(
     tightest = min(levels, key=lambda level: max(each.looseness for each in level))
     effort = search.effort(replace(objective, metrics=None), tightest, is_warm=False)
     heaviness = np.zeros(objective.sizes[view])
-    chosen = [
-        each.columns(view, level[view])
-        for level, own in zip(levels, patterns, strict=True)
-        for each in own
-    ]
+    chosen = [each.columns[view] for own in patterns for each in own if view in each.columns]
     for pair, analysis in search.analyses.items():
         if view not in pair:
             continue

@@ -6,19 +6,23 @@ widened. Random directions in a wide span would mix many patterns, so each round
 one variable, and no two at variables that are alike.
 
 Every width gives starts. A narrow span averages out the noise of weak variables, and a wide one
-tells more patterns apart.
+tells more patterns apart. The rounds only rank the patterns, so on a very wide view they look at
+the variables of high leverage, which are the only ones that can reach a large weight.
 """
 
 from dataclasses import dataclass, replace
+from functools import cache
 
 import numpy as np
 
 from .._constraints import Level, Projector
-from .._linalg.span import Span
+from .._constraints.sparse import sparse_projector
+from .._linalg.span import Basis, Span
+from .._runtime.caching import cached_property
 from .._runtime.progress import Deadline
 from ..kernels._clusters import pick_distinct
 from . import effort as rules
-from .algorithm1 import Rounds, algorithm_1, best_rounds
+from .algorithm1 import algorithm_1, best_rounds
 from .effort import Widening
 from .landscape import Landscape, Starts
 from .objective import Pair
@@ -30,23 +34,11 @@ from .starts import PairAnalysis, largest
 class LocalPatterns:
     """The best rounds on one widened span, at one level."""
 
-    view: int  # at whose variables the rounds pointed; the span's left side
+    view: int  # at whose variables the rounds pointed
     partner: int
-    span: Span
-    rounds: Rounds
+    rank: int  # of the span
     weights: np.ndarray  # of `view`, (n_patterns, n_variables)
-
-    def columns(self, view: int, projector: Projector) -> np.ndarray:
-        """Return the columns of a view that any pattern selects or nearly selects, with repeats."""
-        if view == self.view:
-            gradients = self.rounds.left @ self.span.left.vectors
-        elif view == self.partner:
-            gradients = self.rounds.right @ self.span.right.vectors
-        else:
-            return np.arange(0)
-        count = rules.PATTERN_WIDTH * projector.looseness
-        strengths = gradients if projector.nonnegative else np.abs(gradients)
-        return strengths.argpartition(-count, axis=1)[:, -count:].ravel()
+    columns: dict[int, np.ndarray]  # by view: those that any pattern selects or nearly selects
 
     def on(self, part: Part) -> "LocalPatterns":
         """Return the patterns with their weights on what a working set keeps of `view`."""
@@ -70,57 +62,114 @@ def _with_signs(directions: np.ndarray, x: Projector, y: Projector) -> np.ndarra
     return np.hstack([directions, -directions]).reshape(-1, directions.shape[1])
 
 
-def _directions_of_variables(span: Span, count: int, seed: tuple[int, ...]) -> np.ndarray:
-    """Return the coordinates of up to `count` variables on the span's left, (n_rounds, rank).
-
-    Variables are drawn by their leverage, which is high in a small pattern and low in mere noise.
-    """
-    U = span.left.vectors
-    leverage = np.einsum("ij,ij->j", U, U)
-    noise = np.random.default_rng([*seed, 2]).standard_exponential(len(leverage))
-    priority = leverage**2 / noise
-    drawn = largest(priority, rules.DRAWN_FOR_A_ROUND * count)
-    drawn = drawn[priority[drawn] > 0]  # a constant column has no direction
-    directions = np.ascontiguousarray(U[:, drawn].T)
-    profiles = directions * np.sqrt(span.values)  # their cosines resemble the correlations
-    distinct = pick_distinct(profiles, priority[drawn], count, rules.ALIKE_COSINE, fold_signs=True)
-    return directions[distinct]
+def _near_supports(gradients: np.ndarray, projector: Projector) -> np.ndarray:
+    """Return the columns that any row selects or nearly selects. It overwrites the rows."""
+    count = min(rules.PATTERN_WIDTH * projector.looseness, projector.size)
+    sparse_projector(projector.size, count, projector.nonnegative).project(gradients)
+    return np.flatnonzero(gradients.any(axis=0))
 
 
-def find_local_patterns(
-    analysis: PairAnalysis,
-    pair: Pair,
-    level: Level,
-    widening: Widening,
-    seed: tuple[int, ...],
-    deadline: Deadline,
-) -> list[LocalPatterns]:
-    """Return a pair's patterns on each wider span that its spectrum calls for: often none."""
-    # The narrower view's variables take fewer rounds to cover.
-    view, partner = sorted(pair, key=lambda each: (level[each].is_free, level[each].size))
-    x = level[view]
-    y = level[partner]
-    span = analysis.span if view == pair[0] else analysis.span.T
-    thresholded = algorithm_1(span, x, y, _with_signs(np.eye(span.rank), x, y))
-    best_value = thresholded.values.max()
-    found = []
-    for rank in widening.ranks:
-        if span.values[-1] <= best_value or deadline.passed:
-            break
-        wider = analysis.widened_span(rank)
-        if wider is None:
-            break
-        span = wider if view == pair[0] else wider.T
-        directions = _with_signs(_directions_of_variables(span, widening.n_rounds, seed), x, y)
-        rounds = best_rounds(span, x, y, directions, widening.n_candidates, deadline)
+class _Side:
+    """One view's half of a widened span, with all that the levels share of it."""
+
+    def __init__(self, basis: Basis, values: np.ndarray, seed: tuple[int, ...]) -> None:
+        self.basis = basis
+        self._values = values
+        self._seed = seed
+        # It is high in a small pattern, and low in mere noise.
+        self._leverage = np.einsum("ij,ij->j", basis.vectors, basis.vectors)
+        self._directions: dict[int, np.ndarray] = {}  # by count
+
+    @cached_property
+    def screened_basis(self) -> Basis:
+        """The basis on the variables of high leverage alone."""
+        count = rules.screen_width(len(self._leverage))
+        positions = np.sort(self._leverage.argpartition(-count)[-count:])
+        return Basis(self.basis.vectors.take(positions, axis=1))
+
+    def directions(self, count: int) -> np.ndarray:
+        """Return the coordinates of up to `count` variables, drawn by leverage and not alike."""
+        if count not in self._directions:
+            noise = np.random.default_rng([*self._seed, 2]).standard_exponential(
+                len(self._leverage)
+            )
+            priority = self._leverage**2 / noise
+            drawn = largest(priority, rules.DRAWN_FOR_A_ROUND * count)
+            drawn = drawn[priority[drawn] > 0]  # a constant column has no direction
+            directions = np.ascontiguousarray(self.basis.vectors[:, drawn].T)
+            profiles = directions * np.sqrt(self._values)  # their cosines resemble the correlations
+            distinct = pick_distinct(
+                profiles, priority[drawn], count, rules.ALIKE_COSINE, fold_signs=True
+            )
+            self._directions[count] = directions[distinct]
+        return self._directions[count]
+
+
+class PatternSearch:
+    """The search for one pair's local patterns, at any level."""
+
+    def __init__(self, analysis: PairAnalysis, pair: Pair, seed: tuple[int, ...]) -> None:
+        self._analysis = analysis
+        self._pair = pair
+        self._seed = seed
+        self._widened_span = cache(analysis.widened_span)
+        self._sides: dict[int, dict[int, _Side]] = {}  # by the span's rank, and by view
+
+    def _sides_of(self, span: Span) -> dict[int, _Side]:
+        if span.rank not in self._sides:
+            bases = zip(self._pair, (span.left, span.right), strict=True)
+            sides = {view: _Side(basis, span.values, self._seed) for view, basis in bases}
+            self._sides[span.rank] = sides
+        return self._sides[span.rank]
+
+    def _best_on(
+        self, span: Span, views: Pair, level: Level, widening: Widening, deadline: Deadline
+    ) -> tuple[LocalPatterns, float]:
+        """Return the patterns that rounds at `views[0]` find on a span, and the best's value."""
+        view, partner = views
+        sides = self._sides_of(span)
+        bases = {each: side.basis for each, side in sides.items()}
+        wider = max(views, key=lambda each: level[each].size)
+        if rules.can_screen(level[wider]):
+            bases[wider] = sides[wider].screened_basis
+        x, y = (level[each].on(bases[each].vectors.shape[1]) for each in views)
+        screened = Span(bases[view], span.values, bases[partner])
+        directions = _with_signs(sides[view].directions(widening.n_rounds), x, y)
+        rounds = best_rounds(screened, x, y, directions, widening.n_candidates, deadline)
         best = rounds.values[0]
         rounds = rounds.take(best - rounds.values <= rules.HOPELESS_GAP * abs(best))
-        weights = rounds.left @ span.left.vectors
-        x.project(weights)
-        found.append(
-            LocalPatterns(view=view, partner=partner, span=span, rounds=rounds, weights=weights)
+        weights = rounds.left @ sides[view].basis.vectors
+        partner_gradients = rounds.right @ sides[partner].basis.vectors
+        columns = {
+            view: _near_supports(weights.copy(), level[view]),
+            partner: _near_supports(partner_gradients, level[partner]),
+        }
+        level[view].project(weights)
+        patterns = LocalPatterns(
+            view=view, partner=partner, rank=span.rank, weights=weights, columns=columns
         )
-        best_value = max(best_value, best)
-        if span.rank < rank:  # there is no wider one
-            break
-    return found
+        return patterns, best
+
+    def find(self, level: Level, widening: Widening, deadline: Deadline) -> list[LocalPatterns]:
+        """Return the patterns on each wider span that the spectrum calls for: often none."""
+        # The narrower view's variables take fewer rounds to cover.
+        view, partner = sorted(self._pair, key=lambda each: (level[each].is_free, level[each].size))
+        x = level[view]
+        y = level[partner]
+        span = self._analysis.span
+        leading = span if view == self._pair[0] else span.T
+        best_value = algorithm_1(leading, x, y, _with_signs(np.eye(span.rank), x, y)).values.max()
+        found = []
+        for rank in widening.ranks:
+            if span.values[-1] <= best_value or deadline.passed:
+                break
+            wider = self._widened_span(rank)
+            if wider is None:
+                break
+            span = wider
+            patterns, value = self._best_on(span, (view, partner), level, widening, deadline)
+            found.append(patterns)
+            best_value = max(best_value, value)
+            if span.rank < rank:  # there is no wider one
+                break
+        return found

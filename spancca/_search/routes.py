@@ -19,7 +19,7 @@ def find_paths(
 ) -> list[list[Found]]:
     """Return what `search.paths` does, from working sets for the levels that gain by them."""
     widening_deadline = deadline.share(rules.WIDENING_SHARE)
-    patterns = [search.local_patterns(objectives[-1], level, widening_deadline) for level in levels]
+    patterns = search.local_patterns(objectives[-1], levels, widening_deadline)
     indices_by_kinds: dict[Kinds, list[int]] = {}
     for index, level in enumerate(levels):
         kinds = kinds_for(search, objectives[-1], level, patterns[index])

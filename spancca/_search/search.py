@@ -5,8 +5,10 @@ A level is one constraint for each view, and a path is a sequence of levels.
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cache, partial
+
+import numpy as np
 
 from .._constraints import Level
 from .._linalg.metric import LARGEST_WHITENING, ridge_directions, whitened
@@ -17,7 +19,7 @@ from . import effort as rules
 from .algorithm1 import sample, winner
 from .effort import Effort
 from .landscape import Landscape, Starts
-from .local_patterns import LocalPatterns, find_local_patterns
+from .local_patterns import LocalPatterns, PatternSearch
 from .objective import Objective, Pair, Solution
 from .refinement import as_start, dense_optimum, refine
 from .starts import PairAnalysis, ready_for_rounds, single_variable_starts
@@ -31,6 +33,8 @@ class Found:
     rank: int
     n_rounds: int
     runner_up: Starts
+    # Of each view that was searched on a working set: that set's columns.
+    columns: Mapping[int, np.ndarray] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -93,18 +97,18 @@ class Search:
         return {pair: analysis.span for pair, analysis in self.analyses.items()}
 
     def local_patterns(
-        self, objective: Objective, level: Level, deadline: Deadline
-    ) -> list[LocalPatterns]:
-        """Return the local patterns of each pair whose leading span may miss the best solution."""
-        if not self._is_sampled:
-            return []
-        found = []
+        self, objective: Objective, levels: Sequence[Level], deadline: Deadline
+    ) -> list[list[LocalPatterns]]:
+        """Return each level's local patterns, in the pairs whose leading span may miss the best."""
+        by_level: list[list[LocalPatterns]] = [[] for _ in levels]
         for pair, analysis in self.analyses.items():
-            if analysis.span.rank < rules.RANK:  # it is all of A
+            if not self._is_sampled or analysis.span.rank < rules.RANK:  # then it is all of A
                 continue
-            if widening := rules.widening(objective, pair, level, self.options):
-                found += find_local_patterns(analysis, pair, level, widening, self.seed, deadline)
-        return found
+            pattern_search = PatternSearch(analysis, pair, self.seed)
+            for level, found in zip(levels, by_level, strict=True):
+                if widening := rules.widening(objective, pair, level, self.options):
+                    found += pattern_search.find(level, widening, deadline)
+        return by_level
 
     def _spans_to_sample(self, objective: Objective) -> dict[Pair, Span]:
         """Return each pair's span: under shrinkage, that of ridge CCA's weights if it is cheap."""
@@ -220,7 +224,7 @@ class Search:
         else:
             best, runner_up = self._refine(landscape, starts, best, effort, deadline)
         ranks = [self.analyses[pair].span.rank for pair in spans]
-        rank = max(ranks + [each.span.rank for each in patterns], default=0)
+        rank = max(ranks + [each.rank for each in patterns], default=0)
         return Found(solution=best, rank=rank, n_rounds=sampled.n_rounds, runner_up=runner_up)
 
     def _path(

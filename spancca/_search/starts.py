@@ -44,7 +44,7 @@ class PairAnalysis:
         self._read = np.arange(0)  # the rows of the tall A that were scanned
         self._row_strengths = np.zeros((2, 0), np.float32)  # of those
         self._column_strengths = np.zeros((2, self._tall.shape[1]), np.float32)  # in those
-        self._widened_spans: dict[int, Span | None] = {}  # by rank
+        self._wider_span: Span | None = None  # if it came from the same passes as the leading one
         self._last_request: tuple[Projector, Projector, float] | None = None
         # A's largest singular value, or if no span is needed, a bound on it.
         norm = self.span.values[0] if is_sampled else np.linalg.norm(operator.rows(slice(None)))
@@ -55,6 +55,7 @@ class PairAnalysis:
         options = self._options
         shares_a_pass = options.rough_span and not self.operator.has_cheap_passes
         if shares_a_pass and (wider := self.widened_span(rules.WIDER_RANK)):
+            self._wider_span = wider
             span = wider.truncated(rules.RANK)
         else:
             span = leading_span(self.operator, options.rank or rules.RANK, rough=options.rough_span)
@@ -62,14 +63,13 @@ class PairAnalysis:
 
     def widened_span(self, rank: int) -> Span | None:
         """Return a rough span of at most this rank, or None if there is no memory for it."""
-        if rank not in self._widened_spans:
-            length = sum(self.operator.shape)
-            allowed = min(rank, max(rules.LARGEST_SPAN // length, rules.RANK))
-            span = None
-            if can_afford(12 * allowed * length):  # in float64, and again in float32
-                span = leading_span(self.operator, allowed, rough=True)
-            self._widened_spans[rank] = span
-        return self._widened_spans[rank]
+        if rank == rules.WIDER_RANK and self._wider_span is not None:
+            return self._wider_span
+        length = sum(self.operator.shape)
+        allowed = min(rank, max(rules.LARGEST_SPAN // length, rules.RANK))
+        if not can_afford(12 * allowed * length):  # in float64, and again in float32
+            return None
+        return leading_span(self.operator, allowed, rough=True)
 
     @property
     def is_noise(self) -> bool:

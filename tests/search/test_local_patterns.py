@@ -12,8 +12,9 @@ from scipy import sparse
 import spancca
 from benchmarks.common import local_patterns
 from spancca import L1, Groups, Segments, Sparse, fit
+from spancca._constraints.sparse import sparse_projector
 from spancca._data import preprocess
-from spancca._search import starts
+from spancca._search import effort, starts
 from spancca.kernels._clusters import pick_distinct
 from studies.local_patterns import many_starts
 
@@ -57,6 +58,15 @@ def test_shrinkage_beats_the_best_fit_to_any_one_stretch():
         for stretch in np.split(np.arange(1200), 24)
     ]
     assert fit(X, Y, 40, 80, shrinkage=0.5).objective[0] >= 0.999 * max(within)
+
+
+@pytest.mark.parametrize("counts", [(3, 3), (10, 40), (80, 200)])
+def test_rounds_on_the_variables_of_high_leverage_find_what_those_on_all_do(counts, monkeypatch):
+    X, Y = local_patterns(100, 1200, 20_000)
+    assert effort.can_screen(sparse_projector(20_000, counts[1]))
+    screened = fit(X, Y, *counts)
+    monkeypatch.setattr(effort, "can_screen", lambda _: False)
+    assert screened.rank > 8 and screened.objective >= 0.999 * fit(X, Y, *counts).objective
 
 
 def test_later_components():
