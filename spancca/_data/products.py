@@ -33,11 +33,17 @@ def _held_product(x: np.ndarray, y: np.ndarray) -> np.ndarray:
 
 def _held_gram(views: Sequence[HeldView], kind: type) -> np.ndarray:
     """Return `joint_gram`, as a sum over runs of samples that the threads share."""
-    n_variables = sum(view.n_variables for view in views)
+    places = places_of([view.n_variables for view in views])
+    n_variables = places[-1].stop
 
     def multiply(run: slice) -> np.ndarray:
-        block: np.ndarray = np.concatenate([view.values[:, run] for view in views], dtype=kind)
-        return np.asarray(block @ block.T)
+        blocks: list[np.ndarray] = [np.asarray(view.values[:, run], kind) for view in views]
+        product: np.ndarray = np.empty((n_variables, n_variables), kind)
+        for i, j in combinations_with_replacement(range(len(views)), 2):
+            np.matmul(blocks[i], blocks[j].T, out=product[places[i], places[j]])
+            if i != j:
+                product[places[j], places[i]] = product[places[i], places[j]].T
+        return product
 
     gram = np.zeros((n_variables, n_variables))
     runs = slices(views[0].n_samples, max(BLOCK_ELEMENTS // n_variables, _SHORTEST_RUN))
