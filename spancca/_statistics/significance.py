@@ -1,6 +1,6 @@
 """The p-values of a validation: of each component, and of each view."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
@@ -20,6 +20,8 @@ from .permutation import COUNTS, default_grid
 from .testing import Untested, run_tests
 from .tuning import Tuner
 from .variants import Variant
+
+_Prepare = Callable[[], Sequence[Prepared]]
 
 _COUNTS = 1, *COUNTS  # among thousands of variables, one strong pair is lost in any longer list
 
@@ -96,27 +98,27 @@ class Significance:
         return np.array([[min(len(own) * min(own), 1) if own else 1.0] for own in tested])
 
     def _by_held_out_scores(
-        self, result: MultiResult, prepared: Sequence[Prepared], scores: np.ndarray
+        self, result: MultiResult, prepare: _Prepare, scores: np.ndarray
     ) -> np.ndarray:
         """Return each view's p-values, (n_views, n_components)."""
         problem = self.dependence.tested
-        scores = without_earlier_factors(problem, result, prepared, scores)
+        scores = without_earlier_factors(problem, result, prepare(), scores)
         views = range(len(problem.names))
         return np.array([view_pvalues(problem, scores, i, self.dependence.orders) for i in views])
 
     def pvalues(
-        self, result: MultiResult, prepared: Sequence[Prepared], scores: np.ndarray
+        self, result: MultiResult, prepare: _Prepare, scores: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
         """Return the p-values of the components, and of each view, (n_views, n_components).
 
-        `result` is the fit on the `prepared` views, and `scores` are the held-out ones.
+        `result` is the fit on the views that `prepare` returns, and `scores` are the held-out ones.
         """
         problem = self.dependence.permuted
         scheme = self.dependence.scheme
         n_views = len(problem.names)
         is_one_link = len(problem.design) == 1
         if scheme is None:
-            by_view = self._by_held_out_scores(result, prepared, scores)
+            by_view = self._by_held_out_scores(result, prepare, scores)
             overall = _combined(by_view, is_one_link)
         else:
             is_fixed = self.tuner.has_fixed_components
@@ -124,12 +126,12 @@ class Significance:
             overall = self._permute(problem, plans, self._variants(), self.options)
             if scheme.given is None and self.dependence.margin:
                 # Moving a stretch breaks the series, so every permutation fits worse.
-                by_view = self._by_held_out_scores(result, prepared, scores)
+                by_view = self._by_held_out_scores(result, prepare, scores)
                 overall = np.maximum(overall, _combined(by_view, is_one_link))
             elif is_one_link:
                 by_view = overall
             elif scheme.given is None:
-                by_view = self._by_held_out_scores(result, prepared, scores)
+                by_view = self._by_held_out_scores(result, prepare, scores)
             else:  # a held-out sample's neighbours may have been among the training ones
                 by_view = self._by_pairs(plans)
         overall = np.maximum.accumulate(np.minimum(overall, 1))

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -117,17 +118,18 @@ class Validator:
         problem = dependence.tested
         scores = held_out.scores
         n_tested = scores.shape[-1]
-        prepared = problem.prepare(replace(options, **best.variant), hold=False)
+        prepare = partial(problem.prepare, replace(options, **best.variant), hold=False)
         options = replace(options, n_components=n_tested, certify=False)
         significance = Significance(dependence=dependence, tuner=self.tuner, options=options)
         with step(0.6 if self.may_stop_early else 0.9, "permutations"):
-            pvalue, by_view = significance.pvalues(result, prepared, scores)
+            pvalue, by_view = significance.pvalues(result, prepare, scores)
         is_significant = pvalue <= SIGNIFICANT
         followed = follow_the_fit(
             dependence.fitted, held_out, result, best, is_significant, options
         )
         partners = _comparable(followed.held_out, dependence).scores
         with step(0.5, "testing variables"):
+            prepared = prepare()  # no sooner, since the steps above make copies of their own
             qvalues, correlations = _variables(dependence, result, partners, by_view, prepared)
         # A component that its constraints kept from turning still falls with the outcome.
         correlations = [own * outcome_signs(result)[:n_tested] for own in correlations]
