@@ -12,7 +12,7 @@ import numpy as np
 from .._constraints import Plan
 from .._data.scoring import unit_columns
 from .._data.tables import MIN_SAMPLES
-from .._pipeline import Problem
+from .._pipeline import Problem, Training
 from .._results.core import MultiResult
 from .._results.signs import with_signs
 from .._runtime.options import Options
@@ -88,10 +88,12 @@ def steady_choice(
     that is left to fixed counts, if those score nearly as well. The `anchors` are an entry with a
     few variables and one with dozens: so far apart that luck seldom decides between them.
     """
+    entries = curve.trials.entries
+    options = replace(options, executor=None, **entries[curve.best].variant)  # the anchors' too
+    training = Training.of(problem, options, min(problem.shrinkages(options)))
 
     def fit(number: int) -> MultiResult:
-        entry = curve.trials.entries[number]
-        return quiet_fit(problem, entry.plan, replace(options, **entry.variant))
+        return quiet_fit(problem, entries[number].plan, options, training=training)
 
     result = fit(curve.best)
     if anchors is None:
