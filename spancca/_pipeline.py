@@ -40,6 +40,7 @@ class Problem:
     outcome: Outcome | None = None  # if there is one, it is the last table
     is_pair: bool = False  # it came through the two-view functions
     classifies_with_covariates: bool = False  # and not from the adjusted views alone
+    whole_cost: float = 0.0  # if the tables are some columns of wider ones: `Fit.cost` on those
 
     @classmethod
     def of_pair(cls, samples: Samples) -> "Problem":
@@ -114,6 +115,7 @@ class Fit:
     components: Sequence[Component]
     plan: Plan
     unit: float  # values and bounds are this much larger in the caller's terms
+    cost: float = 0.0  # the multiply-adds of the objective's largest product, where it is known
 
     @property
     def is_selective(self) -> bool:
@@ -199,6 +201,7 @@ def fit_plans(
     prepared = training.prepared
     views = training.views
     unshrunk = linked(prepared, views, problem.design, options.block_scaling)
+    unshrunk = replace(unshrunk, whole_cost=problem.whole_cost)
     covariances = [Covariance(view) for view in views]
     objectives = [shrunk(unshrunk, prepared, covariances, by_view) for by_view in shrinkages]
     if not options.is_resample:
@@ -211,7 +214,7 @@ def fit_plans(
     else:
         found = (climb_from(guide, *task, deflation, deadline) for task in tasks)
     fits = [
-        Fit(components=components, plan=plan, unit=objective.unit)
+        Fit(components=components, plan=plan, unit=objective.unit, cost=objective.cost)
         for (objective, plan), components in zip(tasks, found, strict=True)
     ]
     return prepared, fits

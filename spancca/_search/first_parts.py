@@ -25,8 +25,8 @@ def _is_promising(search: Search, objective: Objective, patterns: Sequence[Local
     """Whether steps on all variables are dear enough, and a working set loses nothing."""
     options = search.options
     if objective.metrics is not None:
-        views = [metric.covariance.view for metric in objective.metrics]
-        return options.refine and any(view.n_stored > rules.COMPILED_COST for view in views)
+        costs = [metric.covariance.view.n_stored for metric in objective.metrics]
+        return options.refine and max(objective.whole_cost, *costs) > rules.COMPILED_COST
     if options.n_rounds or not options.rough_span:  # those were asked for on all variables
         return False
     if objective.cost <= rules.LEAST_COST_FOR_A_SET:

@@ -59,7 +59,7 @@ class Restriction:
             sizes=tuple(part.size for part in self.parts),
             operators=operators,
             metrics=metrics,
-            whole_cost=objective.cost,
+            whole_cost=max(objective.cost, objective.whole_cost),
         )
 
     def level(self, whole: Level) -> Level:

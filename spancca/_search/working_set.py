@@ -152,8 +152,11 @@ class WorkingSet:
             part.lifted([found.solution.weights[view] for found in self.found.values()])
             for view, part in enumerate(self.restriction.parts)
         ]
+        parts = enumerate(self.restriction.parts)
+        columns = {view: part.columns for view, part in parts if isinstance(part, Columns)}
         paths: list[list[Found]] = [[] for _ in self.restriction.objectives]
         for row, (place, found) in enumerate(self.found.items()):
             solution = replace(found.solution, weights=tuple(own[row] for own in by_view))
-            paths[place.objective].append(replace(found, solution=solution, runner_up={}))
+            lifted = replace(found, solution=solution, runner_up={}, columns=columns)
+            paths[place.objective].append(lifted)
         return paths

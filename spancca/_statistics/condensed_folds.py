@@ -1,6 +1,6 @@
 """Condense the training samples of a tall problem's splits once, for all the grids to come."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -12,6 +12,7 @@ from .._pipeline import Problem, Training, condensing_kind
 from .._runtime.checks import DegenerateError
 from .._runtime.options import Options
 from .._runtime.slicing import places_of
+from .narrowing import SearchedColumns
 from .resampling import run_resamples, work_per_cell
 from .splits import Split
 
@@ -26,11 +27,15 @@ def _are_folds(splits: Sequence[Split], n_samples: int) -> bool:
 
 
 class CondensedFolds:
-    """Keeps them by the options that they depend on."""
+    """Keeps them by the options that they depend on.
+
+    `searched` keeps what the first grid searched of each view, by the split's number and variant.
+    """
 
     def __init__(self, problem: Problem, splits: Sequence[Split]) -> None:
         self.problem = problem
         self.splits = splits
+        self.searched: dict[tuple[int, str], Mapping[int, SearchedColumns]] = {}
         self._kept: dict[tuple[object, ...], Sequence[Training | None]] = {}
 
     def _together(self, options: Options) -> list[Training] | None:

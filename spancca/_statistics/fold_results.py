@@ -1,7 +1,7 @@
 """Fit a grid on training folds, and measure each fit on held-out samples."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 
 import numpy as np
@@ -12,6 +12,7 @@ from .._runtime.options import Options
 from .._runtime.slicing import slices
 from .condensed_folds import CondensedFolds
 from .fold import Fold
+from .narrowing import SearchedColumns, narrowed, searched_columns
 from .resampling import for_resamples, run_resamples, work_per_cell
 from .scorers import FoldScorer
 from .variants import Family, Variant, grid_order, group_variants
@@ -25,6 +26,7 @@ class FoldResult:
     n_selected: np.ndarray  # (n_fits, n_views); NaN if nothing could be fitted
     n_found: np.ndarray  # (n_fits,): the components that the training samples could give
     leading_scores: np.ndarray  # (n_fits, n_test): of the first component, in the first view
+    searched: Mapping[int, SearchedColumns] = field(default_factory=dict)  # by view
 
 
 def _measured(fold: Fold, scorer: FoldScorer) -> FoldResult:
@@ -38,6 +40,7 @@ def _measured(fold: Fold, scorer: FoldScorer) -> FoldResult:
         n_selected=np.array(n_selected),
         n_found=np.array([len(fit.components) for fit in fold.fits]),
         leading_scores=fold.test_scores[0][:, :, 0].T,
+        searched=searched_columns(fold.fits),
     )
 
 
@@ -77,6 +80,8 @@ class _Task:
     tests: Sequence[np.ndarray]
     training: Training | None
     family: Family
+    searched: Mapping[int, SearchedColumns]  # by an earlier grid, on these rows
+    keys: list[tuple[int, str]]  # of its variants, in `CondensedFolds.searched`
 
 
 def _score_task(
@@ -85,6 +90,8 @@ def _score_task(
     task = tasks[number]
     options = task.family.options
     shrinkages = task.family.shrinkages
+    if task.searched and task.training is None and not options.block_scaling:
+        problem, plans = narrowed(problem, plans, task.searched)
     return score_fold(
         problem, task.train, task.tests, plans, scorer, options, shrinkages, task.training
     )
@@ -117,15 +124,26 @@ def score_grid(
     problem = folds.problem
     families = group_variants(problem, variants, for_resamples(options))
     trainings = [folds.trainings(each.options, min(map(min, each.shrinkages))) for each in families]
-    tasks = [
-        _Task(train=folds.splits[number][0], tests=rows, training=own[number], family=family)
-        for number, rows in tests.items()
-        for family, own in zip(families, trainings, strict=True)
-    ]
+    tasks = []
+    for number, rows in tests.items():
+        for family, own in zip(families, trainings, strict=True):
+            keys = [(number, repr(variants[place])) for place in family.numbers]
+            task = _Task(
+                train=folds.splits[number][0],
+                tests=rows,
+                training=own[number],
+                family=family,
+                searched=folds.searched.get(keys[0], {}) if len(keys) == 1 else {},
+                keys=keys,
+            )
+            tasks.append(task)
     shrinkages = [min(by_view) for family in families for by_view in family.shrinkages]
     run = partial(_score_task, problem, tasks, plans, scorer)
     cell_work = work_per_cell(shrinkages, is_refit=True)
     results = list(run_resamples(run, len(tasks), "folds", problem, options, cell_work))
+    for task, (result, *_) in zip(tasks, results, strict=True):
+        for key in task.keys:
+            folds.searched.setdefault(key, result.searched)
     return [
         [_in_grid_order(by_family, families) for by_family in zip(*results[own], strict=True)]
         for own in slices(len(tasks), len(families))
