@@ -64,12 +64,13 @@ def _good_anchors(
 
     A few variables may hold all of a local pattern, which only their own score can show. But they
     measure a broad pattern poorly, so they need agree only roughly, and they never displace a
-    pattern that `is_steady` over the folds.
+    pattern that `is_steady` over the folds and takes more variables than they have in every view.
     """
     trials = curve.trials
     z = fisher_z(trials.skill) * np.sqrt(curve.n_samples)
     is_eligible = (z >= _CLEAR_LINK) & (trials.n_weights < trials.n_weights[curve.best])
-    if is_eligible[few] and not is_steady and curve.may_reach(trials.skill[curve.best])[few]:
+    is_broad = is_steady and (trials.n_selected[curve.best] > trials.n_selected[few]).all()
+    if is_eligible[few] and not is_broad and curve.may_reach(trials.skill[curve.best])[few]:
         yield few, _RELATED
     if is_eligible[dozens] and curve.kept(trials.n_selected[[dozens]]) >= KEPT:
         yield dozens, _NEARLY_EQUAL
