@@ -3,13 +3,12 @@
 import os
 import sys
 import threading
-import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from contextvars import ContextVar
 from functools import cache
-from typing import NamedTuple, TypeVar
+from typing import TypeVar
 
 import numba
 
@@ -21,7 +20,6 @@ Output = TypeVar("Output")
 # Work is counted in array elements touched. Below these, waking threads costs more than it saves.
 _WORK_FOR_PRANGE = 1_000_000
 _WORK_FOR_POOL = 4_000_000
-_OWN_SPIN = 0.05  # seconds for which our own idle threads may look busy after a launch
 
 _n_jobs: ContextVar[int | None] = ContextVar("n_jobs", default=None)
 
@@ -44,12 +42,6 @@ def _start_numba_threads() -> None:
         multiprocessing.set_start_method(None, force=True)
 
 
-class _Reading(NamedTuple):
-    thread: int  # that read the clocks
-    time: float
-    others_time: float  # processor seconds that all other threads have used
-
-
 class _Process:
     """State that all threads of one process share."""
 
@@ -58,26 +50,6 @@ class _Process:
         self.prange_is_fatal = forked and _layer() == "omp"
         # The workqueue layer aborts the interpreter on concurrent launches.
         self.launch_lock = threading.RLock()
-        self.last_launch = -_OWN_SPIN
-        self._last_reading = _Reading(thread=0, time=0.0, others_time=0.0)
-
-    def n_busy_threads(self) -> int:
-        """How many other threads have run flat out since this thread last asked.
-
-        For a tenth of a second after the host's own BLAS call, BLAS's threads spin. Ours would
-        share a core, and wait a whole time slice for each other at the end of every launch.
-        """
-        last = self._last_reading
-        now = _Reading(
-            thread=threading.get_ident(),
-            time=time.perf_counter(),
-            others_time=time.process_time() - time.thread_time(),
-        )
-        self._last_reading = now
-        was_own_spin = last.time < self.last_launch + _OWN_SPIN
-        if now.thread != last.thread or was_own_spin or now.time <= last.time:
-            return 0
-        return max(round((now.others_time - last.others_time) / (now.time - last.time)), 0)
 
 
 def _reset_after_fork() -> None:
@@ -96,7 +68,6 @@ def thread_budget(n_jobs: int | None) -> Iterator[None]:
     """Let the enclosed work use `n_jobs` threads."""
     token = _n_jobs.set(n_jobs or _n_jobs.get())
     try:
-        _process.n_busy_threads()  # starts the clocks
         with single_threaded_blas():
             yield
     finally:
@@ -135,14 +106,11 @@ def launch(work: float, serial: Callable[[], None], parallel: Callable[[int], No
     """Call `parallel` with a number of threads if that is worthwhile and safe, else `serial`."""
     n_threads = thread_count() if work >= _WORK_FOR_PRANGE else 1
     process = _process
-    if n_threads > 1 and (n_busy := process.n_busy_threads()):
-        n_threads = min(n_threads, numba.get_num_threads() - n_busy)
     # A second caller does not wait for the lock, but runs serially.
     if n_threads > 1 and process.launch_lock.acquire(blocking=False):
         try:
             parallel(n_threads)
         finally:
-            process.last_launch = time.perf_counter()
             process.launch_lock.release()
     else:
         serial()
