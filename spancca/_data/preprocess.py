@@ -13,7 +13,7 @@ from .._runtime.slicing import slices
 from .cleaning import Cleaning, gap_filling
 from .covariates import Regression, regression
 from .lazy_views import lazy_view
-from .moments import Moments, column_moments, standardised_copy
+from .moments import Moments, StandardisedCopy, column_moments, standardised_copy
 from .samples import Samples
 from .tables import MIN_SAMPLES, SMALL_TABLE, Table
 from .views import HeldView, MappedView, Merging, Placement, View, residuals
@@ -120,11 +120,15 @@ def _prepare_view(
     nuisance: Regression | None,
     options: Options,
     holds_classes: bool,
+    copy: StandardisedCopy | None,
 ) -> Prepared:
-    """Fill the gaps, remove the covariates, learn the scale, and then clip and centre again."""
+    """Fill the gaps, remove the covariates, learn the scale, and then clip and centre again.
+
+    A `copy` has been through all passes already, and so it gives the moments and the view.
+    """
     table = raw
     cleaning = None
-    moments = column_moments(raw, options.missing)
+    moments = column_moments(raw, options.missing) if copy is None else copy.raw
     has_gaps = moments.has_gaps
     if has_gaps and nuisance is not None:
         cleaning = gap_filling(raw, moments.mean, nuisance)
@@ -145,12 +149,16 @@ def _prepare_view(
         scale = reciprocal(columns.spread) if options.standardize else varies / unit
     if options.clip is not None:  # the scale stays, so a column that is one spike fades
         cleaning = _clipping(columns, nuisance, options.clip)
-        table = cleaning.apply(raw, design)
-        columns = _measure(table, column_moments(table, options.missing), nuisance)
+        if copy is None:
+            table = cleaning.apply(raw, design)
+        moments = column_moments(table, options.missing) if copy is None else copy.clipped
+        columns = _measure(table, moments, nuisance)
     view = lazy_view(table, columns.centre, scale, columns.has_gaps)
-    if nuisance is not None:
+    if copy is not None:
+        view = HeldView(copy.rows)
+    elif nuisance is not None:
         view = MappedView(view, residuals(nuisance.basis))
-    k = view.n_samples
+    k = raw.shape[0]
     magnitude = columns.raw_spread
     if table.is_sparse:  # centred only after its products are taken
         magnitude = np.hypot(magnitude, np.minimum(np.abs(columns.centre), magnitude * k**0.5))
@@ -189,30 +197,16 @@ def _nuisance(design: np.ndarray | None, k: int, options: Options) -> Regression
     return nuisance if n_taken else None
 
 
-def _plainly_prepared(table: Table, merging: Merging | None, options: Options) -> Prepared | None:
-    """Return what `_prepare_view` would, as a dense copy, if one pass is enough for that."""
+def _one_pass_copy(
+    table: Table, merging: Merging | None, options: Options
+) -> StandardisedCopy | None:
+    """Return the table's standardised copy and its moments, if one pass is enough for both."""
     if not options.standardize or table.is_sparse:
         return None
-    k = table.shape[0]
-    distinct = table if merging is None else table.take(merging.firsts)
-    copies = np.ones(k) if merging is None else merging.copies.astype(np.float64)
-    copy = standardised_copy(distinct, copies, options.clip)
-    if copy is None:
-        return None
-    scale = reciprocal(copy.raw.spread)
-    cleaning = None
-    if options.clip is not None:
-        cleaning = Cleaning(centre=copy.raw.mean, limit=_limits(copy.raw.spread, options.clip))
-    return Prepared(
-        table=table,
-        view=HeldView(copy.rows),
-        centre=copy.clipped.mean,
-        scale=scale,
-        unit=1.0,
-        lengths=copy.clipped.spread * scale * (k - 1) ** 0.5,
-        longest=k**0.5,
-        cleaning=cleaning,
-    )
+    if merging is None:
+        return standardised_copy(table, np.ones(table.shape[0]), options.clip)
+    distinct = table.take(merging.firsts)
+    return standardised_copy(distinct, merging.copies.astype(np.float64), options.clip)
 
 
 def _on_all_samples(view: View, present: np.ndarray | None, merging: Merging | None) -> View:
@@ -244,11 +238,11 @@ def prepare(
         )
         own_options = replace(options, clip=None, standardize=True) if i == outcome else options
         hold = (i in wanted or table.size <= SMALL_TABLE) and _can_hold(table)
-        own = None
+        copy = None
         if hold and nuisance is None and present is None and not holds_classes:
-            own = _plainly_prepared(table, samples.merging, own_options)
-        if own is None:
-            own = _prepare_view(table, design, nuisance, own_options, holds_classes)
+            copy = _one_pass_copy(table, samples.merging, own_options)
+        own = _prepare_view(table, design, nuisance, own_options, holds_classes, copy)
+        if copy is None:
             view = _on_all_samples(own.view, present, samples.merging)
             own = replace(own, view=view.held() if hold else view, present=present)
         prepared.append(own)
