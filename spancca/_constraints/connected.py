@@ -277,13 +277,14 @@ def _project_connected(
     size = rows.shape[1]
     workspace = new_workspace(size, s)
     weights = np.empty(size, np.float64)
+    kept = np.empty(rows.shape[1], np.float64)
     for task in tasks(queue, len(rows)):
         row = rows[task]
         for i in range(size):
             weights[i] = max(row[i] ** 2, 1e-300) if row[i] else 0.0
         top = select_top(row, s, np.bool_(False), workspace)
         support = _best_regions(weights, (neighbours, edges), top, s, n_regions, n_trials)
-        values[task] = keep_only(row, support)
+        values[task] = keep_only(row, support, kept)
 
 
 @dataclass(frozen=True, repr=False, eq=False)

@@ -31,6 +31,7 @@ def _project_groups(
     workspace = new_workspace(len(weights), n_groups)
     strengths = np.empty(len(weights), np.float64)
     support = np.empty(len(members), np.int64)
+    kept = np.empty(rows.shape[1], np.float64)
     for task in tasks(queue, len(rows)):
         row = rows[task]
         for group in range(len(weights)):
@@ -43,7 +44,7 @@ def _project_groups(
             for position in range(edges[group], edges[group + 1]):
                 support[count] = members[position]
                 count += 1
-        values[task] = keep_only(row, support[:count])
+        values[task] = keep_only(row, support[:count], kept)
 
 
 @dataclass(frozen=True, repr=False, eq=False)

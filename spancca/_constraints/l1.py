@@ -118,11 +118,12 @@ def _project_l1(
     size = rows.shape[1]
     workspace = new_workspace(size, s)
     gaps = np.empty(size, np.float64)
+    kept = np.empty(rows.shape[1], np.float64)
     for task in tasks(queue, len(rows)):
         row = rows[task]
         length = 1.0
         if s < size:  # moving weight to a larger entry never hurts, so the top s suffice
-            length = keep_only(row, select_top(row, s, np.bool_(False), workspace))
+            length = keep_only(row, select_top(row, s, np.bool_(False), workspace), kept)
         values[task] = length * _shrink(row, radius, gaps)
 
 

@@ -30,6 +30,7 @@ def _project_path(
     energy = np.empty(size, np.float64)  # of the best path that ends at each vertex
     previous = np.empty(size, np.int64)
     path = np.empty(size, np.int64)
+    kept = np.empty(rows.shape[1], np.float64)
     for task in tasks(queue, len(rows)):
         row = rows[task]
         end = order[0]
@@ -48,7 +49,7 @@ def _project_path(
             path[length] = end
             end = previous[end]
             length += 1
-        values[task] = keep_only(row, path[:length])
+        values[task] = keep_only(row, path[:length], kept)
 
 
 @dataclass(frozen=True, repr=False, eq=False)

@@ -53,6 +53,7 @@ def _project_sets(
     penalties = np.empty(n_sets, np.float64)
     depths = np.empty(size, np.int64)
     chosen = np.empty(n_groups, np.int64)
+    kept = np.empty(rows.shape[1], np.float64)
     for task in tasks(queue, len(rows)):
         row = rows[task]
         for i in range(size):
@@ -87,7 +88,7 @@ def _project_sets(
             if depths[i]:
                 depths[count] = i
                 count += 1
-        values[task] = keep_only(row, depths[:count])
+        values[task] = keep_only(row, depths[:count], kept)
 
 
 def _smallest_cover(

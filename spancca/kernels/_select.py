@@ -217,13 +217,16 @@ def select_top(values: np.ndarray, s: int, positive: bool, workspace: Workspace)
     return workspace.chosen[: choose_top(values, s, positive, workspace)]
 
 
-@allocating_helper
-def keep_only(values: np.ndarray, indices: np.ndarray) -> float:
-    """Zero all entries but these, scale to unit length, and return the length they had."""
-    kept = np.empty(len(indices), np.float64)
+@helper
+def keep_only(values: np.ndarray, indices: np.ndarray, workspace: np.ndarray) -> float:
+    """Zero all entries but these, scale to unit length, and return the length they had.
+
+    `workspace` has room for a float64 for each of the `indices`.
+    """
+    kept = workspace[: len(indices)]
     largest = 0.0
     for position in range(len(indices)):
-        kept[position] = values[indices[position]]
+        kept[position] = values[np.uint64(indices[position])]
         largest = max(largest, abs(kept[position]))
     for i in range(len(values)):
         values[i] = 0.0
@@ -234,7 +237,7 @@ def keep_only(values: np.ndarray, indices: np.ndarray) -> float:
         kept[position] *= lift
     length = math.sqrt(sum_of_squares(kept))
     for position in range(len(indices)):
-        values[indices[position]] = kept[position] / length
+        values[np.uint64(indices[position])] = kept[position] / length
     return length / lift
 
 
@@ -243,18 +246,8 @@ def project_top(values: np.ndarray, s: int, positive: bool, workspace: Workspace
     """Overwrite a with the best unit vector u of at most s nonzeros, and return a'u."""
     count = choose_top(values, s, positive, workspace)
     if count:
-        chosen = workspace.chosen
-        kept = doubles_at(data_address(workspace.band), (count,))  # the band has served
-        is_tiny = abs(values[chosen[0]]) < 1e-140 and sum_of_squares(values) < 1e-250
-        lift = 1e200 if is_tiny else 1.0  # or the squares would underflow
-        for position in range(count):
-            kept[position] = lift * values[np.uint64(chosen[position])]
-        for i in range(len(values)):
-            values[i] = 0.0
-        length = math.sqrt(sum_of_squares(kept))
-        for position in range(count):
-            values[np.uint64(chosen[position])] = kept[position] / length
-        return length / lift
+        spare = doubles_at(data_address(workspace.band), (count,))  # the band has served
+        return keep_only(values, workspace.chosen[:count], spare)
     # Nothing can gain, so lose the least.
     best = 0
     value = values[0]
