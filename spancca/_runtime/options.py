@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field, fields
 from difflib import get_close_matches
 from functools import lru_cache, partial
 from typing import Any, Literal
@@ -25,63 +25,6 @@ from .threads import thread_budget
 
 _ENDLESS_ROUNDS = 10**11  # a day's work at the least
 _LEAST_SHRINKAGE = 1e-12  # less would drown in the rounding of the covariances
-
-
-@dataclass(frozen=True)
-class Options:
-    """The keyword options and their defaults. `rng` is the integer drawn from the caller's."""
-
-    n_components: int = 1
-    shrinkage: Shrinkage = 1.0
-    clip: float | None = None
-    rank: int | None = None
-    n_rounds: int | None = None
-    refine: bool = True
-    certify: bool | Literal["exact"] = False
-    standardize: bool = True
-    missing: Literal["raise", "mean"] = "raise"
-    join: Literal["exact", "inner", "outer"] = "exact"
-    deflation: Literal["scores", "projection", "hotelling"] = "scores"
-    block_scaling: bool = False
-    calibrate: bool = True
-    time_limit: float | None = None
-    rng: int = 0
-    n_jobs: int | None = None
-    executor: Executor | None = None
-    progress: bool | None = None
-    # Not the caller's to set: one of many fits, whose weights nobody sees.
-    is_resample: bool = False
-    # Nor this: a resample whose every search may be as light as one with a neighbour to start from.
-    has_few_starts: bool = False
-
-    @property
-    def rough_span(self) -> bool:
-        """Whether the span only seeds the refinement, with no rank asked for."""
-        return self.refine and self.rank is None
-
-    def shrinkages(self, names: Sequence[Any]) -> list[float]:
-        """One for each of the named views."""
-        given = self.shrinkage
-        if isinstance(given, Mapping):
-            if unknown := [name for name in given if name not in names]:
-                raise ValueError(f"shrinkage names no view in {some(unknown)}: use {some(names)}")
-            return [given.get(name, 1.0) for name in names]
-        if not isinstance(given, Sequence):
-            return [given] * len(names)
-        if len(given) != len(names):
-            raise ValueError(
-                f"shrinkage has {len(given)} values for {len(names)} views: pass one number, or "
-                "one for each view"
-            )
-        return list(given)
-
-    @contextmanager
-    def running(self) -> Iterator[None]:
-        with thread_budget(self.n_jobs), progress_scope(self.progress):
-            yield
-
-
-DEFAULTS = Options()
 
 
 def check_n_jobs(name: str, value: Any) -> int:
@@ -120,26 +63,83 @@ def _draw_seed(rng: Any) -> int:
 
 _seed_of_integer = lru_cache(maxsize=64)(_draw_seed)  # a generator costs 2% of a small fit
 
-_CHECKS: dict[str, Callable[[str, Any], Any]] = {
-    "n_components": check_count,
-    "shrinkage": _check_shrinkage,
-    "clip": partial(check_between, low=0),
-    "rank": check_count,
-    "n_rounds": check_count,
-    "refine": check_flag,
-    "certify": partial(check_choice, choices=(False, True, "exact")),
-    "standardize": check_flag,
-    "missing": partial(check_choice, choices=("raise", "mean")),
-    "join": partial(check_choice, choices=("exact", "inner", "outer")),
-    "deflation": partial(check_choice, choices=("scores", "projection", "hotelling")),
-    "block_scaling": check_flag,
-    "calibrate": check_flag,
-    "time_limit": partial(check_between, low=0),
-    "rng": lambda _, rng: _seed_of_integer(rng) if type(rng) is int else _draw_seed(rng),
-    "n_jobs": check_n_jobs,
-    "executor": _check_executor,
-    "progress": check_flag,
-}
+
+def _check_seed(name: str, rng: Any) -> int:
+    return _seed_of_integer(rng) if type(rng) is int else _draw_seed(rng)
+
+
+def _check_positive(name: str, value: Any) -> float:
+    return check_between(name, value, low=0)
+
+
+def _option(default: Any, check: Callable[[str, Any], Any]) -> Any:
+    """Return a field of `Options`. `check` takes the name and the caller's value, and returns one."""
+    return field(default=default, metadata={"check": check})
+
+
+def _choice(*choices: Any) -> Any:
+    """Return a field of `Options` that takes one of these values, by default the first."""
+    return _option(choices[0], partial(check_choice, choices=choices))
+
+
+@dataclass(frozen=True)
+class Options:
+    """The keyword options, each with its default and its check. `rng` is the integer drawn from the caller's."""
+
+    n_components: int = _option(1, check_count)
+    shrinkage: Shrinkage = _option(1.0, _check_shrinkage)
+    clip: float | None = _option(None, _check_positive)
+    rank: int | None = _option(None, check_count)
+    n_rounds: int | None = _option(None, check_count)
+    refine: bool = _option(True, check_flag)
+    certify: bool | Literal["exact"] = _choice(False, True, "exact")
+    standardize: bool = _option(True, check_flag)
+    missing: Literal["raise", "mean"] = _choice("raise", "mean")
+    join: Literal["exact", "inner", "outer"] = _choice("exact", "inner", "outer")
+    deflation: Literal["scores", "projection", "hotelling"] = _choice(
+        "scores", "projection", "hotelling"
+    )
+    block_scaling: bool = _option(False, check_flag)
+    calibrate: bool = _option(True, check_flag)
+    time_limit: float | None = _option(None, _check_positive)
+    rng: int = _option(0, _check_seed)
+    n_jobs: int | None = _option(None, check_n_jobs)
+    executor: Executor | None = _option(None, _check_executor)
+    progress: bool | None = _option(None, check_flag)
+    # Not the caller's to set: one of many fits, whose weights nobody sees.
+    is_resample: bool = False
+    # Nor this: a resample whose every search may be as light as one with a neighbour to start from.
+    has_few_starts: bool = False
+
+    @property
+    def rough_span(self) -> bool:
+        """Whether the span only seeds the refinement, with no rank asked for."""
+        return self.refine and self.rank is None
+
+    def shrinkages(self, names: Sequence[Any]) -> list[float]:
+        """One for each of the named views."""
+        given = self.shrinkage
+        if isinstance(given, Mapping):
+            if unknown := [name for name in given if name not in names]:
+                raise ValueError(f"shrinkage names no view in {some(unknown)}: use {some(names)}")
+            return [given.get(name, 1.0) for name in names]
+        if not isinstance(given, Sequence):
+            return [given] * len(names)
+        if len(given) != len(names):
+            raise ValueError(
+                f"shrinkage has {len(given)} values for {len(names)} views: pass one number, or "
+                "one for each view"
+            )
+        return list(given)
+
+    @contextmanager
+    def running(self) -> Iterator[None]:
+        with thread_budget(self.n_jobs), progress_scope(self.progress):
+            yield
+
+
+DEFAULTS = Options()
+_CHECKS = {each.name: each.metadata["check"] for each in fields(Options) if each.metadata}
 
 
 def checked_values(given: Mapping[str, Any], kind: type) -> dict[str, Any]:
