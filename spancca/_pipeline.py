@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ._components.deflation import Component, Deflation
-from ._components.extraction import climb_from, extract
+from ._components.extraction import climb_from, extract, require_all
 from ._constraints import Level, Plan
 from ._data.named_views import view_title
 from ._data.outcome import Outcome
@@ -105,7 +105,10 @@ class Problem:
             n_entries = tables[i].shape[1] * tables[j].shape[1]
             if hold or not is_worth_forming(n_entries, tables[i].n_stored + tables[j].n_stored):
                 to_hold |= {i, j}
-        return prepare(self.samples, options, to_hold, self.outcome_view, self.has_classes)
+        n_needed = 1 if options.is_resample else options.n_components
+        return prepare(
+            self.samples, options, to_hold, n_needed, self.outcome_view, self.has_classes
+        )
 
 
 @dataclass(frozen=True)
@@ -204,8 +207,6 @@ def fit_plans(
     unshrunk = replace(unshrunk, whole_cost=problem.whole_cost)
     covariances = [Covariance(view) for view in views]
     objectives = [shrunk(unshrunk, prepared, covariances, by_view) for by_view in shrinkages]
-    if not options.is_resample:
-        _warn_of_uneven_scales(objectives[-1], prepared, chain.from_iterable(plans))
     lengths = [each.lengths for each in prepared]
     deflation = Deflation(options.deflation, views, lengths, problem.outcome_view)
     tasks = list(product(objectives, plans))
@@ -217,4 +218,8 @@ def fit_plans(
         Fit(components=components, plan=plan, unit=objective.unit, cost=objective.cost)
         for (objective, plan), components in zip(tasks, found, strict=True)
     ]
+    if not options.is_resample:  # which may end with fewer components, and warns of nothing
+        _warn_of_uneven_scales(objectives[-1], prepared, chain.from_iterable(plans))
+        for fit in fits:
+            require_all(fit.components, options)
     return prepared, fits

@@ -32,6 +32,12 @@ def exhausted(options: Options, n_earlier: int) -> DegenerateError:
     )
 
 
+def require_all(components: Sequence[Component], options: Options) -> None:
+    """Raise an error if a fit ended with fewer components than were asked for."""
+    if len(components) < options.n_components:
+        raise exhausted(options, len(components))
+
+
 def _with_fixed_sign(solution: Solution, level: Level) -> Solution:
     """Make the first view's largest weight positive, if every constraint allows the flip."""
     magnitudes = np.abs(solution.weights[0])
@@ -112,9 +118,7 @@ class _Extraction:
             search = Search(objective, self.options, index)
             found = self._search_later(objective, search, level)
             if found is None:
-                if self.options.is_resample:
-                    break
-                raise exhausted(self.options, index)
+                break
             components.append(self._finish(objective, search, level, found, components))
         return components
 
@@ -129,7 +133,7 @@ def extract(
     """Yield the components of each objective in turn, under each plan.
 
     The objectives are as in `Search.paths`, and all fits share the search for the first component.
-    A resample ends with fewer components if it runs out, where any other fit raises an error.
+    A fit that runs out of association ends with fewer components.
     """
     first = Search(objectives[0], options, 0)
     if not first.strength:

@@ -178,7 +178,7 @@ def _prepare_view(
     )
 
 
-def _nuisance(design: np.ndarray | None, k: int, options: Options) -> Regression | None:
+def _nuisance(design: np.ndarray | None, k: int, n_needed: int) -> Regression | None:
     """Return the covariates' basis, if they have one, once k samples are known to be enough."""
     if k < MIN_SAMPLES:
         raise DegenerateError(f"a view has only {k} sample(s): pass at least {MIN_SAMPLES}")
@@ -189,9 +189,9 @@ def _nuisance(design: np.ndarray | None, k: int, options: Options) -> Regression
             f"covariates take {n_taken} degrees of freedom from {k} samples and leave too few: "
             "drop some, such as a sample ID, or add samples"
         )
-    if options.n_components > k - 1 - n_taken and not options.is_resample:
+    if n_needed > k - 1 - n_taken:
         raise DegenerateError(
-            f"n_components={options.n_components} is more than the data hold, with {k} samples: "
+            f"n_components={n_needed} is more than the data hold, with {k} samples: "
             f"pass at most {k - 1 - n_taken}"
         )
     return nuisance if n_taken else None
@@ -220,21 +220,22 @@ def prepare(
     samples: Samples,
     options: Options,
     wanted: Container[int],
+    n_needed: int,
     outcome: int | None = None,
     has_classes: bool = False,
 ) -> list[Prepared]:
     """Preprocess each table. Small ones, and the `wanted` ones that can be, become dense copies.
 
     The table at the position `outcome` is always scaled, and never clipped: its rare class is no
-    outlier.
+    outlier. Samples too few for `n_needed` components are refused.
     """
-    shared_nuisance = _nuisance(samples.design, samples.count, options)
+    shared_nuisance = _nuisance(samples.design, samples.count, n_needed)
     prepared = []
     for i, (table, present) in enumerate(zip(samples.tables, samples.present, strict=True)):
         design = samples.design_of(i)
         holds_classes = has_classes and i == outcome
         nuisance = (
-            shared_nuisance if present is None else _nuisance(design, table.shape[0], options)
+            shared_nuisance if present is None else _nuisance(design, table.shape[0], n_needed)
         )
         own_options = replace(options, clip=None, standardize=True) if i == outcome else options
         hold = (i in wanted or table.size <= SMALL_TABLE) and _can_hold(table)

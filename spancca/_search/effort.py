@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from .._constraints import Level, Projector
+from .._linalg.operator import Factored
 from .._runtime.options import Options
 from .objective import Objective, Pair
 
@@ -310,6 +311,41 @@ def shrunk_effort(
     if n_perturbed and not options.is_resample and objective.cost <= TINY_COST:
         n_perturbed = TINY_PERTURBED
     return _with_starts(Effort(n_rounds=0, n_perturbed=n_perturbed), n_starts, objective, options)
+
+
+def starts_warm(n_more_shrunk: int, n_levels: int, options: Options) -> bool:
+    """Whether a light search will do, after so many at greater shrinkages on a path of levels."""
+    if n_more_shrunk > 1 or options.has_few_starts:
+        return True
+    return n_more_shrunk > 0 and n_levels > 1 and options.is_resample
+
+
+def n_sketched_rows(n_affordable: int, options: Options) -> int:
+    """Return how many of the rows that a sketch ranks first are to be read."""
+    if options.is_resample:
+        n_affordable = max(int(n_affordable * RESAMPLE_RIVALS), MOST_SINGLES)
+    return n_affordable + MOST_SINGLES
+
+
+def uses_working_set(
+    objective: Objective, options: Options, *, is_flat: bool, has_patterns: bool
+) -> bool:
+    """Whether steps on all variables are slow enough, and a working set loses nothing."""
+    if objective.metrics is not None:
+        costs = [metric.covariance.view.n_stored for metric in objective.metrics]
+        return options.refine and max(objective.whole_cost, *costs) > COMPILED_COST
+    if options.n_rounds or not options.rough_span:  # those were asked for on all variables
+        return False
+    if objective.cost <= LEAST_COST_FOR_A_SET:
+        return False
+    # A flat span says too little of the columns, and near rivals need all of theirs.
+    needs_all_columns = is_flat or (has_patterns and objective.has_cheap_passes)
+    if needs_all_columns and not options.is_resample:
+        return False
+    return all(
+        A.is_held or (isinstance(A, Factored) and not A.has_cheap_passes)
+        for A in objective.operators.values()
+    )
 
 
 def working_width(projector: Projector) -> int:

@@ -7,7 +7,6 @@ import numpy as np
 
 from .._constraints import Level, Projector
 from .._linalg.metric import LARGEST_WHITENING
-from .._linalg.operator import Factored
 from .._runtime.memory import can_afford
 from .._runtime.progress import Deadline
 from . import effort as rules
@@ -19,26 +18,6 @@ from .search import Search
 from .starts import largest
 
 Kinds = tuple[type[Part], ...]  # one for each view
-
-
-def _is_promising(search: Search, objective: Objective, patterns: Sequence[LocalPatterns]) -> bool:
-    """Whether steps on all variables are dear enough, and a working set loses nothing."""
-    options = search.options
-    if objective.metrics is not None:
-        costs = [metric.covariance.view.n_stored for metric in objective.metrics]
-        return options.refine and max(objective.whole_cost, *costs) > rules.COMPILED_COST
-    if options.n_rounds or not options.rough_span:  # those were asked for on all variables
-        return False
-    if objective.cost <= rules.LEAST_COST_FOR_A_SET:
-        return False
-    if search.is_flat and not options.is_resample:  # then the span says too little of the columns
-        return False
-    if patterns and objective.has_cheap_passes and not options.is_resample:
-        return False  # near rivals need all their columns
-    return all(
-        A.is_held or (isinstance(A, Factored) and not A.has_cheap_passes)
-        for A in objective.operators.values()
-    )
 
 
 def _kind(objective: Objective, view: int, projector: Projector) -> type[Part]:
@@ -68,7 +47,9 @@ def kinds_for(
 ) -> Kinds:
     """Return what to keep of each view at this level."""
     whole = (Part,) * len(level)
-    if not _is_promising(search, objective, patterns):
+    if not rules.uses_working_set(
+        objective, search.options, is_flat=search.is_flat, has_patterns=bool(patterns)
+    ):
         return whole
     kinds = tuple(_kind(objective, view, projector) for view, projector in enumerate(level))
     if has_views(objective) or all(A.is_held for A in objective.operators.values()):

@@ -248,8 +248,9 @@ class Search:
             neighbour = found[near[-1]] if near and self.options.refine else None
             own_deadline = deadline.share(1 / (len(levels) - len(found)))
             same_level = [path[index] for path in more_shrunk]
-            is_warm = neighbour is not None or len(more_shrunk) > 1 or self.options.has_few_starts
-            is_warm |= bool(more_shrunk) and len(levels) > 1 and self.options.is_resample
+            is_warm = neighbour is not None or rules.starts_warm(
+                len(more_shrunk), len(levels), self.options
+            )
             found[index] = self._search_level(
                 objective,
                 level,

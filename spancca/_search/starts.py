@@ -108,9 +108,8 @@ class PairAnalysis:
         tall = self._tall
         n_affordable = max(int(tall.shape[0] * budget / tall.scan_cost), rules.MOST_SINGLES)
         if sketch_cost(tall) < rules.SKETCH_SHARE * budget:
-            if self._options.is_resample:
-                n_affordable = max(int(n_affordable * rules.RESAMPLE_RIVALS), rules.MOST_SINGLES)
-            return np.unique(self._rival_rows(long, short)[: n_affordable + rules.MOST_SINGLES])
+            n_rows = rules.n_sketched_rows(n_affordable, self._options)
+            return np.unique(self._rival_rows(long, short)[:n_rows])
         if n_affordable >= tall.shape[0]:
             return np.arange(tall.shape[0])
         return np.sort(largest(self.heaviness(self._long_side), n_affordable))

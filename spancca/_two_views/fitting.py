@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import Literal, Unpack
 
 from .._components.deflation import Deflation
-from .._components.extraction import extract
+from .._components.extraction import extract, require_all
 from .._constraints import (
     Grid,
     Plan,
@@ -258,5 +258,6 @@ def solve(
         plan = resolve_plan((sx, sy), sides, checked.n_components)
         objective = Objective(operator.shape, {(0, 1): operator}, TWO_VIEWS)
         (components,) = extract([objective], [plan], Deflation(deflation), checked, deadline)
+    require_all(components, checked)
     found = Fit(components=components, plan=plan, unit=matrix.unit)
     return as_pair(matrix_result(found, matrix.row_names, matrix.column_names))
