@@ -73,7 +73,7 @@ def _check_positive(name: str, value: Any) -> float:
 
 
 def _option(default: Any, check: Callable[[str, Any], Any]) -> Any:
-    """Return a field of `Options`. `check` takes the name and the caller's value, and returns one."""
+    """Return a field of `Options`. `check` takes a name and a value, and returns the value."""
     return field(default=default, metadata={"check": check})
 
 
@@ -84,7 +84,7 @@ def _choice(*choices: Any) -> Any:
 
 @dataclass(frozen=True)
 class Options:
-    """The keyword options, each with its default and its check. `rng` is the integer drawn from the caller's."""
+    """Each option with its default and its check. `rng` is an integer drawn from the caller's."""
 
     n_components: int = _option(1, check_count)
     shrinkage: Shrinkage = _option(1.0, _check_shrinkage)

@@ -25,8 +25,9 @@ from .._runtime.options import Options
 from .._runtime.progress import Deadline, stage
 from .._runtime.slicing import slices
 from ..kernels._clusters import cluster, pick_distinct
-from .effort import DIFFERENT_COSINE, ROUNDS, Effort
+from .effort import ROUNDS, Effort
 
+_DIFFERENT_COSINE = 0.9  # nearer directions would climb to the same optimum
 _LAUNCH_NANOSECONDS = 4e8  # by the projectors' costs; Python regains control this often
 _NEAR_TIES = 4  # rounds whose float32 values are compared again in float64
 
@@ -81,7 +82,7 @@ def _shortlist(rounds: Rounds, span: Span, n_candidates: int, fold_signs: bool) 
     if n_candidates:
         directions = rounds.left / span.values
         chosen = pick_distinct(
-            directions, rounds.values, n_candidates, DIFFERENT_COSINE, fold_signs=fold_signs
+            directions, rounds.values, n_candidates, _DIFFERENT_COSINE, fold_signs=fold_signs
         )
         return rounds.take(chosen)
     best = rounds.values.max()
@@ -139,7 +140,9 @@ def best_rounds(
             rounds = rounds.joined(algorithm_1(span, x, y, c[launch]))
     is_symmetric = x.symmetric and y.symmetric
     return rounds.take(
-        pick_distinct(rounds.right, rounds.values, count, DIFFERENT_COSINE, fold_signs=is_symmetric)
+        pick_distinct(
+            rounds.right, rounds.values, count, _DIFFERENT_COSINE, fold_signs=is_symmetric
+        )
     )
 
 

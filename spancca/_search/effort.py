@@ -1,6 +1,7 @@
-"""How hard the search tries. Every number that trades time for quality stands here.
+"""How hard the search tries: the presets of effort, and the rules that choose among them.
 
 They depend on shapes and constraints alone, never on timings, so that a seed decides the result.
+A number that only one step needs stands in that step's file.
 """
 
 import math
@@ -13,62 +14,44 @@ from .._runtime.options import Options
 from .objective import Objective, Pair
 
 RANK = 8  # of the leading span; `local_patterns` widens it where the spectrum calls for more
-SAMPLING_SHARE = 0.75  # of a time limit; refinement needs the rest
 
 # Sampling
 ROUNDS = 256  # they only have to land near each basin: refinement climbs the rest
 FEWEST_ROUNDS = 32  # four for each direction of the span
 ROUNDS_NANOSECONDS = 4e7  # costly projections get the rounds that fit in this
-DIFFERENT_COSINE = 0.9  # nearer directions would climb to the same optimum
-ROUNDS_FOR_SORTING = 1500  # sorting the span's rows costs about 500 rounds, and saves a third
 
 # Widening the span
 WIDER_RANK = 4 * RANK
 WIDEST_RANK = 4 * WIDER_RANK
-WIDENING_SHARE = 0.5  # of a time limit
-LARGEST_SPAN = 2**24  # entries; a rank of 32 for half a million columns
-DRAWN_FOR_A_ROUND = 8  # variables, of which most may be alike
 SMALL_MATRIX = 1e5  # entries; starts from single variables find its very sparse patterns
-HOPELESS_GAP = 0.5  # of the best round's objective; refinement does not make up so much
-ALIKE_COSINE = 0.7  # variables that share half their variance lead to the same pattern
 
 # Starts that the span misses
 VERY_SPARSE = 16  # so few variables can reach their optimum far from the span
-FAIRLY_SPARSE = 64  # up to here that happens too, but too rarely to pay for reading all of A
 CHEAP_SCAN = 1e8  # multiply-adds spent on A's entries for a fairly sparse view
-LONGEST_SCAN = 1e11  # and for a very sparse one: a few seconds
-SCAN_RATE = 1e10  # multiply-adds a second, on the safe side, to keep to a time limit
 STARTS_NANOSECONDS = 6e5  # costly projections get the extra starts that fit in this
-SKETCH_SHARE = 0.5  # of a scan's cost; a dearer sketch would gain too little when it prunes well
 RESAMPLE_RIVALS = 0.15  # of the rows that a fit would read; those hold nearly all strong pairs
 MOST_SINGLES = 24  # for each view; more changed no optimum on real data
 FULLY_STARTED_PAIRS = 3  # every start climbs all pairs, so more pairs share this many's starts
-MAX_PERTURBATIONS = 8  # each follows a gain, and a third gain in a row is already rare
 
 # Refinement
-MAX_ITERATIONS = 1000  # a guard; real data take tens
 STALLED = 1e-6  # relative gain of one iteration
-LIGHT_STALLED = 3e-5  # the same for a resample under shrinkage, whose last steps gain least
-LARGE_STALLED = 2e-4  # and for that of a large problem, which is not polished
-PATIENCE = 20  # a candidate stays while this many more gains like its last could make it the best
-SAME_COSINE = 0.999  # nearer candidates share their fate
+SHRUNK_RESAMPLE_STALLED = 3e-5  # relative gain; such a search's last steps gain least
+LARGE_RESAMPLE_STALLED = 2e-4  # relative gain, under shrinkage; its winner is not polished
 TOLERANCE = 1e-8  # on the winner's weights
-RESAMPLE_TOLERANCE = 1e-3  # far below what resampling itself moves them by
-LIGHT_TOLERANCE = 1e-2  # the same for a large problem, whose every step is dear
+RESAMPLE_TOLERANCE = 1e-3  # on the weights; far below what resampling itself moves them by
+LARGE_RESAMPLE_TOLERANCE = 1e-2  # on the weights; loose, since each step of a large problem is slow
 COMPILED_COST = 4e5  # multiply-adds of a product; above this, threads gain more than Python costs
-FREE_SEARCH_COST = 25_000  # and below this, a lighter search would save little but Python's time
+FREE_SEARCH_COST = 25_000  # multiply-adds of a product; below this, Python's time is most of it
 MOST_EXCHANGED = 64  # an exact exchange is cubic in the count
-WHITENED_STARTS_ORDER = 700  # whitening more samples and variables costs more than the search
 COSTLY_PROJECTIONS = 2e6  # nanoseconds for one of each view
 
 # Refinement under shrinkage
 SHRUNK_STARTS = 16  # at most; dearer steps have smoother landscapes, and get down to a quarter
 SHRUNK_STEP = 1000  # the cost of a step at counts of about 20, up to which it gets them all
 TINY_COST = 2500  # multiply-adds of a product, below which steps are nearly free
-TINY_PERTURBED = 128  # starts then, for optima behind an exchange of several variables
+TINY_PERTURBED = 128  # starts at a `TINY_COST`, for optima behind an exchange of several variables
 
 # Trying every support, in multiply-adds
-MOST_PICKS = 40  # variables in both supports; with more, even a few choices take long to walk to
 NEARLY_FREE_ENUMERATION = 1e5  # for a resample
 CHEAP_ENUMERATION = 5e6  # about as long as the search
 LONGEST_ENUMERATION = 1.2e8  # a tenth of a second or two, where the search would often miss
@@ -78,14 +61,6 @@ RUGGED_RIDGE = 0.05  # below this, variables that cancel each other's noise hide
 FEWEST_COLUMNS = 256  # fewer would save nothing beside the interpreter's time
 SPARE_COLUMNS = 128  # beyond twice the expected nonzeros
 LEAST_COST_FOR_A_SET = 1e5  # multiply-adds of a product, without shrinkage
-NARROWEST_FOR_A_SET = 600  # variables; below this, choosing and checking cost what they save
-PARTNERS = 32  # of each strong variable: twice a very sparse support
-PATTERN_WIDTH = 2  # columns for each weight of a local pattern, which moves as it is refined
-ENTRANTS = 128  # columns that a check may add, which all solutions share
-FEWEST_ENTRANTS = 24  # for one solution: as many as an exchange tries
-NEARLY_ENTERING = 0.7  # of the weakest selected variable's pull
-UNCHECKED_SHARE = 0.8  # of a time limit, for the search before the first check
-LEAST_GAIN = 1e-9  # relative; a solution that gains less from its entrants is settled
 MOST_CHECKS = 8  # a guard; each costs a pass or two over the views
 MOST_DEAR_CHECKS = 3  # if each reads a file twice
 MOST_RESAMPLE_CHECKS = 1
@@ -115,7 +90,9 @@ _LARGE = replace(_FULL, n_singles=16, n_perturbed=8)
 _WARM = replace(_FULL, n_rounds=64, n_candidates=2, n_singles=4)
 _WARM_BUT_RUGGED = replace(_FULL, n_rounds=64, n_candidates=6)
 # Resamples of a large problem: the last fraction of a percent is lost in their own variation.
-_LIGHT = Effort(n_rounds=32, n_candidates=4, n_singles=4, tolerance=LIGHT_TOLERANCE, cheap_scan=3e7)
+_LIGHT = Effort(
+    n_rounds=32, n_candidates=4, n_singles=4, tolerance=LARGE_RESAMPLE_TOLERANCE, cheap_scan=3e7
+)
 _LIGHT_AND_WARM = replace(_LIGHT, n_rounds=8, n_candidates=1, n_singles=1)
 _LIGHT_ON_A_WIDE_SPAN = replace(_LIGHT, n_rounds=128, n_candidates=6)
 # Resamples of a small formed matrix. Its SVD and rounds would be most of the time, and climbing
@@ -291,9 +268,9 @@ def _light_shrunk_effort(
     is_nearly_free = is_rugged and objective.cost <= FREE_SEARCH_COST and not objective.whole_cost
     effort = Effort(n_rounds=0, tolerance=RESAMPLE_TOLERANCE, inherits_all=is_rugged)
     if is_large(objective):
-        effort = replace(effort, tolerance=0, stalled=LARGE_STALLED)
+        effort = replace(effort, tolerance=0, stalled=LARGE_RESAMPLE_STALLED)
     elif not is_nearly_free:
-        effort = replace(effort, stalled=LIGHT_STALLED)
+        effort = replace(effort, stalled=SHRUNK_RESAMPLE_STALLED)
     if is_warm and options.refine and not (is_nearly_free or options.n_rounds):
         return effort
     n_starts = _n_shrunk_starts(projectors, SHRUNK_STARTS // 4)

@@ -19,6 +19,7 @@ from . import effort as rules
 from .budget import TOLERANCE, Budget, OutOfBudget
 from .objective import Objective, Solution
 
+_MOST_PICKS = 40  # variables in both supports; with more, even a few choices take long to walk to
 _LARGEST_STACK = 64 * BLOCK_ELEMENTS  # entries that a walk holds
 _ENTRY_WORK = 20  # multiply-adds that it takes as long to set up one entry of a matrix
 _WEAK_RIDGE = 1e-4  # of the largest variance, as in unscaled columns
@@ -195,7 +196,7 @@ def _require_room(n_entries: int) -> None:
 def enumeration_work(pair: Objective, counts: Sequence[int]) -> float:
     """Return about how many multiply-adds `try_all` takes if it can prune nothing."""
     sides = [(n, s) for n, s in zip(pair.sizes, counts, strict=True) if s < n]
-    if not sides or sum(s for _, s in sides) > rules.MOST_PICKS:
+    if not sides or sum(s for _, s in sides) > _MOST_PICKS:
         return math.inf
     by_supports = sorted((math.comb(n, s), n) for n, s in sides)
     n_fewer, _ = by_supports[0]

@@ -17,12 +17,14 @@ from .restriction import has_views
 from .search import Search
 from .starts import largest
 
+_NARROWEST_FOR_A_SET = 600  # variables; below this, choosing and checking cost what they save
+_PARTNERS = 32  # of each strong variable: twice a very sparse support
 Kinds = tuple[type[Part], ...]  # one for each view
 
 
 def _kind(objective: Objective, view: int, projector: Projector) -> type[Part]:
     """Return what to keep of a view under this constraint."""
-    if not projector.exchangeable or projector.size < rules.NARROWEST_FOR_A_SET:
+    if not projector.exchangeable or projector.size < _NARROWEST_FOR_A_SET:
         return Part
     width = rules.working_width(projector)
     if objective.metrics is None:
@@ -56,12 +58,12 @@ def kinds_for(
         return kinds
     # A's submatrices are taken from copies, and a wide view must not be copied whole.
     sizes = [size for size, kind in zip(objective.sizes, kinds, strict=True) if kind is Part]
-    return kinds if max(sizes, default=0) < rules.NARROWEST_FOR_A_SET else whole
+    return kinds if max(sizes, default=0) < _NARROWEST_FOR_A_SET else whole
 
 
 def _partners(row: np.ndarray) -> np.ndarray:
     """Return the positions of the largest magnitudes in a row of A."""
-    return np.abs(row).argpartition(-rules.PARTNERS)[-rules.PARTNERS :]
+    return np.abs(row).argpartition(-_PARTNERS)[-_PARTNERS:]
 
 
 def first_columns(

@@ -21,6 +21,10 @@ from ..kernels._products import add_dots
 from . import effort
 from .objective import Objective, Solution
 
+_MAX_PERTURBATIONS = 8  # each follows a gain, and a third gain in a row is already rare
+MAX_ITERATIONS = 1000  # a guard; real data take tens
+_PATIENCE = 20  # a candidate stays while this many more gains like its last could make it the best
+_SAME_COSINE = 0.999  # nearer candidates share their fate
 # Candidates, by view: each array is (n_candidates, size). The kernel projects them. A view
 # that is left out has no start.
 Starts = dict[int, np.ndarray]
@@ -274,7 +278,7 @@ class Landscape:
         seed: tuple[int, ...] = (0,),
         tolerance: float = 0.0,
         stalled: float = effort.STALLED,
-        max_iterations: int = effort.MAX_ITERATIONS,
+        max_iterations: int = MAX_ITERATIONS,
     ) -> tuple[Solution, Starts]:
         """Return the best solution seen, `best` included, and the runner-up if there is one.
 
@@ -286,12 +290,12 @@ class Landscape:
         ascent = Ascent(
             n_starts=n_starts,
             n_perturbed=n_perturbed,
-            max_perturbations=effort.MAX_PERTURBATIONS,
+            max_perturbations=_MAX_PERTURBATIONS,
             tolerance=tolerance,
             max_iterations=max_iterations,
             stalled=stalled,
-            patience=effort.PATIENCE,
-            same_cosine=effort.SAME_COSINE,
+            patience=_PATIENCE,
+            same_cosine=_SAME_COSINE,
             fold_signs=all(projector.symmetric for projector in self.projectors),
             check_every=1 if has_deadline else 1 + int(_CHECK_NANOSECONDS / self._cost / count),
         )

@@ -29,6 +29,11 @@ from .objective import Pair
 from .parts import Part
 from .starts import PairAnalysis, largest
 
+_DRAWN_FOR_A_ROUND = 8  # variables, of which most may be alike
+_HOPELESS_GAP = 0.5  # of the best round's objective; refinement does not make up so much
+_ALIKE_COSINE = 0.7  # variables that share half their variance lead to the same pattern
+_PATTERN_WIDTH = 2  # columns for each weight of a local pattern, which moves as it is refined
+
 
 @dataclass(frozen=True)
 class LocalPatterns:
@@ -64,7 +69,7 @@ def _with_signs(directions: np.ndarray, x: Projector, y: Projector) -> np.ndarra
 
 def _near_supports(gradients: np.ndarray, projector: Projector) -> np.ndarray:
     """Return the columns that any row selects or nearly selects. It overwrites the rows."""
-    count = min(rules.PATTERN_WIDTH * projector.looseness, projector.size)
+    count = min(_PATTERN_WIDTH * projector.looseness, projector.size)
     sparse_projector(projector.size, count, projector.nonnegative).project(gradients)
     return np.flatnonzero(gradients.any(axis=0))
 
@@ -94,12 +99,12 @@ class _Side:
                 len(self._leverage)
             )
             priority = self._leverage**2 / noise
-            drawn = largest(priority, rules.DRAWN_FOR_A_ROUND * count)
+            drawn = largest(priority, _DRAWN_FOR_A_ROUND * count)
             drawn = drawn[priority[drawn] > 0]  # a constant column has no direction
             directions = np.ascontiguousarray(self.basis.vectors[:, drawn].T)
             profiles = directions * np.sqrt(self._values)  # their cosines resemble the correlations
             distinct = pick_distinct(
-                profiles, priority[drawn], count, rules.ALIKE_COSINE, fold_signs=True
+                profiles, priority[drawn], count, _ALIKE_COSINE, fold_signs=True
             )
             self._directions[count] = directions[distinct]
         return self._directions[count]
@@ -137,7 +142,7 @@ class PatternSearch:
         directions = _with_signs(sides[view].directions(widening.n_rounds), x, y)
         rounds = best_rounds(screened, x, y, directions, widening.n_candidates, deadline)
         best = rounds.values[0]
-        rounds = rounds.take(best - rounds.values <= rules.HOPELESS_GAP * abs(best))
+        rounds = rounds.take(best - rounds.values <= _HOPELESS_GAP * abs(best))
         weights = rounds.left @ sides[view].basis.vectors
         partner_gradients = rounds.right @ sides[partner].basis.vectors
         columns = {

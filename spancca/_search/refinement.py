@@ -15,7 +15,7 @@ from .._runtime.progress import Deadline
 from .._runtime.slicing import slices
 from . import effort
 from .effort import Effort
-from .landscape import Landscape, Starts, n_candidates
+from .landscape import MAX_ITERATIONS, Landscape, Starts, n_candidates
 from .objective import Objective, Solution
 
 
@@ -136,7 +136,7 @@ def polish(
         return best
     if not _solving_pays(landscape):
         return landscape.climb([], best, deadline, tolerance=tolerance)[0]
-    for _ in range(effort.MAX_ITERATIONS):
+    for _ in range(MAX_ITERATIONS):
         solved = _solved_on_supports(landscape.objective, landscape.projectors, best)
         best, _ = landscape.climb([], solved, deadline, tolerance=tolerance, max_iterations=1)
         if best.merit <= solved.merit + tolerance**1.5 * abs(solved.merit):

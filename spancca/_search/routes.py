@@ -13,12 +13,14 @@ from .parts import Part
 from .search import Found, Search
 from .working_set import WorkingSet
 
+_WIDENING_SHARE = 0.5  # of a time limit
+
 
 def find_paths(
     search: Search, objectives: Sequence[Objective], levels: Sequence[Level], deadline: Deadline
 ) -> list[list[Found]]:
     """Return what `search.paths` does, from working sets for the levels that gain by them."""
-    widening_deadline = deadline.share(rules.WIDENING_SHARE)
+    widening_deadline = deadline.share(_WIDENING_SHARE)
     patterns = search.local_patterns(objectives[-1], levels, widening_deadline)
     indices_by_kinds: dict[Kinds, list[int]] = {}
     for index, level in enumerate(levels):

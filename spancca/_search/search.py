@@ -24,6 +24,9 @@ from .objective import Objective, Pair, Solution
 from .refinement import as_start, dense_optimum, refine
 from .starts import PairAnalysis, ready_for_rounds, single_variable_starts
 
+_SAMPLING_SHARE = 0.75  # of a time limit; refinement needs the rest
+_WHITENED_STARTS_ORDER = 700  # whitening more samples and variables costs more than the search
+
 
 @dataclass(frozen=True)
 class Found:
@@ -51,7 +54,7 @@ def _can_whiten(objective: Objective, largest: int) -> bool:
 def _is_ridge_cca(objective: Objective, level: Level, effort: Effort) -> bool:
     """Whether one decomposition gives the optimum, and is worth its cost."""
     is_free = len(level) == 2 and all(projector.is_free for projector in level)
-    largest = LARGEST_WHITENING if effort.is_precise else rules.WHITENED_STARTS_ORDER
+    largest = LARGEST_WHITENING if effort.is_precise else _WHITENED_STARTS_ORDER
     return is_free and objective.metrics is not None and _can_whiten(objective, largest)
 
 
@@ -115,7 +118,7 @@ class Search:
         if not self._is_sampled:
             return {}
         metrics = objective.metrics
-        if metrics is None or not _can_whiten(objective, rules.WHITENED_STARTS_ORDER):
+        if metrics is None or not _can_whiten(objective, _WHITENED_STARTS_ORDER):
             return self.spans
         rank = self.options.rank or rules.RANK
         spans = {}
@@ -131,7 +134,7 @@ class Search:
         """Run Algorithm 1 on each pair's span, and turn its best rounds into starts."""
         projectors = landscape.projectors
         options = self.options
-        share = rules.SAMPLING_SHARE if options.refine else 1
+        share = _SAMPLING_SHARE if options.refine else 1
         starts = []
         best = None
         n_rounds = 0

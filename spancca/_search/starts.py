@@ -18,6 +18,13 @@ from . import effort as rules
 from .effort import Effort
 from .landscape import Landscape, Starts
 
+_ROUNDS_FOR_SORTING = 1500  # sorting the span's rows costs about 500 rounds, and saves a third
+_LARGEST_SPAN = 2**24  # entries; a rank of 32 for half a million columns
+_FAIRLY_SPARSE = 64  # variables; up to here an optimum may lie off the span, but seldom does
+_LONGEST_SCAN = 1e11  # multiply-adds spent on A's entries for a very sparse view: a few seconds
+_SCAN_RATE = 1e10  # multiply-adds a second, on the safe side, to keep to a time limit
+_SKETCH_SHARE = 0.5  # of a scan's cost; a dearer sketch would gain too little when it prunes well
+
 
 def largest(values: np.ndarray, count: int) -> np.ndarray:
     """Return their positions, largest first."""
@@ -28,7 +35,7 @@ def largest(values: np.ndarray, count: int) -> np.ndarray:
 
 
 def ready_for_rounds(span: Span, options: Options) -> Span:
-    is_long = (options.n_rounds or 0) >= rules.ROUNDS_FOR_SORTING
+    is_long = (options.n_rounds or 0) >= _ROUNDS_FOR_SORTING
     return span.with_sorted_panels() if is_long else span
 
 
@@ -66,7 +73,7 @@ class PairAnalysis:
         if rank == rules.WIDER_RANK and self._wider_span is not None:
             return self._wider_span
         length = sum(self.operator.shape)
-        allowed = min(rank, max(rules.LARGEST_SPAN // length, rules.RANK))
+        allowed = min(rank, max(_LARGEST_SPAN // length, rules.RANK))
         if not can_afford(12 * allowed * length):  # in float64, and again in float32
             return None
         return leading_span(self.operator, allowed, rough=True)
@@ -107,7 +114,7 @@ class PairAnalysis:
         """Return sorted rows of the tall A: the likeliest rivals, or the heaviest in the span."""
         tall = self._tall
         n_affordable = max(int(tall.shape[0] * budget / tall.scan_cost), rules.MOST_SINGLES)
-        if sketch_cost(tall) < rules.SKETCH_SHARE * budget:
+        if sketch_cost(tall) < _SKETCH_SHARE * budget:
             n_rows = rules.n_sketched_rows(n_affordable, self._options)
             return np.unique(self._rival_rows(long, short)[:n_rows])
         if n_affordable >= tall.shape[0]:
@@ -132,7 +139,7 @@ class PairAnalysis:
         whole = self._tall.scan_cost
         budget = effort.cheap_scan
         if rules.is_very_sparse([long, short]) and self.operator.has_cheap_passes:
-            thorough = min(whole * rules.share_to_read(long.looseness), rules.LONGEST_SCAN)
+            thorough = min(whole * rules.share_to_read(long.looseness), _LONGEST_SCAN)
             budget = max(budget, thorough)
         return min(budget, whole)
 
@@ -140,14 +147,14 @@ class PairAnalysis:
         self, side: int, own: Projector, other: Projector, effort: Effort, deadline: Deadline
     ) -> np.ndarray:
         """Return the positions of the rows (side 0) or columns (1) with A's largest entries."""
-        is_loose = own.looseness > rules.FAIRLY_SPARSE or own.is_free
+        is_loose = own.looseness > _FAIRLY_SPARSE or own.is_free
         if self._is_sampled and (is_loose or deadline.passed):
             return np.arange(0)
         if own.size <= effort.n_singles:
             return np.arange(own.size)
         is_long = side == self._long_side
         long, short = (own, other) if is_long else (other, own)
-        in_time = max(deadline.left * rules.SCAN_RATE, rules.CHEAP_SCAN)
+        in_time = max(deadline.left * _SCAN_RATE, rules.CHEAP_SCAN)
         self._scan(long, short, min(self._scan_budget(long, short, effort), in_time))
         # What counts is a variable's few largest entries: the peak for one, the sum for many.
         sums, peaks = self._row_strengths if is_long else self._column_strengths

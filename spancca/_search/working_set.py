@@ -15,7 +15,6 @@ import numpy as np
 
 from .._constraints import Level, Projector
 from .._runtime.progress import Deadline
-from . import effort as rules
 from .first_parts import Kinds, first_columns
 from .landscape import Landscape
 from .local_patterns import LocalPatterns
@@ -25,6 +24,12 @@ from .refinement import as_start, refine
 from .restriction import Restriction, Solved
 from .search import Found, Search
 from .starts import largest
+
+_ENTRANTS = 128  # columns that a check may add, which all solutions share
+_FEWEST_ENTRANTS = 24  # for one solution: as many as an exchange tries
+_NEARLY_ENTERING = 0.7  # of the weakest selected variable's pull
+_UNCHECKED_SHARE = 0.8  # of a time limit, for the search before the first check
+_LEAST_GAIN = 1e-9  # relative; a solution that gains less from its entrants is settled
 
 
 class _Place(NamedTuple):
@@ -47,7 +52,7 @@ def _entrants(
     weakest = 0 if has_room else strength[support].min()
     if not ((strength > weakest) & part.outside).any():
         return support[:0]
-    near = np.flatnonzero(strength > rules.NEARLY_ENTERING * weakest)
+    near = np.flatnonzero(strength > _NEARLY_ENTERING * weakest)
     leaders = near[largest(strength[near], len(support) + max(n_spare, projector.looseness // 2))]
     return leaders[part.outside[leaders]]
 
@@ -86,7 +91,7 @@ class WorkingSet:
             self.restriction.objectives,
             own_levels,
             own_patterns,
-            deadline.share(rules.UNCHECKED_SHARE),
+            deadline.share(_UNCHECKED_SHARE),
         )
         self.found = {
             _Place(objective=number, level=index): found
@@ -104,7 +109,7 @@ class WorkingSet:
             )
             for place in places
         ]
-        n_spare = max(rules.ENTRANTS // len(places), rules.FEWEST_ENTRANTS)
+        n_spare = max(_ENTRANTS // len(places), _FEWEST_ENTRANTS)
         has_entrants = np.zeros(len(places), bool)
         parts = list(self.restriction.parts)
         for view, part in enumerate(parts):
@@ -134,7 +139,7 @@ class WorkingSet:
             landscape, [as_start(start)], start, effort, self.search.seed, self.deadline
         )
         self.found[place] = replace(self.found[place], solution=after)
-        return after.merit > before.merit + rules.LEAST_GAIN * abs(before.merit)
+        return after.merit > before.merit + _LEAST_GAIN * abs(before.merit)
 
     def check(self, n_checks: int) -> None:
         """Grow the parts and climb on, until no solution gains or the checks are used up."""

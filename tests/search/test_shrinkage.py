@@ -9,7 +9,7 @@ from scipy import sparse
 import spancca
 from spancca import L1, Connected, Groups, Path, Segments, Sparse, fit, project
 from spancca._data import preprocess
-from spancca._search import effort
+from spancca._search import effort, first_parts
 
 
 def test_the_search_reaches_brute_force_and_the_bound_covers_it(rng, monkeypatch):
@@ -114,7 +114,7 @@ def test_steps_that_python_hosts_match_the_compiled_ones(rng, monkeypatch, wrap,
     options = {"shrinkage": shrinkage, "covariates": rng.standard_normal(30)}
     # Both searches get the same starts on the same columns, so that only the steps differ.
     monkeypatch.setattr(effort, "is_large", lambda objective: False)
-    monkeypatch.setattr(effort, "NARROWEST_FOR_A_SET", np.inf)
+    monkeypatch.setattr(first_parts, "_NARROWEST_FOR_A_SET", np.inf)
     expected = fit(X, Y, sx, 4, **options)
     monkeypatch.setattr(effort, "COMPILED_COST", 0)
     monkeypatch.setattr(preprocess, "_can_hold", lambda table: wrap is np.asarray)

@@ -8,7 +8,7 @@ from scipy import sparse
 
 from spancca import L1, Sparse, fit, fit_path, multiview
 from spancca._data import lazy_views, preprocess
-from spancca._search import effort, working_set
+from spancca._search import effort, first_parts, working_set
 from spancca.datasets import simulate
 
 pytestmark = pytest.mark.filterwarnings("ignore::spancca.InfluenceWarning")
@@ -20,13 +20,13 @@ def tiny_sets(monkeypatch):
     for name, value in {
         "FEWEST_COLUMNS": 1,
         "SPARE_COLUMNS": 0,
-        "PARTNERS": 1,
-        "NARROWEST_FOR_A_SET": 50,
         "COMPILED_COST": 0,
         "LEAST_COST_FOR_A_SET": 0,
         "MOST_CHECKS": 50,
     }.items():
         monkeypatch.setattr(effort, name, value)
+    monkeypatch.setattr(first_parts, "_PARTNERS", 1)
+    monkeypatch.setattr(first_parts, "_NARROWEST_FOR_A_SET", 50)
     sizes = []
     paths = working_set.WorkingSet.paths
 
@@ -40,7 +40,7 @@ def tiny_sets(monkeypatch):
 
 def on_all_variables(monkeypatch, call):
     with monkeypatch.context() as patch:
-        patch.setattr(effort, "NARROWEST_FOR_A_SET", np.inf)
+        patch.setattr(first_parts, "_NARROWEST_FOR_A_SET", np.inf)
         return call()
 
 
