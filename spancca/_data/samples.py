@@ -74,12 +74,12 @@ class Samples:
         return np.empty((0, self.count)) if self.design is None else regression(self.design).basis
 
     @property
-    def can_travel(self) -> bool:
-        """Whether other threads and processes may work on resamples of these tables.
+    def is_out_of_core(self) -> bool:
+        """Whether a table is in a file or on a cluster, so that resamples must run right here.
 
         An open file cannot be sent, and a cluster is kept busy by each pass already.
         """
-        return all(table.can_travel for table in self.tables)
+        return any(table.is_out_of_core for table in self.tables)
 
     def take(self, rows: np.ndarray) -> "Samples":
         """Return these samples, in this order and without their names."""

@@ -48,9 +48,9 @@ class Table:
         return isinstance(self.values, Store)
 
     @property
-    def can_travel(self) -> bool:
-        """Whether it can be sent to another process: it is no open file, and on no cluster."""
-        return not self.is_stored or isinstance(self.values.source, np.ndarray)
+    def is_out_of_core(self) -> bool:
+        """Whether it is an open file or on a cluster, and so cannot be sent to another process."""
+        return self.is_stored and not isinstance(self.values.source, np.ndarray)
 
     @property
     def is_sparse(self) -> bool:

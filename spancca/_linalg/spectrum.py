@@ -18,7 +18,7 @@ _LARGEST_GRAM = 2500  # its decomposition takes about a second; beyond that Lanc
 _LARGEST_CASUAL_GRAM = 320  # the same against the rough route
 _CHEAP_GRAM = 2e10  # multiply-adds; about a second
 _MAX_POWER_STEPS = 8  # a spectrum that needs more is so flat that any subspace will do
-_MAX_DEAR_STEPS = 2  # if each reads a file twice
+_MAX_OUT_OF_CORE_STEPS = 2  # if each reads a file twice
 _ENOUGH_GROWTH = 1.03  # of the captured energy in one step
 _TINY_COST = 2**17  # multiply-adds of a product
 _SPARE_VECTORS = 4  # beyond the rank, which speeds up the last wanted ones
@@ -184,7 +184,7 @@ def _rough_spectrum(operator: Operator, rank: int) -> Spectrum:
     transposed = operator.T
     captured = 0.0
     is_tiny = operator.cost <= _TINY_COST
-    n_steps = _MAX_POWER_STEPS if operator.has_cheap_passes else _MAX_DEAR_STEPS
+    n_steps = _MAX_POWER_STEPS if operator.has_cheap_passes else _MAX_OUT_OF_CORE_STEPS
     for _ in track(range(n_steps), "SVD", n_steps):
         if is_tiny:  # products cost less than measuring them, so take a second step unmeasured
             vectors = _orthonormal_basis(transposed.times(operator.times(vectors)))

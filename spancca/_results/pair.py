@@ -191,7 +191,7 @@ class Result:
 
 
 def as_pair(core: MultiResult) -> Result:
-    """Return the face on a core result whose views are named X and Y."""
+    """Return the two-view form of a core result whose views are named X and Y."""
     return Result(
         u=core.weights["X"],
         v=core.weights["Y"],

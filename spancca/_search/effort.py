@@ -46,7 +46,7 @@ MOST_EXCHANGED = 64  # an exact exchange is cubic in the count
 COSTLY_PROJECTIONS = 2e6  # nanoseconds for one of each view
 
 # Refinement under shrinkage
-SHRUNK_STARTS = 16  # at most; dearer steps have smoother landscapes, and get down to a quarter
+SHRUNK_STARTS = 16  # at most; costlier steps have smoother landscapes, and get down to a quarter
 SHRUNK_STEP = 1000  # the cost of a step at counts of about 20, up to which it gets them all
 TINY_COST = 2500  # multiply-adds of a product, below which steps are nearly free
 TINY_PERTURBED = 128  # starts at a `TINY_COST`, for optima behind an exchange of several variables
@@ -62,7 +62,7 @@ FEWEST_COLUMNS = 256  # fewer would save nothing beside the interpreter's time
 SPARE_COLUMNS = 128  # beyond twice the expected nonzeros
 LEAST_COST_FOR_A_SET = 1e5  # multiply-adds of a product, without shrinkage
 MOST_CHECKS = 8  # a guard; each costs a pass or two over the views
-MOST_DEAR_CHECKS = 3  # if each reads a file twice
+MOST_OUT_OF_CORE_CHECKS = 3  # if each reads a file twice
 MOST_RESAMPLE_CHECKS = 1
 
 
@@ -111,7 +111,7 @@ class Widening:
 
 
 def is_large(objective: Objective) -> bool:
-    """Whether its products are dear, or those of the problem whose working set it is."""
+    """Whether its products are costly, or those of the problem whose working set it is."""
     return max(objective.cost, objective.whole_cost) > COMPILED_COST
 
 
@@ -337,7 +337,7 @@ def n_checks(objective: Objective, options: Options) -> int:
         return MOST_RESAMPLE_CHECKS
     are_cheap = objective.has_cheap_passes
     are_cheap &= all(metric.covariance.view.has_cheap_passes for metric in objective.metrics or ())
-    return MOST_CHECKS if are_cheap else MOST_DEAR_CHECKS
+    return MOST_CHECKS if are_cheap else MOST_OUT_OF_CORE_CHECKS
 
 
 def enumeration_limit(objective: Objective, options: Options) -> float:

@@ -30,7 +30,7 @@ _SAME_COSINE = 0.999  # nearer candidates share their fate
 Starts = dict[int, np.ndarray]
 
 _CHECK_NANOSECONDS = 1e8  # between returns to Python, for Ctrl-C and progress
-_THREADED_PROJECTION = 1e6  # nanoseconds; a dearer one is worth leaving the kernel for
+_THREADED_PROJECTION = 1e6  # nanoseconds; a costlier one is worth leaving the kernel for
 
 
 def n_candidates(starts: Starts) -> int:

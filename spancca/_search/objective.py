@@ -64,7 +64,7 @@ class Objective:
 
     @property
     def cost(self) -> float:
-        """The multiply-adds of the dearest product with one vector."""
+        """The multiply-adds of the costliest product with one vector."""
         return max(operator.cost for operator in self.operators.values())
 
     @property

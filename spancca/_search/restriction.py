@@ -1,7 +1,7 @@
-"""Objectives on a part of each view, and how hard their solutions pull on the other variables.
+"""Objectives on a part of each view, and their solutions' gradients over all variables.
 
-A variable's pull is its covariance with what a solution leaves unexplained. At an optimum, the
-weights of the selected variables are proportional to their pulls. Without shrinkage it is A v.
+A variable's gradient is its covariance with what a solution leaves unexplained: A v, without
+shrinkage. At an optimum, the selected variables' weights are proportional to their gradients.
 """
 
 from collections.abc import Sequence
@@ -67,7 +67,7 @@ class Restriction:
         return tuple(each.on(part.size) for each, part in zip(whole, self.parts, strict=True))
 
     def _coefficients(self, solved: Solved) -> np.ndarray:
-        """Return C, (n_views, n_views): view i's pull is the sum of C[i, j] X_i'X_j u_j."""
+        """Return C, (n_views, n_views): view i's gradient is the sum of C[i, j] X_i'X_j u_j."""
         objective = self.objectives[solved.number]
         lengths = objective.lengths(solved.solution.weights)
         products = objective.pair_values(solved.solution.weights)
@@ -89,8 +89,8 @@ class Restriction:
             links[view] = objective.metrics[view].covariance_operator
         return links
 
-    def pulls(self, view: int, solved: Sequence[Solved]) -> np.ndarray:
-        """Return (n_solutions, n_variables), for a view of which some columns are kept."""
+    def gradients(self, view: int, solved: Sequence[Solved]) -> np.ndarray:
+        """Return the gradients, (n_solutions, n_variables), of a view of which some columns are kept."""
         part = self.parts[view]
         assert isinstance(part, Columns)
         coefficients = np.array([self._coefficients(each)[view] for each in solved])
@@ -99,7 +99,7 @@ class Restriction:
             pairs = zip(self.parts, weights, strict=True)
             scores = [each.view.scores(np.array(own)) for each, own in pairs]
             return part.whole.view.loadings(np.einsum("sj,jsk->sk", coefficients, scores))
-        pulls = np.zeros((len(solved), part.whole.size))
+        gradients = np.zeros((len(solved), part.whole.size))
         for j, A in self._links_of(view).items():
-            pulls += A.times(self.parts[j].lifted(weights[j]) * coefficients[:, [j]])
-        return pulls
+            gradients += A.times(self.parts[j].lifted(weights[j]) * coefficients[:, [j]])
+        return gradients

@@ -23,7 +23,7 @@ _LARGEST_SPAN = 2**24  # entries; a rank of 32 for half a million columns
 _FAIRLY_SPARSE = 64  # variables; up to here an optimum may lie off the span, but seldom does
 _LONGEST_SCAN = 1e11  # multiply-adds spent on A's entries for a very sparse view: a few seconds
 _SCAN_RATE = 1e10  # multiply-adds a second, on the safe side, to keep to a time limit
-_SKETCH_SHARE = 0.5  # of a scan's cost; a dearer sketch would gain too little when it prunes well
+_SKETCH_SHARE = 0.5  # of a scan's cost; a costlier sketch would gain too little when it prunes well
 
 
 def largest(values: np.ndarray, count: int) -> np.ndarray:

@@ -27,7 +27,7 @@ from .starts import largest
 
 _ENTRANTS = 128  # columns that a check may add, which all solutions share
 _FEWEST_ENTRANTS = 24  # for one solution: as many as an exchange tries
-_NEARLY_ENTERING = 0.7  # of the weakest selected variable's pull
+_NEARLY_ENTERING = 0.7  # of the weakest selected variable's gradient
 _UNCHECKED_SHARE = 0.8  # of a time limit, for the search before the first check
 _LEAST_GAIN = 1e-9  # relative; a solution that gains less from its entrants is settled
 
@@ -40,13 +40,13 @@ class _Place(NamedTuple):
 
 
 def _entrants(
-    part: Columns, projector: Projector, u: np.ndarray, pull: np.ndarray, n_spare: int
+    part: Columns, projector: Projector, u: np.ndarray, gradient: np.ndarray, n_spare: int
 ) -> np.ndarray:
-    """Return columns outside the part, if any pulls harder than one that the weights u select.
+    """Return columns outside the part, if any has a larger gradient than one that u selects.
 
-    Those that pull nearly as hard come along, since they are likely to enter next.
+    Those whose gradient is nearly as large come along, since they are likely to enter next.
     """
-    strength = pull if projector.nonnegative else np.abs(pull)
+    strength = gradient if projector.nonnegative else np.abs(gradient)
     support = part.columns[np.flatnonzero(u)]
     has_room = projector.is_scale_free and len(support) < projector.max_nonzeros
     weakest = 0 if has_room else strength[support].min()
@@ -115,8 +115,12 @@ class WorkingSet:
         for view, part in enumerate(parts):
             if isinstance(part, Columns):
                 entrants = [
-                    _entrants(part, each.level[view], each.solution.weights[view], pull, n_spare)
-                    for each, pull in zip(solved, self.restriction.pulls(view, solved), strict=True)
+                    _entrants(
+                        part, each.level[view], each.solution.weights[view], gradient, n_spare
+                    )
+                    for each, gradient in zip(
+                        solved, self.restriction.gradients(view, solved), strict=True
+                    )
                 ]
                 has_entrants |= [len(own) > 0 for own in entrants]
                 parts[view] = part.followed_by(np.unique(np.concatenate(entrants)))

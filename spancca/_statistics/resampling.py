@@ -95,7 +95,7 @@ def run_resamples(
     GIL.
     """
     results: Iterator[Any]
-    if not problem.samples.can_travel:
+    if problem.samples.is_out_of_core:
         results = _in_step(function, count, problem)
     elif options.executor is not None:
         batches = slices(count, math.ceil(count / _MOST_TASKS))

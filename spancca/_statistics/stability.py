@@ -1,4 +1,4 @@
-"""How stable the selected variables are over resamples: the core result, and its two-view face."""
+"""How stable the selected variables are over resamples: the core result, and its two-view form."""
 
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
@@ -119,7 +119,7 @@ class Stability:
 
 
 def as_pair_stability(core: MultiStability) -> Stability:
-    """Return the face on a core result whose views are named X and Y."""
+    """Return the two-view form of a core result whose views are named X and Y."""
     return Stability(
         x_frequency=core.frequency["X"],
         y_frequency=core.frequency["Y"],

@@ -26,7 +26,7 @@ def _counts(problem: Problem, view: int) -> list[int]:
     table = problem.samples.tables[view]
     width = table.shape[1]
     usual = (1, *_COUNTS) if problem.outcome is None else _COUNTS
-    is_too_large = not table.can_travel and min(table.shape) > LARGEST_WHITENING
+    is_too_large = table.is_out_of_core and min(table.shape) > LARGEST_WHITENING
     return [*(min(count, width) for count in usual), _MANY if is_too_large else width]
 
 

@@ -117,15 +117,17 @@ def test_a_fit_whose_checks_ran_out_has_not_converged(tiny_sets, monkeypatch):
 
 
 @pytest.mark.parametrize("deflation", ["scores", "projection"])
-def test_at_an_optimum_the_weights_are_proportional_to_the_pulls(tiny_sets, monkeypatch, deflation):
+def test_at_an_optimum_the_weights_are_proportional_to_the_gradients(
+    tiny_sets, monkeypatch, deflation
+):
     cosines = []
     entrants = working_set._entrants
 
-    def noting(part, projector, u, pull, n_spare):
+    def noting(part, projector, u, gradient, n_spare):
         support = np.flatnonzero(u)
-        own = pull[part.columns[support]]
+        own = gradient[part.columns[support]]
         cosines.append(own @ u[support] / np.linalg.norm(own))
-        return entrants(part, projector, u, pull, n_spare)
+        return entrants(part, projector, u, gradient, n_spare)
 
     monkeypatch.setattr(working_set, "_entrants", noting)
     data = simulate(40, 600, 300, sx=12, sy=9, n_components=2, signal=2)
