@@ -97,17 +97,17 @@ class Problem:
         shrinkages = options.shrinkages(self.names)
         return shrinkages if self.outcome is None else [*shrinkages, 1.0]
 
-    def prepare(self, options: Options, *, hold: bool) -> list[Prepared]:
-        """Preprocess each table. Views that many products will use are copied; with `hold`, all."""
+    def prepare(self, options: Options, *, copy: bool) -> list[Prepared]:
+        """Preprocess each table. Views that many products will use are copied; with `copy`, all."""
         tables = self.samples.tables
-        to_hold = set()
+        to_copy = set()
         for i, j in self.design:
             n_entries = tables[i].shape[1] * tables[j].shape[1]
-            if hold or not is_worth_forming(n_entries, tables[i].n_stored + tables[j].n_stored):
-                to_hold |= {i, j}
+            if copy or not is_worth_forming(n_entries, tables[i].n_stored + tables[j].n_stored):
+                to_copy |= {i, j}
         n_needed = 1 if options.is_resample else options.n_components
         return prepare(
-            self.samples, options, to_hold, n_needed, self.outcome_view, self.has_classes
+            self.samples, options, to_copy, n_needed, self.outcome_view, self.has_classes
         )
 
 
@@ -176,8 +176,8 @@ class Training:
     @classmethod
     def of(cls, problem: Problem, options: Options, least_shrinkage: float) -> "Training":
         # Without a copy, each of a resample's passes would clip all the cells again.
-        hold = least_shrinkage < 1 or (options.is_resample and options.clip is not None)
-        prepared = problem.prepare(options, hold=hold)
+        copy = least_shrinkage < 1 or (options.is_resample and options.clip is not None)
+        prepared = problem.prepare(options, copy=copy)
         views = [each.view for each in prepared]
         if kind := condensing_kind(problem, options, least_shrinkage):
             views = condensed(joint_gram(views, kind), problem.samples.widths, kind)

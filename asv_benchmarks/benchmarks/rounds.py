@@ -29,7 +29,7 @@ class Loop:
             Problem.of_pair(read_pair(*views(shape, kind), None, "exact")),
         )
         with options.running():
-            prepared = problem.prepare(options, hold=False)
+            prepared = problem.prepare(options, copy=False)
             objective = linked(prepared, [each.view for each in prepared], problem.design, False)
             self.span = leading_span(objective.operators[0, 1], shape.rank)
         self.counts = [max(s, 1) for s in replace(shape, share=share or shape.share).counts]

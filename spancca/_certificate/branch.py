@@ -50,12 +50,18 @@ class _Tree:
         rows = node.rows
         self.budget.spend(3 * len(rows) * len(node.columns))
         block = self.matrix[rows].take(node.columns, axis=1)
-        held = (self.matrix[list(node.chosen)].take(node.columns, axis=1) ** 2).sum(axis=0)
-        kept, _ = contenders(held + top_energies(block.T, n_left), self.sy, self.floor**2)
+        chosen_energies = (self.matrix[list(node.chosen)].take(node.columns, axis=1) ** 2).sum(
+            axis=0
+        )
+        kept, _ = contenders(
+            chosen_energies + top_energies(block.T, n_left), self.sy, self.floor**2
+        )
         if not kept.any():
             return
         # Each further row is credited with an equal share of what the chosen rows hold.
-        shares = top_energies(np.sqrt(block[:, kept] ** 2 + held[kept] / n_left), self.sy)
+        shares = top_energies(
+            np.sqrt(block[:, kept] ** 2 + chosen_energies[kept] / n_left), self.sy
+        )
         order = np.argsort(-shares, kind="stable")
         rows = rows[order]
         shares = shares[order]

@@ -154,7 +154,7 @@ class Deflation:
 
 def _is_factored_in_memory(objective: Objective) -> bool:
     """Whether subtracting from each A would copy its views, as taking their residuals does."""
-    return all(isinstance(A, Factored) and A.is_held for A in objective.operators.values())
+    return all(isinstance(A, Factored) and A.is_dense for A in objective.operators.values())
 
 
 def _without_scores(view: View, scores: np.ndarray) -> View:

@@ -7,7 +7,7 @@ package uses these, and CI refuses an import of the modules behind them.
   `Samples.resampled` choose rows, and `Samples.can_travel` says whether an executor may have them.
 - `preprocess.prepare` turns them into views.
 - `views.View` is a centred matrix, seen through its products: `scores`, `loadings`, `variables` and
-  `gram`. `n_stored` and `has_cheap_passes` say what a product costs. A `HeldView` also has its
+  `gram`. `n_stored` and `has_cheap_passes` say what a product costs. A `DenseView` also has its
   numbers as an array, for the kernels.
 - `products.cross_products` multiplies two views.
 - `matrix.read_bare_matrix` does the same reading for the matrix that `solve` takes.

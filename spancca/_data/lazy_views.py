@@ -12,7 +12,7 @@ from .blocks import by_columns, by_rows, gather, on_cluster, places_within
 from .passes import columns_times, rows_times
 from .stores import LARGEST_READ
 from .tables import SMALL_TABLE, Table
-from .views import HeldView, Index, View
+from .views import DenseView, Index, View
 
 _MANY_VECTORS = 8  # for fewer, SciPy multiplies a sparse array as quickly as the kernel
 
@@ -44,8 +44,8 @@ class StreamedView(View):
         block = (self.table.cells(index) - self.centre[index]) * self.scale[index]
         return np.where(np.isnan(block), 0, block).T
 
-    def held(self) -> HeldView:
-        return HeldView(self.variables(slice(None)))
+    def to_dense(self) -> DenseView:
+        return DenseView(self.variables(slice(None)))
 
 
 class SparseView(View):

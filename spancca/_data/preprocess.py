@@ -16,7 +16,7 @@ from .lazy_views import lazy_view
 from .moments import Moments, StandardisedCopy, column_moments, standardised_copy
 from .samples import Samples
 from .tables import MIN_SAMPLES, SMALL_TABLE, Table
-from .views import HeldView, MappedView, Merging, Placement, View, residuals
+from .views import DenseView, MappedView, Merging, Placement, View, residuals
 
 _LARGEST_MAPPED_COPY = 2**25  # bytes; a larger table that the caller keeps on disk stays there
 _FEW_DIGITS_LEFT = 1e-4  # a smaller share of the variance is measured, not found by subtraction
@@ -46,7 +46,7 @@ class Prepared:
     present: np.ndarray | None = None  # the view is zero on the other samples
 
 
-def _can_hold(table: Table) -> bool:
+def _can_copy(table: Table) -> bool:
     """Whether a dense float64 copy is affordable, and in the spirit of the input."""
     if table.size <= SMALL_TABLE:
         return True
@@ -155,7 +155,7 @@ def _prepare_view(
         columns = _measure(table, moments, nuisance)
     view = lazy_view(table, columns.centre, scale, columns.has_gaps)
     if copy is not None:
-        view = HeldView(copy.rows)
+        view = DenseView(copy.rows)
     elif nuisance is not None:
         view = MappedView(view, residuals(nuisance.basis))
     k = raw.shape[0]
@@ -238,13 +238,13 @@ def prepare(
             shared_nuisance if present is None else _nuisance(design, table.shape[0], n_needed)
         )
         own_options = replace(options, clip=None, standardize=True) if i == outcome else options
-        hold = (i in wanted or table.size <= SMALL_TABLE) and _can_hold(table)
+        is_copied = (i in wanted or table.size <= SMALL_TABLE) and _can_copy(table)
         copy = None
-        if hold and nuisance is None and present is None and not holds_classes:
+        if is_copied and nuisance is None and present is None and not holds_classes:
             copy = _one_pass_copy(table, samples.merging, own_options)
         own = _prepare_view(table, design, nuisance, own_options, holds_classes, copy)
         if copy is None:
             view = _on_all_samples(own.view, present, samples.merging)
-            own = replace(own, view=view.held() if hold else view, present=present)
+            own = replace(own, view=view.to_dense() if is_copied else view, present=present)
         prepared.append(own)
     return prepared

@@ -8,17 +8,17 @@ import numpy as np
 from .._runtime.memory import BLOCK_ELEMENTS
 from .._runtime.progress import map_blocks
 from .._runtime.slicing import places_of, slices
-from .views import HeldView, View, cluster_product
+from .views import DenseView, View, cluster_product
 
 _ELEMENTS_PER_PASS = 16 * BLOCK_ELEMENTS  # of the view that is read, for each pass over the other
 _VECTORS_FOR_SPARSE = 64  # its cells reach all over them, so they should stay in the cache
 _SHORTEST_RUN = 4096  # samples; the products of fewer cost as much to add up as to take
 
 
-def _held_product(x: np.ndarray, y: np.ndarray) -> np.ndarray:
+def _dense_product(x: np.ndarray, y: np.ndarray) -> np.ndarray:
     """Return x y', with the longer one's rows shared among the threads."""
     if len(x) < len(y):
-        return _held_product(y, x).T
+        return _dense_product(y, x).T
     out = np.empty((len(x), len(y)))
     parts = slices(len(x), max(BLOCK_ELEMENTS // x.shape[1], 64))
     if len(parts) == 1:
@@ -31,7 +31,7 @@ def _held_product(x: np.ndarray, y: np.ndarray) -> np.ndarray:
     return out
 
 
-def _held_gram(views: Sequence[HeldView], kind: type) -> np.ndarray:
+def _dense_gram(views: Sequence[DenseView], kind: type) -> np.ndarray:
     """Return `joint_gram`, as a sum over runs of samples that the threads share."""
     places = places_of([view.n_variables for view in views])
     n_variables = places[-1].stop
@@ -60,10 +60,10 @@ def cross_products(x: View, y: View) -> np.ndarray:
     """
     if (known := x.known_products(y)) is not None:
         return known
-    if isinstance(x, HeldView) and x is y:
-        return _held_gram([x], np.float64)
-    if isinstance(x, HeldView) and isinstance(y, HeldView):
-        return _held_product(x.values, y.values)
+    if isinstance(x, DenseView) and x is y:
+        return _dense_gram([x], np.float64)
+    if isinstance(x, DenseView) and isinstance(y, DenseView):
+        return _dense_product(x.values, y.values)
     x_remote = x.on_cluster()
     y_remote = y.on_cluster()
     if x_remote is not None and y_remote is not None:
@@ -79,10 +79,10 @@ def cross_products(x: View, y: View) -> np.ndarray:
 
 
 def joint_gram(views: Sequence[View], kind: type) -> np.ndarray:
-    """Return the cross-products of all the views' variables. Held ones multiply in this `kind`."""
-    held = [view for view in views if isinstance(view, HeldView)]
-    if len(held) == len(views):
-        return _held_gram(held, kind)
+    """Return the cross-products of all the views' variables. Dense ones multiply in this `kind`."""
+    dense = [view for view in views if isinstance(view, DenseView)]
+    if len(dense) == len(views):
+        return _dense_gram(dense, kind)
     places = places_of([view.n_variables for view in views])
     gram = np.empty((places[-1].stop, places[-1].stop))
     for i, j in combinations_with_replacement(range(len(views)), 2):

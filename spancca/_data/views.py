@@ -95,7 +95,7 @@ class View(ABC):
             self._gram = gram
         return self._gram
 
-    def held(self) -> "HeldView":
+    def to_dense(self) -> "DenseView":
         """A dense copy, for views that many products will use."""
         values = np.empty((self.n_variables, self.n_samples))
 
@@ -107,11 +107,11 @@ class View(ABC):
             list(map_blocks(copy, parts, "scaling", work=values.size))
         else:
             list(map_blocks(copy, self.strips(), "scaling", work=0))
-        return HeldView(values)
+        return DenseView(values)
 
-    def within(self, columns: np.ndarray) -> "HeldView":
+    def within(self, columns: np.ndarray) -> "DenseView":
         """A dense copy of some variables."""
-        return HeldView(np.ascontiguousarray(self.variables(columns)))
+        return DenseView(np.ascontiguousarray(self.variables(columns)))
 
     def subset(self, columns: np.ndarray) -> "View":
         """Return some variables in memory: as `within` does, or sparse if that is much smaller."""
@@ -138,7 +138,7 @@ def cluster_product(x: Any, y: Any) -> np.ndarray:
     return np.asarray(computed(array.tensordot(x, y, axes=(0, 0))))
 
 
-class HeldView(View):
+class DenseView(View):
     """Stored whole, one variable to a row, so that sparse weights read only their own rows."""
 
     def __init__(self, values: np.ndarray) -> None:
@@ -162,17 +162,17 @@ class HeldView(View):
             self._gram = narrow_gram(self.values)
         return super().gram()
 
-    def held(self) -> "HeldView":
+    def to_dense(self) -> "DenseView":
         return self
 
-    def mapped(self, mapping: "LinearMap") -> "HeldView":
-        return MappedView(self, mapping).held()
+    def mapped(self, mapping: "LinearMap") -> "DenseView":
+        return MappedView(self, mapping).to_dense()
 
-    def scaled(self, factors: np.ndarray) -> "HeldView":
-        return HeldView(self.values * factors[:, None])
+    def scaled(self, factors: np.ndarray) -> "DenseView":
+        return DenseView(self.values * factors[:, None])
 
-    def permuted(self, order: np.ndarray) -> "HeldView":
-        view = HeldView(self.values.take(order, axis=1))
+    def permuted(self, order: np.ndarray) -> "DenseView":
+        view = DenseView(self.values.take(order, axis=1))
         if self._gram is not None:
             view._gram = self._gram.take(order, axis=0).take(order, axis=1)
         return view

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._data.views import HeldView, View
+from .._data.views import DenseView, View
 from .._runtime.caching import cached_property
 from .._runtime.memory import can_afford
 from .._runtime.slicing import places_of
@@ -36,7 +36,7 @@ class _Products:
         return square_root(self.gram, _SINGLE_ROUNDING if self.kind is np.float32 else None)
 
 
-class _CondensedView(HeldView):
+class _CondensedView(DenseView):
     """Some rows of the products' root. Most searches need only the products, so it is put off."""
 
     def __init__(self, products: _Products, place: slice) -> None:

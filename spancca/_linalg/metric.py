@@ -8,7 +8,7 @@ import scipy.linalg
 
 from .._data.preprocess import reciprocal
 from .._data.products import cross_products
-from .._data.views import HeldView, View
+from .._data.views import DenseView, View
 from .._runtime.caching import cached_property
 from .._runtime.checks import EPSILON
 from .._runtime.memory import BLOCK_ELEMENTS
@@ -102,7 +102,7 @@ class Covariance:
         view = self.view
         if view.n_samples < 2 * view.n_variables or self.order > LARGEST_WHITENING:
             return view
-        return HeldView(square_root(self.gram))
+        return DenseView(square_root(self.gram))
 
     @cached_property
     def varying(self) -> np.ndarray:
@@ -191,8 +191,8 @@ class Metric:
     def can_whiten(self, largest: int) -> bool:
         """Whether whitening takes a decomposition of at most this order, and no more memory."""
         needs_copy = self._needs_balancing and self.covariance.is_wide
-        is_held = isinstance(self.covariance.view, HeldView)
-        return self.covariance.order <= largest and (is_held or not needs_copy)
+        is_dense = isinstance(self.covariance.view, DenseView)
+        return self.covariance.order <= largest and (is_dense or not needs_copy)
 
     def whitens(self, is_plain: bool) -> bool:
         """Whether whitening is affordable, and covers A. A wide view's covers only X'Y."""

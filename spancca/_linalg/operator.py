@@ -7,7 +7,7 @@ import numpy as np
 
 from .._data.matrix import BareMatrix
 from .._data.products import cross_products
-from .._data.views import HeldView, Index, View
+from .._data.views import DenseView, Index, View
 from .._runtime.caching import cached_property
 from .._runtime.checks import EPSILON
 from .._runtime.memory import BLOCK_ELEMENTS, can_afford
@@ -39,7 +39,7 @@ class Operator(ABC):
 
     @abstractmethod
     def within(self, rows: np.ndarray, columns: np.ndarray) -> "Operator":
-        """A submatrix, held in memory."""
+        """Return a submatrix, in memory."""
 
     @property
     @abstractmethod
@@ -48,7 +48,7 @@ class Operator(ABC):
 
     @property
     def factors(self) -> tuple[np.ndarray, np.ndarray | None] | None:
-        """Held arrays with A v = (v @ source) @ target.T, or v @ source if there is no target."""
+        """Dense arrays with A v = (v @ source) @ target.T, or v @ source if there is no target."""
         return None
 
     @property
@@ -57,7 +57,7 @@ class Operator(ABC):
         return min(self.shape)
 
     @property
-    def is_held(self) -> bool:
+    def is_dense(self) -> bool:
         """Whether A, or both of its factors, are dense arrays in memory."""
         return self.factors is not None or self.inner_size == 1
 
@@ -111,7 +111,7 @@ class Factored(Operator):
 
     def rows(self, index: Index) -> np.ndarray:
         chosen = self.x.variables(index)
-        if isinstance(self.y, HeldView) and len(chosen) > 32:  # enough to repay BLAS's packing
+        if isinstance(self.y, DenseView) and len(chosen) > 32:  # enough to repay BLAS's packing
             return chosen @ self.y.values.T
         return self.y.loadings(chosen)
 
@@ -120,7 +120,7 @@ class Factored(Operator):
 
     @property
     def factors(self) -> tuple[np.ndarray, np.ndarray] | None:
-        if isinstance(self.x, HeldView) and isinstance(self.y, HeldView):
+        if isinstance(self.x, DenseView) and isinstance(self.y, DenseView):
             return self.y.values, self.x.values
         return None
 
@@ -137,14 +137,14 @@ class Factored(Operator):
         return self.x.n_samples
 
     def minus(self, left: np.ndarray, right: np.ndarray) -> Operator:
-        if not (isinstance(self.x, HeldView) and isinstance(self.y, HeldView)):
+        if not (isinstance(self.x, DenseView) and isinstance(self.y, DenseView)):
             return super().minus(left, right)
         # As extra samples the update keeps the factored form, and with it the quick SVD.
         left_lengths = np.linalg.norm(left, axis=1)
         right_lengths = np.linalg.norm(right, axis=1)
         balance = np.sqrt((right_lengths + EPSILON) / (left_lengths + EPSILON))
-        x = HeldView(np.ascontiguousarray(np.hstack([self.x.values, -left.T * balance])))
-        y = HeldView(np.ascontiguousarray(np.hstack([self.y.values, right.T / balance])))
+        x = DenseView(np.ascontiguousarray(np.hstack([self.x.values, -left.T * balance])))
+        y = DenseView(np.ascontiguousarray(np.hstack([self.y.values, right.T / balance])))
         return Factored(x, y, self._noise_after(left, right))
 
 
@@ -178,15 +178,15 @@ class Direct(Operator):
 
     @property
     def scan_cost(self) -> float:
-        return self.cost if isinstance(self.view, HeldView) else super().scan_cost
+        return self.cost if isinstance(self.view, DenseView) else super().scan_cost
 
     @property
     def inner_size(self) -> int:
-        return 1 if isinstance(self.view, HeldView) else self.shape[0]
+        return 1 if isinstance(self.view, DenseView) else self.shape[0]
 
 
 class _Twinned(Operator):
-    """A held by rows and by columns, so that a sparse vector on either side reads little."""
+    """A stored by rows and by columns, so that a sparse vector on either side reads little."""
 
     has_cheap_passes = True
     inner_size = 1
@@ -283,7 +283,7 @@ def formed(matrix: np.ndarray, noise: float) -> Operator:
         return _Twinned(np.ascontiguousarray(matrix), np.ascontiguousarray(matrix.T), noise)
     if matrix.shape[0] < matrix.shape[1]:
         return formed(matrix.T, noise).T
-    return Direct(HeldView(np.ascontiguousarray(matrix)), noise)
+    return Direct(DenseView(np.ascontiguousarray(matrix)), noise)
 
 
 def symmetric(matrix: np.ndarray) -> Operator:

@@ -40,7 +40,7 @@ def _signs(variables: np.ndarray) -> np.ndarray:
 
 
 def sketch_cost(operator: Operator) -> float:
-    """Return the multiply-adds of a sketch; infinity unless A's two factors are held."""
+    """Return the multiply-adds of a sketch; infinity unless A's two factors are dense."""
     if operator.factors is None or operator.factors[1] is None:
         return np.inf
     return _PAIR_COST * operator.shape[0] * operator.shape[1] + N_SIGNS * operator.cost

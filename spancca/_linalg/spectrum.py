@@ -7,7 +7,7 @@ import numpy as np
 import scipy.linalg
 
 from .._data.preprocess import reciprocal
-from .._data.views import HeldView, unit_vectors
+from .._data.views import DenseView, unit_vectors
 from .._runtime.checks import EPSILON, TINY, warn
 from .._runtime.memory import BLOCK_ELEMENTS
 from .._runtime.progress import stage, track
@@ -98,7 +98,7 @@ def _variable_spectrum(operator: Operator, rank: int) -> Spectrum:
     if isinstance(operator, Direct) and not operator.transposed:
         gram = operator.view.gram()
     elif operator.factors is not None and operator.inner_size == 1:
-        gram = HeldView(np.ascontiguousarray(operator.rows(slice(None)))).gram()
+        gram = DenseView(np.ascontiguousarray(operator.rows(slice(None)))).gram()
     else:
         parts = slices(n, min(4 * BLOCK_ELEMENTS // m, 128))
         gram = np.vstack([operator.T.times(operator.times(unit_vectors(p, n))) for p in parts])
@@ -113,7 +113,7 @@ def direct_spectrum(
 ) -> Spectrum | None:
     """The spectrum from a small Gram matrix, if one can be had; A has no more columns than rows.
 
-    `largest` limits its size and `budget` the multiply-adds, except on held arrays, where
+    `largest` limits its size and `budget` the multiply-adds, except on dense arrays, where
     Gram products are quick.
     """
     m, n = operator.shape
@@ -121,8 +121,8 @@ def direct_spectrum(
         dense = operator.cost >= k * (m + n)
         if dense or k * k * (m + n) <= budget:
             return _sample_spectrum(operator, rank)
-    held = operator.inner_size == 1 and not isinstance(operator, Deflated)
-    if n <= 2 * rank + 16 or (n <= largest and (held or 20 * n * operator.cost <= budget)):
+    is_formed = operator.inner_size == 1 and not isinstance(operator, Deflated)
+    if n <= 2 * rank + 16 or (n <= largest and (is_formed or 20 * n * operator.cost <= budget)):
         return _variable_spectrum(operator, rank)
     return None
 

@@ -320,7 +320,7 @@ def uses_working_set(
     if needs_all_columns and not options.is_resample:
         return False
     return all(
-        A.is_held or (isinstance(A, Factored) and not A.has_cheap_passes)
+        A.is_dense or (isinstance(A, Factored) and not A.has_cheap_passes)
         for A in objective.operators.values()
     )
 

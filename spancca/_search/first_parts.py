@@ -54,7 +54,7 @@ def kinds_for(
     ):
         return whole
     kinds = tuple(_kind(objective, view, projector) for view, projector in enumerate(level))
-    if has_views(objective) or all(A.is_held for A in objective.operators.values()):
+    if has_views(objective) or all(A.is_dense for A in objective.operators.values()):
         return kinds
     # A's submatrices are taken from copies, and a wide view must not be copied whole.
     sizes = [size for size, kind in zip(objective.sizes, kinds, strict=True) if kind is Part]

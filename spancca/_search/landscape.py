@@ -7,7 +7,7 @@ from functools import cache, lru_cache, partial
 import numpy as np
 
 from .._constraints import Projector
-from .._data.views import HeldView
+from .._data.views import DenseView
 from .._linalg.metric import Metric
 from .._linalg.operator import Operator
 from .._runtime.memory import BLOCK_ELEMENTS
@@ -59,10 +59,10 @@ def _shrunk_step_address() -> int:
     return function_address(_shrinkage.shrunk_step, views, links, 0, 0, 0, table, workspace, queue)
 
 
-def _step_method(projector: Projector, is_held: bool) -> int:
+def _step_method(projector: Projector, is_dense: bool) -> int:
     if projector.is_plain_count and projector.max_nonzeros <= effort.MOST_EXCHANGED:
         return _shrinkage.EXCHANGE
-    if projector.support_only and is_held:
+    if projector.support_only and is_dense:
         return _shrinkage.SUPPORT
     return _shrinkage.GRADIENT
 
@@ -96,15 +96,15 @@ def _view_record(projector: Projector, metric: Metric | None, is_compiled: bool)
     )
     if metric is None:
         return record
-    held = metric.formed_covariance
-    if held is None and isinstance(root := metric.covariance.root, HeldView):
-        held = root.values
+    dense = metric.formed_covariance
+    if dense is None and isinstance(root := metric.covariance.root, DenseView):
+        dense = root.values
     scales = metric.scales if projector.is_scale_free else None
     return record._replace(
         shrunk_step=_shrunk_step_address(),
-        method=_step_method(projector, is_held=held is not None),
-        root=0 if held is None else address_of(held),
-        root_length=1 if held is None else held.shape[1],
+        method=_step_method(projector, is_dense=dense is not None),
+        root=0 if dense is None else address_of(dense),
+        root_length=1 if dense is None else dense.shape[1],
         is_squared=metric.formed_covariance is not None,
         factor=metric.factor,
         ridge=metric.ridge,

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._data.views import HeldView, View
+from .._data.views import DenseView, View
 from .._linalg.metric import Covariance, Metric
 from .._runtime.caching import cached_property
 
@@ -69,7 +69,7 @@ class Columns(Part):
         if whole.has_cheap_passes:
             return whole.subset(columns)
         rows = [self.view.variables(slice(None)), whole.variables(columns[self.size :])]
-        return HeldView(np.ascontiguousarray(np.vstack(rows)))
+        return DenseView(np.ascontiguousarray(np.vstack(rows)))
 
     def followed_by(self, more: np.ndarray) -> "Columns":
         """Return the part with these columns too."""
@@ -100,7 +100,7 @@ class Axes(Part):
     def of(cls, whole: Part) -> "Axes":
         assert whole.covariance is not None
         values, vectors = whole.covariance.eigenpairs
-        scores = HeldView(np.ascontiguousarray(whole.covariance.principal_scores()))
+        scores = DenseView(np.ascontiguousarray(whole.covariance.principal_scores()))
         return cls(
             size=len(values),
             covariance=Covariance(scores),

@@ -55,9 +55,9 @@ class Dependence:
         if self.tested.samples.design is given.samples.design:
             return
         try:
-            self.tested.prepare(options, hold=False)
+            self.tested.prepare(options, copy=False)
         except DegenerateError as error:
-            given.prepare(options, hold=False)  # raises, if the blocks are not the cause
+            given.prepare(options, copy=False)  # raises, if the blocks are not the cause
             remedy = f"To compare groups, pass at least {FEWEST_GROUPS}"
             if "blocks" in given.samples.labels:
                 remedy = 'To compare blocks, pass exchange="whole"'

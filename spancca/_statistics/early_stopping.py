@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._data.views import HeldView
+from .._data.views import DenseView
 from .._linalg.metric import LARGEST_WHITENING, Covariance
 from .._runtime.progress import step
 from .null import Null, Searcher
@@ -35,11 +35,11 @@ class _WithoutSearch(Searcher):
         return [sum(weight * np.sum((columns[i] @ columns[j].T) ** 2) for (i, j), weight in pairs)]
 
 
-def _on_leading_axes(covariance: Covariance) -> HeldView:
+def _on_leading_axes(covariance: Covariance) -> DenseView:
     """Return a view's principal scores, scaled so that their squared covariances give the RV."""
     scores = covariance.principal_scores(_MOST_AXES)
     size = np.linalg.norm((scores**2).sum(axis=1)) ** 0.5
-    return HeldView(np.ascontiguousarray(scores / (size or 1)))
+    return DenseView(np.ascontiguousarray(scores / (size or 1)))
 
 
 def _has_dense_link(null: Null) -> bool:

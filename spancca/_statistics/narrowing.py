@@ -1,4 +1,4 @@
-"""Let a fold's later grids search only the columns that its first grid's working sets held.
+"""Let a fold's later grids search only the columns that its first grid's working sets had.
 
 Those cover the leading span, the local patterns and the strongest entries at every count of the
 first grid. So they serve any count in between, and spare it all passes over a wide view.

@@ -63,7 +63,7 @@ def prepare_for_test(
     problem: Problem, scheme: PermutationScheme, options: Options
 ) -> tuple[list[Prepared], Remainder]:
     """Return the prepared views, and the same in the form that the first component's test takes."""
-    prepared = problem.prepare(options, hold=True)
+    prepared = problem.prepare(options, copy=True)
     nuisance = problem.samples.covariate_basis()
     mean_leverage = np.full(problem.samples.count, 1 / problem.samples.count)
     if scheme.blocks is not None and not scheme.is_whole:

@@ -14,7 +14,7 @@ import scipy.linalg
 
 from .._data.covariates import orthonormal
 from .._data.preprocess import reciprocal
-from .._data.views import HeldView, SampleMap, View, unit_vectors
+from .._data.views import DenseView, SampleMap, View, unit_vectors
 
 _FEWEST_CELLS = 500  # with fewer, heavy tails could pass unnoticed
 _HARMLESS_KURTOSIS = 0.1  # excess; lognormal data, with over 100, only double the error rate
@@ -67,7 +67,7 @@ def looks_gaussian(view: View, leverage: np.ndarray) -> bool:
     """Whether residuals with this leverage have a Gaussian's kurtosis, and no outlying cell."""
     from scipy.special import betaincinv
 
-    if not isinstance(view, HeldView):
+    if not isinstance(view, DenseView):
         return False
     degrees = float((1 - leverage).sum())
     free = leverage < 1 - 1e-6

@@ -16,7 +16,7 @@ from .._data.cleaning import gaps_times
 from .._data.preprocess import Prepared, reciprocal
 from .._data.quantities import has_few_values
 from .._data.samples import Samples
-from .._data.views import HeldView, Placement, View
+from .._data.views import DenseView, Placement, View
 from .._runtime.checks import some, warn
 
 _FREEDOM_KEPT = 0.5  # of what the covariates leave; finer strata would have too little power
@@ -125,7 +125,7 @@ def _ranks(values: np.ndarray) -> np.ndarray:
 
 def _noise_levels(view: View, leverage: np.ndarray) -> np.ndarray:
     """Return each sample's sum of squares, over the share of it that the regression leaves."""
-    if isinstance(view, HeldView):
+    if isinstance(view, DenseView):
         rows = view.values
     else:
         weights = np.random.default_rng(0).standard_normal((_SKETCH_SIZE, view.n_variables))

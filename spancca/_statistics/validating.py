@@ -118,7 +118,7 @@ class Validator:
         problem = dependence.tested
         scores = held_out.scores
         n_tested = scores.shape[-1]
-        prepare = partial(problem.prepare, replace(options, **best.variant), hold=False)
+        prepare = partial(problem.prepare, replace(options, **best.variant), copy=False)
         options = replace(options, n_components=n_tested, certify=False)
         significance = Significance(dependence=dependence, tuner=self.tuner, options=options)
         with step(0.6 if self.may_stop_early else 0.9, "permutations"):

@@ -26,11 +26,11 @@ def _sweep(system: np.ndarray, pivot: int, sign: float) -> None:
 
 
 @allocating_helper
-def exchange(system: np.ndarray, n_held: int, s: int, weights: np.ndarray) -> None:
+def exchange(system: np.ndarray, n_selected: int, s: int, weights: np.ndarray) -> None:
     """Fill `weights` (n,) with an x of at most s nonzeros that no single exchange improves.
 
     `system` is [[B, a], [a', 0]], (n + 1, n + 1), and is overwritten. x minimises x'Bx - 2a'x on
-    its support. The search starts from the first `n_held` variables.
+    its support. The search starts from the first `n_selected` variables.
     """
     n = len(weights)
     floors = np.empty(n, np.float64)
@@ -39,7 +39,7 @@ def exchange(system: np.ndarray, n_held: int, s: int, weights: np.ndarray) -> No
     for p in range(n):
         floors[p] = _COLLINEAR * system[p, p]
         inside[p] = 0
-    for p in range(min(n_held, s)):
+    for p in range(min(n_selected, s)):
         if system[p, p] > floors[p]:
             _sweep(system, p, 1.0)
             inside[p] = 1

@@ -157,19 +157,19 @@ def _exchange_trial(
     """
     view = views[i]
     s = views[i].max_nonzeros
-    n_held = len(_support_of(u, indices))
-    for position in range(n_held):
+    n_selected = len(_support_of(u, indices))
+    for position in range(n_selected):
         gradient[indices[position]] = 0.0
     # The view's own projection picks the entrants, so that it is not compiled here again.
     request = np.empty(3, np.int64)  # its task counter, and its integers
     request[0] = 0
-    request[1] = min(max(s // 2, _FEWEST_ENTRANTS), _MOST_ENTRANTS) + s - n_held
+    request[1] = min(max(s // 2, _FEWEST_ENTRANTS), _MOST_ENTRANTS) + s - n_selected
     request[2] = 0
-    count = n_held
+    count = n_selected
     if count_nonzero(gradient):
         rows = gradient.reshape(1, view.size)
         call_compiled(view.projection, (request[:1], rows, trial, request[1:], trial))
-        count += len(_support_of(gradient, indices[n_held:]))
+        count += len(_support_of(gradient, indices[n_selected:]))
     system = np.empty((count + 1, count + 1), np.float64)
     if view.root:
         root = doubles_at(view.root, (view.size, view.root_length))
@@ -187,7 +187,7 @@ def _exchange_trial(
         system[count, p] = a[indices[p]]
     system[count, count] = 0.0
     chosen = np.empty(count, np.float64)
-    exchange(system, n_held, s, chosen)
+    exchange(system, n_selected, s, chosen)
     for j in range(view.size):
         trial[j] = 0.0
     for p in range(count):

@@ -89,7 +89,7 @@ def test_cleaning_matches_a_plain_loop_and_is_learned_on_the_training_samples(
     if form != "dense":
         monkeypatch.setattr(cleaning, "SMALL_TABLE", 0)
         monkeypatch.setattr(cleaning, "can_afford", lambda _: False)
-        monkeypatch.setattr(preprocess, "_can_hold", lambda _: False)
+        monkeypatch.setattr(preprocess, "_can_copy", lambda _: False)
     Z, wrap = (
         rng.standard_normal((60, n_covariates)),
         sparse.csr_array if form == "sparse" else np.asarray,

@@ -67,7 +67,7 @@ STORES = {
 @pytest.fixture
 def tiny_blocks(monkeypatch):
     monkeypatch.setattr(reading, "SMALL_TABLE", 0)
-    monkeypatch.setattr(preprocess, "_can_hold", lambda table: not table.is_stored)
+    monkeypatch.setattr(preprocess, "_can_copy", lambda table: not table.is_stored)
     monkeypatch.setattr(blocks, "BLOCK_ELEMENTS", 2**14)
     monkeypatch.setattr(stores, "BLOCK_ELEMENTS", 2**13)
     monkeypatch.setattr(stores, "LARGEST_READ", 2**16)

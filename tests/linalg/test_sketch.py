@@ -3,13 +3,13 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from spancca import fit
-from spancca._data.views import HeldView
+from spancca._data.views import DenseView
 from spancca._linalg import sketch
 from spancca._linalg.operator import Factored
 
 
 def sketched(x, y):
-    return sketch.Sketch(Factored(HeldView(x), HeldView(y), 0))
+    return sketch.Sketch(Factored(DenseView(x), DenseView(y), 0))
 
 
 @pytest.mark.parametrize("n_samples", [9, 57, 300])

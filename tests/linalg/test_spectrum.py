@@ -5,7 +5,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
 
 from spancca import solve
-from spancca._data.views import HeldView
+from spancca._data.views import DenseView
 from spancca._linalg import spectrum
 from spancca._linalg.operator import Factored, formed
 from spancca._linalg.scan import strengths
@@ -43,7 +43,7 @@ def test_an_svd_that_does_not_converge_says_so_and_the_certificate_holds(rng, mo
 @pytest.mark.parametrize("is_formed", [True, False])
 def test_the_scan_matches_numpy(rng, is_formed):
     x, y = rng.standard_normal((1500, 9)), rng.standard_normal((1100, 9))
-    operator = formed(x @ y.T, 0) if is_formed else Factored(HeldView(x), HeldView(y), 0)
+    operator = formed(x @ y.T, 0) if is_formed else Factored(DenseView(x), DenseView(y), 0)
     for rows in (np.arange(1500), np.arange(0, 1500, 2)):
         powers = (x[rows] @ y.T) ** 4
         for found, axis in zip(strengths(operator, rows, 100.0), (1, 0), strict=True):

@@ -95,7 +95,7 @@ def test_patterns_beyond_the_first_widening():
 @pytest.mark.parametrize("wrap", [sparse.csc_array, da.from_array], ids=["sparse", "dask"])
 def test_views_that_are_not_held(monkeypatch, wrap):
     X, Y = tables()
-    monkeypatch.setattr(preprocess, "_can_hold", lambda table: table.shape == X.shape)
+    monkeypatch.setattr(preprocess, "_can_copy", lambda table: table.shape == X.shape)
     assert fit(X, wrap(Y), *COUNTS).objective[0] >= 0.999 * best()
 
 

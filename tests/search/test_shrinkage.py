@@ -117,7 +117,7 @@ def test_steps_that_python_hosts_match_the_compiled_ones(rng, monkeypatch, wrap,
     monkeypatch.setattr(first_parts, "_NARROWEST_FOR_A_SET", np.inf)
     expected = fit(X, Y, sx, 4, **options)
     monkeypatch.setattr(effort, "COMPILED_COST", 0)
-    monkeypatch.setattr(preprocess, "_can_hold", lambda table: wrap is np.asarray)
+    monkeypatch.setattr(preprocess, "_can_copy", lambda table: wrap is np.asarray)
     assert_allclose(
         fit(wrap(X), wrap(Y), sx, 4, **options).objective, expected.objective, rtol=1e-6
     )

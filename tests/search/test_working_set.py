@@ -103,7 +103,7 @@ def test_a_tall_sparse_views_set_stays_sparse(tiny_sets, monkeypatch, rng):
     X[:, 0] += 100  # it has no zeros
     options = {"shrinkage": 0.2, "covariates": rng.standard_normal(400)}
     expected = on_all_variables(monkeypatch, lambda: fit(X, data.Y, 10, 4, **options))
-    monkeypatch.setattr(preprocess, "_can_hold", lambda table: not table.is_sparse)
+    monkeypatch.setattr(preprocess, "_can_copy", lambda table: not table.is_sparse)
     monkeypatch.setattr(lazy_views, "SMALL_TABLE", 0)
     assert_allclose(fit(sparse.csr_array(X), data.Y, 10, 4, **options).u, expected.u, atol=1e-6)
     assert tiny_sets

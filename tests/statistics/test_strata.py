@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from spancca import permutation_test
-from spancca._data.views import HeldView
+from spancca._data.views import DenseView
 from spancca._statistics.residuals import looks_gaussian
 from spancca._statistics.strata import _explained, _noise_levels, _ranks, _upper_cluster
 
@@ -13,7 +13,7 @@ from spancca._statistics.strata import _explained, _noise_levels, _ranks, _upper
 def residuals_of(table, design):
     """Return the view of a table that is free of the design, and each sample's leverage."""
     hat = design @ np.linalg.pinv(design)
-    return HeldView(np.ascontiguousarray((table - hat @ table).T)), np.diag(hat)
+    return DenseView(np.ascontiguousarray((table - hat @ table).T)), np.diag(hat)
 
 
 def test_the_cut_in_two_leaves_the_least_variance(rng):

@@ -16,7 +16,7 @@ import spancca
 from spancca import multiview, validate
 from spancca._data import reading
 from spancca._data.samples import read_pair
-from spancca._data.views import HeldView
+from spancca._data.views import DenseView
 from spancca._pipeline import Problem
 from spancca._runtime.options import DEFAULTS
 from spancca._statistics.cross_fitting import outer_parts
@@ -97,7 +97,7 @@ def test_qvalues_are_those_of_a_jackknifed_regression(rng, has_groups):
     X -= X.mean(axis=0)
     problem = Problem.of_pair(read_pair(X, y, None, "exact", groups=units))
     scores = np.array([np.zeros(40), y])[:, None, :, None]
-    found, _ = variable_pvalues(problem, scores, 0, HeldView(X.T.copy()))
+    found, _ = variable_pvalues(problem, scores, 0, DenseView(X.T.copy()))
     qvalues = stats.false_discovery_control(found)
     normal = stats.zscore(y)
     shares = np.bincount(units, normal**2)
