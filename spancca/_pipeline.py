@@ -9,7 +9,7 @@ import numpy as np
 
 from ._components.deflation import Component, Deflation
 from ._components.extraction import climb_from, extract, require_all
-from ._constraints import Level, Plan
+from ._constraints import BoundSparsity, Plan
 from ._data.named_views import view_title
 from ._data.outcome import Outcome
 from ._data.preprocess import Prepared, prepare
@@ -122,7 +122,7 @@ class Fit:
 
     @property
     def is_selective(self) -> bool:
-        return not all(projector.is_free for level in self.plan for projector in level)
+        return not all(projector.is_free for sparsity in self.plan for projector in sparsity)
 
     def weights(self, view: int) -> np.ndarray:
         """Return (n_components, n_variables)."""
@@ -139,10 +139,10 @@ def rotations(fits: Sequence[Fit], view: int) -> np.ndarray:
 
 
 def _warn_of_uneven_scales(
-    objective: Objective, prepared: Sequence[Prepared], levels: Iterable[Level]
+    objective: Objective, prepared: Sequence[Prepared], sparsities: Iterable[BoundSparsity]
 ) -> None:
     """Under shrinkage, only constraints that ignore the columns' scales can be preconditioned."""
-    by_view = zip(*levels, strict=True)
+    by_view = zip(*sparsities, strict=True)
     for projectors, metric, each in zip(by_view, objective.metrics or (), prepared, strict=False):
         is_uneven = metric.scales is not None and spread_of(metric.scales) > _SLOW_SPREAD
         if is_uneven and not all(projector.is_scale_free for projector in projectors):

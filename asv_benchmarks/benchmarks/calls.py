@@ -14,7 +14,7 @@ from .common import SHAPES, pair, real_table, views
 TCGA = "tcga_mirna", "tcga_mrna", "tcga_protein"
 
 
-def _ten_l1_levels() -> Callable[..., object]:
+def _ten_l1_radii() -> Callable[..., object]:
     X, Y = views(SHAPES["genomics"], "factors")
     grid = [
         tuple(spancca.L1(c * v.shape[1] ** 0.5) for v in (X, Y)) for c in np.linspace(0.1, 0.7, 10)
@@ -29,7 +29,7 @@ CALLS: dict[str, Callable[[], Callable[..., object]]] = {
     "permutations, liver": lambda: partial(
         spancca.permutation_test, *pair("liver"), [(10, 5)], n_permutations=299
     ),
-    "permutations, ten L1 levels, genomics": _ten_l1_levels,
+    "permutations, ten L1 radii, genomics": _ten_l1_radii,
     "cross_validate, tcga": lambda: partial(spancca.cross_validate, *pair("tcga")),
     "cross_validate, genomics": lambda: partial(
         spancca.cross_validate, *views(SHAPES["genomics"], "factors")

@@ -39,7 +39,7 @@ REAL_PAIRS = {
     "nci60": ("nci60_transporter", "nci60_compound"),
 }
 N_FACTORS = 30
-TEN_LEVELS = [(share / 100, share / 100) for share in range(2, 21, 2)]
+TEN_SPARSITIES = [(share / 100, share / 100) for share in range(2, 21, 2)]
 
 
 def correlated_factors(k: int, *widths: int) -> list[np.ndarray]:

@@ -9,7 +9,7 @@ import spancca
 
 from .common import (
     SHAPES,
-    TEN_LEVELS,
+    TEN_SPARSITIES,
     allocated,
     peer_objective,
     ratio_of_times,
@@ -26,15 +26,15 @@ class Path:
 
     def setup(self, kind: str) -> None:
         X, Y = views(GENOMICS, kind)
-        self.path = partial(spancca.fit_path, X, Y, TEN_LEVELS)
-        self.separate = lambda: [spancca.fit(X, Y, *entry) for entry in TEN_LEVELS]
+        self.path = partial(spancca.fit_path, X, Y, TEN_SPARSITIES)
+        self.separate = lambda: [spancca.fit(X, Y, *entry) for entry in TEN_SPARSITIES]
 
     def track_cost_over_separate_fits(self, _: str) -> float:
         return ratio_of_times(self.path, self.separate)
 
     def track_worst_objective_ratio(self, _: str) -> float:
         pairs = zip(self.path(), self.separate(), strict=True)
-        return float(min(level.objective[0] / alone.objective[0] for level, alone in pairs))
+        return float(min(joint.objective[0] / alone.objective[0] for joint, alone in pairs))
 
 
 class Connected:
@@ -75,10 +75,10 @@ class Certificate:
 
 class Permutations:
     def track_speedup_over_cca_zoo(self) -> float:
-        """25 permutations of 10 levels."""
+        """25 permutations of 10 sparsities."""
         X, Y = standardised(*views(GENOMICS))
         orders = [np.random.default_rng(seed).permutation(len(X)) for seed in range(25)]
-        counts = [(int(sx * GENOMICS.m), int(sy * GENOMICS.n)) for sx, sy in TEN_LEVELS]
+        counts = [(int(sx * GENOMICS.m), int(sy * GENOMICS.n)) for sx, sy in TEN_SPARSITIES]
         spancca.permutation_test(X, Y, counts, n_permutations=2)
         return ratio_of_times(
             lambda: [

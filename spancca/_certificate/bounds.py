@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._constraints import Level
+from .._constraints import BoundSparsity
 from .._linalg.operator import Operator
 from .._linalg.scan import row_blocks
 from .._linalg.span import Span
@@ -41,9 +41,13 @@ def _block(operator: Operator, survivors: Survivors, positive: bool) -> np.ndarr
     return np.maximum(block, 0) if positive else block
 
 
-def _climbed(pair: Objective, level: Level, start: Starts, best: Solution | None) -> Solution:
+def _climbed(
+    pair: Objective, sparsity: BoundSparsity, start: Starts, best: Solution | None
+) -> Solution:
     """The better of `best` and what these starts lead to."""
-    found, _ = Landscape(pair, level).climb([start], best, Deadline(), tolerance=effort.TOLERANCE)
+    found, _ = Landscape(pair, sparsity).climb(
+        [start], best, Deadline(), tolerance=effort.TOLERANCE
+    )
     return best if best is not None and found.merit <= best.merit * (1 + 1e-12) else found
 
 
@@ -54,13 +58,13 @@ def _answering(pair: Objective, v: np.ndarray) -> Starts:
 def _covariance_bound(
     operator: Operator,
     span: Span,
-    level: Level,
+    sparsity: BoundSparsity,
     value: float,
     exact: bool,
     deadline: Deadline,
 ) -> tuple[float, np.ndarray | None]:
     """A bound on u'Av, given a value that is reached; and a v that may lead to a higher one."""
-    x, y = level
+    x, y = sparsity
     sx = x.max_nonzeros
     sy = y.max_nonzeros
     start = None
@@ -98,29 +102,34 @@ def _is_tight(bound: float, value: float) -> bool:
 
 
 def _pair_bound(
-    pair: Objective, span: Span, level: Level, best: Solution, exact: bool, deadline: Deadline
+    pair: Objective,
+    span: Span,
+    sparsity: BoundSparsity,
+    best: Solution,
+    exact: bool,
+    deadline: Deadline,
 ) -> tuple[Solution, float]:
     """Return the best solution seen for this pair by itself, and a bound."""
     budget = Budget(math.inf if exact else _QUICK_WORK, deadline.share(_ENUMERATION_SHARE))
-    found = enumerate_supports(pair, level, best.value, budget)
+    found = enumerate_supports(pair, sparsity, best.value, budget)
     bound = found.bound * (1 + _RELATIVE_ROUNDING)
     if found.weights is not None:
         if not found.is_relaxed:  # an approximate projection could lose them
-            best = max(best, pair.evaluate(level, found.weights), key=lambda each: each.merit)
+            best = max(best, pair.evaluate(sparsity, found.weights), key=lambda each: each.merit)
         start = {view: np.array([u, -u]) for view, u in enumerate(found.weights)}
-        best = _climbed(pair, level, start, best)
+        best = _climbed(pair, sparsity, start, best)
     if _is_tight(bound, best.value):
         return best, bound
     operator = pair.operators[0, 1]
     if pair.metrics is None:
-        covariance, v = _covariance_bound(operator, span, level, best.value, exact, deadline)
+        covariance, v = _covariance_bound(operator, span, sparsity, best.value, exact, deadline)
         if exact and v is not None:
-            best = _climbed(pair, level, _answering(pair, np.array([v, -v])), best)
+            best = _climbed(pair, sparsity, _answering(pair, np.array([v, -v])), best)
         return best, checked(min(bound, covariance), best.value)
     # The nearer a value is to the covariance's optimum, the more variables it rules out.
     unshrunk = replace(pair, metrics=None)
-    value = _climbed(unshrunk, level, _answering(pair, best.weights[1][None]), None).value
-    covariance, _ = _covariance_bound(operator, span, level, value, exact, deadline)
+    value = _climbed(unshrunk, sparsity, _answering(pair, best.weights[1][None]), None).value
+    covariance, _ = _covariance_bound(operator, span, sparsity, value, exact, deadline)
     shrunk = shrunk_bound(pair, checked(covariance, value)) * (1 + _RELATIVE_ROUNDING)
     return best, min(bound, shrunk)
 
@@ -128,7 +137,7 @@ def _pair_bound(
 def certify(
     objective: Objective,
     spans: Mapping[Pair, Span],
-    level: Level,
+    sparsity: BoundSparsity,
     solution: Solution,
     exact: bool,
     deadline: Deadline,
@@ -140,18 +149,18 @@ def certify(
     if _is_tight(solution.bound, solution.value):  # the search tried every support
         return solution, checked(solution.bound * (1 + _RELATIVE_ROUNDING), solution.value)
     total = 0.0
-    weights = objective.pair_weights(level)
+    weights = objective.pair_weights(sparsity)
     for number, (i, j) in enumerate(objective.operators):
         pair = objective.pair((i, j))
-        own = level[i], level[j]
+        own = sparsity[i], sparsity[j]
         given = pair.evaluate(own, (solution.weights[i], solution.weights[j]))
         start = given
-        if len(level) > 2 and pair.metrics is None:  # a value near the optimum rules out more
+        if len(sparsity) > 2 and pair.metrics is None:  # a value near the optimum rules out more
             start = _climbed(pair, own, _answering(pair, solution.weights[j][None]), given)
         turn = deadline.share(1 / (len(weights) - number))
         best, bound = _pair_bound(pair, spans[i, j], own, start, exact, turn)
         total += weights[i, j] * bound
-        if len(level) == 2 and exact and best is not given:
-            better = objective.evaluate(level, best.weights)
+        if len(sparsity) == 2 and exact and best is not given:
+            better = objective.evaluate(sparsity, best.weights)
             solution = replace(better, n_iterations=best.n_iterations, converged=True)
     return solution, checked(total, solution.value)

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from .._constraints import Level
+from .._constraints import BoundSparsity
 from .._linalg.spectrum import leading_eigenpairs
 from .._runtime.memory import BLOCK_ELEMENTS
 from .._runtime.progress import track
@@ -79,13 +79,13 @@ def _try_count(enumeration: Enumeration, reduced: Reduced, count: int, upper: fl
         enumeration.keep_answer(float(np.linalg.norm(rows @ v)), reduced, v)
 
 
-def listed_views(level: Level, work: float) -> list[int]:
+def listed_views(sparsity: BoundSparsity, work: float) -> list[int]:
     """Return the views whose choices of groups this much work could list, the fewest first."""
-    grouped = [view for view, projector in enumerate(level) if projector.n_groups]
-    grouped.sort(key=lambda view: level[view].n_choices)
+    grouped = [view for view, projector in enumerate(sparsity) if projector.n_groups]
+    grouped.sort(key=lambda view: sparsity[view].n_choices)
     listed = []
     for view, work_per_choice in zip(grouped, (2 * STEP_WORK, _SVD_WORK), strict=False):
-        if level[view].n_choices > min(work / work_per_choice, _MOST_CHOICES):
+        if sparsity[view].n_choices > min(work / work_per_choice, _MOST_CHOICES):
             break
         listed.append(view)
     return listed
@@ -119,15 +119,15 @@ def _try_free(enumeration: Enumeration, reduced: Reduced) -> None:
         enumeration.keep_answer(value, reduced, v[0])
 
 
-def try_choices(enumeration: Enumeration, level: Level, listed: list[int]) -> None:
+def try_choices(enumeration: Enumeration, sparsity: BoundSparsity, listed: list[int]) -> None:
     """Try each choice of the first `listed` view, against the other view's choices or count.
 
     All get a quick bound, and are then settled from the highest down. So once that has begun, the
     budget may end at any time and still leave a bound.
     """
     view = listed[0]
-    other = level[1 - view]
-    choices = list(level[view].choices())
+    other = sparsity[1 - view]
+    choices = list(sparsity[view].choices())
     uppers = [
         _upper_bound(enumeration, enumeration.reduced(view, support), other.max_nonzeros)
         for support in track(choices, "choices of groups", len(choices))

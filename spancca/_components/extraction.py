@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from .._certificate import EXACT_TIME_LIMIT, certify
-from .._constraints import Level, Plan
+from .._constraints import BoundSparsity, Plan
 from .._runtime.checks import DegenerateError
 from .._runtime.options import Options
 from .._runtime.progress import Deadline
@@ -38,20 +38,20 @@ def require_all(components: Sequence[Component], options: Options) -> None:
         raise exhausted(options, len(components))
 
 
-def _with_fixed_sign(solution: Solution, level: Level) -> Solution:
+def _with_fixed_sign(solution: Solution, sparsity: BoundSparsity) -> Solution:
     """Make the first view's largest weight positive, if every constraint allows the flip."""
     magnitudes = np.abs(solution.weights[0])
     largest = (magnitudes >= magnitudes.max() * (1 - 1e-8)).argmax()  # the first, among ties
-    if solution.weights[0][largest] < 0 and all(projector.symmetric for projector in level):
+    if solution.weights[0][largest] < 0 and all(projector.symmetric for projector in sparsity):
         return replace(solution, weights=tuple(0 - u for u in solution.weights))  # -u gives -0.0
     return solution
 
 
 def make_component(
-    found: Found, level: Level, upper_bound: float | None, earlier: Sequence[Component]
+    found: Found, sparsity: BoundSparsity, upper_bound: float | None, earlier: Sequence[Component]
 ) -> Component:
     """Return the component, with the rotations that undo the `earlier` ones' deflation."""
-    solution = _with_fixed_sign(found.solution, level)
+    solution = _with_fixed_sign(found.solution, sparsity)
     rotations = list(solution.weights)
     for each in earlier:
         if each.loadings is None:
@@ -82,7 +82,7 @@ class _Extraction:
         self,
         objective: Objective,
         search: Search,
-        level: Level,
+        sparsity: BoundSparsity,
         found: Found,
         earlier: list[Component],
     ) -> Component:
@@ -92,34 +92,38 @@ class _Extraction:
             exact = self.options.certify == "exact"
             deadline = self.proof_deadline.share(1 / self.n_left)
             solution, bound = certify(
-                objective, search.spans, level, found.solution, exact, deadline
+                objective, search.spans, sparsity, found.solution, exact, deadline
             )
             found = replace(found, solution=solution)
         self.n_left -= 1
-        return make_component(found, level, bound, earlier)
+        return make_component(found, sparsity, bound, earlier)
 
-    def _search_later(self, objective: Objective, search: Search, level: Level) -> Found | None:
+    def _search_later(
+        self, objective: Objective, search: Search, sparsity: BoundSparsity
+    ) -> Found | None:
         """Return the best solution of a deflated objective, or None if a view has nothing left."""
         floor = NOTHING_LEFT * self.first.strength * self.deflation.smallest_share
         if search.largest_norm <= max(floor, 1e-150):
             return None
-        ((found,),) = find_paths(search, [objective], [level], self.deadline.share(1 / self.n_left))
+        ((found,),) = find_paths(
+            search, [objective], [sparsity], self.deadline.share(1 / self.n_left)
+        )
         return None if self.deflation.is_used_up(objective, found.solution.weights) else found
 
     def components(self, objective: Objective, plan: Plan, first_found: Found) -> list[Component]:
         """Return one fit's components, given the solution of its first."""
         search = self.first
         components = [self._finish(objective, search, plan[0], first_found, [])]
-        for index, level in enumerate(plan[1:], start=1):
+        for index, sparsity in enumerate(plan[1:], start=1):
             if not self.deflation.views:
                 self.deflation = self.deflation.with_lengths_of(search.spans[0, 1])
             components[-1] = self.deflation.with_loadings(components[-1])
             objective = self.deflation.after(objective, components)
             search = Search(objective, self.options, index)
-            found = self._search_later(objective, search, level)
+            found = self._search_later(objective, search, sparsity)
             if found is None:
                 break
-            components.append(self._finish(objective, search, level, found, components))
+            components.append(self._finish(objective, search, sparsity, found, components))
         return components
 
 
@@ -139,8 +143,10 @@ def extract(
     if not first.strength:
         raise exhausted(options, 0)
     extraction = _Extraction(first, deflation, len(objectives) * len(plans), options, deadline)
-    first_levels = [plan[0] for plan in plans]
-    paths = find_paths(first, objectives, first_levels, deadline.share(1 / options.n_components))
+    first_sparsities = [plan[0] for plan in plans]
+    paths = find_paths(
+        first, objectives, first_sparsities, deadline.share(1 / options.n_components)
+    )
     for objective, path in zip(objectives, paths, strict=True):
         for plan, found in zip(plans, path, strict=True):
             yield extraction.components(objective, plan, found)
@@ -158,14 +164,14 @@ def climb_from(
     `guide` holds that fit's weights for each view, (n_variables, n_components).
     """
     components: list[Component] = []
-    for index, level in enumerate(plan):
+    for index, sparsity in enumerate(plan):
         if components:
             components[-1] = deflation.with_loadings(components[-1])
             objective = deflation.after(objective, components)
-        landscape = Landscape(objective, level)
+        landscape = Landscape(objective, sparsity)
         start = {view: weights[None, :, index] for view, weights in enumerate(guide)}
         climbed, _ = landscape.climb([start], None, deadline)
         solution = polish(landscape, climbed, deadline)
         found = Found(solution=solution, rank=0, n_rounds=0, runner_up={})
-        components.append(make_component(found, level, None, components))
+        components.append(make_component(found, sparsity, None, components))
     return components

@@ -1,7 +1,7 @@
 """The feasible sets. Each file holds one: its public class, its checks and its kernel."""
 
 from .aliases import ConstraintLike, Grid, Projection, Sparsity, ViewSparsity
-from .base import Constraint, Level, Plan, Projector
+from .base import BoundSparsity, Constraint, Plan, Projector
 from .binding import Variables, pair_variables, project, resolve, resolve_grid, resolve_plan
 from .connected import Connected
 from .groups import Groups
@@ -12,12 +12,12 @@ from .sparse import Sparse, free_projector
 
 __all__ = [
     "L1",
+    "BoundSparsity",
     "Connected",
     "Constraint",
     "ConstraintLike",
     "Grid",
     "Groups",
-    "Level",
     "Path",
     "Plan",
     "Projection",

@@ -134,8 +134,8 @@ class Projector:
         return images, values
 
 
-Level = tuple[Projector, ...]  # one for each view
-Plan = list[Level]  # one for each component
+BoundSparsity = tuple[Projector, ...]  # a grid entry's constraints: one for each view
+Plan = list[BoundSparsity]  # one for each component
 
 
 class Constraint(ABC):

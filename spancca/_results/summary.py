@@ -152,8 +152,8 @@ def _learned(
 def _chosen_sets(fit: Fit, view: int) -> list[list[Any]] | None:
     """Return each component's named sets, or None if this view's constraints have none."""
     sets = [
-        level[view].chosen_sets(component.found.solution.weights[view])
-        for level, component in zip(fit.plan, fit.components, strict=True)
+        sparsity[view].chosen_sets(component.found.solution.weights[view])
+        for sparsity, component in zip(fit.plan, fit.components, strict=True)
     ]
     return None if all(each is None for each in sets) else [each or [] for each in sets]
 

@@ -98,7 +98,7 @@ def _run_launch(
     return _shortlist(rounds, span, n_candidates, x.symmetric and y.symmetric), len(c)
 
 
-@lru_cache(maxsize=32)  # every level and every resample asks for the same ones
+@lru_cache(maxsize=32)  # every sparsity and every resample asks for the same ones
 def _few_directions(seed: tuple[int, ...], n_rounds: int, rank: int) -> np.ndarray:
     return np.random.default_rng(seed).standard_normal((n_rounds, rank))
 

@@ -8,7 +8,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-from .._constraints import Level, Projector
+from .._constraints import BoundSparsity, Projector
 from .._linalg.operator import Factored
 from .._runtime.options import Options
 from .objective import Objective, Pair
@@ -85,8 +85,8 @@ class Effort:
 _FULL = Effort(n_rounds=ROUNDS, n_candidates=16, n_singles=MOST_SINGLES, n_perturbed=16)
 # Each start on a large matrix costs passes over the data, and its strongest entries stand out more.
 _LARGE = replace(_FULL, n_singles=16, n_perturbed=8)
-# A level of a path starts from its neighbour's optima. Those are near its own, unless the spectrum
-# is flat or the level very sparse: then it has optima that owe nothing to the looser level's.
+# On a path, a search starts from its neighbour's optima. Those are near its own, unless the spectrum
+# is flat or the counts very low: then it has optima that owe nothing to the looser neighbour's.
 _WARM = replace(_FULL, n_rounds=64, n_candidates=2, n_singles=4)
 _WARM_BUT_RUGGED = replace(_FULL, n_rounds=64, n_candidates=6)
 # Resamples of a large problem: the last fraction of a percent is lost in their own variation.
@@ -136,7 +136,7 @@ def is_very_sparse(projectors: Sequence[Projector]) -> bool:
 
 
 def are_neighbours(first: Sequence[Projector], second: Sequence[Projector]) -> bool:
-    """Whether the optima under one level are good starts for the other."""
+    """Whether the optima under one sparsity are good starts for the other."""
     return all(
         a.kernel is b.kernel
         and a.symmetric == b.symmetric
@@ -160,10 +160,12 @@ def _affordable_starts(projectors: Sequence[Projector]) -> int:
     return max(int(STARTS_NANOSECONDS / cost), 4)
 
 
-def widening(objective: Objective, pair: Pair, level: Level, options: Options) -> Widening | None:
+def widening(
+    objective: Objective, pair: Pair, sparsity: BoundSparsity, options: Options
+) -> Widening | None:
     """Return the limits of a search for a pair's local patterns, or None to do without one."""
     A = objective.operators[pair]
-    projectors = [level[view] for view in pair]
+    projectors = [sparsity[view] for view in pair]
     if not options.rough_span:  # the caller chose the span
         return None
     if all(projector.is_free for projector in projectors):  # the first singular vectors are best
@@ -195,9 +197,9 @@ def can_screen(projector: Projector) -> bool:
 
 
 def beside_local_patterns(
-    effort: Effort, objective: Objective, level: Level, options: Options
+    effort: Effort, objective: Objective, sparsity: BoundSparsity, options: Options
 ) -> Effort:
-    """Return the effort of a level that starts from local patterns too.
+    """Return the effort of a sparsity that starts from local patterns too.
 
     Those replace most of the leading span's starts, but not those of ridge CCA's span. One pattern
     has several optima that differ in a few variables, so the best is perturbed at any count.
@@ -205,7 +207,7 @@ def beside_local_patterns(
     if objective.metrics is None and not options.n_rounds:
         effort = replace(effort, n_candidates=min(effort.n_candidates, _LIGHT.n_candidates))
     if not (options.is_resample or effort.n_perturbed):
-        effort = replace(effort, n_perturbed=min(_LARGE.n_perturbed, _affordable_starts(level)))
+        effort = replace(effort, n_perturbed=min(_LARGE.n_perturbed, _affordable_starts(sparsity)))
     return effort
 
 
@@ -220,7 +222,7 @@ def covariance_effort(
 ) -> Effort:
     """Pick a preset, and cut it down for costly projections and for many pairs.
 
-    A level `is_warm` if it starts from a neighbour's optima too.
+    A sparsity `is_warm` if it starts from a neighbour's optima too.
     """
     very_sparse = is_very_sparse(projectors)
     if options.is_resample and options.refine and is_large(objective):
@@ -263,7 +265,7 @@ def _with_starts(effort: Effort, n_starts: int, objective: Objective, options: O
 def _light_shrunk_effort(
     objective: Objective, projectors: Sequence[Projector], options: Options, is_warm: bool
 ) -> Effort:
-    """Return a resample's effort. Only very sparse levels have optima that differ by much."""
+    """Return a resample's effort. Only very sparse sparsities have optima that differ by much."""
     is_rugged = is_very_sparse(projectors) and not any(p.is_free for p in projectors)
     is_nearly_free = is_rugged and objective.cost <= FREE_SEARCH_COST and not objective.whole_cost
     effort = Effort(n_rounds=0, tolerance=RESAMPLE_TOLERANCE, inherits_all=is_rugged)
@@ -290,11 +292,11 @@ def shrunk_effort(
     return _with_starts(Effort(n_rounds=0, n_perturbed=n_perturbed), n_starts, objective, options)
 
 
-def starts_warm(n_more_shrunk: int, n_levels: int, options: Options) -> bool:
-    """Whether a light search will do, after so many at greater shrinkages on a path of levels."""
+def starts_warm(n_more_shrunk: int, n_sparsities: int, options: Options) -> bool:
+    """Whether a light search will do, after so many at greater shrinkages and on such a path."""
     if n_more_shrunk > 1 or options.has_few_starts:
         return True
-    return n_more_shrunk > 0 and n_levels > 1 and options.is_resample
+    return n_more_shrunk > 0 and n_sparsities > 1 and options.is_resample
 
 
 def n_sketched_rows(n_affordable: int, options: Options) -> int:

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import scipy.linalg
 
-from .._constraints import Level
+from .._constraints import BoundSparsity
 from .._data.cleaning import placed
 from .._linalg.metric import Metric
 from .._linalg.pencil import Pencil
@@ -207,18 +207,22 @@ def enumeration_work(pair: Objective, counts: Sequence[int]) -> float:
 
 
 def with_best_supports(
-    objective: Objective, level: Level, solution: Solution, options: Options, deadline: Deadline
+    objective: Objective,
+    sparsity: BoundSparsity,
+    solution: Solution,
+    options: Options,
+    deadline: Deadline,
 ) -> Solution:
     """Return the proven optimum, if the supports are few enough; or else the given solution."""
     limit = rules.enumeration_limit(objective, options)
-    are_counts = len(level) == 2 and all(projector.is_plain_count for projector in level)
+    are_counts = len(sparsity) == 2 and all(projector.is_plain_count for projector in sparsity)
     if not (limit and are_counts and options.refine):
         return solution
     pair = objective.pair((0, 1))
-    counts = [projector.max_nonzeros for projector in level]
+    counts = [projector.max_nonzeros for projector in sparsity]
     if enumeration_work(pair, counts) > limit:
         return solution
-    weight = objective.pair_weights(level)[0, 1]
+    weight = objective.pair_weights(sparsity)[0, 1]
     enumeration = Enumeration(pair, solution.value / weight, Budget(math.inf, deadline))
     try:
         enumeration.try_all(counts)
@@ -226,7 +230,7 @@ def with_best_supports(
     except OutOfBudget:
         bound = math.inf
     if enumeration.weights is not None:
-        better = objective.evaluate(level, enumeration.weights)
+        better = objective.evaluate(sparsity, enumeration.weights)
         if better.merit > solution.merit:
             solution = replace(better, n_iterations=solution.n_iterations, converged=True)
     return replace(solution, bound=bound)

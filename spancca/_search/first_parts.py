@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._constraints import Level, Projector
+from .._constraints import BoundSparsity, Projector
 from .._linalg.metric import LARGEST_WHITENING
 from .._runtime.memory import can_afford
 from .._runtime.progress import Deadline
@@ -45,15 +45,15 @@ def _kind(objective: Objective, view: int, projector: Projector) -> type[Part]:
 
 
 def kinds_for(
-    search: Search, objective: Objective, level: Level, patterns: Sequence[LocalPatterns]
+    search: Search, objective: Objective, sparsity: BoundSparsity, patterns: Sequence[LocalPatterns]
 ) -> Kinds:
-    """Return what to keep of each view at this level."""
-    whole = (Part,) * len(level)
+    """Return what to keep of each view at this sparsity."""
+    whole = (Part,) * len(sparsity)
     if not rules.uses_working_set(
         objective, search.options, is_flat=search.is_flat, has_patterns=bool(patterns)
     ):
         return whole
-    kinds = tuple(_kind(objective, view, projector) for view, projector in enumerate(level))
+    kinds = tuple(_kind(objective, view, projector) for view, projector in enumerate(sparsity))
     if has_views(objective) or all(A.is_dense for A in objective.operators.values()):
         return kinds
     # A's submatrices are taken from copies, and a wide view must not be copied whole.
@@ -70,16 +70,16 @@ def first_columns(
     search: Search,
     objective: Objective,
     view: int,
-    levels: Sequence[Level],
+    sparsities: Sequence[BoundSparsity],
     patterns: Sequence[Sequence[LocalPatterns]],
     deadline: Deadline,
 ) -> np.ndarray:
     """Return the columns with which a view's working set starts.
 
-    They are the heaviest in the spans, those of each level's local patterns, the strongest in A,
+    They are the heaviest in the spans, those of each sparsity's local patterns, the strongest in A,
     and the partners of the strongest.
     """
-    tightest = min(levels, key=lambda level: max(each.looseness for each in level))
+    tightest = min(sparsities, key=lambda sparsity: max(each.looseness for each in sparsity))
     effort = search.effort(replace(objective, metrics=None), tightest, is_warm=False)
     heaviness = np.zeros(objective.sizes[view])
     chosen = [each.columns[view] for own in patterns for each in own if view in each.columns]
@@ -100,5 +100,5 @@ def first_columns(
     metric = objective.shrinking_metric(view)
     if metric is not None and metric.scales is not None:
         heaviness /= metric.scales**2
-    width = max(rules.working_width(level[view]) for level in levels)
+    width = max(rules.working_width(sparsity[view]) for sparsity in sparsities)
     return np.unique(np.concatenate([largest(heaviness, width), *chosen]))

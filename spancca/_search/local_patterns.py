@@ -15,7 +15,7 @@ from functools import cache
 
 import numpy as np
 
-from .._constraints import Level, Projector
+from .._constraints import BoundSparsity, Projector
 from .._constraints.sparse import sparse_projector
 from .._linalg.span import Basis, Span
 from .._runtime.caching import cached_property
@@ -37,7 +37,7 @@ _PATTERN_WIDTH = 2  # columns for each weight of a local pattern, which moves as
 
 @dataclass(frozen=True)
 class LocalPatterns:
-    """The best rounds on one widened span, at one level."""
+    """The best rounds on one widened span, at one sparsity."""
 
     view: int  # at whose variables the rounds pointed
     partner: int
@@ -75,7 +75,7 @@ def _near_supports(gradients: np.ndarray, projector: Projector) -> np.ndarray:
 
 
 class _Side:
-    """One view's half of a widened span, with all that the levels share of it."""
+    """One view's half of a widened span, with all that the sparsities share of it."""
 
     def __init__(self, basis: Basis, values: np.ndarray, seed: tuple[int, ...]) -> None:
         self.basis = basis
@@ -111,7 +111,7 @@ class _Side:
 
 
 class PatternSearch:
-    """The search for one pair's local patterns, at any level."""
+    """The search for one pair's local patterns, at any sparsity."""
 
     def __init__(self, analysis: PairAnalysis, pair: Pair, seed: tuple[int, ...]) -> None:
         self._analysis = analysis
@@ -128,16 +128,21 @@ class PatternSearch:
         return self._sides[span.rank]
 
     def _best_on(
-        self, span: Span, views: Pair, level: Level, widening: Widening, deadline: Deadline
+        self,
+        span: Span,
+        views: Pair,
+        sparsity: BoundSparsity,
+        widening: Widening,
+        deadline: Deadline,
     ) -> tuple[LocalPatterns, float]:
         """Return the patterns that rounds at `views[0]` find on a span, and the best's value."""
         view, partner = views
         sides = self._sides_of(span)
         bases = {each: side.basis for each, side in sides.items()}
-        wider = max(views, key=lambda each: level[each].size)
-        if rules.can_screen(level[wider]):
+        wider = max(views, key=lambda each: sparsity[each].size)
+        if rules.can_screen(sparsity[wider]):
             bases[wider] = sides[wider].screened_basis
-        x, y = (level[each].on(bases[each].vectors.shape[1]) for each in views)
+        x, y = (sparsity[each].on(bases[each].vectors.shape[1]) for each in views)
         screened = Span(bases[view], span.values, bases[partner])
         directions = _with_signs(sides[view].directions(widening.n_rounds), x, y)
         rounds = best_rounds(screened, x, y, directions, widening.n_candidates, deadline)
@@ -146,21 +151,25 @@ class PatternSearch:
         weights = rounds.left @ sides[view].basis.vectors
         partner_gradients = rounds.right @ sides[partner].basis.vectors
         columns = {
-            view: _near_supports(weights.copy(), level[view]),
-            partner: _near_supports(partner_gradients, level[partner]),
+            view: _near_supports(weights.copy(), sparsity[view]),
+            partner: _near_supports(partner_gradients, sparsity[partner]),
         }
-        level[view].project(weights)
+        sparsity[view].project(weights)
         patterns = LocalPatterns(
             view=view, partner=partner, rank=span.rank, weights=weights, columns=columns
         )
         return patterns, best
 
-    def find(self, level: Level, widening: Widening, deadline: Deadline) -> list[LocalPatterns]:
+    def find(
+        self, sparsity: BoundSparsity, widening: Widening, deadline: Deadline
+    ) -> list[LocalPatterns]:
         """Return the patterns on each wider span that the spectrum calls for: often none."""
         # The narrower view's variables take fewer rounds to cover.
-        view, partner = sorted(self._pair, key=lambda each: (level[each].is_free, level[each].size))
-        x = level[view]
-        y = level[partner]
+        view, partner = sorted(
+            self._pair, key=lambda each: (sparsity[each].is_free, sparsity[each].size)
+        )
+        x = sparsity[view]
+        y = sparsity[partner]
         span = self._analysis.span
         leading = span if view == self._pair[0] else span.T
         best_value = algorithm_1(leading, x, y, _with_signs(np.eye(span.rank), x, y)).values.max()
@@ -172,7 +181,7 @@ class PatternSearch:
             if wider is None:
                 break
             span = wider
-            patterns, value = self._best_on(span, (view, partner), level, widening, deadline)
+            patterns, value = self._best_on(span, (view, partner), sparsity, widening, deadline)
             found.append(patterns)
             best_value = max(best_value, value)
             if span.rank < rank:  # there is no wider one

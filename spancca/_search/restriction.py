@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._constraints import Level
+from .._constraints import BoundSparsity
 from .._linalg.operator import Operator, product_of
 from .objective import Objective, Pair, Solution
 from .parts import Axes, Columns, Part
@@ -17,10 +17,10 @@ from .parts import Axes, Columns, Part
 
 @dataclass(frozen=True)
 class Solved:
-    """A solution on the parts. `number` is its objective's, and `level` is on the whole views."""
+    """A solution on the parts. `number` is its objective's; `sparsity` is on the whole views."""
 
     number: int
-    level: Level
+    sparsity: BoundSparsity
     solution: Solution
 
 
@@ -62,7 +62,7 @@ class Restriction:
             whole_cost=max(objective.cost, objective.whole_cost),
         )
 
-    def level(self, whole: Level) -> Level:
+    def sparsity(self, whole: BoundSparsity) -> BoundSparsity:
         """Return the same constraints on the parts."""
         return tuple(each.on(part.size) for each, part in zip(whole, self.parts, strict=True))
 
@@ -73,7 +73,7 @@ class Restriction:
         products = objective.pair_values(solved.solution.weights)
         coefficients = np.zeros((len(lengths), len(lengths)))
         values = np.zeros(len(lengths))  # of the pairs that each view is in
-        for (i, j), weight in objective.pair_weights(solved.level).items():
+        for (i, j), weight in objective.pair_weights(solved.sparsity).items():
             coefficients[i, j] = coefficients[j, i] = weight
             values[[i, j]] += weight * products[i, j] / lengths[i] / lengths[j]
         if objective.metrics is not None:
@@ -90,7 +90,7 @@ class Restriction:
         return links
 
     def gradients(self, view: int, solved: Sequence[Solved]) -> np.ndarray:
-        """Return the gradients, (n_solutions, n_variables), of a view of which some columns are kept."""
+        """Return a view's gradients, (n_solutions, n_variables). Its part must be `Columns`."""
         part = self.parts[view]
         assert isinstance(part, Columns)
         coefficients = np.array([self._coefficients(each)[view] for each in solved])

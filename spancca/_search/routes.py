@@ -1,9 +1,9 @@
-"""Send each level to the search on all variables or to a working set, and then to enumeration."""
+"""Search each sparsity on all variables or on a working set, and then by enumeration."""
 
 from collections.abc import Sequence
 from dataclasses import replace
 
-from .._constraints import Level
+from .._constraints import BoundSparsity
 from .._runtime.progress import Deadline
 from . import effort as rules
 from .enumeration import with_best_supports
@@ -17,32 +17,35 @@ _WIDENING_SHARE = 0.5  # of a time limit
 
 
 def find_paths(
-    search: Search, objectives: Sequence[Objective], levels: Sequence[Level], deadline: Deadline
+    search: Search,
+    objectives: Sequence[Objective],
+    sparsities: Sequence[BoundSparsity],
+    deadline: Deadline,
 ) -> list[list[Found]]:
-    """Return what `search.paths` does, from working sets for the levels that gain by them."""
+    """Return what `search.paths` does, from working sets for the sparsities that gain by them."""
     widening_deadline = deadline.share(_WIDENING_SHARE)
-    patterns = search.local_patterns(objectives[-1], levels, widening_deadline)
+    patterns = search.local_patterns(objectives[-1], sparsities, widening_deadline)
     indices_by_kinds: dict[Kinds, list[int]] = {}
-    for index, level in enumerate(levels):
-        kinds = kinds_for(search, objectives[-1], level, patterns[index])
+    for index, sparsity in enumerate(sparsities):
+        kinds = kinds_for(search, objectives[-1], sparsity, patterns[index])
         indices_by_kinds.setdefault(kinds, []).append(index)
-    found_by_level: list[dict[int, Found]] = [{} for _ in objectives]
+    found_by_sparsity: list[dict[int, Found]] = [{} for _ in objectives]
     for kinds, indices in indices_by_kinds.items():
-        own_levels = [levels[index] for index in indices]
+        own_sparsities = [sparsities[index] for index in indices]
         own_patterns = [patterns[index] for index in indices]
-        own_deadline = deadline.share(len(indices) / (len(levels) - len(found_by_level[0])))
+        own_deadline = deadline.share(len(indices) / (len(sparsities) - len(found_by_sparsity[0])))
         if set(kinds) == {Part}:
-            paths = search.paths(objectives, own_levels, own_patterns, own_deadline)
+            paths = search.paths(objectives, own_sparsities, own_patterns, own_deadline)
         else:
             working_set = WorkingSet(
-                search, objectives, own_levels, own_patterns, kinds=kinds, deadline=own_deadline
+                search, objectives, own_sparsities, own_patterns, kinds=kinds, deadline=own_deadline
             )
             working_set.check(rules.n_checks(objectives[-1], search.options))
             paths = working_set.paths()
-        for objective, found, path in zip(objectives, found_by_level, paths, strict=True):
-            for index, level, own in zip(indices, own_levels, path, strict=True):
+        for objective, found, path in zip(objectives, found_by_sparsity, paths, strict=True):
+            for index, sparsity, own in zip(indices, own_sparsities, path, strict=True):
                 best = with_best_supports(
-                    objective, level, own.solution, search.options, own_deadline
+                    objective, sparsity, own.solution, search.options, own_deadline
                 )
                 found[index] = own if best is own.solution else replace(own, solution=best)
-    return [[found[index] for index in range(len(levels))] for found in found_by_level]
+    return [[found[index] for index in range(len(sparsities))] for found in found_by_sparsity]

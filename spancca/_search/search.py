@@ -1,6 +1,6 @@
-"""One component: sample on the spans, then refine on the full matrices, at one level or many.
+"""One component: sample on the spans, then refine on the full matrices, at one sparsity or many.
 
-A level is one constraint for each view, and a path is a sequence of levels.
+A sparsity is one constraint for each view, and a path is a sequence of sparsities.
 """
 
 import math
@@ -10,7 +10,7 @@ from functools import cache, partial
 
 import numpy as np
 
-from .._constraints import Level
+from .._constraints import BoundSparsity
 from .._linalg.metric import LARGEST_WHITENING, ridge_directions, whitened
 from .._linalg.span import Span, span_of
 from .._runtime.options import Options
@@ -30,7 +30,7 @@ _WHITENED_STARTS_ORDER = 700  # whitening more samples and variables costs more 
 
 @dataclass(frozen=True)
 class Found:
-    """The best solution at one level, and what the search did to find it."""
+    """The best solution at one sparsity, and what the search did to find it."""
 
     solution: Solution
     rank: int
@@ -51,9 +51,9 @@ def _can_whiten(objective: Objective, largest: int) -> bool:
     return all(metric.can_whiten(largest) for metric in objective.metrics or ())
 
 
-def _is_ridge_cca(objective: Objective, level: Level, effort: Effort) -> bool:
+def _is_ridge_cca(objective: Objective, sparsity: BoundSparsity, effort: Effort) -> bool:
     """Whether one decomposition gives the optimum, and is worth its cost."""
-    is_free = len(level) == 2 and all(projector.is_free for projector in level)
+    is_free = len(sparsity) == 2 and all(projector.is_free for projector in sparsity)
     largest = LARGEST_WHITENING if effort.is_precise else _WHITENED_STARTS_ORDER
     return is_free and objective.metrics is not None and _can_whiten(objective, largest)
 
@@ -100,18 +100,18 @@ class Search:
         return {pair: analysis.span for pair, analysis in self.analyses.items()}
 
     def local_patterns(
-        self, objective: Objective, levels: Sequence[Level], deadline: Deadline
+        self, objective: Objective, sparsities: Sequence[BoundSparsity], deadline: Deadline
     ) -> list[list[LocalPatterns]]:
-        """Return each level's local patterns, in the pairs whose leading span may miss the best."""
-        by_level: list[list[LocalPatterns]] = [[] for _ in levels]
+        """Return each sparsity's local patterns, in pairs whose leading span may miss the best."""
+        by_sparsity: list[list[LocalPatterns]] = [[] for _ in sparsities]
         for pair, analysis in self.analyses.items():
             if not self._is_sampled or analysis.span.rank < rules.RANK:  # then it is all of A
                 continue
             pattern_search = PatternSearch(analysis, pair, self.seed)
-            for level, found in zip(levels, by_level, strict=True):
-                if widening := rules.widening(objective, pair, level, self.options):
-                    found += pattern_search.find(level, widening, deadline)
-        return by_level
+            for sparsity, found in zip(sparsities, by_sparsity, strict=True):
+                if widening := rules.widening(objective, pair, sparsity, self.options):
+                    found += pattern_search.find(sparsity, widening, deadline)
+        return by_sparsity
 
     def _spans_to_sample(self, objective: Objective) -> dict[Pair, Span]:
         """Return each pair's span: under shrinkage, that of ridge CCA's weights if it is cheap."""
@@ -179,22 +179,22 @@ class Search:
         ]
         return refine(landscape, starts + singles, best, effort, self.seed, deadline)
 
-    def effort(self, objective: Objective, level: Level, is_warm: bool) -> Effort:
+    def effort(self, objective: Objective, sparsity: BoundSparsity, is_warm: bool) -> Effort:
         if objective.metrics is not None:
-            return rules.shrunk_effort(objective, level, self.options, is_warm=is_warm)
+            return rules.shrunk_effort(objective, sparsity, self.options, is_warm=is_warm)
         return rules.covariance_effort(
             objective,
-            level,
+            sparsity,
             self.options,
             is_warm=is_warm,
             is_flat=self.is_flat,
             is_sampled=self._is_sampled,
         )
 
-    def _search_level(
+    def _search_sparsity(
         self,
         objective: Objective,
-        level: Level,
+        sparsity: BoundSparsity,
         patterns: Sequence[LocalPatterns],
         spans_to_sample: Callable[[], Mapping[Pair, Span]],
         neighbour: Found | None,
@@ -202,28 +202,29 @@ class Search:
         is_warm: bool,
         deadline: Deadline,
     ) -> Found:
-        """Sample and refine at one level.
+        """Sample and refine at one sparsity.
 
-        More starts come from the local `patterns`, from the `neighbour`, a looser level's
-        solution, and from this level's solutions at greater shrinkages: first the covariance's,
+        More starts come from the local `patterns`, from the `neighbour`, a looser sparsity's
+        solution, and from this sparsity's solutions at greater shrinkages: first the covariance's,
         then the nearest if there is one.
         """
-        landscape = Landscape(objective, level)
-        effort = self.effort(objective, level, is_warm)
+        landscape = Landscape(objective, sparsity)
+        effort = self.effort(objective, sparsity, is_warm)
         if patterns:
-            effort = rules.beside_local_patterns(effort, objective, level, self.options)
+            effort = rules.beside_local_patterns(effort, objective, sparsity, self.options)
         spans = spans_to_sample() if effort.n_rounds else {}
         sampled = self._sample(landscape, spans, effort, deadline)
         best = sampled.winner
         for found in more_shrunk:
-            feasible = objective.evaluate(level, found.solution.weights)
+            feasible = objective.evaluate(sparsity, found.solution.weights)
             if best is None or feasible.merit > best.merit:
                 best = feasible
         starts = sampled.starts + _inherited_starts(neighbour, more_shrunk, effort)
         starts += [each.starts(landscape) for each in patterns]
         runner_up: Starts = {}
-        if _is_ridge_cca(objective, level, effort):
-            best = replace(objective.evaluate(level, dense_optimum(objective, ())), converged=True)
+        if _is_ridge_cca(objective, sparsity, effort):
+            optimum = objective.evaluate(sparsity, dense_optimum(objective, ()))
+            best = replace(optimum, converged=True)
         else:
             best, runner_up = self._refine(landscape, starts, best, effort, deadline)
         ranks = [self.analyses[pair].span.rank for pair in spans]
@@ -233,50 +234,52 @@ class Search:
     def _path(
         self,
         objective: Objective,
-        levels: Sequence[Level],
+        sparsities: Sequence[BoundSparsity],
         patterns: Sequence[Sequence[LocalPatterns]],
         more_shrunk: Sequence[Sequence[Found]],
         deadline: Deadline,
     ) -> list[Found]:
-        """Return the best solution found at each level. All see the same directions.
+        """Return the best solution found at each sparsity. All see the same directions.
 
-        Levels run from loose to tight, since looser ones have fewer local optima to pass on.
+        Sparsities run from loose to tight, since looser ones have fewer local optima to pass on.
         """
         spans = cache(partial(self._spans_to_sample, objective))
-        looseness = [math.prod(projector.looseness for projector in level) for level in levels]
+        looseness = [
+            math.prod(projector.looseness for projector in sparsity) for sparsity in sparsities
+        ]
         found: dict[int, Found] = {}
-        for index in sorted(range(len(levels)), key=lambda index: -looseness[index]):
-            level = levels[index]
-            near = [done for done in found if rules.are_neighbours(levels[done], level)]
+        for index in sorted(range(len(sparsities)), key=lambda index: -looseness[index]):
+            sparsity = sparsities[index]
+            near = [done for done in found if rules.are_neighbours(sparsities[done], sparsity)]
             neighbour = found[near[-1]] if near and self.options.refine else None
-            own_deadline = deadline.share(1 / (len(levels) - len(found)))
-            same_level = [path[index] for path in more_shrunk]
+            own_deadline = deadline.share(1 / (len(sparsities) - len(found)))
+            same_sparsity = [path[index] for path in more_shrunk]
             is_warm = neighbour is not None or rules.starts_warm(
-                len(more_shrunk), len(levels), self.options
+                len(more_shrunk), len(sparsities), self.options
             )
-            found[index] = self._search_level(
+            found[index] = self._search_sparsity(
                 objective,
-                level,
+                sparsity,
                 patterns[index],
                 spans,
                 neighbour,
-                same_level,
+                same_sparsity,
                 is_warm,
                 own_deadline,
             )
-        return [found[index] for index in range(len(levels))]
+        return [found[index] for index in range(len(sparsities))]
 
     def paths(
         self,
         objectives: Sequence[Objective],
-        levels: Sequence[Level],
+        sparsities: Sequence[BoundSparsity],
         patterns: Sequence[Sequence[LocalPatterns]],
         deadline: Deadline,
     ) -> list[list[Found]]:
         """Return a path for each objective. They differ in shrinkage alone, greatest first.
 
         The covariance is always searched first, since its optima start all the others.
-        `patterns` has each level's local patterns.
+        `patterns` has each sparsity's local patterns.
         """
         steps = list(objectives)
         if steps[0].metrics:
@@ -286,6 +289,6 @@ class Search:
             more_shrunk = paths if len(paths) <= 2 else [paths[0], paths[-1]]
             own_deadline = deadline.share(1 / (len(steps) - number))
             # The first shrinkage reorders the patterns, and later ones keep its choice.
-            own_patterns = patterns if number <= 1 else [[] for _ in levels]
-            paths.append(self._path(objective, levels, own_patterns, more_shrunk, own_deadline))
+            own_patterns = patterns if number <= 1 else [[] for _ in sparsities]
+            paths.append(self._path(objective, sparsities, own_patterns, more_shrunk, own_deadline))
         return paths[len(steps) - len(objectives) :]

@@ -40,7 +40,7 @@ def ready_for_rounds(span: Span, options: Options) -> Span:
 
 
 class PairAnalysis:
-    """One pair's span and its strongest variables. It serves every level and shrinkage."""
+    """One pair's span and its strongest variables. It serves every sparsity and shrinkage."""
 
     def __init__(self, operator: Operator, options: Options, is_sampled: bool) -> None:
         self.operator = operator

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._constraints import Level, Projector
+from .._constraints import BoundSparsity, Projector
 from .._runtime.progress import Deadline
 from .first_parts import Kinds, first_columns
 from .landscape import Landscape
@@ -33,10 +33,10 @@ _LEAST_GAIN = 1e-9  # relative; a solution that gains less from its entrants is 
 
 
 class _Place(NamedTuple):
-    """The numbers of a solution's objective and of its level."""
+    """The numbers of a solution's objective and of its sparsity."""
 
     objective: int
-    level: int
+    sparsity: int
 
 
 def _entrants(
@@ -58,19 +58,19 @@ def _entrants(
 
 
 class WorkingSet:
-    """The search of some levels that keep the same kinds of parts."""
+    """The search of some sparsities that keep the same kinds of parts."""
 
     def __init__(
         self,
         search: Search,
         objectives: Sequence[Objective],
-        levels: Sequence[Level],
+        sparsities: Sequence[BoundSparsity],
         patterns: Sequence[Sequence[LocalPatterns]],
         kinds: Kinds,
         deadline: Deadline,
     ) -> None:
         """Choose the first parts, and search them."""
-        self.levels = levels
+        self.sparsities = sparsities
         self.deadline = deadline
         last = objectives[-1]
         parts = []
@@ -78,23 +78,23 @@ class WorkingSet:
             covariance = None if last.metrics is None else last.metrics[view].covariance
             part = Part(size=last.sizes[view], covariance=covariance)
             if kind is Columns:
-                columns = first_columns(search, last, view, levels, patterns, deadline)
+                columns = first_columns(search, last, view, sparsities, patterns, deadline)
                 part = Columns.of(part, columns)
             elif kind is Axes:
                 part = Axes.of(part)
             parts.append(part)
         self.restriction = Restriction(objectives, parts)
         self.search = Search(self.restriction.objectives[0], search.options, search.component)
-        own_levels = [self.restriction.level(level) for level in levels]
+        own_sparsities = [self.restriction.sparsity(sparsity) for sparsity in sparsities]
         own_patterns = [[each.on(parts[each.view]) for each in own] for own in patterns]
         paths = self.search.paths(
             self.restriction.objectives,
-            own_levels,
+            own_sparsities,
             own_patterns,
             deadline.share(_UNCHECKED_SHARE),
         )
         self.found = {
-            _Place(objective=number, level=index): found
+            _Place(objective=number, sparsity=index): found
             for number, path in enumerate(paths)
             for index, found in enumerate(path)
         }
@@ -104,7 +104,7 @@ class WorkingSet:
         solved = [
             Solved(
                 number=place.objective,
-                level=self.levels[place.level],
+                sparsity=self.sparsities[place.sparsity],
                 solution=self.found[place].solution,
             )
             for place in places
@@ -114,14 +114,11 @@ class WorkingSet:
         parts = list(self.restriction.parts)
         for view, part in enumerate(parts):
             if isinstance(part, Columns):
-                entrants = [
-                    _entrants(
-                        part, each.level[view], each.solution.weights[view], gradient, n_spare
-                    )
-                    for each, gradient in zip(
-                        solved, self.restriction.gradients(view, solved), strict=True
-                    )
-                ]
+                entrants = []
+                gradients = self.restriction.gradients(view, solved)
+                for each, gradient in zip(solved, gradients, strict=True):
+                    u = each.solution.weights[view]
+                    entrants.append(_entrants(part, each.sparsity[view], u, gradient, n_spare))
                 has_entrants |= [len(own) > 0 for own in entrants]
                 parts[view] = part.followed_by(np.unique(np.concatenate(entrants)))
         if has_entrants.any():
@@ -131,14 +128,14 @@ class WorkingSet:
     def _climb_on(self, place: _Place) -> bool:
         """Refine a solution on the parts as they are now, and return whether it gained."""
         objective = self.restriction.objectives[place.objective]
-        level = self.restriction.level(self.levels[place.level])
+        sparsity = self.restriction.sparsity(self.sparsities[place.sparsity])
         before = self.found[place].solution
         weights = [np.zeros(size) for size in objective.sizes]
         for padded, own in zip(weights, before.weights, strict=True):
             padded[: len(own)] = own
         start = replace(before, weights=tuple(weights))
-        effort = self.search.effort(objective, level, is_warm=True)
-        landscape = Landscape(objective, level)
+        effort = self.search.effort(objective, sparsity, is_warm=True)
+        landscape = Landscape(objective, sparsity)
         after, _ = refine(
             landscape, [as_start(start)], start, effort, self.search.seed, self.deadline
         )
@@ -156,7 +153,7 @@ class WorkingSet:
             self.found[place] = replace(self.found[place], solution=solution)
 
     def paths(self) -> list[list[Found]]:
-        """Return the solutions over the whole views, by objective and level."""
+        """Return the solutions over the whole views, by objective and sparsity."""
         by_view = [
             part.lifted([found.solution.weights[view] for found in self.found.values()])
             for view, part in enumerate(self.restriction.parts)

@@ -51,7 +51,7 @@ def usual_titles(views: Iterable[Any]) -> dict[Any, str]:
 
 
 def p_in_words(value: float) -> str:
-    """One that is just above the level of significance is not rounded down to it."""
+    """Return a p-value as text. One just above 0.05 is not rounded down to 0.05."""
     if value < 1e-4:
         return "p < 0.0001"
     if float(f"{value:.2g}") <= SIGNIFICANT < value:
@@ -248,17 +248,17 @@ def _findings(verdict: Verdict, titles: Titles, component: int) -> Iterator[str]
             yield f"No link of {title} to {rest} was found ({evidence})."
         elif link is Link.TOO_FEW_SAMPLES:
             yield f"Too few samples have {title} and {rest} to test that link."
-    level = f"At a false discovery rate of {100 * validation.fdr:g}%"
+    opening = f"At a false discovery rate of {100 * validation.fdr:g}%"
     linked = verdict.linked_views(component)
     if not any(len(validation._found(view, component)) for view in linked):
-        yield f"{level}, no single variable can be named."
+        yield f"{opening}, no single variable can be named."
         return
     counts = _listed([_variables(verdict, view, titles[view], component) for view in linked])
     subject = "the association" if verdict.n_tested == 1 else f"component {component}"
     if verdict.support(component) is Support.NONE and not verdict.has_outcome:
-        yield f"{level}, {counts} pass the test, but they should not be interpreted."
+        yield f"{opening}, {counts} pass the test, but they should not be interpreted."
     else:
-        yield f"{level}, {subject} involves {counts}."
+        yield f"{opening}, {subject} involves {counts}."
 
 
 def _leaders(shortlist: Shortlist[Any], view: Any, title: str, components: Sequence[int]) -> str:

@@ -151,7 +151,7 @@ class _Link:
     nuisance: np.ndarray
     n_free: int  # degrees of freedom
 
-    def share_of(self, suspect: _Suspect, units: np.ndarray, level: float) -> float:
+    def share_of(self, suspect: _Suspect, units: np.ndarray, alpha: float) -> float:
         """Return the share of the covariance that the suspect explains; zero if chance could."""
         from scipy.special import betainc
 
@@ -167,7 +167,7 @@ class _Link:
             return 0.0
         along = self.scores @ basis.T
         least_explained = min((along**2).sum(axis=1).min(), 1)
-        if betainc((n_free - size) / 2, size / 2, 1 - least_explained) > level:
+        if betainc((n_free - size) / 2, size / 2, 1 - least_explained) > alpha:
             return 0.0
         share = along[0] @ along[1] / covariance
         return float(min(share, 1)) if share - size / n_free >= _FAIR_SHARE else 0.0
@@ -231,10 +231,10 @@ def confounding_notes(
     ]
     if suspects:
         units = problem.samples.units
-        level = _FALSE_ALARMS / len(suspects)
+        alpha = _FALSE_ALARMS / len(suspects)
         links = [(j, link) for j in components for link in _links(problem, result, j)]
         for suspect in suspects:
-            shares = [(link.share_of(suspect, units, level), j) for j, link in links]
+            shares = [(link.share_of(suspect, units, alpha), j) for j, link in links]
             share, component = max(shares, default=(0, 0))
             if share:
                 what = f"component {component}" if result.n_components > 1 else "the association"

@@ -20,7 +20,7 @@ from .testing import ComponentSearch, Untested
 from .verdict import SIGNIFICANT
 
 _MOST_AXES = 100  # of each view; the weaker ones add little to its RV coefficients
-_FEWEST_DRAWS = 10  # between two looks; also enough to show which level stands out most
+_FEWEST_DRAWS = 10  # between two looks; also enough to show which sparsity stands out most
 _HOPELESS = 0.005  # the chance of so many reaching it, if the full p-value were just significant
 _GROWTH = 1.5  # of the number of permutations, from one look to the next
 

@@ -28,18 +28,18 @@ class Resampler:
 
     count: int
     method: str
-    level: float
+    coverage: float
     groups: np.ndarray  # each sample's
     strata: list[np.ndarray]  # the groups in each
 
     @classmethod
     def checked(
-        cls, problem: Problem, plan: Plan, count: int, method: str, level: float
+        cls, problem: Problem, plan: Plan, count: int, method: str, coverage: float
     ) -> "Resampler":
         """Check the caller's arguments, and that the refits of this plan will fit in memory."""
         check_choice("method", method, ("bootstrap", "subsample"))
         count = check_count("n_resamples", count)
-        level = check_between("level", level, 0, 1)
+        coverage = check_between("level", coverage, 0, 1)
         n_bytes = sum(16 * each.max_nonzeros + 4 * each.size for views in plan for each in views)
         require_memory(count * (300.0 + n_bytes), f"n_resamples={count}", "pass fewer")
         groups = problem.samples.units
@@ -51,7 +51,7 @@ class Resampler:
                 "strata puts every sample or group in a class of its own, so all resamples would "
                 "be the same: pass fewer classes"
             )
-        return cls(count=count, method=method, level=level, groups=groups, strata=strata)
+        return cls(count=count, method=method, coverage=coverage, groups=groups, strata=strata)
 
     def rows(self, rng: np.random.Generator) -> np.ndarray:
         """Return one resample's rows, sorted, and repeated as often as they were drawn."""
@@ -127,7 +127,7 @@ def _refit(
         return {}
     # Scores, unlike weights, still agree when correlated variables replace one another.
     agreement = np.sum([summaries[i].directions @ reference[i] for i in views], axis=0)
-    can_flip = np.array([all(each.symmetric for each in level) for level in plan[:n_found]])
+    can_flip = np.array([all(each.symmetric for each in sparsity) for sparsity in plan[:n_found]])
     weights = np.hstack([fit.weights(i) for i in views])
     correlations = np.hstack([each.correlations for each in summaries], dtype=np.float32)
     refits = {}
@@ -142,14 +142,14 @@ def _refit(
     return refits
 
 
-def _percentiles(table: np.ndarray, level: float) -> list[np.ndarray]:
+def _percentiles(table: np.ndarray, coverage: float) -> list[np.ndarray]:
     """Return both ends of each row's central interval, and leave the rows sorted.
 
     It equals `np.quantile`, which is several times slower here.
     """
     table.sort(axis=1)
     ends = []
-    for place in np.array([1 - level, 1 + level]) / 2 * (table.shape[1] - 1):
+    for place in np.array([1 - coverage, 1 + coverage]) / 2 * (table.shape[1] - 1):
         below = table[:, math.floor(place)]
         above = table[:, math.ceil(place)]
         fraction = place % 1
@@ -166,7 +166,9 @@ class Variation:
     correlation_interval: np.ndarray  # the same shape
 
 
-def _fill_component(out: Variation, component: int, refits: Sequence[_Refit], level: float) -> None:
+def _fill_component(
+    out: Variation, component: int, refits: Sequence[_Refit], coverage: float
+) -> None:
     """Summarise one component's refits, a bounded block of variables at a time."""
     from scipy.sparse import csr_array
 
@@ -181,10 +183,10 @@ def _fill_component(out: Variation, component: int, refits: Sequence[_Refit], le
     block_size = BLOCK_ELEMENTS // len(refits)
     for part in slices(len(selected), block_size):
         weights = by_variable[selected[part]].toarray()
-        out.interval[:, selected[part], component] = _percentiles(weights, level)
+        out.interval[:, selected[part], component] = _percentiles(weights, coverage)
     for part in slices(size, block_size):
         correlations = np.array([refit.correlations[part] for refit in refits]).T.copy()
-        out.correlation_interval[:, part, component] = _percentiles(correlations, level)
+        out.correlation_interval[:, part, component] = _percentiles(correlations, coverage)
 
 
 def refit_resamples(
@@ -215,5 +217,5 @@ def refit_resamples(
                 f"none of the {resampler.count} resamples could give component {component}: ask "
                 "for fewer components or more resamples, or pass strata"
             )
-        _fill_component(variation, component, own, resampler.level)
+        _fill_component(variation, component, own, resampler.coverage)
     return variation, sum(len(each) < len(plan) for each in refits)

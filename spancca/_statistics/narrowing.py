@@ -36,11 +36,11 @@ def searched_columns(fits: Sequence[Fit]) -> dict[int, SearchedColumns]:
     columns: dict[int, list[np.ndarray]] = {}
     counts: dict[int, list[int]] = {}
     for fit in fits:
-        for component, level in zip(fit.components, fit.plan, strict=False):
+        for component, sparsity in zip(fit.components, fit.plan, strict=False):
             for view, own in component.found.columns.items():
-                if level[view].is_plain_count:
+                if sparsity[view].is_plain_count:
                     columns.setdefault(view, []).append(own)
-                    counts.setdefault(view, []).append(level[view].max_nonzeros)
+                    counts.setdefault(view, []).append(sparsity[view].max_nonzeros)
     return {
         view: SearchedColumns(
             columns=np.flatnonzero(np.bincount(np.concatenate(columns[view]))),
@@ -65,12 +65,12 @@ def narrowed(
     """Return the problem and the plans on the `searched` columns of each view that those serve."""
     tables = list(problem.samples.tables)
     for view, own in searched.items():
-        projectors = [level[view] for level in chain.from_iterable(plans)]
+        projectors = [sparsity[view] for sparsity in chain.from_iterable(plans)]
         if own.serve(projectors, len(plans[0])) and _can_copy(tables[view], len(own.columns)):
             tables[view] = tables[view].within(own.columns)
             problem = replace(problem, whole_cost=own.whole_cost)
     samples = replace(problem.samples, tables=tuple(tables))
     narrow_plans = [
-        [tuple(map(Projector.on, level, samples.widths)) for level in plan] for plan in plans
+        [tuple(map(Projector.on, sparsity, samples.widths)) for sparsity in plan] for plan in plans
     ]
     return replace(problem, samples=samples), narrow_plans

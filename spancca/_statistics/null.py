@@ -13,7 +13,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._constraints import Level
+from .._constraints import BoundSparsity
 from .._data.covariates import orthonormal
 from .._data.preprocess import Prepared, reciprocal
 from .._data.tables import MIN_SAMPLES
@@ -33,7 +33,7 @@ _PROBES = 8  # permutations that show how many covariates move
 
 @dataclass(frozen=True)
 class Observed:
-    """One search, with a solution for each level; or with none, if every matrix is zero."""
+    """One search, with a solution for each sparsity; or with none, if every matrix is zero."""
 
     objective: Objective
     search: Search
@@ -51,7 +51,7 @@ class Searcher:
     prepared: Sequence[Prepared]
     design: Design
     shrinkages: Sequence[Sequence[float]]  # as in `fit_plans`
-    levels: Sequence[Level]
+    sparsities: Sequence[BoundSparsity]
     options: Options
     component: int
 
@@ -64,15 +64,15 @@ class Searcher:
         deadline = Deadline.after(self.options.time_limit)
         paths: list[list[Found]] = [[] for _ in objectives]
         if search.strength:
-            paths = find_paths(search, objectives, self.levels, deadline)
+            paths = find_paths(search, objectives, self.sparsities, deadline)
         return [
             Observed(objective=objective, search=search, path=path)
             for objective, path in zip(objectives, paths, strict=True)
         ]
 
     def values(self, covariances: Sequence[Covariance]) -> list[float]:
-        """Return the best objective at each shrinkage in turn, and each level."""
-        nothing = [0.0] * len(self.levels)
+        """Return the best objective at each shrinkage in turn, and each sparsity."""
+        nothing = [0.0] * len(self.sparsities)
         return [value for each in self.run(covariances) for value in each.values or nothing]
 
 

@@ -110,7 +110,7 @@ def steady_choice(
 
 def turned(result: MultiResult, plan: Plan, signs: np.ndarray) -> MultiResult:
     """Return the fit with these signs on the components whose constraints allow a change."""
-    can_flip = [all(projector.symmetric for projector in level) for level in plan]
+    can_flip = [all(projector.symmetric for projector in sparsity) for sparsity in plan]
     return with_signs(result, np.where(can_flip, signs, 1))
 
 

@@ -131,5 +131,5 @@ def permute_grid(
 def default_grid(problem: Problem, counts: Sequence[int] = COUNTS) -> list[Any]:
     """Return the sparsities that are tested if none are given."""
     widths = problem.samples.widths[: len(problem.names)]
-    levels = [tuple(min(count, width) for width in widths) for count in counts]
-    return [as_sparsity(level, problem) for level in dict.fromkeys(levels)]
+    by_entry = [tuple(min(count, width) for width in widths) for count in counts]
+    return [as_sparsity(own, problem) for own in dict.fromkeys(by_entry)]

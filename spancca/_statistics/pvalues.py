@@ -10,7 +10,7 @@ _TIE = 1e-9  # relative; a permutation that reaches the statistic up to rounding
 
 @dataclass(frozen=True)
 class Draw:
-    """The objectives under one permutation, at each level."""
+    """The objectives under one permutation, at each sparsity."""
 
     permuted: list[float]
     # Those of the observed order under this permutation's own adjustment, if it has one.
@@ -21,7 +21,7 @@ class Draw:
 class Comparison:
     statistic: float
     null: np.ndarray  # (n_permutations,)
-    best_index: int  # the level that stands out most
+    best_index: int  # the sparsity that stands out most
 
     @property
     def n_reached(self) -> int:
@@ -35,11 +35,11 @@ class Comparison:
 
 
 def compare(observed: np.ndarray, draws: Sequence[Draw], unit: float) -> Comparison:
-    """Compare the `observed` objectives, (n_levels,), with the draws'.
+    """Compare the `observed` objectives, (n_sparsities,), with the draws'.
 
-    At one level the statistic is the objective, times `unit`. Objectives grow with the support, so
-    with several levels each gives a z-score, and the statistic is the largest. The observed row
-    helps to set the scale like any other, which keeps the test exact.
+    At one sparsity the statistic is the objective, times `unit`. Objectives grow with the support,
+    so with several sparsities each gives a z-score, and the statistic is the largest. The observed
+    row helps to set the scale like any other, which keeps the test exact.
     """
     permuted = np.array([draw.permuted for draw in draws])
     adjusted = None if draws[0].observed is None else np.array([draw.observed for draw in draws])

@@ -171,6 +171,6 @@ def measure_stability(
         correlation_interval=by_view(summary.correlation_interval),
         n_resamples=resampler.count,
         n_failed=n_failed,
-        level=resampler.level,
+        level=resampler.coverage,
         result=result,
     )

@@ -123,7 +123,7 @@ def _ranks(values: np.ndarray) -> np.ndarray:
     return ranks * reciprocal(np.linalg.norm(ranks, axis=1, keepdims=True))
 
 
-def _noise_levels(view: View, leverage: np.ndarray) -> np.ndarray:
+def _noise_sizes(view: View, leverage: np.ndarray) -> np.ndarray:
     """Return each sample's sum of squares, over the share of it that the regression leaves."""
     if isinstance(view, DenseView):
         rows = view.values
@@ -170,7 +170,7 @@ def _categories(samples: Samples) -> Iterator[_Category]:
 
 
 def _explained(noise_ranks: np.ndarray, codes: np.ndarray) -> float:
-    """How much more of the noise levels' variance the groups explain than chance would."""
+    """How much more of the noise sizes' variance the groups explain than chance would."""
     between = sum((np.bincount(codes, row) ** 2 / np.bincount(codes)).sum() for row in noise_ranks)
     return float(between - len(noise_ranks) * codes.max() / (len(codes) - 1))
 
@@ -190,7 +190,7 @@ def covariate_strata(
     """
     if samples.design is None or not samples.design.shape[1]:
         return codes
-    noise = np.array([_noise_levels(view, leverage) for view in views])
+    noise = np.array([_noise_sizes(view, leverage) for view in views])
     least = _FREEDOM_KEPT * min(freedom(codes), (1 - leverage).sum())
     left_out = []
     noise_ranks = _ranks(noise)

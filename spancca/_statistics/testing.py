@@ -10,7 +10,7 @@ import numpy as np
 from .._certificate import EXACT_TIME_LIMIT, certify
 from .._components.deflation import Component, Deflation
 from .._components.extraction import exhausted, make_component
-from .._constraints import Level, Plan
+from .._constraints import BoundSparsity, Plan
 from .._data.preprocess import Prepared
 from .._pipeline import Problem
 from .._runtime.memory import require_memory
@@ -31,7 +31,7 @@ from .variants import Family, Variant, grid_order, group_variants
 @dataclass(frozen=True)
 class ComponentTest:
     comparison: Comparison
-    component: Component  # at the level that stood out most
+    component: Component  # at the sparsity that stood out most
     unit: float  # its value and bound are this much larger in the caller's terms
     prepared: Sequence[Prepared]
     variant: int  # the numbers of the variant and the plan that stood out most
@@ -48,20 +48,20 @@ class _Candidate:
 
 
 def _is_used_up(observed: Observed, prepared: Sequence[Prepared], options: Options) -> bool:
-    """Whether no level of a later component found more than rounding."""
+    """Whether no sparsity of a later component found more than rounding."""
     deflation = Deflation(options.deflation, lengths=[each.lengths for each in prepared])
     solutions = [found.solution for found in observed.path]
     return all(deflation.is_used_up(observed.objective, each.weights) for each in solutions)
 
 
 def _finished(
-    observed: Observed, index: int, level: Level, options: Options
+    observed: Observed, index: int, sparsity: BoundSparsity, options: Options
 ) -> tuple[Found, float | None]:
     """Return a tested solution to full precision, and its bound. A proof must not replace it."""
     found = observed.path[index]
     solution = found.solution
     if options.refine:
-        landscape = Landscape(observed.objective, level)
+        landscape = Landscape(observed.objective, sparsity)
         solution = polish(landscape, solution, Deadline.after(options.time_limit))
     bound = None
     if options.certify:
@@ -69,7 +69,7 @@ def _finished(
         seconds = options.time_limit or (EXACT_TIME_LIMIT / options.n_components if exact else None)
         spans = observed.search.spans
         _, bound = certify(
-            observed.objective, spans, level, solution, exact, Deadline.after(seconds)
+            observed.objective, spans, sparsity, solution, exact, Deadline.after(seconds)
         )
     return replace(found, solution=solution), bound
 
@@ -126,7 +126,7 @@ class ComponentSearch:
 
     problem: Problem
     candidates: Sequence[_Candidate]
-    levels: Sequence[Level]
+    sparsities: Sequence[BoundSparsity]
     earlier: Sequence[Component]
     searches: Sequence[list[Observed]]  # for each candidate, at each of its shrinkages
     nulls: Sequence[Null]  # for each candidate
@@ -137,7 +137,7 @@ class ComponentSearch:
 
     @property
     def _order(self) -> np.ndarray:
-        return grid_order([each.family for each in self.candidates], len(self.levels))
+        return grid_order([each.family for each in self.candidates], len(self.sparsities))
 
     @property
     def _by_variant(self) -> dict[int, Observed]:
@@ -161,14 +161,14 @@ class ComponentSearch:
 
     def finished(self, comparison: Comparison) -> ComponentTest:
         """Return the test, with the solution that stood out most at full precision."""
-        place, plan = divmod(comparison.best_index, len(self.levels))
+        place, plan = divmod(comparison.best_index, len(self.sparsities))
         variant = sorted(self._by_variant)[place]
         best = _candidate_with(variant, self.candidates)
         search = self._by_variant[variant]
-        found, bound = _finished(search, plan, self.levels[plan], best.family.options)
+        found, bound = _finished(search, plan, self.sparsities[plan], best.family.options)
         return ComponentTest(
             comparison=comparison,
-            component=make_component(found, self.levels[plan], bound, self.earlier),
+            component=make_component(found, self.sparsities[plan], bound, self.earlier),
             unit=search.objective.unit,
             prepared=best.prepared,
             variant=variant,
@@ -218,8 +218,8 @@ class Untested:
         )
 
     def search(self) -> ComponentSearch:
-        """Search the observed samples for the next component, at every level and variant."""
-        levels = [plan[len(self.earlier)] for plan in self.plans]
+        """Search the observed samples for the next component, at every sparsity and variant."""
+        sparsities = [plan[len(self.earlier)] for plan in self.plans]
         searches = []
         nulls = []
         for each in self.candidates:
@@ -228,7 +228,7 @@ class Untested:
                 prepared=each.prepared,
                 design=self.problem.design,
                 shrinkages=each.family.shrinkages,
-                levels=levels,
+                sparsities=sparsities,
                 options=for_resamples(options),
                 component=len(self.earlier),
             )
@@ -246,7 +246,7 @@ class Untested:
         return ComponentSearch(
             problem=self.problem,
             candidates=self.candidates,
-            levels=levels,
+            sparsities=sparsities,
             earlier=self.earlier,
             searches=searches,
             nulls=nulls,
@@ -266,7 +266,7 @@ def run_tests(untested: Untested, n_components: int) -> Iterator[ComponentTest]:
     """Yield a test for each component in turn, from all the permutations.
 
     1. Remove the earlier ones from the views, and from then on treat them as covariates.
-    2. Search the observed samples at every plan's level, and under every variant.
+    2. Search the observed samples at every plan's sparsity, and under every variant.
     3. Repeat that search under each permutation, and compare.
     4. Finish the solution that stood out most.
     """

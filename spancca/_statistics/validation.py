@@ -208,9 +208,9 @@ class Validation(Generic[Fitted]):
             select the variable. Classes add the one that each variable `marks`. Several numeric
             columns add the closest as `marks`, and the `outcome_correlation` with it.
         """
-        level = self.fdr if fdr is None else fdr
-        if level != 1:
-            check_between("fdr", level, 0, 1)
+        highest = self.fdr if fdr is None else fdr
+        if highest != 1:
+            check_between("fdr", highest, 0, 1)
         result = as_core(self.result)
         columns = {**self._test_columns(), "weight": result.weights, **self._mark_columns()}
         frame = variable_frame(result._variables(), result.n_components, columns)
@@ -219,7 +219,7 @@ class Validation(Generic[Fitted]):
             (-frame["correlation"].abs(), frame["qvalue"], frame["component"], views)
         )
         frame = frame.iloc[order]
-        return frame[frame["qvalue"] <= level].reset_index(drop=True)
+        return frame[frame["qvalue"] <= highest].reset_index(drop=True)
 
     def _ranked(self, view: Any, component: int) -> np.ndarray:
         """Return the positions of all the view's variables, the clearest first."""

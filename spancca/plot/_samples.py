@@ -39,35 +39,37 @@ def sample_colouring(result: MultiResult, labels: Any, palette: Palette | None) 
     return by_labels(result, labels, palette, result.sample_names, count)
 
 
-def _ellipse(points: np.ndarray, level: float, colour: str) -> Ellipse:
+def _ellipse(points: np.ndarray, coverage: float, colour: str) -> Ellipse:
     """It holds this share of a Gaussian with the points' mean and covariance."""
     variances, directions = np.linalg.eigh(np.cov(points.T))
-    height, width = 2 * np.sqrt(-2 * np.log1p(-level) * np.maximum(variances, 0))
+    height, width = 2 * np.sqrt(-2 * np.log1p(-coverage) * np.maximum(variances, 0))
     angle = np.degrees(np.arctan2(directions[1, 1], directions[0, 1]))
     return Ellipse(tuple(points.mean(axis=0)), width, height, angle=angle, color=colour, alpha=0.15)
 
 
-def _scatter_classes(ax: Axes, points: np.ndarray, classes: Classes, level: float | None) -> None:
+def _scatter_classes(
+    ax: Axes, points: np.ndarray, classes: Classes, coverage: float | None
+) -> None:
     is_known = ~np.isnan(points).any(axis=1)
     handles = []
     for code, style in enumerate(classes.styles):
         own = points[(classes.codes == code) & is_known]
         handles.append(ax.scatter(own[:, 0], own[:, 1], **style.keywords, **_DOTS))
-        if level is not None and len(own) > 2:
-            ax.add_patch(_ellipse(own, level, style.colour))
+        if coverage is not None and len(own) > 2:
+            ax.add_patch(_ellipse(own, coverage, style.colour))
     ax.autoscale_view()
     place = BESIDE if len(handles) > _MOST_INSIDE else {}
     legend(ax, handles, classes.names, classes.title, **place)
 
 
 def scatter(
-    ax: Axes, points: np.ndarray, colouring: Colouring | None, level: float | None = None
+    ax: Axes, points: np.ndarray, colouring: Colouring | None, coverage: float | None = None
 ) -> None:
-    """Draw the samples at `points`, (n_samples, 2). Classes get ellipses if there is a level."""
+    """Draw the samples at `points`, (n_samples, 2). Classes get ellipses if there is a coverage."""
     if colouring is None:
         ax.scatter(*points.T, color=MAIN, **_DOTS)
     elif isinstance(colouring, Classes):
-        _scatter_classes(ax, points, colouring, level)
+        _scatter_classes(ax, points, colouring, coverage)
     else:
         ax.scatter(points[:, 0], points[:, 1], c=colouring.colours, **_DOTS)
         colouring.draw_bar(ax, (1.03, 0, 0.03, 1))
