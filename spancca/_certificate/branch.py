@@ -10,7 +10,7 @@ from .._runtime.progress import stage
 from .._search.budget import TOLERANCE, Budget, OutOfBudget
 from ..kernels._select import top_energies
 from .screening import contenders
-from .sparse_norm import Outcome, by_columns, by_directions
+from .sparse_norm import NormBound, by_columns, by_directions
 
 MOST_CONE_ROWS = 6  # the cone search is exponential in the rows
 _FEW_COLUMN_STEPS = 2e5  # array entries; past this, the cone search is quicker than enumeration
@@ -74,16 +74,16 @@ class _Tree:
             stop = np.searchsorted(-shares, spare - shares[first + n_left - 1], side="right")
             yield _Node((*node.chosen, rows[first]), rows[first + 1 : stop], columns)
 
-    def _solve_rows(self, block: np.ndarray) -> Outcome:
+    def _solve_rows(self, block: np.ndarray) -> NormBound:
         """Bound the largest singular value over the choices of sy columns of these few rows."""
         d, n = block.shape
         self.budget.spend(d * d * (n + 20))
         squares, vectors = np.linalg.eigh(block @ block.T)
         norm = math.sqrt(max(squares[-1], 0))
         if norm <= self.floor:
-            return Outcome(norm)
+            return NormBound(norm)
         if n <= self.sy:
-            return Outcome(norm, norm, vectors[:, -1])
+            return NormBound(norm, norm, vectors[:, -1])
         limit = _FEW_COLUMN_STEPS if d <= MOST_CONE_ROWS else _LARGEST_STEP
         outcome = by_columns(block, self.sy, self.floor, limit, self.budget.spend)
         if outcome.bound > max(self.floor, outcome.value) and d <= MOST_CONE_ROWS:

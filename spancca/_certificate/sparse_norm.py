@@ -10,7 +10,7 @@ from ..kernels._select import top_energies
 
 
 @dataclass(frozen=True)
-class Outcome:
+class NormBound:
     """No choice exceeds `bound`. `direction`, if any, combines the rows to reach `value`."""
 
     bound: float
@@ -29,7 +29,7 @@ def by_directions(
     tolerance: float,
     step_limit: float,
     spend: Callable[[float], None] = _free,
-) -> Outcome:
+) -> NormBound:
     """Split the sphere of row combinations into cones. The cost does not grow with s.
 
     h(c), the length of the top s of c'F, is convex and homogeneous. So over a cone with corners p
@@ -50,7 +50,7 @@ def by_directions(
         alive = np.flatnonzero(bounds > enough)
         work = len(alive) * (n + 20 * d * d)
         if not len(alive) or work > step_limit:
-            return Outcome(max(enough, bounds.max()), value, direction)
+            return NormBound(max(enough, bounds.max()), value, direction)
         spend(work)
         first, second = np.divmod(cosines[alive].reshape(len(alive), -1).argmin(axis=1), d)
         middles = corners[alive, first] + corners[alive, second]  # halve the longest edge
@@ -68,7 +68,7 @@ def by_directions(
 
 def by_columns(
     matrix: np.ndarray, s: int, floor: float, step_limit: float, spend: Callable[[float], None]
-) -> Outcome:
+) -> NormBound:
     """Add columns one at a time, longest first. Each adds at most its squared length."""
     d, n = matrix.shape
     energies = np.einsum("ij,ij->j", matrix, matrix)
@@ -82,9 +82,9 @@ def by_columns(
         hopes = running[left:] - running[: n + 1 - left]  # from `left` columns, starting at each
         counts = np.maximum(np.searchsorted(-hopes, norms - floor**2) - following, 0)
         if not (total := int(counts.sum())):
-            return Outcome(floor)
+            return NormBound(floor)
         if 20 * total * d * d > step_limit:
-            return Outcome(float(np.sqrt((norms + hopes[np.minimum(following, n - left)]).max())))
+            return NormBound(float(np.sqrt((norms + hopes[np.minimum(following, n - left)]).max())))
         spend(20 * total * d * d)
         parents = np.repeat(np.arange(len(counts)), counts)
         added = np.arange(total) - (np.cumsum(counts) - counts - following)[parents]
@@ -92,4 +92,4 @@ def by_columns(
         norms = np.linalg.eigvalsh(grams)[:, -1]
         following = added + 1
     value = float(np.sqrt(norms.max()))
-    return Outcome(max(floor, value), value, np.linalg.eigh(grams[norms.argmax()])[1][:, -1])
+    return NormBound(max(floor, value), value, np.linalg.eigh(grams[norms.argmax()])[1][:, -1])

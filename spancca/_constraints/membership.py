@@ -22,7 +22,7 @@ _FORMS = (
 
 
 @dataclass(frozen=True)
-class _View:
+class _ViewLabels:
     """The variables that sets are matched to."""
 
     size: int
@@ -103,7 +103,7 @@ def copy_of_sets(sets: Any) -> Any:
 
 
 def _from_table(
-    columns: dict[Any, list[Any]], labels: Sequence[Any] | None, view: _View
+    columns: dict[Any, list[Any]], labels: Sequence[Any] | None, view: _ViewLabels
 ) -> dict[Any, frozenset[int]]:
     """For flags with a column for each set; or with a row for each, if the view shows that."""
     names = list(columns)
@@ -116,7 +116,7 @@ def _from_table(
 
 
 def _from_pairs(
-    set_names: Sequence[Any], members: Sequence[Any], view: _View
+    set_names: Sequence[Any], members: Sequence[Any], view: _ViewLabels
 ) -> dict[Any, frozenset[int]]:
     listed: dict[Any, list[Any]] = {}
     for name, member in zip(set_names, members, strict=True):
@@ -125,7 +125,7 @@ def _from_pairs(
     return {name: view.find(own) for name, own in listed.items()}
 
 
-def _from_frame(frame: Any, view: _View) -> dict[Any, frozenset[int]]:
+def _from_frame(frame: Any, view: _ViewLabels) -> dict[Any, frozenset[int]]:
     """Read a table of flags, a long frame of sets and members, or a column for each set."""
     if len(set(frame.columns)) < frame.shape[1]:
         raise ValueError(f"{view.argument} has sets with repeated column names: rename them")
@@ -156,7 +156,9 @@ def positions_by_set(
     positions: dict[Any, list[int]] = {}
     for position, variable in enumerate(range(size) if variables is None else variables.tolist()):
         positions.setdefault(variable, []).append(position)
-    view = _View(size=size, argument=argument, positions=positions, is_named=variables is not None)
+    view = _ViewLabels(
+        size=size, argument=argument, positions=positions, is_named=variables is not None
+    )
     if is_data_frame(sets):
         return _from_frame(sets, view)
     found = {}

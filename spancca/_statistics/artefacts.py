@@ -30,7 +30,7 @@ _FEWEST_SUMMED = 3  # nonzero cells of a column; one of two equal counts is the 
 
 
 @dataclass(frozen=True)
-class Columns:
+class NamedColumns:
     """Some columns of one table."""
 
     title: str  # of the table
@@ -41,7 +41,7 @@ class Columns:
         return f"column {self.names[column]!r} of {self.title}"
 
 
-def heaviest_columns(problem: Problem, result: MultiResult, view: int) -> Columns:
+def heaviest_columns(problem: Problem, result: MultiResult, view: int) -> NamedColumns:
     """Return the variables of a view that have the largest weights, as the caller gave them."""
     samples = problem.samples
     table = samples.tables[view]
@@ -51,7 +51,7 @@ def heaviest_columns(problem: Problem, result: MultiResult, view: int) -> Column
     values = np.full((samples.count, len(positions)), np.nan)
     values[samples.has(view)] = column_values(table, positions)
     names = result._variables()[name][positions].tolist()
-    return Columns(title=problem.title(view), names=names, values=values)
+    return NamedColumns(title=problem.title(view), names=names, values=values)
 
 
 def _ranks(values: np.ndarray) -> np.ndarray:
@@ -79,7 +79,7 @@ def _likeness(x: np.ndarray, y: np.ndarray) -> float:
     return float(abs(x_ranks @ y_ranks))
 
 
-def _copies(first: Columns, second: Columns) -> Iterator[str]:
+def _copies(first: NamedColumns, second: NamedColumns) -> Iterator[str]:
     """Yield each pair of columns that are the same but for their scale, in words."""
     shared = np.flatnonzero(
         ~np.isnan(first.values).all(axis=1) & ~np.isnan(second.values).all(axis=1)
@@ -98,7 +98,7 @@ def _copies(first: Columns, second: Columns) -> Iterator[str]:
             yield f"{first.name(own)} and {second.name(other)}"
 
 
-def _class_codes(problem: Problem, columns: Columns) -> Iterator[str]:
+def _class_codes(problem: Problem, columns: NamedColumns) -> Iterator[str]:
     """Yield each column that has one value for each class, in words."""
     classes = problem.target.argmax(axis=1)
     for column, values in enumerate(columns.values.T):
@@ -109,7 +109,9 @@ def _class_codes(problem: Problem, columns: Columns) -> Iterator[str]:
             yield f"{columns.name(column)} and the classes"
 
 
-def copy_notes(problem: Problem, result: MultiResult, views: Sequence[Columns]) -> Iterator[str]:
+def copy_notes(
+    problem: Problem, result: MultiResult, views: Sequence[NamedColumns]
+) -> Iterator[str]:
     """Yield a sentence if linked tables share columns. With an outcome, only its copies count."""
     if problem.outcome is None:
         pairs = [pair for i, j in problem.design for pair in _copies(views[i], views[j])]
@@ -119,7 +121,9 @@ def copy_notes(problem: Problem, result: MultiResult, views: Sequence[Columns]) 
         assert result.outcome_weights is not None
         positions = heaviest(result.outcome_weights, None, _MOST_READ)
         names = result._outcome_columns()[positions].tolist()
-        outcome = Columns(title="the outcome", names=names, values=problem.target[:, positions])
+        outcome = NamedColumns(
+            title="the outcome", names=names, values=problem.target[:, positions]
+        )
         pairs = [pair for view in views for pair in _copies(view, outcome)]
     if pairs:
         more = "; and more" if len(pairs) > _MOST_NAMED else ""
@@ -129,7 +133,7 @@ def copy_notes(problem: Problem, result: MultiResult, views: Sequence[Columns]) 
         )
 
 
-def _is_total(columns: Columns) -> np.ndarray:
+def _is_total(columns: NamedColumns) -> np.ndarray:
     """Return a mask of the samples that are the sum of all others, in most of the columns."""
     values = np.nan_to_num(columns.values)
     values = values[:, np.count_nonzero(values, axis=0) > _FEWEST_SUMMED]
@@ -140,7 +144,7 @@ def _is_total(columns: Columns) -> np.ndarray:
     return np.asarray(n_matching > max(values.shape[1] / 2, 1))
 
 
-def total_notes(problem: Problem, views: Sequence[Columns]) -> Iterator[str]:
+def total_notes(problem: Problem, views: Sequence[NamedColumns]) -> Iterator[str]:
     """Yield a sentence if one sample is a row of totals."""
     by_view = [_is_total(view) for view in views]
     is_total = np.logical_or.reduce(by_view)

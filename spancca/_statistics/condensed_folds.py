@@ -1,4 +1,4 @@
-"""Condense the training samples of a tall problem's splits once, for all the grids to come."""
+"""What the folds of a tuning keep from one grid to the next: condensed samples, and columns."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -26,8 +26,8 @@ def _are_folds(splits: Sequence[Split], n_samples: int) -> bool:
     return all(np.array_equal(np.sort(np.concatenate(way)), everything) for way in ways)
 
 
-class CondensedFolds:
-    """Keeps them by the options that they depend on.
+class FoldCache:
+    """Keeps each split's condensed training samples, by the options that those depend on.
 
     `searched` keeps what the first grid searched of each view, by the split's number and variant.
     """

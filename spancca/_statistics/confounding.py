@@ -143,7 +143,7 @@ def _depths(problem: Problem, amounts: Sequence[_Amounts]) -> Iterator[_Suspect]
 
 
 @dataclass(frozen=True)
-class _Link:
+class _ScorePair:
     """One component's scores in a view and in the rest, at unit length and free of the nuisance."""
 
     rows: np.ndarray  # the samples that have both
@@ -173,7 +173,7 @@ class _Link:
         return float(min(share, 1)) if share - size / n_free >= _FAIR_SHARE else 0.0
 
 
-def _links(problem: Problem, result: MultiResult, component: int) -> Iterator[_Link]:
+def _links(problem: Problem, result: MultiResult, component: int) -> Iterator[_ScorePair]:
     """Yield one for each view, from the training scores."""
     scores = training_scores(problem, result, component)
     for view in range(len(problem.names)):
@@ -183,7 +183,7 @@ def _links(problem: Problem, result: MultiResult, component: int) -> Iterator[_L
             nuisance = nuisance_basis(problem, rows)
             unit_scores, _ = unit_rows(residuals(nuisance).forward(pair[:, rows]))
             n_free = len(rows) - len(nuisance)
-            yield _Link(rows=rows, scores=unit_scores, nuisance=nuisance, n_free=n_free)
+            yield _ScorePair(rows=rows, scores=unit_scores, nuisance=nuisance, n_free=n_free)
 
 
 def _is_very_skewed(problem: Problem, scores: np.ndarray, amounts: _Amounts) -> bool:

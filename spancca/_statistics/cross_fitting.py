@@ -35,7 +35,7 @@ FEWEST_GROUPS = 6  # for an interval; fewer are held out one at a time
 
 
 @dataclass(frozen=True)
-class Part:
+class OuterPart:
     """Splits that share their settings, which are tuned on rows that none of them tests."""
 
     tuning_rows: np.ndarray
@@ -43,7 +43,7 @@ class Part:
     is_usual: bool = False  # one of `N_PARTS` that share out the samples at random
 
 
-def outer_parts(problem: Problem, outer_cv: Any, options: Options) -> list[Part]:
+def outer_parts(problem: Problem, outer_cv: Any, options: Options) -> list[OuterPart]:
     """Return the default parts, or one for each of the caller's splits."""
     samples = problem.samples
     units = samples.units
@@ -68,7 +68,7 @@ def outer_parts(problem: Problem, outer_cv: Any, options: Options) -> list[Part]
                 "outer_cv never holds out some samples: pass a number of folds, or a splitter "
                 "that tests every sample"
             )
-        return [Part(tuning_rows=train, splits=[(train, test)]) for train, test in splits]
+        return [OuterPart(tuning_rows=train, splits=[(train, test)]) for train, test in splits]
     strata = samples.codes("strata")
     rng = resample_rng(options.rng, 1)
     parts = []
@@ -78,7 +78,7 @@ def outer_parts(problem: Problem, outer_cv: Any, options: Options) -> list[Part]
         halvings = [shuffled_folds(own_units, own_strata, 2, rng) for _ in range(_N_ROUNDS)]
         tests = [rows[half] for halves in halvings for _, half in halves if len(half)]
         splits = [(np.setdiff1d(everything, test), test) for test in tests]
-        parts.append(Part(tuning_rows=rest, splits=splits, is_usual=True))
+        parts.append(OuterPart(tuning_rows=rest, splits=splits, is_usual=True))
     return parts
 
 
@@ -192,7 +192,7 @@ def _choices(problem: Problem, tuner: Tuner, options: Options) -> Choices:
     return tuner.suited_to(problem).choices(problem, options)
 
 
-def _paired(problem: Problem, parts: Sequence[Part], tuner: Tuner) -> PairedFolds | None:
+def _paired(problem: Problem, parts: Sequence[OuterPart], tuner: Tuner) -> PairedFolds | None:
     """Return the parts as each other's folds, unless the caller chose folds or they are small."""
     if not (is_integer(tuner.cv) and tuner.cv == N_FOLDS and all(part.is_usual for part in parts)):
         return None
@@ -205,7 +205,7 @@ def _paired(problem: Problem, parts: Sequence[Part], tuner: Tuner) -> PairedFold
 
 
 def _nested_choices(
-    problem: Problem, parts: Sequence[Part], tuner: Tuner, options: Options
+    problem: Problem, parts: Sequence[OuterPart], tuner: Tuner, options: Options
 ) -> Iterator[Choices]:
     """Yield the choices of a tuning without each part."""
     paired = _paired(problem, parts, tuner)
@@ -252,7 +252,7 @@ def mean_by_sample(splits: Sequence[Split], values: Sequence[Any]) -> np.ndarray
 
 def cross_fit(
     problem: Problem,
-    parts: Sequence[Part],
+    parts: Sequence[OuterPart],
     tuner: Tuner,
     final: MultiResult,
     n_matched: int,

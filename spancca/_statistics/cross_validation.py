@@ -13,7 +13,7 @@ from .._results.core import MultiResult
 from .._results.frames import data_frame
 from .._results.pair import Result, as_core
 from .._runtime.options import Options
-from .condensed_folds import CondensedFolds
+from .condensed_folds import FoldCache
 from .confounding import warn_of_confounding
 from .final_fit import fit_all_samples
 from .labelling import as_columns, as_text, both_ends, settings
@@ -212,7 +212,7 @@ def report_trials(
     )
 
 
-def validate_grid(
+def cross_validate_grid(
     problem: Problem,
     sparsities: Sequence[Any],
     plans: Sequence[Plan],
@@ -225,7 +225,7 @@ def validate_grid(
     scorer = scorer_for(problem, splits)
     with options.running():
         refuse_bad_cells(problem, options)
-        folds = CondensedFolds(problem, splits)
+        folds = FoldCache(problem, splits)
         trials = try_grid(folds, scorer, sparsities, plans, variants, options)
         best = int(trials.merits.argmax())
         chosen = trials.entries[best]

@@ -10,7 +10,7 @@ from .._constraints import Plan
 from .._pipeline import Problem, Training
 from .._runtime.options import Options
 from .._runtime.slicing import slices
-from .condensed_folds import CondensedFolds
+from .condensed_folds import FoldCache
 from .fold import Fold
 from .narrowing import SearchedColumns, narrowed, searched_columns
 from .resampling import for_resamples, run_resamples, work_per_cell
@@ -75,17 +75,21 @@ def score_fold(
 
 
 @dataclass(frozen=True)
-class _Task:
+class _FoldTask:
     train: np.ndarray
     tests: Sequence[np.ndarray]
     training: Training | None
     family: Family
     searched: Mapping[int, SearchedColumns]  # by an earlier grid, on these rows
-    keys: list[tuple[int, str]]  # of its variants, in `CondensedFolds.searched`
+    keys: list[tuple[int, str]]  # of its variants, in `FoldCache.searched`
 
 
 def _score_task(
-    problem: Problem, tasks: Sequence[_Task], plans: Sequence[Plan], scorer: FoldScorer, number: int
+    problem: Problem,
+    tasks: Sequence[_FoldTask],
+    plans: Sequence[Plan],
+    scorer: FoldScorer,
+    number: int,
 ) -> list[FoldResult]:
     task = tasks[number]
     options = task.family.options
@@ -110,7 +114,7 @@ def _in_grid_order(results: Sequence[FoldResult], families: Sequence[Family]) ->
 
 
 def score_grid(
-    folds: CondensedFolds,
+    folds: FoldCache,
     tests: Mapping[int, Sequence[np.ndarray]],
     plans: Sequence[Plan],
     variants: Sequence[Variant],
@@ -128,7 +132,7 @@ def score_grid(
     for number, rows in tests.items():
         for family, own in zip(families, trainings, strict=True):
             keys = [(number, repr(variants[place])) for place in family.numbers]
-            task = _Task(
+            task = _FoldTask(
                 train=folds.splits[number][0],
                 tests=rows,
                 training=own[number],

@@ -10,7 +10,7 @@ import numpy as np
 from .._pipeline import Problem
 from .._results.core import MultiResult
 from .._search.objective import Design
-from .cross_fitting import N_PARTS, Part
+from .cross_fitting import N_PARTS, OuterPart
 from .partners import training_scores
 from .profiles import sample_profiles
 from .series import looks_sorted
@@ -94,12 +94,12 @@ def _in_runs(rows: np.ndarray, units: np.ndarray, count: int) -> list[np.ndarray
     return [rows[np.isin(units[rows], run)] for run in runs if len(run)]
 
 
-def parts_with_margins(problem: Problem, margin: int) -> list[Part]:
+def parts_with_margins(problem: Problem, margin: int) -> list[OuterPart]:
     """Return parts like the default ones, but each in one piece, with only two margins."""
     n_samples = problem.samples.count
     units = np.cumsum([0, *(np.diff(problem.samples.units) != 0)])
     parts = []
     for rows in _in_runs(np.arange(n_samples), units, N_PARTS):
         splits = [(_far_from(half, n_samples, margin), half) for half in _in_runs(rows, units, 2)]
-        parts.append(Part(tuning_rows=_far_from(rows, n_samples, 0), splits=splits))
+        parts.append(OuterPart(tuning_rows=_far_from(rows, n_samples, 0), splits=splits))
     return parts

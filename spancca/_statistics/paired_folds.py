@@ -13,7 +13,7 @@ import numpy as np
 from .._constraints import Plan
 from .._pipeline import Problem
 from .._runtime.options import Options
-from .condensed_folds import CondensedFolds
+from .condensed_folds import FoldCache
 from .fold_results import FoldResult, score_grid
 from .scorers import scorer_for
 from .splits import Split
@@ -32,7 +32,7 @@ class PairedFolds:
         held_out = [np.union1d(parts[a], parts[b]) for a, b in self._pairs]
         everything = np.arange(problem.samples.count)
         splits = [(np.setdiff1d(everything, rows), rows) for rows in held_out]
-        self._folds = CondensedFolds(problem, splits)
+        self._folds = FoldCache(problem, splits)
         is_pooled = min(map(len, parts)) < fewest
         self._fewest = len(everything) if is_pooled else 0  # so that all tunings agree on that
         self._kept: dict[tuple[str, int, int], FoldResult] = {}  # by grid, absent and tested part

@@ -33,7 +33,7 @@ _AS_STRONG = 0.8  # of a component's held-out correlation, for a rival to get a 
 
 
 @dataclass(frozen=True)
-class _Refit:
+class _LongerFit:
     """A split's held-out scores from a fit with more components, each (n_tables, n_test, ...)."""
 
     followed: np.ndarray  # for each component of the final fit, the combination most like it
@@ -49,7 +49,7 @@ class Followed:
 
 def _refit(
     problem: Problem, split: Split, entry: Entry, reference: Sequence[np.ndarray], options: Options
-) -> _Refit | None:
+) -> _LongerFit | None:
     """Return a split's scores, if it allows a fit. `reference` holds the final fit's, by view."""
     train, _ = split
     plan = extended(entry.plan, options.n_components)[: options.n_components]
@@ -63,7 +63,7 @@ def _refit(
     leading = np.eye(len(plan))[: len(combinations) + 1]
     left, lengths_left = unit_rows(residuals(orthonormal(combinations)).forward(leading))
     scores = np.array(fold.standard_test_scores)[:, :, 0]
-    return _Refit(
+    return _LongerFit(
         followed=scores @ combinations.T,
         rival=scores @ left[[lengths_left.argmax()]].T,
         agreement=lengths,
@@ -77,7 +77,7 @@ def _shortest_refit(
     reference: Sequence[np.ndarray],
     options: Options,
     number: int,
-) -> _Refit | None:
+) -> _LongerFit | None:
     """Return one split's `_refit` with a single component more, or with all if that is too few."""
     n_fewest = reference[0].shape[1] + 1
     fewest = replace(options, n_components=n_fewest)

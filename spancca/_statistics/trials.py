@@ -8,7 +8,7 @@ import numpy as np
 
 from .._constraints import Plan
 from .._runtime.options import Options
-from .condensed_folds import CondensedFolds
+from .condensed_folds import FoldCache
 from .fold_results import FoldResult, score_grid
 from .scorers import FoldScorer
 from .splits import Split
@@ -174,7 +174,7 @@ def trials_of(
 
 
 def try_grid(
-    folds: CondensedFolds,
+    folds: FoldCache,
     scorer: FoldScorer,
     sparsities: Sequence[Any],
     plans: Sequence[Plan],

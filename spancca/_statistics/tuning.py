@@ -13,7 +13,7 @@ from .._runtime.checks import is_integer
 from .._runtime.options import Options
 from .._runtime.progress import step
 from .choice import USUAL_SHRINKAGE, usual_components, why_not_top
-from .condensed_folds import CondensedFolds
+from .condensed_folds import FoldCache
 from .confounding import warn_of_confounding
 from .cross_validation import CrossValidation, refuse_bad_cells, report_trials
 from .final_fit import finished
@@ -110,7 +110,7 @@ class Tuner:
         """Return the folds that `cv` gives."""
         splits = splits_of(problem, self.cv, options)
         scorer = scorer_for(problem, splits, FEWEST_FOR_A_FOLD)
-        trier = partial(try_grid, CondensedFolds(problem, splits), scorer)
+        trier = partial(try_grid, FoldCache(problem, splits), scorer)
         return self._folds(problem, splits, trier, options)
 
     def _trials(self, folds: TuningFolds) -> Trials:

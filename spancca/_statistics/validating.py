@@ -20,7 +20,7 @@ from .._runtime.progress import step
 from .block_effects import for_an_average_block
 from .compositions import composition_notes
 from .confounding import confounding_notes
-from .cross_fitting import HeldOut, Part, cross_fit, outer_parts
+from .cross_fitting import HeldOut, OuterPart, cross_fit, outer_parts
 from .cross_validation import CrossValidation
 from .dependence import Dependence, dependence_of
 from .discoveries import closest_columns, variable_pvalues
@@ -96,7 +96,11 @@ class Validator:
         return dependence_of(problem, replace(scheme, may_stop_early=self.may_stop_early))
 
     def _cross_fit(
-        self, dependence: Dependence, parts: Sequence[Part], result: MultiResult, options: Options
+        self,
+        dependence: Dependence,
+        parts: Sequence[OuterPart],
+        result: MultiResult,
+        options: Options,
     ) -> tuple[HeldOut, HeldOut]:
         """Return the held-out scores of the best settings and of the sparsest, where testable."""
         problem = dependence.fitted

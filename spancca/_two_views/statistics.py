@@ -11,7 +11,7 @@ from .._data.samples import read_pair
 from .._pipeline import Problem
 from .._results.pair import Result, as_pair
 from .._runtime.options import Options, check_options
-from .._statistics.cross_validation import CrossValidation, default_counts, validate_grid
+from .._statistics.cross_validation import CrossValidation, cross_validate_grid, default_counts
 from .._statistics.intervals import COVERAGE, N_RESAMPLES, Resampler
 from .._statistics.permutation import N_PERMUTATIONS, PermutationTest, default_grid, permute_grid
 from .._statistics.schemes import PermutationScheme
@@ -101,7 +101,7 @@ def cross_validate(
         x_counts, y_counts = (sorted(set(default_counts(m))) for m in problem.samples.widths)
         grid = product(x_counts, y_counts)
     entries, plans = _plans_for(grid, problem, checked.n_components)
-    return _with_pair_result(validate_grid(problem, entries, plans, variants, cv, checked))
+    return _with_pair_result(cross_validate_grid(problem, entries, plans, variants, cv, checked))
 
 
 def tune(

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from .._constraints import ViewSparsity
 from .._results.core import MultiResult
 from .._runtime.options import check_options
-from .._statistics.cross_validation import CrossValidation, default_counts, validate_grid
+from .._statistics.cross_validation import CrossValidation, cross_validate_grid, default_counts
 from .._statistics.intervals import COVERAGE, N_RESAMPLES, Resampler
 from .._statistics.permutation import N_PERMUTATIONS, PermutationTest, default_grid, permute_grid
 from .._statistics.schemes import PermutationScheme
@@ -79,7 +79,7 @@ def cross_validate(
         distinct = dict.fromkeys(zip(*by_view, strict=True))
         grid = [dict(zip(problem.names, counts, strict=True)) for counts in distinct]
     entries, plans = plans_for(grid, problem, checked.n_components)
-    return validate_grid(problem, entries, plans, variants, cv, checked)
+    return cross_validate_grid(problem, entries, plans, variants, cv, checked)
 
 
 def tune(

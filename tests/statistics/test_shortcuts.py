@@ -15,7 +15,7 @@ from spancca import multiview, tune, validate
 from spancca._runtime import progress
 from spancca._runtime.options import DEFAULTS
 from spancca._statistics import early_stopping, null
-from spancca._statistics.condensed_folds import CondensedFolds
+from spancca._statistics.condensed_folds import FoldCache
 from spancca._statistics.paired_folds import PairedFolds
 from spancca._statistics.scorers import scorer_for
 from spancca._statistics.trials import try_grid
@@ -104,7 +104,7 @@ def test_shared_fits_score_as_each_tunings_own_would(kind, rng):
         own, splits = paired.without(part)
         assert own.samples.count == n_samples - len(parts[part])
         scorer = scorer_for(own, splits, 1000 if kind == "pooled" else 0)
-        plain = partial(try_grid, CondensedFolds(own, splits), scorer)
+        plain = partial(try_grid, FoldCache(own, splits), scorer)
         for grid in ([2, 6], [3 + part % 2]):
             request = *plans_for(grid, own, 2), [{"shrinkage": 1.0}, {"clip": 2.0}], options
             shared = paired.try_grid(part, *request)
