@@ -8,8 +8,9 @@ import numpy as np
 
 from .._results.pair import as_core
 from .labelling import both_ends
+from .pvalues import SIGNIFICANT
 from .shortlist import Shortlist
-from .verdict import MOST_DIGITS, SIGNIFICANT, Link, Support, Verdict
+from .verdict import MOST_DIGITS, Link, Support, Verdict
 
 Titles = Mapping[Any, str]  # by view
 

@@ -15,9 +15,8 @@ from .._data.views import DenseView
 from .._linalg.metric import LARGEST_WHITENING, Covariance
 from .._runtime.progress import step
 from .null import Null, Searcher
-from .pvalues import Comparison, Draw, compare
+from .pvalues import SIGNIFICANT, Comparison, Draw, compare
 from .testing import ComponentSearch, Untested
-from .verdict import SIGNIFICANT
 
 _MOST_AXES = 100  # of each view; the weaker ones add little to its RV coefficients
 _FEWEST_DRAWS = 10  # between two looks; also enough to show which sparsity stands out most

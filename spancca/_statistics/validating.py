@@ -30,6 +30,7 @@ from .margins import parts_with_margins
 from .neighbours import neighbour_notes
 from .outcome_report import outcome_fields
 from .patterns import fit_like, turned
+from .pvalues import SIGNIFICANT
 from .repeats import repeat_notes
 from .rivals import follow_the_fit
 from .schemes import PermutationScheme
@@ -38,7 +39,6 @@ from .significance import Significance
 from .trials import Entry
 from .tuning import Tuner
 from .validation import Validation
-from .verdict import SIGNIFICANT
 
 
 class _AtMost(int):

@@ -3,16 +3,14 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 from enum import Enum, auto
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from .discoveries import FEWEST_UNITS
+from .findings import Findings
+from .pvalues import SIGNIFICANT
 
-if TYPE_CHECKING:
-    from .validation import Validation
-
-SIGNIFICANT = 0.05
 MOST_DIGITS = 4  # that are printed; a smaller difference counts as none
 
 
@@ -37,7 +35,7 @@ class Link(Enum):
 class Verdict:
     """The conclusions from one validation. Components are tested in turn, so found ones lead."""
 
-    validation: "Validation[Any]"
+    validation: Findings[Any]
     is_of_shortlist: bool = False  # its estimates are then those of the short list
 
     @property
