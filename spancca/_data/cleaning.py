@@ -9,12 +9,12 @@ import numpy as np
 
 from .._runtime.memory import can_afford
 from .._runtime.slicing import slices
-from .blocks import as_stored, by_columns, by_rows
+from .blocks import as_stored, by_columns
 from .covariates import Regression
 from .labels import ABSENT
 from .lazy_views import lazy_view
+from .maps import Index
 from .tables import SMALL_TABLE, Table, canonical_csc
-from .views import Index
 
 _UNDETERMINED = 1e-9  # an effect that the observed cells say this little about stays zero
 _STRIP_CELLS = 2**16  # they stay in the second-level cache from being read to being used
@@ -176,16 +176,3 @@ def gap_filling(table: Table, centre: np.ndarray, nuisance: Regression) -> Clean
     intercepts = solved[0] * k**-0.5
     effects = nuisance.weights.T @ solved[1:]
     return Cleaning(centre=centre + intercepts, design_mean=nuisance.mean, effects=effects)
-
-
-def _gap_products(vectors: np.ndarray, block: Table, rows: np.ndarray, columns: slice) -> Any:
-    if not block.is_sparse:
-        return np.isnan(block.cells()) @ vectors[columns]
-    mask = block.values.copy()
-    mask.data = np.isnan(mask.data).astype(np.float64)
-    return mask @ vectors[columns]
-
-
-def gaps_times(table: Table, vectors: np.ndarray) -> np.ndarray:
-    """The table's mask of missing cells, times an array of variables by vectors."""
-    return by_rows(table, partial(_gap_products, vectors), vectors.shape[1], "gaps")

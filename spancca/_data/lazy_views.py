@@ -9,10 +9,11 @@ from .._runtime.memory import BLOCK_ELEMENTS
 from .._runtime.slicing import slices
 from ..kernels._sparse import multiply_columns
 from .blocks import by_columns, by_rows, gather, on_cluster, places_within
+from .maps import Index
 from .passes import columns_times, rows_times
 from .stores import LARGEST_READ
 from .tables import SMALL_TABLE, Table
-from .views import DenseView, Index, View
+from .views import DenseView, View
 
 _MANY_VECTORS = 8  # for fewer, SciPy multiplies a sparse array as quickly as the kernel
 

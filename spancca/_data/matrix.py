@@ -10,11 +10,12 @@ from .._runtime.memory import BLOCK_ELEMENTS, require_memory
 from .._runtime.slicing import slices
 from .blocks import by_columns
 from .lazy_views import SparseView, lazy_view
+from .maps import Index
 from .preprocess import power_of_two
 from .reading import as_table, names_of
 from .samples import BYTES_PER_VARIABLE
 from .tables import Table
-from .views import Index, View
+from .views import View
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._runtime.checks import is_instance, some
-from .cleaning import gaps_times
+from .gaps import gaps_times
 from .labels import Rows
 from .samples import Samples
 from .tables import Table

@@ -13,10 +13,11 @@ from .._runtime.slicing import slices
 from .cleaning import Cleaning, gap_filling
 from .covariates import Regression, regression
 from .lazy_views import lazy_view
+from .maps import Merging, Placement, residuals
 from .moments import Moments, StandardisedCopy, column_moments, standardised_copy
 from .samples import Samples
 from .tables import MIN_SAMPLES, SMALL_TABLE, Table
-from .views import DenseView, MappedView, Merging, Placement, View, residuals
+from .views import DenseView, MappedView, View
 
 _LARGEST_MAPPED_COPY = 2**25  # bytes; a larger table that the caller keeps on disk stays there
 _FEW_DIGITS_LEFT = 1e-4  # a smaller share of the variance is measured, not found by subtraction

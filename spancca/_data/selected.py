@@ -13,6 +13,7 @@ from .._runtime.memory import require_memory
 from .blocks import gather, places_within
 from .covariates import regression
 from .lazy_views import lazy_view
+from .maps import residuals
 from .moments import column_moments
 from .named_views import container_rows, known_views, view_title, without_empty_rows
 from .outcome import OUTCOME
@@ -21,7 +22,6 @@ from .reading import as_table, object_array
 from .samples import Samples, aligned
 from .scoring import Scorer, unit_columns
 from .tables import Table
-from .views import residuals
 
 
 @dataclass(frozen=True)

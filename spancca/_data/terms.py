@@ -10,9 +10,9 @@ import numpy as np
 
 from .._runtime.slicing import places_of
 from .covariates import Term, regression
+from .maps import residuals
 from .preprocess import reciprocal
 from .samples import Samples
-from .views import residuals
 
 _FEWEST_KNOTS = 3
 _SAMPLES_FOR_KNOTS = 50, 100, 200, 400  # each that is reached gives a curve one knot more

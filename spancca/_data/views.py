@@ -4,8 +4,7 @@ Here and in every later stage, vectors are the rows of a two-dimensional array.
 """
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 
@@ -14,11 +13,10 @@ from .._runtime.progress import map_blocks
 from .._runtime.slicing import slices
 from ..kernels._products import combine_rows, dot_rows, narrow_gram
 from .blocks import computed
+from .maps import Index, LinearMap, SampleMap
 
 _TILE_ELEMENTS = 2**16  # stays in the second-level cache between two steps
 _NARROW = 160  # beyond this many samples, the half that a symmetric product saves matters more
-
-Index = slice | np.ndarray
 
 
 def unit_vectors(index: Index, size: int) -> np.ndarray:
@@ -117,7 +115,7 @@ class View(ABC):
         """Return some variables in memory: as `within` does, or sparse if that is much smaller."""
         return self.within(columns)
 
-    def mapped(self, mapping: "LinearMap") -> "View":
+    def mapped(self, mapping: LinearMap) -> "View":
         """Return the view with a linear map applied to its samples."""
         return MappedView(self, mapping)
 
@@ -165,7 +163,7 @@ class DenseView(View):
     def to_dense(self) -> "DenseView":
         return self
 
-    def mapped(self, mapping: "LinearMap") -> "DenseView":
+    def mapped(self, mapping: LinearMap) -> "DenseView":
         return MappedView(self, mapping).to_dense()
 
     def scaled(self, factors: np.ndarray) -> "DenseView":
@@ -176,83 +174,6 @@ class DenseView(View):
         if self._gram is not None:
             view._gram = self._gram.take(order, axis=0).take(order, axis=1)
         return view
-
-
-class LinearMap(Protocol):
-    """A map on vectors over the samples, and its transpose."""
-
-    @property
-    def n_outputs(self) -> int: ...
-
-    def forward(self, vectors: np.ndarray) -> np.ndarray: ...
-
-    def backward(self, vectors: np.ndarray) -> np.ndarray: ...
-
-
-@dataclass(frozen=True)
-class SampleMap:
-    """The map z -> z[rows] - subtract' (measure z): residuals, deflation and permutation."""
-
-    measure: np.ndarray
-    subtract: np.ndarray
-    rows: Index
-
-    @property
-    def n_outputs(self) -> int:
-        return self.subtract.shape[1]
-
-    def forward(self, vectors: np.ndarray) -> np.ndarray:
-        return vectors[:, self.rows] - (vectors @ self.measure.T) @ self.subtract
-
-    def backward(self, vectors: np.ndarray) -> np.ndarray:
-        out = -(vectors @ self.subtract.T) @ self.measure
-        out[:, self.rows] += vectors
-        return out
-
-
-def residuals(basis: np.ndarray) -> SampleMap:
-    """The map that removes the span of these orthonormal rows."""
-    return SampleMap(measure=basis, subtract=basis, rows=slice(None))
-
-
-@dataclass(frozen=True)
-class Placement:
-    """Puts the rows that a view has among all samples, with zeros for the absent ones."""
-
-    present: np.ndarray
-
-    @property
-    def n_outputs(self) -> int:
-        return len(self.present)
-
-    def forward(self, vectors: np.ndarray) -> np.ndarray:
-        out = np.zeros((len(vectors), len(self.present)))
-        out[:, self.present] = vectors
-        return out
-
-    def backward(self, vectors: np.ndarray) -> np.ndarray:
-        return vectors[:, self.present]
-
-
-@dataclass(frozen=True)
-class Merging:
-    """Keeps one of each run of repeated samples, times the root of their number.
-
-    All cross-products stay, and a bootstrap resample loses a third of its rows.
-    """
-
-    firsts: np.ndarray
-    copies: np.ndarray
-
-    @property
-    def n_outputs(self) -> int:
-        return len(self.firsts)
-
-    def forward(self, vectors: np.ndarray) -> np.ndarray:
-        return vectors[:, self.firsts] * np.sqrt(self.copies)
-
-    def backward(self, vectors: np.ndarray) -> np.ndarray:
-        return np.repeat(vectors / np.sqrt(self.copies), self.copies, axis=1)
 
 
 class MappedView(View):

@@ -85,8 +85,8 @@ class Effort:
 _FULL = Effort(n_rounds=ROUNDS, n_candidates=16, n_singles=MOST_SINGLES, n_perturbed=16)
 # Each start on a large matrix costs passes over the data, and its strongest entries stand out more.
 _LARGE = replace(_FULL, n_singles=16, n_perturbed=8)
-# On a path, a search starts from its neighbour's optima. Those are near its own, unless the spectrum
-# is flat or the counts very low: then it has optima that owe nothing to the looser neighbour's.
+# On a path, a search starts from its neighbour's optima. Those are near its own, unless the
+# spectrum is flat or the counts very low: then it has optima that owe nothing to those.
 _WARM = replace(_FULL, n_rounds=64, n_candidates=2, n_singles=4)
 _WARM_BUT_RUGGED = replace(_FULL, n_rounds=64, n_candidates=6)
 # Resamples of a large problem: the last fraction of a percent is lost in their own variation.

@@ -11,11 +11,11 @@ from functools import partial
 import numpy as np
 
 from .._data.covariates import orthonormal, regression
+from .._data.maps import BlockCentring, residuals
 from .._data.scoring import unit_columns
 from .._data.selected import column_values
 from .._data.tables import Table
 from .._data.terms import rarer_terms, usual_terms
-from .._data.views import residuals
 from .._linalg.spectrum import unit_rows
 from .._pipeline import Problem
 from .._results.core import MultiResult
@@ -25,7 +25,6 @@ from .._runtime.slicing import slices
 from .absences import absence_notes
 from .artefacts import copy_notes, heaviest_columns, total_notes
 from .partners import nuisance_basis, partner_scores, training_scores
-from .residuals import BlockCentring
 
 _FALSE_ALARMS = 0.01  # for all suspects together
 _FAIR_SHARE = 0.1  # of the covariance, beyond what chance gives so many columns

@@ -9,8 +9,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from .._data.covariates import orthonormal
+from .._data.maps import residuals
 from .._data.preprocess import Prepared, reciprocal
-from .._data.views import View, residuals
+from .._data.views import View
 from .._linalg.spectrum import unit_rows
 from .._pipeline import Problem
 from .._results.core import MultiResult

@@ -15,9 +15,10 @@ import numpy as np
 
 from .._constraints import BoundSparsity
 from .._data.covariates import orthonormal
+from .._data.maps import BlockCentring, residuals
 from .._data.preprocess import Prepared, reciprocal
 from .._data.tables import MIN_SAMPLES
-from .._data.views import View, residuals
+from .._data.views import View
 from .._linalg.metric import Covariance
 from .._runtime.options import Options
 from .._runtime.progress import Deadline
@@ -26,7 +27,7 @@ from .._search.routes import find_paths
 from .._search.search import Found, Search
 from .exchange import Exchange, GivenOrders, WithinStrata
 from .pvalues import Draw
-from .residuals import BlockCentring, looks_gaussian, theil_map
+from .residuals import looks_gaussian, theil_map
 
 _PROBES = 8  # permutations that show how many covariates move
 

@@ -7,15 +7,15 @@ import numpy as np
 
 from .._components.deflation import NOTHING_LEFT, Component
 from .._data.covariates import orthonormal
+from .._data.maps import BlockCentring, SampleMap, residuals
 from .._data.preprocess import Prepared
-from .._data.views import SampleMap, View, residuals, unit_vectors
+from .._data.views import View, unit_vectors
 from .._linalg.metric import Covariance
 from .._pipeline import Problem
 from .._runtime.memory import BLOCK_ELEMENTS
 from .._runtime.options import Options
 from .._runtime.slicing import slices
 from .factors import factor_weights
-from .residuals import BlockCentring
 from .schemes import PermutationScheme
 
 

@@ -7,37 +7,18 @@ rows throughout.
 """
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 import scipy.linalg
 
 from .._data.covariates import orthonormal
+from .._data.maps import BlockCentring, SampleMap
 from .._data.preprocess import reciprocal
-from .._data.views import DenseView, SampleMap, View, unit_vectors
+from .._data.views import DenseView, View, unit_vectors
 
 _FEWEST_CELLS = 500  # with fewer, heavy tails could pass unnoticed
 _HARMLESS_KURTOSIS = 0.1  # excess; lognormal data, with over 100, only double the error rate
 _OUTLIER_CHANCE = 0.01  # that Gaussian data are taken for something else, which costs some power
-
-
-@dataclass(frozen=True)
-class BlockCentring:
-    """Subtracts each block's mean."""
-
-    codes: np.ndarray
-
-    @property
-    def n_outputs(self) -> int:
-        return len(self.codes)
-
-    def forward(self, vectors: np.ndarray) -> np.ndarray:
-        sizes = np.bincount(self.codes)
-        by_block = vectors[:, np.argsort(self.codes, kind="stable")]
-        means = np.add.reduceat(by_block, np.cumsum(sizes) - sizes, axis=1) / sizes
-        return vectors - means[:, self.codes]
-
-    backward = forward
 
 
 def theil_map(nuisance: np.ndarray, strata: np.ndarray) -> SampleMap:
