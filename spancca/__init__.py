@@ -13,12 +13,12 @@ from ._results.certificate import Certificate
 from ._results.influence import InfluenceWarning
 from ._results.pair import Result
 from ._search.algorithm1 import rounds_needed
-from ._statistics.confounding import ConfoundingWarning
-from ._statistics.cross_validation import CrossValidation
-from ._statistics.permutation import PermutationTest
-from ._statistics.shortlist import Shortlist
-from ._statistics.stability import Stability
-from ._statistics.validation import Validation
+from ._statistics.notes.confounding import ConfoundingWarning
+from ._statistics.permutation.grid import PermutationTest
+from ._statistics.selection.cross_validation import CrossValidation
+from ._statistics.stability.frequencies import Stability
+from ._statistics.validation.result import Validation
+from ._statistics.validation.shortlist import Shortlist
 from ._stored_names import register_former_modules as _register_former_modules
 from ._two_views.fitting import fit, fit_path, solve
 from ._two_views.statistics import cross_validate, permutation_test, stability, tune, validate

@@ -25,15 +25,28 @@ _MOVED = {
     },
     "_scoring": {"Scorer": "_data.scoring.Scorer", "Transformer": "_results.learned.Learned"},
     "_statistics._cross_validation": {
-        "CrossValidation": "_statistics.cross_validation.CrossValidation"
+        "CrossValidation": "_statistics.selection.cross_validation.CrossValidation"
     },
-    "_statistics._permutation": {"PermutationTest": "_statistics.permutation.PermutationTest"},
-    "_statistics._stability": {"Stability": "_statistics.stability.Stability"},
+    "_statistics._permutation": {"PermutationTest": "_statistics.permutation.grid.PermutationTest"},
+    "_statistics._stability": {"Stability": "_statistics.stability.frequencies.Stability"},
+    "_statistics.confounding": {
+        "ConfoundingWarning": "_statistics.notes.confounding.ConfoundingWarning"
+    },
+    "_statistics.cross_validation": {
+        "CrossValidation": "_statistics.selection.cross_validation.CrossValidation"
+    },
+    "_statistics.permutation": {"PermutationTest": "_statistics.permutation.grid.PermutationTest"},
+    "_statistics.shortlist": {"Shortlist": "_statistics.validation.shortlist.Shortlist"},
+    "_statistics.stability": {
+        "Stability": "_statistics.stability.frequencies.Stability",
+        "MultiStability": "_statistics.stability.frequencies.MultiStability",
+    },
+    "_statistics.validation": {"Validation": "_statistics.validation.result.Validation"},
     "multiview._outcome": {"Outcome": "_data.outcome.Outcome"},
     "multiview._prediction": {"Predictor": "_results.prediction.Predictor"},
     "multiview._result": {
         "MultiResult": "_results.core.MultiResult",
-        "MultiStability": "_statistics.stability.MultiStability",
+        "MultiStability": "_statistics.stability.frequencies.MultiStability",
         "_Learned": "_results.learned.Learned",
     },
 }

@@ -1,7 +1,7 @@
 """Any number of views, and an outcome to predict."""
 
 from .._results.core import MultiResult
-from .._statistics.stability import MultiStability
+from .._statistics.stability.frequencies import MultiStability
 from ._fit import fit
 from ._statistics import cross_validate, permutation_test, stability, tune, validate
 

@@ -8,7 +8,7 @@ from .._constraints import ViewSparsity
 from .._results.core import MultiResult
 from .._results.summary import fit_and_report
 from .._runtime.options import check_options
-from .._statistics.final_fit import calibrated
+from .._statistics.resampling.final_fit import calibrated
 from .._types import Covariates, Labels, MultiOptions, OutcomeType, Views
 from ._problem import plan_for, read_problem
 

@@ -13,7 +13,7 @@ from matplotlib.ticker import LogLocator, NullFormatter
 from .._results.core import MultiResult
 from .._results.pair import Result, as_core
 from .._runtime.checks import check_count, some
-from .._statistics.account import usual_titles
+from .._statistics.validation.paragraph import usual_titles
 from .._types import ViewNames
 
 AnyResult = Result | MultiResult

@@ -8,8 +8,8 @@ from matplotlib.axes import Axes
 from matplotlib.patches import Patch
 
 from .._runtime.checks import check_count
-from .._statistics.permutation import PermutationTest
-from .._statistics.stability import MultiStability, Stability, as_core_stability
+from .._statistics.permutation.grid import PermutationTest
+from .._statistics.stability.frequencies import MultiStability, Stability, as_core_stability
 from .._types import ViewNames
 from ._colours import ACCENT, MAIN, MUTED
 from ._common import axes, bars, checked_result, checked_view, require, set_texts, view_titles

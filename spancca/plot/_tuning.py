@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from .._statistics.cross_validation import CrossValidation
-from .._statistics.labelling import as_text
+from .._statistics.selection.cross_validation import CrossValidation
+from .._statistics.selection.labelling import as_text
 from .._types import ViewNames
 from ._colours import MUTED, styles
 from ._common import BESIDE, axes, checked_result, count_axis, legend, require, view_titles

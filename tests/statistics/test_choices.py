@@ -6,8 +6,8 @@ from numpy.testing import assert_allclose
 from scipy.stats import zmap, zscore
 
 from spancca import fit, permutation_test
-from spancca._statistics.pvalues import Draw, compare
-from spancca._statistics.scorers import PooledCorrelationScorer
+from spancca._statistics.permutation.pvalues import Draw, compare
+from spancca._statistics.selection.scorers import PooledCorrelationScorer
 from spancca.datasets import simulate
 
 

@@ -6,8 +6,8 @@ from scipy import sparse
 
 from spancca import tune
 from spancca._constraints.sparse import sparse_projector
-from spancca._statistics import fold_results
-from spancca._statistics.narrowing import SearchedColumns, narrowed
+from spancca._statistics.selection import fold_results
+from spancca._statistics.selection.narrowing import SearchedColumns, narrowed
 from spancca.datasets import simulate
 
 

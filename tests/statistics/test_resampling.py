@@ -8,8 +8,8 @@ from scipy.stats import skew
 from sklearn.model_selection import KFold, LeaveOneOut, RepeatedKFold, StratifiedKFold
 
 from spancca import cross_validate, fit, fit_path, permutation_test, stability
-from spancca._statistics.intervals import Resampler, _percentiles
-from spancca._statistics.splits import make_splits
+from spancca._statistics.resampling.splits import make_splits
+from spancca._statistics.stability.refits import Resampler, _percentiles
 from spancca.datasets import simulate
 
 

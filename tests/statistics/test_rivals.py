@@ -9,7 +9,7 @@ from numpy.testing import assert_array_equal
 import spancca
 from benchmarks.common import local_patterns
 from spancca import validate
-from spancca._statistics import rivals
+from spancca._statistics.validation import rivals
 from studies import claims, designs
 
 pytestmark = pytest.mark.filterwarnings("ignore::spancca.InfluenceWarning")

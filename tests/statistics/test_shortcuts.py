@@ -14,11 +14,11 @@ from numpy.testing import assert_allclose, assert_array_equal
 from spancca import multiview, tune, validate
 from spancca._runtime import progress
 from spancca._runtime.options import DEFAULTS
-from spancca._statistics import early_stopping, null
-from spancca._statistics.condensed_folds import FoldCache
-from spancca._statistics.paired_folds import PairedFolds
-from spancca._statistics.scorers import scorer_for
-from spancca._statistics.trials import try_grid
+from spancca._statistics.permutation import early_stopping, null
+from spancca._statistics.selection.fold_cache import FoldCache
+from spancca._statistics.selection.paired_folds import PairedFolds
+from spancca._statistics.selection.scorers import scorer_for
+from spancca._statistics.selection.trials import try_grid
 from spancca.datasets import simulate
 from spancca.multiview._problem import plans_for, read_problem
 

@@ -10,10 +10,10 @@ from sklearn.model_selection import GroupKFold, KFold
 
 from spancca import Sparse, cross_validate, fit, permutation_test, stability
 from spancca._data.maps import BlockCentring
-from spancca._statistics.exchange import WholeBlocks, WithinStrata
-from spancca._statistics.intervals import Resampler
-from spancca._statistics.residuals import theil_map
-from spancca._statistics.splits import make_splits
+from spancca._statistics.permutation.exchange import WholeBlocks, WithinStrata
+from spancca._statistics.permutation.residuals import theil_map
+from spancca._statistics.resampling.splits import make_splits
+from spancca._statistics.stability.refits import Resampler
 from spancca.datasets import simulate
 
 

@@ -6,8 +6,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from spancca import permutation_test
 from spancca._data.views import DenseView
-from spancca._statistics.residuals import looks_gaussian
-from spancca._statistics.strata import _explained, _noise_levels, _ranks, _upper_cluster
+from spancca._statistics.permutation.residuals import looks_gaussian
+from spancca._statistics.permutation.strata import _explained, _noise_levels, _ranks, _upper_cluster
 
 
 def residuals_of(table, design):

@@ -8,7 +8,6 @@ from spancca import _pipeline, cross_validate, fit, multiview, stability, tune
 from spancca._data.fold_products import fold_products
 from spancca._data.tables import Table
 from spancca._linalg import condensing
-from spancca._statistics import condensed_folds
 from spancca.datasets import simulate
 
 pytestmark = pytest.mark.filterwarnings("ignore::spancca.InfluenceWarning")

@@ -12,8 +12,8 @@ from spancca import fit, multiview, tune
 from spancca._data.samples import read_pair
 from spancca._pipeline import Problem
 from spancca._runtime.options import DEFAULTS
-from spancca._statistics.choice import choose, why_not_top
-from spancca._statistics.trials import Entry, Trials
+from spancca._statistics.selection.choice import choose, why_not_top
+from spancca._statistics.selection.trials import Entry, Trials
 from spancca.datasets import simulate
 
 pytestmark = pytest.mark.filterwarnings("ignore::spancca.InfluenceWarning")

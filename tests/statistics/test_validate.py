@@ -19,9 +19,9 @@ from spancca._data.samples import read_pair
 from spancca._data.views import DenseView
 from spancca._pipeline import Problem
 from spancca._runtime.options import DEFAULTS
-from spancca._statistics.cross_fitting import outer_parts
-from spancca._statistics.discoveries import variable_pvalues
-from spancca._statistics.estimates import Estimate
+from spancca._statistics.validation.cross_fitting import outer_parts
+from spancca._statistics.validation.discoveries import variable_pvalues
+from spancca._statistics.validation.estimates import Estimate
 from spancca.datasets import simulate
 from studies import claims
 

@@ -1,0 +1,41 @@
+"""What each view's scores are compared with, and how to free both of the covariates."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..._data.covariates import regression
+from ..._data.preprocess import reciprocal
+from ..._pipeline import Problem
+from ..._results.core import MultiResult
+
+
+def training_scores(problem: Problem, result: MultiResult, component: int) -> list[np.ndarray]:
+    """Return one component's scores in each table, (n_samples,); the views' at unit variance."""
+    scores = [own[:, component] for own in result.scores.values()]
+    scores = [own * reciprocal(np.nanmax(np.abs(own))) for own in scores]
+    scores = [own * reciprocal(np.nanstd(own)) for own in scores]
+    if result.outcome_weights is not None:
+        target = problem.target
+        spread = np.sqrt(target.mean(axis=0)) if problem.has_classes else target.std(axis=0)
+        scores.append(target @ (result.outcome_weights[:, component] * reciprocal(spread)))
+    return scores
+
+
+def partner_scores(problem: Problem, scores: Sequence[np.ndarray], view: int) -> np.ndarray:
+    """Return the scores of the rest: the outcome's, or the design-weighted sum of the other views'.
+
+    `scores` has an array for each table, all on one scale. A sample without the rest gets NaN.
+    """
+    if problem.outcome is not None:
+        return scores[-1]
+    linked = [(i + j - view, weight) for (i, j), weight in problem.design.items() if view in (i, j)]
+    terms = np.array([weight * scores[other] for other, weight in linked])
+    return np.where(np.isnan(terms).all(axis=0), np.nan, np.nansum(terms, axis=0))
+
+
+def nuisance_basis(problem: Problem, rows: np.ndarray) -> np.ndarray:
+    """Return orthonormal rows over these samples, for their mean and their covariates."""
+    constant = np.full((1, len(rows)), len(rows) ** -0.5)
+    design = problem.samples.design
+    return constant if design is None else np.vstack([constant, regression(design[rows]).basis])

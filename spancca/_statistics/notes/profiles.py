@@ -1,0 +1,35 @@
+"""Each sample's pattern in a table, to see which samples resemble each other."""
+
+import numpy as np
+
+from ..._data.maps import residuals
+from ..._data.scoring import unit_columns
+from ..._data.selected import column_values
+from ..._linalg.spectrum import unit_rows
+from ..._pipeline import Problem
+from ..._runtime.memory import BLOCK_ELEMENTS
+from .partners import nuisance_basis
+
+_MOST_READ = 500  # columns
+_FEWEST_READ = 50
+_ROUNDING = 1e-9  # of a unit column's cell
+
+
+def sample_profiles(problem: Problem, view: int) -> np.ndarray:
+    """Return a unit row for each sample: its deviations in some columns, free of the covariates.
+
+    The product of two rows is their likeness. A sample that lacks the table gets zeros.
+    """
+    samples = problem.samples
+    table = samples.tables[view]
+    count = int(np.clip(BLOCK_ELEMENTS // samples.count, _FEWEST_READ, _MOST_READ))
+    width = table.shape[1]
+    values = column_values(table, np.arange(0, width, 1 + (width - 1) // count))
+    is_gap = np.isnan(values)
+    means = np.where(is_gap, 0, values).sum(axis=0) / np.maximum((~is_gap).sum(axis=0), 1)
+    columns = unit_columns(np.where(is_gap, means, values))
+    rows = np.flatnonzero(samples.has(view))
+    directions, lengths = unit_rows(residuals(nuisance_basis(problem, rows)).forward(columns.T).T)
+    profiles = np.zeros((samples.count, columns.shape[1]))
+    profiles[rows] = directions * (lengths > _ROUNDING)[:, None]
+    return profiles

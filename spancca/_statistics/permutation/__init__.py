@@ -1,0 +1,1 @@
+"""Test each component against permuted samples: `permutation_test`."""

@@ -1,0 +1,94 @@
+"""Measure the whole factor behind a sparse component, before a further one is tested.
+
+A few variables measure a broad factor with noise. Removing only their scores leaves part of it in
+all the other variables, and that part would pass for a second link.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..._data.covariates import orthonormal
+from ..._data.maps import residuals
+from ..._data.preprocess import Prepared, reciprocal
+from ..._data.views import View
+from ..._linalg.spectrum import unit_rows
+from ..._pipeline import Problem
+from ..._results.core import MultiResult
+from ..notes.partners import partner_scores
+
+_CLEAR = 3  # standard errors, for a variable to belong to the factor
+_N_STEPS = 2  # the second finds the variables that the fit's own noisy scores did not show
+_LEAST_SHARE = 0.5  # of the component's link, which the factor must account for
+
+
+def _directions(views: Sequence[View], weights: Sequence[np.ndarray]) -> np.ndarray:
+    """Return each view's scores at unit length, (n_views, n_samples)."""
+    scores = [view.scores(own[None])[0] for view, own in zip(views, weights, strict=True)]
+    return unit_rows(np.array(scores))[0]
+
+
+def _widened(
+    view: View, lengths: np.ndarray, weights: np.ndarray, partner: np.ndarray
+) -> np.ndarray:
+    """Return weights on the variables that clearly follow the partner, if any are unselected."""
+    correlations = view.loadings(unit_rows(partner[None])[0])[0] * reciprocal(lengths)
+    is_clear = np.abs(correlations) * np.sqrt(len(partner)) > _CLEAR
+    if weights[is_clear].all():
+        return weights
+    slopes = correlations * is_clear * reciprocal(lengths)
+    return unit_rows(slopes[None])[0][0]
+
+
+def _accounts_for_link(problem: Problem, whole: np.ndarray, fitted: np.ndarray) -> bool:
+    """Whether these directions show the fitted pattern, and not a stronger one beside it."""
+    along = fitted @ unit_rows(whole.sum(axis=0, keepdims=True))[0][0]
+    pairs = problem.design.items()
+    explained = sum(weight * along[i] * along[j] for (i, j), weight in pairs)
+    link = sum(weight * fitted[i] @ fitted[j] for (i, j), weight in pairs)
+    return bool(explained >= _LEAST_SHARE * link)
+
+
+def factor_weights(
+    problem: Problem,
+    views: Sequence[View],
+    lengths: Sequence[np.ndarray],
+    weights: Sequence[np.ndarray],
+) -> list[np.ndarray]:
+    """Return, for each view, weights that measure the factor of the component with these `weights`.
+
+    `lengths` are those of the views' columns. An outcome keeps its weights.
+    """
+    widened = list(weights)
+    fitted = _directions(views, weights)
+    whole = fitted
+    for _ in range(_N_STEPS):
+        for view in range(len(problem.names)):
+            partner = partner_scores(problem, list(whole), view)
+            widened[view] = _widened(views[view], lengths[view], weights[view], partner)
+        whole = _directions(views, widened)
+    return widened if _accounts_for_link(problem, whole, fitted) else list(weights)
+
+
+def without_earlier_factors(
+    problem: Problem, result: MultiResult, prepared: Sequence[Prepared], scores: np.ndarray
+) -> np.ndarray:
+    """Return `HeldOut.scores`, with each component's free of the factors of the earlier ones.
+
+    An outcome has all its columns in every component, so nothing is left behind in it.
+    """
+    if problem.outcome is not None:
+        return scores
+    views = [each.view for each in prepared]
+    lengths = [each.lengths for each in prepared]
+    freed = scores.copy()
+    factors = []
+    for earlier in range(scores.shape[-1] - 1):
+        weights = [own[:, earlier] for own in result.weights.values()]
+        factors.append(_directions(views, factor_weights(problem, views, lengths, weights)))
+        for view, round_ in np.ndindex(scores.shape[:2]):
+            own = freed[view, round_, :, earlier + 1]
+            rows = ~np.isnan(own)
+            basis = orthonormal(np.array(factors)[:, view, rows])
+            own[rows] = residuals(basis).forward(own[None, rows])[0]
+    return freed

@@ -1,0 +1,1 @@
+"""What all statistics share: splits, a fit on one fold, and running many such fits."""

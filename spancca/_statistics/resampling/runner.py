@@ -1,0 +1,107 @@
+"""Run numbered resamples on threads or on the caller's executor."""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from functools import partial
+from itertools import chain
+from typing import Any
+
+import numpy as np
+
+from ..._data.tables import SMALL_TABLE
+from ..._pipeline import Problem
+from ..._runtime.executors import spread
+from ..._runtime.lockstep import in_step
+from ..._runtime.memory import can_afford
+from ..._runtime.options import Options
+from ..._runtime.progress import track
+from ..._runtime.slicing import slices
+from ..._runtime.threads import thread_count, thread_map
+
+_MOST_TASKS = 128  # a process pool gets the data again with every task
+_RESAMPLING_STREAM = 2**32  # beyond the searches' streams, which count components
+_MOST_IN_STEP = 8  # each holds its own vectors, and more would save few passes
+_BYTES_IN_STEP = 1000  # of those vectors, for each row or column
+_LARGEST_BATCH = 16  # small resamples in one thread's task, and the fewest tasks for each thread
+
+
+def for_resamples(options: Options) -> Options:
+    return replace(options, certify=False, executor=None, is_resample=True)
+
+
+def for_trials(options: Options, problem: Problem) -> Options:
+    """Return the options of fits that are only scored. An outcome leaves few optima to miss."""
+    return replace(options, has_few_starts=problem.outcome is not None)
+
+
+def resample_rng(seed: int, number: int) -> np.random.Generator:
+    """Each resample has its own stream, so it does not matter where or when it runs."""
+    return np.random.default_rng([seed, _RESAMPLING_STREAM, number])
+
+
+def work_per_cell(shrinkages: Sequence[float], *, is_refit: bool) -> float:
+    """Return a resample's work outside the interpreter, for each cell of the tables.
+
+    The figures are set where a second thread was measured to break even.
+    """
+    if min(shrinkages) < 1:
+        return 1000
+    return 8 if is_refit else 80  # a refit preprocesses, which is mostly interpreter time
+
+
+def _run_batch(function: Callable[[int], Any], batch: slice) -> list[Any]:
+    return [function(number) for number in range(batch.start, batch.stop)]
+
+
+def _on_threads(
+    function: Callable[[int], Any], count: int, size: int, work: float
+) -> Iterator[Any]:
+    """Run the resamples of tables with `size` cells, each on one thread."""
+    n_threads = thread_count()
+    if size > SMALL_TABLE:
+        # A last few large resamples use all threads themselves, rather than leave some idle.
+        n_over = count % n_threads
+        n_shared = count - n_over if 2 * n_over <= n_threads else count
+        batch_size = 1
+    else:
+        n_shared = count
+        batch_size = min(count // (_LARGEST_BATCH * n_threads), _LARGEST_BATCH)
+    batches = thread_map(partial(_run_batch, function), slices(n_shared, batch_size), work=work)
+    return chain(chain.from_iterable(batches), map(function, range(n_shared, count)))
+
+
+def _in_step(function: Callable[[int], Any], count: int, problem: Problem) -> Iterator[Any]:
+    """Run the resamples of tables in files or on a cluster, so that several share each pass."""
+    n_bytes = _BYTES_IN_STEP * sum(max(table.shape) for table in problem.samples.tables)
+    group_size = _MOST_IN_STEP
+    while group_size > 1 and not can_afford(group_size * n_bytes):
+        group_size -= 1
+    for group in slices(count, group_size):
+        yield from in_step(function, range(count)[group])
+
+
+def run_resamples(
+    function: Callable[[int], Any],
+    count: int,
+    label: str,
+    problem: Problem,
+    options: Options,
+    cell_work: float,
+) -> Iterator[Any]:
+    """Yield `function(0)` to `function(count - 1)` in order, with progress under this label.
+
+    `cell_work` comes from `work_per_cell`. Where it is little, threads would only contend for the
+    GIL.
+    """
+    results: Iterator[Any]
+    if problem.samples.is_out_of_core:
+        results = _in_step(function, count, problem)
+    elif options.executor is not None:
+        batches = slices(count, math.ceil(count / _MOST_TASKS))
+        run = partial(_run_batch, function)
+        results = chain.from_iterable(spread(run, batches, options.executor, options.n_jobs))
+    else:
+        size = sum(table.size for table in problem.samples.tables)
+        results = _on_threads(function, count, size, work=size * cell_work)
+    return track(results, label, count, fills_step=True)

@@ -1,0 +1,123 @@
+"""Choose among the entries that were tried, although their scores are noisy.
+
+On 30 to 100 samples, the highest of many cross-validated scores is mostly luck. So each score is
+averaged with those of like settings, as far as noise could explain their difference, and settings
+far from the default need evidence. Both fade as the samples grow. Scores are compared as Fisher's
+z, whose noise is much the same for all.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..._pipeline import Problem
+from ..._runtime.options import Options
+from .trials import Trials
+
+# The default: what did best without tuning, on real tables of many kinds.
+_USUAL_COUNT = 80
+_USUAL_COUNT_FOR_CLASSES = 30
+USUAL_SHRINKAGE = 0.5
+# The evidence that it takes to leave the default, as the gain in z times the number of samples.
+_FOR_FEWER = 5  # for each factor of e in the count of the sparsest view
+_FOR_MORE = 3  # likewise, on average over the views
+_FOR_SHRINKAGE = 6  # for half or twice the usual one, or beyond
+_FOR_COMPONENT = 1  # for each one more or less than usual
+NOISE = 2  # the variance of a difference in z, times the number of samples
+_PRICE_OF_WEIGHTS = 0.02  # in z, for each factor of e: among equals, a short list is worth more
+_PERFECT = 0.995  # nobody would trade a gain beyond this for more variables
+
+_ONE_SAMPLE = "its lead rests on one held-out sample"
+_LONE_PEAK = "settings like it score worse, so its lead is probably luck"
+_UNUSUAL = "it is further from tune's default, and its lead too small for this many samples"
+_TOO_LONG = "its lead is too small to be worth more variables"
+
+
+def fisher_z(skill: np.ndarray) -> np.ndarray:
+    """Return the skills on a scale where all are about equally noisy."""
+    return np.asarray(np.arctanh(skill.clip(-_PERFECT, _PERFECT)))
+
+
+def usual_count(problem: Problem) -> int:
+    """Return the number of variables a view that it takes evidence to leave."""
+    return _USUAL_COUNT_FOR_CLASSES if problem.has_classes else _USUAL_COUNT
+
+
+def usual_components(problem: Problem) -> int:
+    """Return how many components an outcome usually needs: one for each contrast of classes."""
+    n_columns = problem.samples.widths[-1]
+    return n_columns - 1 if problem.has_classes else min(n_columns + 1, 3)
+
+
+def _smoothed(
+    z: np.ndarray, trials: Trials, counts: np.ndarray, shrinkages: np.ndarray, n_samples: int
+) -> np.ndarray:
+    """Return each entry's z, averaged with those that are near in both settings and score.
+
+    `counts` and `shrinkages` are logarithms, (n_entries, n_views). Entries that differ in any
+    other option are no neighbours.
+    """
+    settings = np.hstack([counts, shrinkages]) / np.sqrt(counts.shape[1])
+    places = np.column_stack([settings, z * np.sqrt(n_samples / NOISE)])
+    squared_distances = ((places[:, None] - places) ** 2).sum(axis=2)
+    others = [repr(sorted({**entry.variant, "shrinkage": 0}.items())) for entry in trials.entries]
+    _, families = np.unique(others, return_inverse=True)
+    closeness = np.exp(-squared_distances / 2) * (families[:, None] == families)
+    return np.asarray(closeness @ z / closeness.sum(axis=1))
+
+
+def _evidence_needed(
+    trials: Trials, counts: np.ndarray, shrinkages: np.ndarray, problem: Problem
+) -> np.ndarray:
+    """Return the lead that each entry needs, from the logarithms of counts and shrinkages."""
+    widths = problem.samples.widths[: len(problem.names)]
+    excess = counts - np.log(np.minimum(widths, usual_count(problem)))
+    needed = _FOR_FEWER * np.maximum(-excess, 0).max(axis=1)
+    needed += _FOR_MORE * np.maximum(excess, 0).mean(axis=1)
+    doublings = np.abs(shrinkages - np.log(USUAL_SHRINKAGE)) / np.log(2)
+    needed += _FOR_SHRINKAGE * np.minimum(doublings, 1).mean(axis=1)
+    if problem.outcome is not None:
+        needed += _FOR_COMPONENT * np.abs(trials.n_components - usual_components(problem))
+    return np.asarray(needed)
+
+
+def _merits_by_step(trials: Trials, problem: Problem, options: Options) -> dict[str, np.ndarray]:
+    """Return the entries' merits after each step, under why that step sets a top score back."""
+    counts = np.log(np.maximum(trials.n_selected, 1))
+    given = [replace(options, **entry.variant) for entry in trials.entries]
+    shrinkages = np.log([own.shrinkages(problem.names) for own in given])
+    n_samples = problem.samples.count
+    z = fisher_z(trials.skill)
+    smoothed = _smoothed(z, trials, counts, shrinkages, n_samples)
+    doubted = smoothed - _evidence_needed(trials, counts, shrinkages, problem) / n_samples
+    priced = doubted - _PRICE_OF_WEIGHTS * np.log(np.maximum(trials.n_weights, 1))
+    return {_ONE_SAMPLE: z, _LONE_PEAK: smoothed, _UNUSUAL: doubted, _TOO_LONG: priced}
+
+
+def _perfect_entries(trials: Trials, problem: Problem) -> np.ndarray:
+    """Return their numbers. Luck often gets every class right, so with classes none counts."""
+    return np.flatnonzero((trials.skill >= _PERFECT) & (not problem.has_classes))
+
+
+def choose(trials: Trials, problem: Problem, options: Options) -> int:
+    """Return the number of the entry that should do best on new samples, for its size."""
+    perfect = _perfect_entries(trials, problem)
+    if len(perfect):
+        n_weights = np.maximum(trials.n_weights, 1)
+        return int(min(perfect, key=lambda entry: (n_weights[entry], -trials.skill[entry])))
+    *_, final_merits = _merits_by_step(trials, problem, options).values()
+    return int(final_merits.argmax())
+
+
+def why_not_top(trials: Trials, chosen: int, problem: Problem, options: Options) -> str | None:
+    """Return, in words, the step at which the top score lost its lead for good; None if it won."""
+    top = int(trials.merits.argmax())
+    if trials.merits[top] == trials.merits[chosen]:
+        return None
+    if len(_perfect_entries(trials, problem)):
+        return _TOO_LONG if trials.skill[top] > trials.skill[chosen] else _ONE_SAMPLE
+    reason = None
+    for step, merits in _merits_by_step(trials, problem, options).items():
+        has_lead = merits[top] >= merits[chosen]
+        reason = None if has_lead else reason or step
+    return reason

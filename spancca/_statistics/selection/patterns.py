@@ -1,0 +1,135 @@
+"""Tell whether two fits show the same pattern, and keep a tuning and its short list on one.
+
+Tables may hold several patterns of about equal strength, such as the amplicons of tumours. Which
+of them a fit shows then changes with its counts, and with a few samples more or less.
+"""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ..._constraints import Plan
+from ..._data.scoring import unit_columns
+from ..._data.tables import MIN_SAMPLES
+from ..._pipeline import Problem, Training
+from ..._results.core import MultiResult
+from ..._results.signs import with_signs
+from ..._runtime.options import Options
+from ..resampling.final_fit import calibrated, quiet_fit
+from ..resampling.splits import Split
+from .choice import fisher_z
+from .sparsest import KEPT, SizeCurve
+from .trials import Entry
+
+# Correlations between two fits' scores.
+_RELATED = 0.5  # with less, neither is just a poor measure of the other's pattern
+_SAME_PATTERN = 0.7  # they share half their variance
+STEADY = 0.9  # what a fit reaches with those on most of its samples, if it has no rival
+_NEARLY_EQUAL = 0.95  # they lead to nearly the same findings
+_CLEAR_LINK = 6  # standard errors, of a held-out correlation that no luck among the entries gives
+
+
+def agreement(first: Iterable[np.ndarray], second: Iterable[np.ndarray]) -> np.ndarray:
+    """Return the correlations of two fits' scores, as means over the views.
+
+    Each fit has (n_samples, n_components) for each view. The first fit's components are the rows.
+    """
+    by_view = [
+        unit_columns(np.nan_to_num(own)).T @ unit_columns(np.nan_to_num(other))
+        for own, other in zip(first, second, strict=False)
+    ]
+    return np.asarray(np.mean(by_view, axis=0))
+
+
+def _is_steady(result: MultiResult, held_out: np.ndarray, splits: Sequence[Split]) -> bool:
+    """Whether the folds' first components show one of the result's patterns.
+
+    `held_out` is the entry's row of `Trials.leading_scores`.
+    """
+    final, *_ = result.scores.values()
+    by_split = np.split(held_out, np.cumsum([len(test) for _, test in splits[:-1]]))
+    agreements = [
+        np.abs(agreement([own[:, None]], [final[test]])).max()
+        for own, (_, test) in zip(by_split, splits, strict=True)
+        if len(test) >= MIN_SAMPLES
+    ]
+    return not agreements or bool(np.mean(agreements) >= STEADY)
+
+
+def _good_anchors(
+    curve: SizeCurve, few: int, dozens: int, is_steady: bool
+) -> Iterator[tuple[int, float]]:
+    """Yield the anchors that score nearly as well as the best entry, and how well it must agree.
+
+    A few variables may hold all of a local pattern, which only their own score can show. But they
+    measure a broad pattern poorly, so they need agree only roughly, and they never displace a
+    pattern that `is_steady` over the folds and takes more variables than they have in every view.
+    """
+    trials = curve.trials
+    z = fisher_z(trials.skill) * np.sqrt(curve.n_samples)
+    is_eligible = (z >= _CLEAR_LINK) & (trials.n_weights < trials.n_weights[curve.best])
+    is_broad = is_steady and (trials.n_selected[curve.best] > trials.n_selected[few]).all()
+    if is_eligible[few] and not is_broad and curve.may_reach(trials.skill[curve.best])[few]:
+        yield few, _RELATED
+    if is_eligible[dozens] and curve.kept(trials.n_selected[[dozens]]) >= KEPT:
+        yield dozens, _NEARLY_EQUAL
+
+
+def steady_choice(
+    problem: Problem,
+    splits: Sequence[Split],
+    curve: SizeCurve,
+    anchors: tuple[int, int] | None,
+    options: Options,
+) -> tuple[int, MultiResult]:
+    """Return the best entry and its `quiet_fit`, unless a sparser anchor shows another pattern.
+
+    Among rival patterns, the luck of the folds would pick one, by picking the counts. So
+    that is left to fixed counts, if those score nearly as well. The `anchors` are an entry with a
+    few variables and one with dozens: so far apart that luck seldom decides between them.
+    """
+    entries = curve.trials.entries
+    options = replace(options, executor=None, **entries[curve.best].variant)  # the anchors' too
+    training = Training.of(problem, options, min(problem.shrinkages(options)))
+
+    def fit(number: int) -> MultiResult:
+        return quiet_fit(problem, entries[number].plan, options, training=training)
+
+    result = fit(curve.best)
+    if anchors is None:
+        return curve.best, result
+    is_steady = _is_steady(result, curve.trials.leading_scores[curve.best], splits)
+    for anchor, needed in _good_anchors(curve, *anchors, is_steady):
+        anchored = fit(anchor)
+        with_leading, *_ = agreement(anchored.scores.values(), result.scores.values())
+        if np.abs(with_leading).max() < needed:
+            return anchor, anchored
+    return curve.best, result
+
+
+def turned(result: MultiResult, plan: Plan, signs: np.ndarray) -> MultiResult:
+    """Return the fit with these signs on the components whose constraints allow a change."""
+    can_flip = [all(projector.symmetric for projector in sparsity) for sparsity in plan]
+    return with_signs(result, np.where(can_flip, signs, 1))
+
+
+def _agreement_in_order(first: MultiResult, second: MultiResult) -> np.ndarray:
+    return np.diagonal(agreement(first.scores.values(), second.scores.values()))
+
+
+def fit_like(tuned: MultiResult, problem: Problem, entry: Entry, options: Options) -> MultiResult:
+    """Return a sparser entry's fit, with the patterns, order and signs of the `tuned` one.
+
+    It is the best fit at those settings, unless that shows other patterns. Then it is the local
+    optimum nearest to the tuned fit.
+    """
+    options = replace(options, **entry.variant)
+    result = quiet_fit(problem, entry.plan, options)
+    if np.abs(_agreement_in_order(result, tuned)).min() < _SAME_PATTERN:
+        guide = list(tuned.weights.values())
+        if tuned.outcome_weights is not None:
+            guide.append(tuned.outcome_weights)
+        result = quiet_fit(problem, entry.plan, options, guide)
+    result = calibrated(result, problem, entry.plan, options)
+    return turned(result, entry.plan, np.where(_agreement_in_order(result, tuned) < 0, -1, 1))

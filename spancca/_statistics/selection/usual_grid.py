@@ -1,0 +1,125 @@
+"""What `tune` tries if the caller gives no grid: equal counts, and then changes to the best."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from ..._linalg.metric import LARGEST_WHITENING
+from ..._pipeline import Problem
+from ..resampling.variants import Variant
+from .choice import usual_components, usual_count
+from .trials import Trials
+from .tuning_folds import TuningFolds, without_components
+
+Counts = tuple[int, ...]  # one for each view
+
+_COUNTS = 2, 5, 12, 30, 80, 250  # steps of about 2.5 change a held-out correlation little
+_FEW = 5  # variables, for a view that may add little to a prediction
+_MANY = 550  # about one step more; its working set still fits into any such view twice
+
+
+def _counts(problem: Problem, view: int) -> list[int]:
+    """Return the usual counts for a view, and then all its variables.
+
+    If it is large both ways and in a file, all would take hundreds of passes, so many stand in.
+    Without an outcome they start at one, since the link may be a single pair of variables.
+    """
+    table = problem.samples.tables[view]
+    width = table.shape[1]
+    usual = (1, *_COUNTS) if problem.outcome is None else _COUNTS
+    is_too_large = table.is_out_of_core and min(table.shape) > LARGEST_WHITENING
+    return [*(min(count, width) for count in usual), _MANY if is_too_large else width]
+
+
+def equal(count: int, problem: Problem) -> Counts:
+    """Return this count for each view, or all the variables of one that has fewer."""
+    return tuple(min(count, width) for width in problem.samples.widths[: len(problem.names)])
+
+
+def _equal_counts(problem: Problem) -> list[Counts]:
+    """Return the usual counts, as alike in all views as their widths allow."""
+    by_view = [_counts(problem, view) for view in range(len(problem.names))]
+    return list(dict.fromkeys(zip(*by_view, strict=True)))
+
+
+def _with_one_count_lower(chosen: Counts, problem: Problem) -> list[Counts]:
+    """Return the counts that lower one of the chosen ones, and keep the others."""
+    return [
+        (*chosen[:view], count, *chosen[view + 1 :])
+        for view in range(len(chosen))
+        for count in dict.fromkeys(_counts(problem, view))
+        if count < chosen[view]
+    ]
+
+
+def as_sparsity(counts: Counts, problem: Problem) -> Any:
+    """Return the counts in the form that the caller would pass."""
+    return counts if problem.is_pair else dict(zip(problem.names, counts, strict=True))
+
+
+def as_counts(sparsity: Any) -> Counts:
+    return tuple(sparsity.values() if isinstance(sparsity, Mapping) else sparsity)
+
+
+def _grid(counts: Sequence[Counts], problem: Problem) -> list[Any]:
+    return [as_sparsity(own, problem) for own in counts]
+
+
+def try_for_views(folds: TuningFolds, variants: Sequence[Variant]) -> Trials:
+    """Try equal counts under every variant, and then under the best one fewer in one view."""
+    problem = folds.problem
+    tried = _equal_counts(problem)
+    trials = folds.attempt(_grid(tried, problem), variants, share=0.65)
+    for _ in problem.names[1:]:
+        chosen = trials.entries[folds.best(trials)]
+        lower = _with_one_count_lower(as_counts(chosen.sparsity), problem)
+        untried = [counts for counts in lower if counts not in tried]
+        if not untried:
+            break
+        tried += untried
+        trials = trials.joined(folds.attempt(_grid(untried, problem), [chosen.variant], share=0.5))
+    return trials
+
+
+def _with_one_view_sparse(chosen: Counts) -> list[Counts]:
+    """Return the counts that leave one view only a few variables, in case it has little to add."""
+    return [
+        (*chosen[:view], _FEW, *chosen[view + 1 :])
+        for view, count in enumerate(chosen)
+        if count > _FEW
+    ]
+
+
+def try_for_outcome(
+    folds: TuningFolds, variants: Sequence[Variant], later_variants: Sequence[Variant]
+) -> Trials:
+    """Vary one thing at a time, since each entry costs a search for each of its components.
+
+    1. The number of components, at the usual count.
+    2. The counts: all smaller ones, and larger ones for as long as the largest is the best.
+    3. The `later_variants`, at the best count.
+    4. A few variables in one view at a time.
+    """
+    problem = folds.problem
+    ladder = _equal_counts(problem)
+    usual = equal(usual_count(problem), problem)
+    trials = folds.attempt(_grid([usual], problem), variants, share=0.15)
+    n_needed = max(len(trials.entries[folds.best(trials)].plan), usual_components(problem))
+    n_components = min(n_needed, folds.options.n_components)
+
+    def extended(counts: Sequence[Counts], variants: Sequence[Variant], share: float) -> Trials:
+        if not (counts and variants):
+            return trials
+        return trials.joined(folds.attempt(_grid(counts, problem), variants, share, n_components))
+
+    def best_counts() -> Counts:
+        return as_counts(trials.entries[folds.best(trials)].sparsity)
+
+    n_tried = ladder.index(usual) + 2
+    trials = extended([counts for counts in ladder[:n_tried] if counts != usual], variants, 0.5)
+    while n_tried < len(ladder) and best_counts() == ladder[n_tried - 1]:
+        trials = extended([ladder[n_tried]], variants, 0.2)
+        n_tried += 1
+    trials = extended([best_counts()], later_variants, 0.4)
+    best_variant = without_components(trials.entries[folds.best(trials)].variant)
+    uneven = [counts for counts in _with_one_view_sparse(best_counts()) if counts not in ladder]
+    return extended(uneven, [best_variant], 0.6)

@@ -1,0 +1,1 @@
+"""Count how often resamples select each variable: `stability`."""

@@ -1,0 +1,83 @@
+"""Remove the blocks' means as a covariate's effects, and give a result that needs no blocks."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..._data.covariates import Encoding
+from ..._data.scoring import Scorer
+from ..._pipeline import Problem
+from ..._results.core import MultiResult
+from ..._results.prediction import Predictor
+from ..._runtime.memory import require_memory
+
+_NO_COVARIATES = Encoding(names=(), levels=())
+
+
+def with_covariate(
+    problem: Problem, name: str, columns: np.ndarray, levels: tuple[int, ...] | None = None
+) -> Problem:
+    """Return the problem with one more covariate: a quantity, or indicators of these levels."""
+    samples = problem.samples
+    encoding = samples.encoding or _NO_COVARIATES
+    design = np.empty((samples.count, 0)) if samples.design is None else samples.design
+    covariates, terms = np.hsplit(design, [encoding.width])
+    encoding = replace(
+        encoding,
+        names=None if encoding.names is None else (*encoding.names, name),
+        levels=(*encoding.levels, levels),
+    )
+    samples = replace(samples, design=np.hstack([covariates, columns, terms]), encoding=encoding)
+    return replace(problem, samples=samples)
+
+
+def within_blocks(problem: Problem, blocks: np.ndarray) -> Problem:
+    """Return the problem with these codes as its last covariate."""
+    n_blocks = int(blocks.max()) + 1
+    require_memory(32.0 * len(blocks) * n_blocks, f"blocks, with {n_blocks} labels,", "use fewer")
+    indicators = blocks[:, None] == np.arange(1, n_blocks)
+    return with_covariate(problem, "blocks", indicators, levels=tuple(range(n_blocks)))
+
+
+def _kept(values: np.ndarray | None, is_kept: np.ndarray) -> np.ndarray | None:
+    """Return the rows for the design's columns that stay, or None if none does."""
+    return values[is_kept] if values is not None and is_kept.any() else None
+
+
+def _scorer_without(scorer: Scorer, is_kept: np.ndarray) -> Scorer:
+    cleaning = scorer.cleaning
+    if cleaning is not None:
+        cleaning = replace(
+            cleaning,
+            design_mean=_kept(cleaning.design_mean, is_kept),
+            effects=_kept(cleaning.effects, is_kept),
+        )
+    return replace(
+        scorer,
+        design_mean=_kept(scorer.design_mean, is_kept),
+        design_weights=_kept(scorer.design_weights, is_kept),
+        cleaning=cleaning,
+    )
+
+
+def _predictor_without(predictor: Predictor | None, is_kept: np.ndarray) -> Predictor | None:
+    if predictor is None or predictor.design is None:
+        return predictor
+    is_used = np.isin(np.arange(len(is_kept)), predictor.used_columns)
+    design = predictor.design[:, is_kept] if is_kept.any() else None
+    return replace(predictor, design=design, design_columns=np.flatnonzero(is_used[is_kept]))
+
+
+def for_an_average_block(result: MultiResult, encoding: Encoding | None) -> MultiResult:
+    """Return a fit `within_blocks` that takes only the caller's covariates, in this encoding."""
+    learned = result._require_learned()
+    assert learned.encoding is not None
+    is_kept = np.ones(len(learned.encoding.column_names()), bool)
+    is_kept[learned.encoding.parts()[-1]] = False
+    learned = replace(
+        learned,
+        scorers={name: _scorer_without(own, is_kept) for name, own in learned.scorers.items()},
+        encoding=encoding,
+        predictor=_predictor_without(learned.predictor, is_kept),
+    )
+    return replace(result, _learned=learned)

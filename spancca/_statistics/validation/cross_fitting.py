@@ -1,0 +1,290 @@
+"""Score every sample with a fit whose weights and settings owe nothing to it.
+
+By default the samples are dealt into four parts, and the settings are tuned without each in turn.
+Each half of that part is then scored by a fit on all other samples, and so again with other halves.
+So the fits are those of eight folds, twice, at the cost of four tunings.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ..._constraints import Plan
+from ..._data.preprocess import reciprocal
+from ..._data.tables import MIN_SAMPLES
+from ..._pipeline import Problem
+from ..._results.core import MultiResult
+from ..._runtime.checks import is_integer
+from ..._runtime.options import Options
+from ..._runtime.progress import step
+from ..resampling.fold import Fold
+from ..resampling.runner import (
+    for_resamples,
+    for_trials,
+    resample_rng,
+    run_resamples,
+    work_per_cell,
+)
+from ..resampling.splits import N_FOLDS, Split, shuffled_folds, splits_of, sums_by_code
+from ..selection.paired_folds import PairedFolds
+from ..selection.patterns import agreement
+from ..selection.tuning import FEWEST_FOR_A_FOLD, Choices, Tuner, components_up_to
+from ..stability.refits import match_components
+
+N_PARTS = 4
+_N_ROUNDS = 2
+_FEWEST_SAMPLES = 3 * MIN_SAMPLES
+_FEWEST_TO_TUNE_ON = 20  # samples in two parts; with fewer, each tuning deals its own folds
+FEWEST_GROUPS = 6  # for an interval; fewer are held out one at a time
+
+
+@dataclass(frozen=True)
+class OuterPart:
+    """Splits that share their settings, which are tuned on rows that none of them tests."""
+
+    tuning_rows: np.ndarray
+    splits: list[Split]
+    is_usual: bool = False  # one of `N_PARTS` that share out the samples at random
+
+
+def outer_parts(problem: Problem, outer_cv: Any, options: Options) -> list[OuterPart]:
+    """Return the default parts, or one for each of the caller's splits."""
+    samples = problem.samples
+    units = samples.units
+    if samples.count < _FEWEST_SAMPLES:
+        raise ValueError(
+            f"there are {samples.count} samples, too few to validate: pass at least "
+            f"{_FEWEST_SAMPLES}"
+        )
+    if (n_others := samples.count - np.bincount(units).max()) < 2 * MIN_SAMPLES:
+        raise ValueError(
+            f"only {n_others} of the {samples.count} samples lie outside the largest of the "
+            f"groups, too few to validate: at least {2 * MIN_SAMPLES} must. For sites or batches, "
+            "pass them as covariates instead of groups"
+        )
+    everything = np.arange(samples.count)
+    if outer_cv is None and samples.n_units < FEWEST_GROUPS:
+        outer_cv = samples.n_units
+    if outer_cv is not None:
+        splits = splits_of(problem, outer_cv, options, "outer_cv", stream=1)
+        if not np.isin(everything, np.concatenate([test for _, test in splits])).all():
+            raise ValueError(
+                "outer_cv never holds out some samples: pass a number of folds, or a splitter "
+                "that tests every sample"
+            )
+        return [OuterPart(tuning_rows=train, splits=[(train, test)]) for train, test in splits]
+    strata = samples.codes("strata")
+    rng = resample_rng(options.rng, 1)
+    parts = []
+    for rest, rows in shuffled_folds(units, strata, N_PARTS, rng):
+        _, own_units = np.unique(units[rows], return_inverse=True)
+        own_strata = None if strata is None else strata[rows]
+        halvings = [shuffled_folds(own_units, own_strata, 2, rng) for _ in range(_N_ROUNDS)]
+        tests = [rows[half] for halves in halvings for _, half in halves if len(half)]
+        splits = [(np.setdiff1d(everything, test), test) for test in tests]
+        parts.append(OuterPart(tuning_rows=rest, splits=splits, is_usual=True))
+    return parts
+
+
+@dataclass(frozen=True)
+class HeldOut:
+    """A round scores a sample at most once. NaN marks one that it left out, or an absent view."""
+
+    # (n_tables, n_rounds, n_samples, n_components), in standard deviations of the training scores,
+    # and matched in order and sign to the final fit's components.
+    scores: np.ndarray
+    # For an outcome, (n_samples, n_components, n_targets): log-odds or numbers from the components
+    # up to each, averaged over the rounds. The last are from all that a sample's own tuning chose.
+    predictions: np.ndarray | None
+    splits: Sequence[Split]
+    by_split: Sequence["Scored"]
+
+    def scaled_within(self, groups: np.ndarray) -> "HeldOut":
+        """Return a copy with scores of one size in every group, so that none drowns the rest."""
+        scores = self.scores.copy()
+        for group in range(groups.max() + 1):
+            own = scores[:, :, groups == group]
+            squares = np.nansum(own**2, axis=2, keepdims=True)
+            counts = (~np.isnan(own)).sum(axis=2, keepdims=True)
+            scores[:, :, groups == group] = own * np.sqrt(counts * reciprocal(squares))
+        return replace(self, scores=scores)
+
+
+@dataclass(frozen=True)
+class Scored:
+    """What one fit gave for one split's held-out samples, in the terms of `HeldOut`."""
+
+    scores: np.ndarray  # (n_tables, n_test, n_components)
+    agreement: np.ndarray  # (n_components,): with the final fit's scores, on the training samples
+    predictions: np.ndarray | None = None  # (n_test, n_components, n_targets)
+
+
+def _matched(fold: Fold, fit: int, reference: Sequence[np.ndarray]) -> Scored:
+    """Return one fit's held-out scores, in the order and with the signs of the final fit's.
+
+    `reference` holds the final fit's scores of the fold's training samples, for each view.
+    """
+    n_matched = reference[0].shape[1]
+    correlations = agreement([own[:, fit, :n_matched] for own in fold.training_scores], reference)
+    pairs = match_components(correlations, np.ones(n_matched, bool))
+    order = [own for own, _ in sorted(pairs, key=lambda pair: pair[1])]
+    along = np.diagonal(correlations[order])
+    scores = np.array(fold.standard_test_scores)[:, :, fit, order]
+    return Scored(scores=scores * np.where(along < 0, -1, 1), agreement=np.abs(along))
+
+
+def extended(plan: Plan, n_components: int) -> Plan:
+    """Return the plan with its last constraints repeated, up to so many components."""
+    return plan + plan[-1:] * (n_components - len(plan))
+
+
+@dataclass(frozen=True)
+class _CrossFit:
+    problem: Problem
+    tasks: Sequence[tuple[Split, Choices]]
+    reference: Sequence[np.ndarray]  # the final fit's scores, for the components that are matched
+    n_components: int  # of the final fit
+    options: Options
+
+    def _unfitted(self, split: Split) -> Scored:
+        """Return what a split scores if its training samples allow no fit: nothing but a guess."""
+        train, test = split
+        problem = self.problem
+        n_matched = self.reference[0].shape[1]
+        has_table = np.array(
+            [problem.samples.has(i)[test] for i in range(len(problem.samples.tables))]
+        )
+        scores = np.where(has_table, 0, np.nan)[..., None].repeat(n_matched, 2)
+        predictions = None
+        if problem.outcome is not None:
+            guess = problem.take(train).constant_guess
+            predictions = np.tile(guess, (len(test), self.n_components, 1))
+        return Scored(scores=scores, agreement=np.zeros(n_matched), predictions=predictions)
+
+    def _scored(self, fold: Fold, fit: int, train: np.ndarray, n_chosen: int) -> Scored:
+        scored = _matched(fold, fit, [own[train] for own in self.reference])
+        if self.problem.outcome is None:
+            return scored
+        counts = components_up_to(self.n_components, n_chosen)
+        predictions = np.stack([fold.predictions(fit, count) for count in counts], axis=1)
+        return replace(scored, predictions=predictions)
+
+    def __call__(self, number: int) -> tuple[Scored, Scored]:
+        """Return what a split scores with the best settings of its part, and with the sparsest."""
+        split, choices = self.tasks[number]
+        best = choices.best
+        entries = [best] if choices.sparsest is best else [best, choices.sparsest]
+        n_fitted = max(len(best.plan), self.reference[0].shape[1])
+        plans = [extended(entry.plan, n_fitted) for entry in entries]
+        options = replace(self.options, **{**best.variant, "n_components": n_fitted})
+        fold = Fold.fitted(self.problem, split, plans, options)
+        if fold is None:
+            scored = [self._unfitted(split)]
+        else:
+            fold = replace(fold, scores_outcome=True)
+            scored = [
+                self._scored(fold, fit, split[0], len(best.plan)) for fit in range(len(plans))
+            ]
+        return scored[0], scored[-1]
+
+
+def _choices(problem: Problem, tuner: Tuner, options: Options) -> Choices:
+    """Tune on a part of the samples. If that is little more than one group, its folds divide it."""
+    samples = problem.samples
+    if samples.count - np.bincount(samples.units).max() < MIN_SAMPLES:
+        problem = problem.with_groups(None)
+    return tuner.suited_to(problem).choices(problem, options)
+
+
+def _paired(problem: Problem, parts: Sequence[OuterPart], tuner: Tuner) -> PairedFolds | None:
+    """Return the parts as each other's folds, unless the caller chose folds or they are small."""
+    if not (is_integer(tuner.cv) and tuner.cv == N_FOLDS and all(part.is_usual for part in parts)):
+        return None
+    everything = np.arange(problem.samples.count)
+    rows = [np.setdiff1d(everything, part.tuning_rows) for part in parts]
+    smallest, second, *_ = sorted(map(len, rows))
+    if smallest < MIN_SAMPLES or smallest + second < _FEWEST_TO_TUNE_ON:
+        return None
+    return PairedFolds(problem, rows, FEWEST_FOR_A_FOLD)
+
+
+def _nested_choices(
+    problem: Problem, parts: Sequence[OuterPart], tuner: Tuner, options: Options
+) -> Iterator[Choices]:
+    """Yield the choices of a tuning without each part."""
+    paired = _paired(problem, parts, tuner)
+    for number, part in enumerate(parts):
+        n_left = len(parts) - number
+        if paired is None:
+            with step(1 / n_left):
+                yield _choices(problem.take(part.tuning_rows), tuner, options)
+        else:
+            with step(1 / n_left if number else 0.75):  # the first does most of the fits
+                yield tuner.choices_without(number, paired, options)
+
+
+def by_round(splits: Sequence[Split], by_split: Sequence[np.ndarray]) -> np.ndarray:
+    """Return each split's (n_tables, n_test, n_components) in the layout of `HeldOut.scores`."""
+    n_times = np.bincount(np.concatenate([test for _, test in splits]))
+    n_tables, _, n_components = by_split[0].shape
+    scores = np.full((n_tables, n_times.max(), len(n_times), n_components), np.nan)
+    rounds = np.zeros(len(n_times), np.intp)
+    for (_, test), own in zip(splits, by_split, strict=True):
+        scores[:, rounds[test], test] = own
+        rounds[test] += 1
+    return scores
+
+
+def _gathered(splits: Sequence[Split], scored: Sequence[Scored]) -> HeldOut:
+    predictions = None
+    if scored[0].predictions is not None:
+        predictions = mean_by_sample(splits, [own.predictions for own in scored])
+    return HeldOut(
+        scores=by_round(splits, [own.scores for own in scored]),
+        predictions=predictions,
+        splits=splits,
+        by_split=scored,
+    )
+
+
+def mean_by_sample(splits: Sequence[Split], values: Sequence[Any]) -> np.ndarray:
+    """Return each sample's mean over the splits that test it, from an array for each split."""
+    rows = np.concatenate([test for _, test in splits])
+    sums = sums_by_code(np.concatenate(values), rows)
+    return np.asarray((sums.T / np.bincount(rows)).T)
+
+
+def cross_fit(
+    problem: Problem,
+    parts: Sequence[OuterPart],
+    tuner: Tuner,
+    final: MultiResult,
+    n_matched: int,
+    options: Options,
+) -> tuple[HeldOut, HeldOut]:
+    """Return the held-out scores of each part's best settings, and of its sparsest.
+
+    They are for the first `n_matched` components of the `final` fit.
+    """
+    with step(0.7, "nested tuning"):
+        by_part = list(_nested_choices(problem, parts, tuner, options))
+    tasks = [
+        (split, own) for part, own in zip(parts, by_part, strict=True) for split in part.splits
+    ]
+    run = _CrossFit(
+        problem=problem,
+        tasks=tasks,
+        reference=[own[:, :n_matched] for own in final.scores.values()],
+        n_components=final.n_components,
+        options=for_resamples(for_trials(options, problem)),
+    )
+    variants = [choices.best.variant for _, choices in tasks]
+    shrinkages = [min(problem.shrinkages(replace(options, **variant))) for variant in variants]
+    cell_work = work_per_cell(shrinkages, is_refit=True)
+    with step(1, "held-out scores"):
+        scored = list(run_resamples(run, len(tasks), "folds", problem, options, cell_work))
+    best, sparsest = zip(*scored, strict=True)
+    splits = [split for split, _ in tasks]
+    return _gathered(splits, best), _gathered(splits, sparsest)

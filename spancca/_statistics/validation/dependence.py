@@ -1,0 +1,186 @@
+"""From the caller's groups, blocks and permutations to what each claim of `validate` rests on."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..._pipeline import Problem
+from ..._results.core import MultiResult
+from ..._runtime.checks import DegenerateError
+from ..._runtime.options import Options
+from ..permutation.exchange import GivenOrders, WholeBlocks
+from ..permutation.schemes import PermutationScheme
+from ..permutation.strata import crossed
+from .block_effects import with_covariate, within_blocks
+from .cross_fitting import FEWEST_GROUPS
+from .margins import margin_needed, why_too_short
+
+_MANY_BLOCKS = 15  # with fewer, holding them out whole would cost most of the power
+_MOST_ORDERS = 200  # enough for a variance
+_SAMPLES_PER_COVARIATE = 4  # with fewer single samples, too few alike ones could trade places
+
+_RANDOM_FOLDS = (
+    "held-out samples may resemble their neighbours among the training ones, so that figure may be "
+    "far too good. For a series, pass six stretches of rows as groups too"
+)
+
+
+@dataclass(frozen=True)
+class Dependence:
+    """The same samples, as each part of a validation must see them."""
+
+    fitted: Problem  # is tuned and cross-fitted; no split divides its groups
+    tested: Problem  # for the tests of views and variables; its units are independent
+    permuted: Problem  # for the permutation test, which removes the means of blocks itself
+    scheme: PermutationScheme | None  # None if the p-value must come from held-out scores
+    orders: np.ndarray | None = None  # the caller's null, if it is more than independent units
+    scope: str | None = None  # of the tests, in words, such as "within blocks"
+    has_block_effects: bool = False  # as the last covariate of `fitted`
+    why_no_interval: str | None = None
+    margin: int = 0  # rows, if the groups turn out to be stretches of one series
+
+    def with_margin_for(self, result: MultiResult) -> "Dependence":
+        """Return a copy with the margin that the data call for, given a fit on all samples."""
+        margin = margin_needed(self.fitted, result)
+        reason = self.why_no_interval or why_too_short(self.fitted, margin)
+        return replace(self, margin=margin, why_no_interval=reason)
+
+    @property
+    def leaves_groups_out(self) -> bool:
+        """Whether a few groups are held out in turn."""
+        return _has_few_groups(self.fitted)
+
+    def require_variation(self, given: Problem, options: Options) -> None:
+        """Refuse a table of the `given` problem that has nothing left within the blocks."""
+        if self.tested.samples.design is given.samples.design:
+            return
+        try:
+            self.tested.prepare(options, copy=False)
+        except DegenerateError as error:
+            given.prepare(options, copy=False)  # raises, if the blocks are not the cause
+            remedy = f"To compare groups, pass at least {FEWEST_GROUPS}"
+            if "blocks" in given.samples.labels:
+                remedy = 'To compare blocks, pass exchange="whole"'
+            raise ValueError(
+                f"the tests must stay {self.scope}, but a table hardly varies there. {remedy}"
+            ) from error
+
+
+def _is_nested(inner: np.ndarray, outer: np.ndarray) -> bool:
+    """Whether all samples of one `inner` code have the same `outer` one."""
+    return bool(crossed(inner, outer).max() == inner.max())
+
+
+def _has_few_groups(problem: Problem) -> bool:
+    return problem.samples.n_units < min(FEWEST_GROUPS, problem.samples.count)
+
+
+def _why_no_interval(problem: Problem) -> str | None:
+    if not _has_few_groups(problem):
+        return None
+    return f"{problem.samples.n_units} groups are too few to say how a new one may differ"
+
+
+def _of_groups(problem: Problem, scheme: PermutationScheme) -> Dependence:
+    """Single samples can trade places. Groups can too, but only with others of their size.
+
+    Where groups are the rule, that misses a link which follows the order of their samples.
+    """
+    samples = problem.samples
+    plain = Dependence(fitted=problem, tested=problem, permuted=problem, scheme=scheme)
+    if samples.n_units == samples.count:
+        return plain
+    n_single = np.count_nonzero(np.bincount(samples.units) == 1)
+    fewest = max(samples.n_units / 2, _SAMPLES_PER_COVARIATE * (1 + len(samples.covariate_basis())))
+    if n_single < fewest:
+        return replace(plain, scheme=None)
+    return replace(plain, scheme=replace(scheme, blocks=samples.units, is_whole=True))
+
+
+def _of_few_groups(problem: Problem, scheme: PermutationScheme) -> Dependence:
+    """Each is held out in turn. They are too few to be compared, so the tests stay within them."""
+    groups = problem.samples.units
+    blocks = groups if scheme.blocks is None else crossed(groups, scheme.blocks)
+    centred = within_blocks(problem, blocks)
+    # An outcome must be predicted in a new group whose mean is unknown.
+    is_centred = problem.outcome is None or scheme.blocks is not None
+    return Dependence(
+        fitted=centred if is_centred else problem,
+        tested=centred.with_groups(None),
+        permuted=problem,
+        scheme=replace(scheme, blocks=blocks),
+        scope="within groups" if scheme.blocks is None else "within blocks",
+        has_block_effects=is_centred,
+        why_no_interval=_why_no_interval(problem),
+    )
+
+
+def _of_blocks(problem: Problem, scheme: PermutationScheme, blocks: np.ndarray) -> Dependence:
+    """Samples trade places within their blocks, unless that would divide the caller's groups."""
+    centred = within_blocks(problem, blocks)
+    groups = problem.samples.codes("groups")
+    if groups is not None and not _is_nested(blocks, groups):
+        dependence = _of_groups(centred, replace(scheme, blocks=None))
+    else:
+        if groups is None and blocks.max() + 1 >= _MANY_BLOCKS:
+            centred = centred.with_groups(problem.samples.labels["blocks"])
+        dependence = Dependence(fitted=centred, tested=centred, permuted=problem, scheme=scheme)
+    return replace(dependence, scope="within blocks", has_block_effects=True)
+
+
+def _of_whole_blocks(problem: Problem, scheme: PermutationScheme, blocks: np.ndarray) -> Dependence:
+    """The blocks are the independent units."""
+    if not _is_nested(problem.samples.units, blocks):
+        raise ValueError(
+            'exchange="whole" takes the blocks to be independent, but one of the groups lies in '
+            "several of them: leave groups out, or pass blocks that keep each group whole"
+        )
+    problem = problem.with_groups(problem.samples.labels["blocks"])
+    exchange = WholeBlocks.from_codes(blocks, np.zeros_like(blocks), seed=0)
+    return Dependence(
+        fitted=problem,
+        tested=problem,
+        permuted=problem,
+        scheme=scheme,
+        orders=np.array([exchange.order(number) for number in range(_MOST_ORDERS)]),
+        why_no_interval=_why_no_interval(problem),
+    )
+
+
+def _of_orders(problem: Problem, scheme: PermutationScheme, given: GivenOrders) -> Dependence:
+    """The tests rest on the orders alone. Groups that suit those give an interval.
+
+    A shift joins the ends of a series, and the jump there would make every shifted fit worse. The
+    test removes a covariate together with its permuted copy, so a straight trend takes the jump.
+    """
+    permuted = problem
+    if given.are_shifts:
+        permuted = with_covariate(problem, "trend", np.arange(problem.samples.count)[:, None])
+    units = problem.samples.units
+    has_groups = problem.samples.n_units < problem.samples.count
+    are_apart = has_groups and (
+        given.are_shifts or all(_is_nested(units, units[order]) for order in given.orders)
+    )
+    step = 1 + (len(given.orders) - 1) // _MOST_ORDERS
+    return Dependence(
+        fitted=problem,
+        tested=problem.with_groups(None),
+        permuted=permuted,
+        scheme=scheme,
+        orders=given.orders[::step],
+        scope=f"against the {scheme.count:,} given permutations",
+        why_no_interval=_why_no_interval(problem) if are_apart else _RANDOM_FOLDS,
+    )
+
+
+def dependence_of(problem: Problem, scheme: PermutationScheme) -> Dependence:
+    """Return what follows from the problem's groups and the caller's scheme."""
+    if scheme.given is not None:
+        return _of_orders(problem, scheme, scheme.given)
+    if scheme.blocks is not None and scheme.is_whole:
+        return _of_whole_blocks(problem, scheme, scheme.blocks)
+    if _has_few_groups(problem):
+        return _of_few_groups(problem, scheme)
+    if scheme.blocks is not None:
+        return _of_blocks(problem, scheme, scheme.blocks)
+    return _of_groups(problem, scheme)

@@ -1,0 +1,140 @@
+"""The p-values of a validation: of each component, and of each view."""
+
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..._constraints import Plan
+from ..._data.preprocess import Prepared
+from ..._pipeline import Problem
+from ..._results.core import MultiResult
+from ..._runtime.checks import DegenerateError
+from ..._runtime.options import Options
+from ..permutation.components import Untested, run_tests
+from ..permutation.early_stopping import early_pvalues
+from ..permutation.factors import without_earlier_factors
+from ..permutation.grid import COUNTS, default_grid
+from ..resampling.variants import Variant
+from ..selection.tuning import Tuner
+from .dependence import Dependence
+from .discoveries import view_pvalues
+
+_Prepare = Callable[[], Sequence[Prepared]]
+
+_COUNTS = 1, *COUNTS  # among thousands of variables, one strong pair is lost in any longer list
+
+
+def _pair(problem: Problem, i: int, j: int) -> Problem:
+    """Return two of the tables as a problem of their own. The second may be the outcome."""
+    samples = problem.samples
+    tables = samples.tables[i], samples.tables[j]
+    samples = replace(samples, tables=tables, present=(samples.present[i], samples.present[j]))
+    names = tuple(problem.names[view] for view in (i, j) if view != problem.outcome_view)
+    return replace(problem, samples=samples, names=names, design={(0, 1): 1.0})
+
+
+def _combined(by_view: np.ndarray, is_one_link: bool) -> np.ndarray:
+    """Return each component's p-value from the views': both ends of one link, or any of several."""
+    return np.asarray(by_view.max(axis=0) if is_one_link else len(by_view) * by_view.min(axis=0))
+
+
+@dataclass(frozen=True)
+class Significance:
+    """The tests of one validation. Its options name the number of components to test."""
+
+    dependence: Dependence
+    tuner: Tuner
+    options: Options
+
+    def _plans(self, n_planned: int) -> list[Plan]:
+        """Return the plans of a grid that is fixed beforehand, so that tuning cannot flatter it."""
+        problem = self.dependence.permuted
+        grid = default_grid(problem, _COUNTS) if self.tuner.grid is None else self.tuner.grid
+        return self.tuner.bind(grid, problem, n_planned)[1]
+
+    def _variants(self) -> Sequence[Variant]:
+        """Return the variants to search. The lowest usual shrinkage costs much, and adds no power.
+
+        Shifts and rotations leave a table a little rougher, which any shrinkage would magnify.
+        """
+        variants = self.tuner.variants
+        if not self.tuner.tunes_usual_shrinkages:
+            return variants
+        return variants[:-1] if self.dependence.orders is None else variants[:1]
+
+    def _permute(
+        self, problem: Problem, plans: Sequence[Plan], variants: Sequence[Variant], options: Options
+    ) -> np.ndarray:
+        """Return each component's p-value. An absent component gets 1."""
+        scheme = self.dependence.scheme
+        assert scheme is not None
+        pvalues = np.ones(options.n_components)
+        with suppress(DegenerateError):
+            untested = Untested.of(problem, plans, variants, scheme, options)
+            if scheme.may_stop_early:
+                found = early_pvalues(untested, options.n_components)
+            else:
+                tests = run_tests(untested, options.n_components)
+                found = (test.comparison.pvalue for test in tests)
+            for component, pvalue in enumerate(found):
+                pvalues[component] = pvalue
+        return pvalues
+
+    def _by_pairs(self, plans: Sequence[Plan]) -> np.ndarray:
+        """Return each view's p-value, (n_views, 1), from permutation tests of its pairs."""
+        problem = self.dependence.permuted
+        options = replace(self.options, n_components=1)
+        variants = [{**self.tuner.variants[0], "shrinkage": 1.0}]
+        by_view: list[list[float]] = [[] for _ in problem.samples.tables]
+        for i, j in problem.design:
+            if problem.outcome_view in (None, j):
+                own_plans: list[Plan] = [[(plan[0][i], plan[0][j])] for plan in plans]
+                (pvalue,) = self._permute(_pair(problem, i, j), own_plans, variants, options)
+                by_view[i].append(pvalue)
+                by_view[j].append(pvalue)
+        tested = by_view[: len(problem.names)]
+        return np.array([[min(len(own) * min(own), 1) if own else 1.0] for own in tested])
+
+    def _by_held_out_scores(
+        self, result: MultiResult, prepare: _Prepare, scores: np.ndarray
+    ) -> np.ndarray:
+        """Return each view's p-values, (n_views, n_components)."""
+        problem = self.dependence.tested
+        scores = without_earlier_factors(problem, result, prepare(), scores)
+        views = range(len(problem.names))
+        return np.array([view_pvalues(problem, scores, i, self.dependence.orders) for i in views])
+
+    def pvalues(
+        self, result: MultiResult, prepare: _Prepare, scores: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Return the p-values of the components, and of each view, (n_views, n_components).
+
+        `result` is the fit on the views that `prepare` returns, and `scores` are the held-out ones.
+        """
+        problem = self.dependence.permuted
+        scheme = self.dependence.scheme
+        n_views = len(problem.names)
+        is_one_link = len(problem.design) == 1
+        if scheme is None:
+            by_view = self._by_held_out_scores(result, prepare, scores)
+            overall = _combined(by_view, is_one_link)
+        else:
+            is_fixed = self.tuner.has_fixed_components
+            plans = self._plans(result.n_components if is_fixed else self.options.n_components)
+            overall = self._permute(problem, plans, self._variants(), self.options)
+            if scheme.given is None and self.dependence.margin:
+                # Moving a stretch breaks the series, so every permutation fits worse.
+                by_view = self._by_held_out_scores(result, prepare, scores)
+                overall = np.maximum(overall, _combined(by_view, is_one_link))
+            elif is_one_link:
+                by_view = overall
+            elif scheme.given is None:
+                by_view = self._by_held_out_scores(result, prepare, scores)
+            else:  # a held-out sample's neighbours may have been among the training ones
+                by_view = self._by_pairs(plans)
+        overall = np.maximum.accumulate(np.minimum(overall, 1))
+        if is_one_link:
+            return overall, np.tile(overall, (n_views, 1))
+        return overall, np.maximum(by_view, overall)
