@@ -10,13 +10,13 @@ import numpy as np
 from ._components.deflation import Component, Deflation
 from ._components.extraction import climb_from, extract, require_all
 from ._constraints import BoundSparsity, Plan
-from ._data.named_views import view_title
-from ._data.outcome import Outcome
-from ._data.preprocess import Prepared, prepare
-from ._data.products import joint_gram
-from ._data.samples import Samples
-from ._data.terms import predictive_columns
-from ._data.views import View
+from ._data.inputs.named_views import view_title
+from ._data.inputs.outcome import Outcome
+from ._data.inputs.samples import Samples
+from ._data.preprocessing.preprocess import Prepared, prepare
+from ._data.preprocessing.terms import predictive_columns
+from ._data.views.base import View
+from ._data.views.products import joint_gram
 from ._linalg.condensing import condensed, is_tall
 from ._linalg.metric import Covariance, spread_of
 from ._linalg.operator import is_worth_forming

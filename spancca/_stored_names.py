@@ -17,13 +17,26 @@ _MOVED = {
     "_constraints._segments": {"Segments": "_constraints.segments.Segments"},
     "_constraints._sets": {"Sets": "_constraints.sets.Sets"},
     "_constraints._sparse": {"Sparse": "_constraints.sparse.Sparse"},
-    "_covariates": {"Encoding": "_data.covariates.Encoding"},
-    "_data.scoring": {"Transformer": "_results.learned.Learned"},
+    "_covariates": {"Encoding": "_data.inputs.covariates.Encoding"},
+    "_data.cleaning": {"Cleaning": "_data.preprocessing.cleaning.Cleaning"},
+    "_data.covariates": {"Encoding": "_data.inputs.covariates.Encoding"},
+    "_data.outcome": {"Outcome": "_data.inputs.outcome.Outcome"},
+    "_data.scoring": {
+        "Transformer": "_results.learned.Learned",
+        "Scorer": "_data.scoring.scorer.Scorer",
+    },
+    "_data.terms": {
+        "Curve": "_data.preprocessing.terms.Curve",
+        "Interaction": "_data.preprocessing.terms.Interaction",
+    },
     "_result": {
         "Certificate": "_results.certificate.Certificate",
         "Result": "_results.pair.Result",
     },
-    "_scoring": {"Scorer": "_data.scoring.Scorer", "Transformer": "_results.learned.Learned"},
+    "_scoring": {
+        "Scorer": "_data.scoring.scorer.Scorer",
+        "Transformer": "_results.learned.Learned",
+    },
     "_statistics._cross_validation": {
         "CrossValidation": "_statistics.selection.cross_validation.CrossValidation"
     },
@@ -42,7 +55,7 @@ _MOVED = {
         "MultiStability": "_statistics.stability.frequencies.MultiStability",
     },
     "_statistics.validation": {"Validation": "_statistics.validation.result.Validation"},
-    "multiview._outcome": {"Outcome": "_data.outcome.Outcome"},
+    "multiview._outcome": {"Outcome": "_data.inputs.outcome.Outcome"},
     "multiview._prediction": {"Predictor": "_results.prediction.Predictor"},
     "multiview._result": {
         "MultiResult": "_results.core.MultiResult",

@@ -11,7 +11,7 @@ from scipy.sparse.linalg import aslinearoperator
 
 import spancca
 from spancca import fit, fit_path, rounds_needed, solve
-from spancca._data.matrix import read_bare_matrix
+from spancca._data.preprocessing.matrix import read_bare_matrix
 from spancca._linalg.operator import operator_of
 from spancca._linalg.span import leading_span
 from spancca.datasets import simulate

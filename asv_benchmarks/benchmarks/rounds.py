@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from spancca._constraints import resolve
-from spancca._data.samples import read_pair
+from spancca._data.inputs.samples import read_pair
 from spancca._linalg.span import Basis, Span, leading_span
 from spancca._pipeline import Problem
 from spancca._runtime.options import check_options

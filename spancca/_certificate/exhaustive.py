@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .._constraints import BoundSparsity
-from .._data.cleaning import placed
+from .._data.preprocessing.cleaning import placed
 from .._search.budget import Budget, OutOfBudget
 from .._search.effort import CHEAP_ENUMERATION
 from .._search.enumeration import Enumeration, enumeration_work

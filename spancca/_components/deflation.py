@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._data.maps import residuals
-from .._data.preprocess import reciprocal
-from .._data.views import View
+from .._data.preprocessing.preprocess import reciprocal
+from .._data.views.base import View
+from .._data.views.maps import residuals
 from .._linalg.metric import Covariance, spread_of
 from .._linalg.operator import Factored, product_of
 from .._linalg.span import Span

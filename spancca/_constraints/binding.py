@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._data.reading import as_table, names_of
-from .._data.tables import Table
+from .._data.inputs.reading import as_table, names_of
+from .._data.storage.tables import Table
 from .._runtime.checks import is_integer, is_number, warn
 from .._runtime.memory import require_memory
 from .._runtime.threads import thread_budget

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from .._data.arrays import as_array, is_sparse, masked_as_nan
-from .._data.labels import is_default_index, variable_order
-from .._data.reading import names_of
+from .._data.inputs.labels import is_default_index, variable_order
+from .._data.inputs.reading import names_of
+from .._data.storage.arrays import as_array, is_sparse, masked_as_nan
 from .._runtime.checks import is_instance
 
 

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from .._data.labels import label_cells, label_codes, variable_order
-from .._data.quantities import with_gaps_as_none
-from .._data.reading import names_of, object_array, sample_index
+from .._data.inputs.labels import label_cells, label_codes, variable_order
+from .._data.inputs.quantities import with_gaps_as_none
+from .._data.inputs.reading import names_of, object_array, sample_index
 from .._runtime.checks import check_count, check_flag
 from .._types import Labels, Shaped
 from ..kernels._parallel import ParallelKernel, tasks

@@ -11,8 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from .._data.labels import cells_of, is_missing
-from .._data.reading import is_data_frame, sample_index
+from .._data.inputs.labels import cells_of, is_missing
+from .._data.inputs.reading import is_data_frame, sample_index
 from .._runtime.checks import is_instance, is_number
 
 _FORMS = (

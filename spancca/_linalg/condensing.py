@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._data.views import DenseView, View
+from .._data.views.base import DenseView, View
 from .._runtime.caching import cached_property
 from .._runtime.memory import can_afford
 from .._runtime.slicing import places_of

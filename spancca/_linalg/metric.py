@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import scipy.linalg
 
-from .._data.preprocess import reciprocal
-from .._data.products import cross_products
-from .._data.views import DenseView, View
+from .._data.preprocessing.preprocess import reciprocal
+from .._data.views.base import DenseView, View
+from .._data.views.products import cross_products
 from .._runtime.caching import cached_property
 from .._runtime.checks import EPSILON
 from .._runtime.memory import BLOCK_ELEMENTS

@@ -5,10 +5,10 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from .._data.maps import Index
-from .._data.matrix import BareMatrix
-from .._data.products import cross_products
-from .._data.views import DenseView, View
+from .._data.preprocessing.matrix import BareMatrix
+from .._data.views.base import DenseView, View
+from .._data.views.maps import Index
+from .._data.views.products import cross_products
 from .._runtime.caching import cached_property
 from .._runtime.checks import EPSILON
 from .._runtime.memory import BLOCK_ELEMENTS, can_afford

@@ -6,8 +6,8 @@ from functools import lru_cache
 import numpy as np
 import scipy.linalg
 
-from .._data.preprocess import reciprocal
-from .._data.views import DenseView, unit_vectors
+from .._data.preprocessing.preprocess import reciprocal
+from .._data.views.base import DenseView, unit_vectors
 from .._runtime.checks import EPSILON, TINY, warn
 from .._runtime.memory import BLOCK_ELEMENTS
 from .._runtime.progress import stage, track

@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
-from .._data.samples import Samples
-from .._data.scoring import design_columns
-from .._data.selected import Selected, edge_columns, selected_variables
+from .._data.inputs.samples import Samples
+from .._data.scoring.scorer import design_columns
+from .._data.scoring.selected import Selected, edge_columns, selected_variables
 from .._runtime.checks import check_flag, some
 from .._runtime.threads import thread_budget
 from .._types import Covariates, TableLike, Views

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from .._data.covariates import regression
-from .._data.preprocess import Prepared, reciprocal
+from .._data.inputs.covariates import regression
+from .._data.preprocessing.preprocess import Prepared, reciprocal
 from .learned import Learned
 from .prediction import Predictor
 

@@ -6,17 +6,17 @@ from typing import Any
 
 import numpy as np
 
-from .._data.covariates import Encoding
-from .._data.named_views import (
+from .._data.inputs.covariates import Encoding
+from .._data.inputs.named_views import (
     container_rows,
     known_views,
     sample_list,
     view_title,
     without_empty_rows,
 )
-from .._data.outcome import Outcome
-from .._data.samples import Samples
-from .._data.scoring import Scorer, new_samples, view_scores
+from .._data.inputs.outcome import Outcome
+from .._data.inputs.samples import Samples
+from .._data.scoring.scorer import Scorer, new_samples, view_scores
 from .._runtime.checks import check_choice, warn
 from .._runtime.threads import thread_budget
 from .prediction import Predictor

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._data.preprocess import reciprocal
+from .._data.preprocessing.preprocess import reciprocal
 
 _LEAST_SHRINKAGE = 1e-3  # keeps the covariance invertible when the classes separate perfectly
 # Factors on log-odds. All are above zero, so that the most probable class stays the same.

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._data.scoring import Scorer
+from .._data.scoring.scorer import Scorer
 from .core import MultiResult
 
 

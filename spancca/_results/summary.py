@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from .._constraints import Plan
-from .._data.outcome import OUTCOME
-from .._data.preprocess import Prepared, reciprocal
-from .._data.scoring import correlations, make_scorer
+from .._data.inputs.outcome import OUTCOME
+from .._data.preprocessing.preprocess import Prepared, reciprocal
+from .._data.scoring.scorer import correlations, make_scorer
 from .._linalg.spectrum import unit_rows
 from .._pipeline import Fit, Problem, fit_plans, rotations
 from .._runtime.checks import DegenerateError

@@ -8,7 +8,7 @@ import numpy as np
 import scipy.linalg
 
 from .._constraints import BoundSparsity
-from .._data.cleaning import placed
+from .._data.preprocessing.cleaning import placed
 from .._linalg.metric import Metric
 from .._linalg.pencil import Pencil
 from .._runtime.checks import EPSILON

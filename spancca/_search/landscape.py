@@ -7,7 +7,7 @@ from functools import cache, lru_cache, partial
 import numpy as np
 
 from .._constraints import Projector
-from .._data.views import DenseView
+from .._data.views.base import DenseView
 from .._linalg.metric import Metric
 from .._linalg.operator import Operator
 from .._runtime.memory import BLOCK_ELEMENTS

@@ -12,8 +12,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .._constraints import Projector
-from .._data.preprocess import Prepared
-from .._data.views import View
+from .._data.preprocessing.preprocess import Prepared
+from .._data.views.base import View
 from .._linalg.metric import LEAST_RIDGE, Covariance, Metric, spread_of
 from .._linalg.operator import Operator, product_of
 from .._runtime.checks import EPSILON, TINY, DegenerateError

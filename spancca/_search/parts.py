@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._data.views import DenseView, View
+from .._data.views.base import DenseView, View
 from .._linalg.metric import Covariance, Metric
 from .._runtime.caching import cached_property
 

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from .._constraints import Projector, free_projector
-from .._data.cleaning import placed
+from .._data.preprocessing.cleaning import placed
 from .._linalg.metric import LARGEST_WHITENING, ridge_directions, whitened
 from .._linalg.operator import formed
 from .._runtime.memory import BLOCK_ELEMENTS

@@ -14,8 +14,8 @@ from .._constraints import (
     resolve_grid,
     resolve_plan,
 )
-from .._data.matrix import read_bare_matrix
-from .._data.samples import read_pair
+from .._data.inputs.samples import read_pair
+from .._data.preprocessing.matrix import read_bare_matrix
 from .._linalg.operator import operator_of
 from .._pipeline import Fit, Problem
 from .._results.pair import Result, as_pair

@@ -7,7 +7,7 @@ from typing import Any, Literal, Unpack
 from numpy.typing import ArrayLike
 
 from .._constraints import Grid, Plan, Sparsity, pair_variables, resolve_grid, resolve_plan
-from .._data.samples import read_pair
+from .._data.inputs.samples import read_pair
 from .._pipeline import Problem
 from .._results.pair import Result, as_pair
 from .._runtime.options import Options, check_options

@@ -9,16 +9,16 @@ import numpy as np
 
 from .._constraints import Plan, Variables, resolve_plan
 from .._constraints.binding import with_ones_as_counts
-from .._data.named_views import (
+from .._data.inputs.named_views import (
     container_rows,
     named_views,
     sample_list,
     view_title,
     without_empty_rows,
 )
-from .._data.outcome import OUTCOME, Outcome, read_outcome
-from .._data.reading import as_table
-from .._data.samples import Samples, training_samples
+from .._data.inputs.outcome import OUTCOME, Outcome, read_outcome
+from .._data.inputs.reading import as_table
+from .._data.inputs.samples import Samples, training_samples
 from .._pipeline import Problem
 from .._runtime.checks import is_instance, some
 from .._runtime.options import Options

@@ -9,8 +9,8 @@ from matplotlib.collections import LineCollection
 from matplotlib.colors import Normalize, to_rgba_array
 from matplotlib.patches import Patch
 
-from .._data.samples import Samples
-from .._data.selected import Selected
+from .._data.inputs.samples import Samples
+from .._data.scoring.selected import Selected
 from .._results.core import MultiResult
 from .._types import Covariates, Labels, Palette, ViewNames, Views
 from ._clustering import Tree

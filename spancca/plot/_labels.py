@@ -11,7 +11,7 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize, to_rgba_array
 from matplotlib.dates import DateFormatter
 
-from .._data.labels import (
+from .._data.inputs.labels import (
     ABSENT,
     Rows,
     is_default_index,
@@ -21,10 +21,10 @@ from .._data.labels import (
     sorted_labels,
     warn_of_row_numbers,
 )
-from .._data.outcome import OUTCOME
-from .._data.quantities import as_numbers, has_few_values, time_dtype
-from .._data.reading import declared_order, is_categorical, sample_index
-from .._data.samples import Samples
+from .._data.inputs.outcome import OUTCOME
+from .._data.inputs.quantities import as_numbers, has_few_values, time_dtype
+from .._data.inputs.reading import declared_order, is_categorical, sample_index
+from .._data.inputs.samples import Samples
 from .._results.core import MultiResult
 from .._runtime.checks import is_number, some
 from .._types import Palette

@@ -8,8 +8,8 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.colors import Normalize
 
-from .._data.outcome import OUTCOME
-from .._data.selected import Selected, edge_columns
+from .._data.inputs.outcome import OUTCOME
+from .._data.scoring.selected import Selected, edge_columns
 from .._results.core import EDGE_THRESHOLD
 from .._types import Covariates, Palette, TableLike, ViewNames, Views
 from ._clustering import Tree

@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.patches import Ellipse
 
-from .._data.scoring import correlations
+from .._data.scoring.scorer import correlations
 from .._results.core import MultiResult
 from .._runtime.checks import check_between
 from .._types import Labels, Palette, ViewNames

@@ -8,9 +8,9 @@ from sklearn.base import BaseEstimator
 from sklearn.utils import check_array
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from .._data.arrays import as_array
-from .._data.reading import is_frame, is_more_than_an_array, sample_index
-from .._data.tables import Table
+from .._data.inputs.reading import is_frame, is_more_than_an_array, sample_index
+from .._data.storage.arrays import as_array
+from .._data.storage.tables import Table
 from ._pairing import row_order
 
 

@@ -8,11 +8,11 @@ from sklearn.base import ClassNamePrefixFeaturesOutMixin, TransformerMixin
 from sklearn.utils.validation import validate_data
 
 from .._constraints import Sparsity, pair_variables, resolve_plan
-from .._data.preprocess import Prepared, reciprocal
-from .._data.reading import as_table
-from .._data.samples import read_pair
-from .._data.scoring import Scorer, unit_columns
-from .._data.tables import MIN_SAMPLES
+from .._data.inputs.reading import as_table
+from .._data.inputs.samples import read_pair
+from .._data.preprocessing.preprocess import Prepared, reciprocal
+from .._data.scoring.scorer import Scorer, unit_columns
+from .._data.storage.tables import MIN_SAMPLES
 from .._pipeline import Problem, fit_plans
 from .._results.pair import as_core, as_pair
 from .._results.summary import report

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .._data.labels import Rows, is_default_index, positions_in
+from .._data.inputs.labels import Rows, is_default_index, positions_in
 from .._runtime.checks import check_choice, some, warn
 
 

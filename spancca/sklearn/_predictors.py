@@ -18,9 +18,9 @@ from sklearn.utils.validation import validate_data
 
 from .. import multiview
 from .._constraints import ViewSparsity
-from .._data.arrays import as_array
-from .._data.reading import is_frame, sample_index
-from .._data.tables import MIN_SAMPLES
+from .._data.inputs.reading import is_frame, sample_index
+from .._data.storage.arrays import as_array
+from .._data.storage.tables import MIN_SAMPLES
 from .._runtime.checks import DegenerateError
 from .._runtime.options import DEFAULTS
 from .._types import FloatArray, Labels, OutcomeType, Seed, Shrinkage, TableLike

@@ -9,7 +9,7 @@ from spancca import L1, Groups, Segments, Sparse, fit, fit_path, solve
 from spancca._certificate import bounds, screening, spectral
 from spancca._certificate.sparse_norm import by_columns, by_directions
 from spancca._constraints import resolve
-from spancca._data.matrix import read_bare_matrix
+from spancca._data.preprocessing.matrix import read_bare_matrix
 from spancca._linalg.operator import operator_of
 from spancca._linalg.span import Basis, Span
 from spancca.datasets import simulate

@@ -12,7 +12,7 @@ from numpy.testing import assert_allclose
 from scipy import sparse
 
 from spancca import cross_validate, fit
-from spancca._data import cleaning, preprocess
+from spancca._data.preprocessing import cleaning, preprocess
 
 DAYS = np.random.default_rng(1).integers(0, 900, 50)
 DATES = pd.Timestamp("2020-01-01") + pd.to_timedelta(DAYS, "D")

@@ -13,7 +13,8 @@ from scipy import sparse
 
 import spancca
 from spancca import fit, multiview
-from spancca._data import reading, stores
+from spancca._data.inputs import reading
+from spancca._data.storage import stores
 from spancca.datasets import simulate
 from spancca.sklearn import SpanCCA, SpanClassifier, SpanRegressor
 

@@ -10,7 +10,9 @@ from scipy import sparse
 
 import spancca
 from spancca import fit
-from spancca._data import passes, preprocess, reading
+from spancca._data.inputs import reading
+from spancca._data.preprocessing import preprocess
+from spancca._data.storage import passes
 from spancca.datasets import simulate
 
 

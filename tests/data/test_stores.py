@@ -14,7 +14,9 @@ from scipy import sparse
 
 import spancca
 from spancca import fit
-from spancca._data import blocks, preprocess, reading, stores
+from spancca._data.inputs import reading
+from spancca._data.preprocessing import preprocess
+from spancca._data.storage import blocks, stores
 from spancca.datasets import simulate
 
 
@@ -164,7 +166,7 @@ def test_shrinkage_and_tuning_take_few_passes_and_no_copy(monkeypatch, kind, n):
         return blocks.gather(table, function, used, label)
 
     with monkeypatch.context() as patch:
-        patch.setattr("spancca._data.lazy_views.gather", gather)
+        patch.setattr("spancca._data.views.lazy.gather", gather)
         result = fit(X, data.Y, 20, 8, shrinkage=0.3, clip=3)
     assert_allclose(result.objective, expected.objective, rtol=1e-3)
     assert counted.reads.max() <= 16  # if the working set takes all three of its checks
@@ -235,7 +237,7 @@ def test_a_dask_view_that_no_worker_could_hold_stays_on_its_cluster(rng, shape, 
 def test_two_tall_dask_views_are_multiplied_where_they_are(tiny_blocks, monkeypatch, rng):
     data, age = simulate(900, 12, 9, sx=3, sy=3), rng.exponential(size=900)
     X, Y = da.from_array(data.X, (200, 5)), da.from_array(data.Y, (350, 9))
-    monkeypatch.setattr("spancca._data.lazy_views.gather", None)
+    monkeypatch.setattr("spancca._data.views.lazy.gather", None)
     for call in (
         lambda X, Y: fit(X, Y, 3, 3, covariates=age, shrinkage=0.5, n_components=2).objective,
         lambda X, Y: spancca.permutation_test(X, Y, [(3, 3)], n_permutations=2).null,

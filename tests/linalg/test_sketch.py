@@ -3,7 +3,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from spancca import fit
-from spancca._data.views import DenseView
+from spancca._data.views.base import DenseView
 from spancca._linalg import sketch
 from spancca._linalg.operator import Factored
 

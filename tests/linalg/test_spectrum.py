@@ -5,7 +5,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
 
 from spancca import solve
-from spancca._data.views import DenseView
+from spancca._data.views.base import DenseView
 from spancca._linalg import spectrum
 from spancca._linalg.operator import Factored, formed
 from spancca._linalg.scan import strengths

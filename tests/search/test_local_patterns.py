@@ -13,7 +13,7 @@ import spancca
 from benchmarks.common import local_patterns
 from spancca import L1, Groups, Segments, Sparse, fit
 from spancca._constraints.sparse import sparse_projector
-from spancca._data import preprocess
+from spancca._data.preprocessing import preprocess
 from spancca._search import effort, starts
 from spancca.kernels._clusters import pick_distinct
 from studies.local_patterns import many_starts

@@ -8,7 +8,7 @@ from scipy import sparse
 
 import spancca
 from spancca import L1, Connected, Groups, Path, Segments, Sparse, fit, project
-from spancca._data import preprocess
+from spancca._data.preprocessing import preprocess
 from spancca._search import effort, first_parts
 
 

@@ -7,7 +7,8 @@ from numpy.testing import assert_allclose
 from scipy import sparse
 
 from spancca import L1, Sparse, fit, fit_path, multiview
-from spancca._data import lazy_views, preprocess
+from spancca._data.preprocessing import preprocess
+from spancca._data.views import lazy
 from spancca._search import effort, first_parts, working_set
 from spancca.datasets import simulate
 
@@ -104,7 +105,7 @@ def test_a_tall_sparse_views_set_stays_sparse(tiny_sets, monkeypatch, rng):
     options = {"shrinkage": 0.2, "covariates": rng.standard_normal(400)}
     expected = on_all_variables(monkeypatch, lambda: fit(X, data.Y, 10, 4, **options))
     monkeypatch.setattr(preprocess, "_can_copy", lambda table: not table.is_sparse)
-    monkeypatch.setattr(lazy_views, "SMALL_TABLE", 0)
+    monkeypatch.setattr(lazy, "SMALL_TABLE", 0)
     assert_allclose(fit(sparse.csr_array(X), data.Y, 10, 4, **options).u, expected.u, atol=1e-6)
     assert tiny_sets
 

@@ -10,7 +10,7 @@ from scipy.interpolate import CubicSpline
 import spancca
 from benchmarks.real_data import data_folder, field
 from spancca import ConfoundingWarning, multiview
-from spancca._data.terms import Curve
+from spancca._data.preprocessing.terms import Curve
 
 pytestmark = pytest.mark.filterwarnings("ignore::spancca.InfluenceWarning")
 GRID = [(5, 5)]

@@ -12,7 +12,7 @@ from sklearn.metrics import roc_auc_score
 
 import spancca
 from spancca import ConfoundingWarning, multiview
-from spancca._data import reading
+from spancca._data.inputs import reading
 
 pytestmark = pytest.mark.filterwarnings("ignore::spancca.InfluenceWarning")
 QUICK = {"shrinkage": 1.0, "n_permutations": 19}

@@ -9,7 +9,7 @@ from scipy import sparse
 from sklearn.model_selection import GroupKFold, KFold
 
 from spancca import Sparse, cross_validate, fit, permutation_test, stability
-from spancca._data.maps import BlockCentring
+from spancca._data.views.maps import BlockCentring
 from spancca._statistics.permutation.exchange import WholeBlocks, WithinStrata
 from spancca._statistics.permutation.residuals import theil_map
 from spancca._statistics.resampling.splits import make_splits

@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from spancca import permutation_test
-from spancca._data.views import DenseView
+from spancca._data.views.base import DenseView
 from spancca._statistics.permutation.residuals import looks_gaussian
 from spancca._statistics.permutation.strata import _explained, _noise_levels, _ranks, _upper_cluster
 

@@ -5,8 +5,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 from spancca import _pipeline, cross_validate, fit, multiview, stability, tune
-from spancca._data.fold_products import fold_products
-from spancca._data.tables import Table
+from spancca._data.preprocessing.fold_products import fold_products
+from spancca._data.storage.tables import Table
 from spancca._linalg import condensing
 from spancca.datasets import simulate
 

@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.model_selection import KFold
 
 from spancca import fit, multiview, tune
-from spancca._data.samples import read_pair
+from spancca._data.inputs.samples import read_pair
 from spancca._pipeline import Problem
 from spancca._runtime.options import DEFAULTS
 from spancca._statistics.selection.choice import choose, why_not_top

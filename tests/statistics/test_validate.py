@@ -14,9 +14,9 @@ from sklearn.model_selection import KFold, ShuffleSplit
 
 import spancca
 from spancca import multiview, validate
-from spancca._data import reading
-from spancca._data.samples import read_pair
-from spancca._data.views import DenseView
+from spancca._data.inputs import reading
+from spancca._data.inputs.samples import read_pair
+from spancca._data.views.base import DenseView
 from spancca._pipeline import Problem
 from spancca._runtime.options import DEFAULTS
 from spancca._statistics.validation.cross_fitting import outer_parts

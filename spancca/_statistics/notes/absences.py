@@ -4,8 +4,8 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from ..._data.covariates import orthonormal, regression
-from ..._data.maps import residuals
+from ..._data.inputs.covariates import orthonormal, regression
+from ..._data.views.maps import residuals
 from ..._pipeline import Problem
 from .partners import nuisance_basis
 

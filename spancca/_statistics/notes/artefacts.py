@@ -8,9 +8,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..._data.named_views import sample_list
-from ..._data.scoring import unit_columns
-from ..._data.selected import column_values, heaviest
+from ..._data.inputs.named_views import sample_list
+from ..._data.scoring.scorer import unit_columns
+from ..._data.scoring.selected import column_values, heaviest
 from ..._pipeline import Problem
 from ..._results.core import MultiResult
 from ..._runtime.memory import BLOCK_ELEMENTS

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..._data.preprocess import Prepared, reciprocal
+from ..._data.preprocessing.preprocess import Prepared, reciprocal
 from ..._pipeline import Problem
 from ..._results.core import MultiResult
 from ..._runtime.checks import some

@@ -10,12 +10,12 @@ from functools import partial
 
 import numpy as np
 
-from ..._data.covariates import orthonormal, regression
-from ..._data.maps import BlockCentring, residuals
-from ..._data.scoring import unit_columns
-from ..._data.selected import column_values
-from ..._data.tables import Table
-from ..._data.terms import rarer_terms, usual_terms
+from ..._data.inputs.covariates import orthonormal, regression
+from ..._data.preprocessing.terms import rarer_terms, usual_terms
+from ..._data.scoring.scorer import unit_columns
+from ..._data.scoring.selected import column_values
+from ..._data.storage.tables import Table
+from ..._data.views.maps import BlockCentring, residuals
 from ..._linalg.spectrum import unit_rows
 from ..._pipeline import Problem
 from ..._results.core import MultiResult

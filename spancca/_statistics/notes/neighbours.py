@@ -9,9 +9,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..._data.covariates import regression
-from ..._data.maps import residuals
-from ..._data.scoring import unit_columns
+from ..._data.inputs.covariates import regression
+from ..._data.scoring.scorer import unit_columns
+from ..._data.views.maps import residuals
 from ..._pipeline import Problem
 from ..._results.core import MultiResult
 from ..._runtime.caching import cached_property

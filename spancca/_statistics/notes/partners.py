@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..._data.covariates import regression
-from ..._data.preprocess import reciprocal
+from ..._data.inputs.covariates import regression
+from ..._data.preprocessing.preprocess import reciprocal
 from ..._pipeline import Problem
 from ..._results.core import MultiResult
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ..._data.maps import residuals
-from ..._data.scoring import unit_columns
-from ..._data.selected import column_values
+from ..._data.scoring.scorer import unit_columns
+from ..._data.scoring.selected import column_values
+from ..._data.views.maps import residuals
 from ..._linalg.spectrum import unit_rows
 from ..._pipeline import Problem
 from ..._runtime.memory import BLOCK_ELEMENTS

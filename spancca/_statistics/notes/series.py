@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..._data.preprocess import reciprocal
-from ..._data.scoring import unit_columns
+from ..._data.preprocessing.preprocess import reciprocal
+from ..._data.scoring.scorer import unit_columns
 
 ROWS_PER_STEP = 8  # at least, on average; with more steps, any series could pass for classes
 _MOST_STEPS = 11

@@ -11,7 +11,7 @@ from ..._certificate import EXACT_TIME_LIMIT, certify
 from ..._components.deflation import Component, Deflation
 from ..._components.extraction import exhausted, make_component
 from ..._constraints import BoundSparsity, Plan
-from ..._data.preprocess import Prepared
+from ..._data.preprocessing.preprocess import Prepared
 from ..._pipeline import Problem
 from ..._runtime.memory import require_memory
 from ..._runtime.options import Options

@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..._data.views import DenseView
+from ..._data.views.base import DenseView
 from ..._linalg.metric import LARGEST_WHITENING, Covariance
 from ..._runtime.progress import step
 from .components import ComponentSearch, Untested

@@ -8,10 +8,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..._data.covariates import orthonormal
-from ..._data.maps import residuals
-from ..._data.preprocess import Prepared, reciprocal
-from ..._data.views import View
+from ..._data.inputs.covariates import orthonormal
+from ..._data.preprocessing.preprocess import Prepared, reciprocal
+from ..._data.views.base import View
+from ..._data.views.maps import residuals
 from ..._linalg.spectrum import unit_rows
 from ..._pipeline import Problem
 from ..._results.core import MultiResult

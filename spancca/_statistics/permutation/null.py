@@ -14,11 +14,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..._constraints import BoundSparsity
-from ..._data.covariates import orthonormal
-from ..._data.maps import BlockCentring, residuals
-from ..._data.preprocess import Prepared, reciprocal
-from ..._data.tables import MIN_SAMPLES
-from ..._data.views import View
+from ..._data.inputs.covariates import orthonormal
+from ..._data.preprocessing.preprocess import Prepared, reciprocal
+from ..._data.storage.tables import MIN_SAMPLES
+from ..._data.views.base import View
+from ..._data.views.maps import BlockCentring, residuals
 from ..._linalg.metric import Covariance
 from ..._runtime.options import Options
 from ..._runtime.progress import Deadline

@@ -6,10 +6,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..._components.deflation import NOTHING_LEFT, Component
-from ..._data.covariates import orthonormal
-from ..._data.maps import BlockCentring, SampleMap, residuals
-from ..._data.preprocess import Prepared
-from ..._data.views import View, unit_vectors
+from ..._data.inputs.covariates import orthonormal
+from ..._data.preprocessing.preprocess import Prepared
+from ..._data.views.base import View, unit_vectors
+from ..._data.views.maps import BlockCentring, SampleMap, residuals
 from ..._linalg.metric import Covariance
 from ..._pipeline import Problem
 from ..._runtime.memory import BLOCK_ELEMENTS

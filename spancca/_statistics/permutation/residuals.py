@@ -11,10 +11,10 @@ import math
 import numpy as np
 import scipy.linalg
 
-from ..._data.covariates import orthonormal
-from ..._data.maps import BlockCentring, SampleMap
-from ..._data.preprocess import reciprocal
-from ..._data.views import DenseView, View, unit_vectors
+from ..._data.inputs.covariates import orthonormal
+from ..._data.preprocessing.preprocess import reciprocal
+from ..._data.views.base import DenseView, View, unit_vectors
+from ..._data.views.maps import BlockCentring, SampleMap
 
 _FEWEST_CELLS = 500  # with fewer, heavy tails could pass unnoticed
 _HARMLESS_KURTOSIS = 0.1  # excess; lognormal data, with over 100, only double the error rate

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._data.preprocess import Prepared
+from ..._data.preprocessing.preprocess import Prepared
 from ..._pipeline import Problem
 from ..._runtime.checks import check_choice, check_count, warn
 from .exchange import Exchange, GivenOrders, WholeBlocks, WithinStrata

@@ -12,12 +12,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._data.gaps import gaps_times
-from ..._data.maps import Placement
-from ..._data.preprocess import Prepared, reciprocal
-from ..._data.quantities import has_few_values
-from ..._data.samples import Samples
-from ..._data.views import DenseView, View
+from ..._data.inputs.quantities import has_few_values
+from ..._data.inputs.samples import Samples
+from ..._data.preprocessing.preprocess import Prepared, reciprocal
+from ..._data.storage.gaps import gaps_times
+from ..._data.views.base import DenseView, View
+from ..._data.views.maps import Placement
 from ..._runtime.checks import some, warn
 
 _FREEDOM_KEPT = 0.5  # of what the covariates leave; finer strata would have too little power

@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from ..._constraints import Plan
-from ..._data.tables import MIN_SAMPLES
+from ..._data.storage.tables import MIN_SAMPLES
 from ..._pipeline import Problem, Training, fit_plans
 from ..._results.core import MultiResult
 from ..._results.influence import warn_of_influence

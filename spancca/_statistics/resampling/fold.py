@@ -6,10 +6,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..._constraints import Plan
-from ..._data.new_levels import held_out_from
-from ..._data.preprocess import Prepared, reciprocal
-from ..._data.samples import Samples
-from ..._data.scoring import make_scorer, view_scores
+from ..._data.inputs.samples import Samples
+from ..._data.preprocessing.preprocess import Prepared, reciprocal
+from ..._data.scoring.new_levels import held_out_from
+from ..._data.scoring.scorer import make_scorer, view_scores
 from ..._pipeline import Fit, Problem, Training, fit_plans, rotations
 from ..._results.prediction import OutOfFold, Predictor
 from ..._runtime.caching import cached_property

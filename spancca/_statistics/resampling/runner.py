@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._data.tables import SMALL_TABLE
+from ..._data.storage.tables import SMALL_TABLE
 from ..._pipeline import Problem
 from ..._runtime.executors import spread
 from ..._runtime.lockstep import in_step

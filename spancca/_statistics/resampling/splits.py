@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._data.tables import MIN_SAMPLES
+from ..._data.storage.tables import MIN_SAMPLES
 from ..._pipeline import Problem
 from ..._runtime.checks import check_count, is_integer
 from ..._runtime.options import Options

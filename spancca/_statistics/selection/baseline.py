@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._data.new_levels import held_out_from
+from ..._data.scoring.new_levels import held_out_from
 from ..._pipeline import Problem
 from ..._results.linear_models import damped_regression, discriminant
 from ..resampling.splits import Split

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, Generic, TypeVar
 import numpy as np
 
 from ..._constraints import Plan
-from ..._data.moments import column_moments
+from ..._data.preprocessing.moments import column_moments
 from ..._pipeline import Problem
 from ..._results.core import MultiResult
 from ..._results.frames import data_frame

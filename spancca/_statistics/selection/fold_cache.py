@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from ..._data.fold_products import fold_products
+from ..._data.preprocessing.fold_products import fold_products
 from ..._linalg.condensing import condensed
 from ..._pipeline import Problem, Training, condensing_kind
 from ..._runtime.checks import DegenerateError

@@ -11,7 +11,7 @@ from itertools import chain
 import numpy as np
 
 from ..._constraints import Plan, Projector
-from ..._data.tables import Table
+from ..._data.storage.tables import Table
 from ..._pipeline import Fit, Problem
 from ..._runtime.memory import can_afford
 

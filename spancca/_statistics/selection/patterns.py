@@ -10,8 +10,8 @@ from dataclasses import replace
 import numpy as np
 
 from ..._constraints import Plan
-from ..._data.scoring import unit_columns
-from ..._data.tables import MIN_SAMPLES
+from ..._data.scoring.scorer import unit_columns
+from ..._data.storage.tables import MIN_SAMPLES
 from ..._pipeline import Problem, Training
 from ..._results.core import MultiResult
 from ..._results.signs import with_signs

@@ -6,9 +6,9 @@ from typing import Protocol
 
 import numpy as np
 
-from ..._data.preprocess import reciprocal
-from ..._data.scoring import correlations, unit_columns
-from ..._data.tables import MIN_SAMPLES
+from ..._data.preprocessing.preprocess import reciprocal
+from ..._data.scoring.scorer import correlations, unit_columns
+from ..._data.storage.tables import MIN_SAMPLES
 from ..._pipeline import Problem
 from ..resampling.fold import Fold
 from ..resampling.splits import Split

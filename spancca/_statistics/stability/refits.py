@@ -8,8 +8,8 @@ from functools import partial
 import numpy as np
 
 from ..._constraints import Plan
-from ..._data.scoring import unit_columns
-from ..._data.tables import MIN_SAMPLES
+from ..._data.scoring.scorer import unit_columns
+from ..._data.storage.tables import MIN_SAMPLES
 from ..._pipeline import Problem, fit_plans, rotations
 from ..._results.summary import summarise_scores
 from ..._runtime.checks import DegenerateError, check_between, check_choice, check_count

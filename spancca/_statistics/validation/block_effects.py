@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..._data.covariates import Encoding
-from ..._data.scoring import Scorer
+from ..._data.inputs.covariates import Encoding
+from ..._data.scoring.scorer import Scorer
 from ..._pipeline import Problem
 from ..._results.core import MultiResult
 from ..._results.prediction import Predictor

@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 
 from ..._constraints import Plan
-from ..._data.preprocess import reciprocal
-from ..._data.tables import MIN_SAMPLES
+from ..._data.preprocessing.preprocess import reciprocal
+from ..._data.storage.tables import MIN_SAMPLES
 from ..._pipeline import Problem
 from ..._results.core import MultiResult
 from ..._runtime.checks import is_integer

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..._data.maps import residuals
-from ..._data.preprocess import Prepared, reciprocal
-from ..._data.views import View
+from ..._data.preprocessing.preprocess import Prepared, reciprocal
+from ..._data.views.base import View
+from ..._data.views.maps import residuals
 from ..._linalg.spectrum import unit_rows
 from ..._pipeline import Problem
 from ..._runtime.memory import BLOCK_ELEMENTS

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from ..._data.outcome import OUTCOME
-from ..._data.preprocess import reciprocal
-from ..._data.tables import MIN_SAMPLES
+from ..._data.inputs.outcome import OUTCOME
+from ..._data.preprocessing.preprocess import reciprocal
+from ..._data.storage.tables import MIN_SAMPLES
 from ..._pipeline import Problem
 from ..resampling.splits import sums_by_code
 from .cross_fitting import HeldOut

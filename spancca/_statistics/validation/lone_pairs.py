@@ -9,7 +9,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..._data.preprocess import Prepared
+from ..._data.preprocessing.preprocess import Prepared
 from ..._pipeline import Problem
 from ..._results.core import MultiResult
 from .discoveries import variable_pvalues

@@ -12,8 +12,8 @@ from functools import partial
 
 import numpy as np
 
-from ..._data.covariates import orthonormal
-from ..._data.maps import residuals
+from ..._data.inputs.covariates import orthonormal
+from ..._data.views.maps import residuals
 from ..._linalg.spectrum import unit_rows
 from ..._pipeline import Problem
 from ..._results.core import MultiResult

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..._constraints import Plan
-from ..._data.preprocess import Prepared
+from ..._data.preprocessing.preprocess import Prepared
 from ..._pipeline import Problem
 from ..._results.core import MultiResult
 from ..._runtime.checks import DegenerateError

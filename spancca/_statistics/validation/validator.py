@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from ..._data.preprocess import Prepared
-from ..._data.terms import with_usual_terms
+from ..._data.preprocessing.preprocess import Prepared
+from ..._data.preprocessing.terms import with_usual_terms
 from ..._pipeline import Problem
 from ..._results.core import MultiResult
 from ..._results.importance import highest_classes

@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from .._runtime.memory import BLOCK_ELEMENTS
-from .._runtime.progress import map_blocks
-from .._runtime.slicing import slices
-from ..kernels._products import combine_rows, dot_rows, narrow_gram
-from .blocks import computed
+from ..._runtime.memory import BLOCK_ELEMENTS
+from ..._runtime.progress import map_blocks
+from ..._runtime.slicing import slices
+from ...kernels._products import combine_rows, dot_rows, narrow_gram
+from ..storage.blocks import computed
 from .maps import Index, LinearMap, SampleMap
 
 _TILE_ELEMENTS = 2**16  # stays in the second-level cache between two steps

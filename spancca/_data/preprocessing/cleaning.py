@@ -7,14 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from .._runtime.memory import can_afford
-from .._runtime.slicing import slices
-from .blocks import as_stored, by_columns
-from .covariates import Regression
-from .labels import ABSENT
-from .lazy_views import lazy_view
-from .maps import Index
-from .tables import SMALL_TABLE, Table, canonical_csc
+from ..._runtime.memory import can_afford
+from ..._runtime.slicing import slices
+from ..inputs.covariates import Regression
+from ..inputs.labels import ABSENT
+from ..storage.blocks import as_stored, by_columns
+from ..storage.tables import SMALL_TABLE, Table, canonical_csc
+from ..views.lazy import lazy_view
+from ..views.maps import Index
 
 _UNDETERMINED = 1e-9  # an effect that the observed cells say this little about stays zero
 _STRIP_CELLS = 2**16  # they stay in the second-level cache from being read to being used

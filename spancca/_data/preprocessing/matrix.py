@@ -5,17 +5,17 @@ from typing import Any
 
 import numpy as np
 
-from .._runtime.checks import EPSILON, TINY, is_instance
-from .._runtime.memory import BLOCK_ELEMENTS, require_memory
-from .._runtime.slicing import slices
-from .blocks import by_columns
-from .lazy_views import SparseView, lazy_view
-from .maps import Index
+from ..._runtime.checks import EPSILON, TINY, is_instance
+from ..._runtime.memory import BLOCK_ELEMENTS, require_memory
+from ..._runtime.slicing import slices
+from ..inputs.reading import as_table, names_of
+from ..inputs.samples import BYTES_PER_VARIABLE
+from ..storage.blocks import by_columns
+from ..storage.tables import Table
+from ..views.base import View
+from ..views.lazy import SparseView, lazy_view
+from ..views.maps import Index
 from .preprocess import power_of_two
-from .reading import as_table, names_of
-from .samples import BYTES_PER_VARIABLE
-from .tables import Table
-from .views import View
 
 
 @dataclass(frozen=True)

@@ -6,10 +6,10 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from .._runtime.checks import is_instance, some, warn
-from .._runtime.memory import require_memory
-from .._runtime.slicing import places_of
-from .arrays import as_array, is_sparse
+from ..._runtime.checks import is_instance, some, warn
+from ..._runtime.memory import require_memory
+from ..._runtime.slicing import places_of
+from ..storage.arrays import as_array, is_sparse
 from .labels import Rows, cells_of, is_missing
 from .quantities import as_numbers, inspect_column, with_gaps_as_none
 from .reading import is_categorical, is_frame, sample_index

@@ -7,10 +7,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._runtime.checks import some
-from .covariates import Encoding, orthonormal
-from .preprocess import reciprocal
-from .samples import Samples
+from ..._runtime.checks import some
+from ..inputs.covariates import Encoding, orthonormal
+from ..inputs.samples import Samples
+from ..preprocessing.preprocess import reciprocal
 
 
 def unseen_effects(samples: Samples, view: int) -> np.ndarray | None:

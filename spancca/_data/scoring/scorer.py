@@ -6,19 +6,19 @@ from typing import Any
 
 import numpy as np
 
-from .._runtime.checks import TINY, check_choice, is_instance, some
-from .arrays import as_array
-from .cleaning import Cleaning, placed
-from .covariates import Encoding, read_covariates
-from .labels import ABSENT, Rows
-from .lazy_views import lazy_view
-from .moments import check_cells
-from .named_views import empty_rows
+from ..._runtime.checks import TINY, check_choice, is_instance, some
+from ..inputs.covariates import Encoding, read_covariates
+from ..inputs.labels import ABSENT, Rows
+from ..inputs.named_views import empty_rows
+from ..inputs.reading import as_table
+from ..inputs.samples import Samples, aligned
+from ..preprocessing.cleaning import Cleaning, placed
+from ..preprocessing.moments import check_cells
+from ..preprocessing.preprocess import Prepared
+from ..storage.arrays import as_array
+from ..storage.tables import Table
+from ..views.lazy import lazy_view
 from .new_levels import unseen_effects, without_new_levels
-from .preprocess import Prepared
-from .reading import as_table
-from .samples import Samples, aligned
-from .tables import Table
 
 
 @dataclass(frozen=True)

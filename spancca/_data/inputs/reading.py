@@ -9,10 +9,17 @@ from typing import Any
 
 import numpy as np
 
-from .._runtime.checks import is_instance, some
-from .arrays import as_array, is_masked_array, is_sparse, masked_as_nan
-from .stores import LazyDataArray, cluster_store, is_chunked, local_store, read_rows, with_columns
-from .tables import SMALL_TABLE, Table, canonical_csc
+from ..._runtime.checks import is_instance, some
+from ..storage.arrays import as_array, is_masked_array, is_sparse, masked_as_nan
+from ..storage.stores import (
+    LazyDataArray,
+    cluster_store,
+    is_chunked,
+    local_store,
+    read_rows,
+    with_columns,
+)
+from ..storage.tables import SMALL_TABLE, Table, canonical_csc
 
 
 def is_frame(data: Any) -> bool:

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from .._runtime.memory import BLOCK_ELEMENTS
-from .._runtime.slicing import places_of, slices
+from ..._runtime.memory import BLOCK_ELEMENTS
+from ..._runtime.slicing import places_of, slices
 from .arrays import is_sparse, masked_as_nan
 
 # A block's products are as wide as the block, so a block of few rows costs more than it holds.

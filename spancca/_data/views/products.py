@@ -5,10 +5,10 @@ from itertools import combinations_with_replacement
 
 import numpy as np
 
-from .._runtime.memory import BLOCK_ELEMENTS
-from .._runtime.progress import map_blocks
-from .._runtime.slicing import places_of, slices
-from .views import DenseView, View, cluster_product
+from ..._runtime.memory import BLOCK_ELEMENTS
+from ..._runtime.progress import map_blocks
+from ..._runtime.slicing import places_of, slices
+from .base import DenseView, View, cluster_product
 
 _ELEMENTS_PER_PASS = 16 * BLOCK_ELEMENTS  # of the view that is read, for each pass over the other
 _VECTORS_FOR_SPARSE = 64  # its cells reach all over them, so they should stay in the cache

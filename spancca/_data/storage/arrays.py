@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from .._runtime.checks import is_instance
+from ..._runtime.checks import is_instance
 
 
 def is_sparse(data: Any) -> bool:

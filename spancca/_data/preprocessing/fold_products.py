@@ -10,14 +10,14 @@ from functools import partial
 
 import numpy as np
 
-from .._runtime.memory import BLOCK_ELEMENTS
-from .._runtime.progress import map_blocks
-from .._runtime.slicing import places_of, slices
+from ..._runtime.memory import BLOCK_ELEMENTS
+from ..._runtime.progress import map_blocks
+from ..._runtime.slicing import places_of, slices
+from ..storage.tables import Table
+from ..views.base import View
 from .cleaning import Cleaning
 from .moments import Moments, column_moments
 from .preprocess import Prepared, reciprocal
-from .tables import Table
-from .views import View
 
 _LEAST_CLIP = 2.5  # a lower one takes out so many cells that each fold is quicker by itself
 _WIDEST_RATIO = 1e6  # between a column's spreads in two folds; their squares stay within float32

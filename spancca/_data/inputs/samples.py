@@ -7,14 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from .._runtime.checks import warn
-from .._runtime.memory import require_memory
+from ..._runtime.checks import warn
+from ..._runtime.memory import require_memory
+from ..storage.tables import MIN_SAMPLES, Table
+from ..views.maps import Merging
 from .covariates import Encoding, design_matrix, read_covariates, regression
 from .labels import ABSENT, Rows, align, is_default_index, label_cells, label_codes
-from .maps import Merging
 from .quantities import inspect_column, with_gaps_as_none
 from .reading import as_table, is_categorical, names_of, object_array, sample_index
-from .tables import MIN_SAMPLES, Table
 
 BYTES_PER_VARIABLE = 200.0  # the vectors that a search keeps, whatever the table's storage
 

@@ -5,15 +5,15 @@ from typing import Any
 
 import numpy as np
 
-from .._runtime.memory import BLOCK_ELEMENTS
-from .._runtime.slicing import slices
-from ..kernels._sparse import multiply_columns
-from .blocks import by_columns, by_rows, gather, on_cluster, places_within
+from ..._runtime.memory import BLOCK_ELEMENTS
+from ..._runtime.slicing import slices
+from ...kernels._sparse import multiply_columns
+from ..storage.blocks import by_columns, by_rows, gather, on_cluster, places_within
+from ..storage.passes import columns_times, rows_times
+from ..storage.stores import LARGEST_READ
+from ..storage.tables import SMALL_TABLE, Table
+from .base import DenseView, View
 from .maps import Index
-from .passes import columns_times, rows_times
-from .stores import LARGEST_READ
-from .tables import SMALL_TABLE, Table
-from .views import DenseView, View
 
 _MANY_VECTORS = 8  # for fewer, SciPy multiplies a sparse array as quickly as the kernel
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from .._runtime.checks import some
+from ..._runtime.checks import some
 from .stores import Store
 
 MIN_SAMPLES = 3  # two samples always correlate perfectly

@@ -4,13 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._runtime.checks import EPSILON, TINY
-from .._runtime.memory import BLOCK_ELEMENTS
-from .._runtime.slicing import slices
-from ..kernels._sparse import measure_columns
-from .blocks import by_columns
-from .passes import offset_sums, standardised_rows
-from .tables import Table
+from ..._runtime.checks import EPSILON, TINY
+from ..._runtime.memory import BLOCK_ELEMENTS
+from ..._runtime.slicing import slices
+from ...kernels._sparse import measure_columns
+from ..storage.blocks import by_columns
+from ..storage.passes import offset_sums, standardised_rows
+from ..storage.tables import Table
 
 # An array of moments has a column for each variable, and these rows.
 _MEAN, _LENGTH, _N_MISSING, _N_INFINITE, _N_ROWS = range(5)  # the length of the centred column

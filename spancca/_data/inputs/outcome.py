@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from .._runtime.checks import check_choice, some, warn
-from .arrays import as_array, is_sparse
+from ..._runtime.checks import check_choice, some, warn
+from ..storage.arrays import as_array, is_sparse
+from ..storage.tables import Table
 from .labels import are_alike, cells_of, is_missing, sorted_labels
 from .quantities import Content, as_numbers, inspect_column, time_dtype, with_gaps_as_none
 from .reading import (
@@ -17,7 +18,6 @@ from .reading import (
     object_array,
     sample_index,
 )
-from .tables import Table
 
 OUTCOME = "outcome"
 _REMEDY = 'pass outcome_type="classes" if they are labels, or outcome_type="numeric" to confirm'

@@ -16,7 +16,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from .._runtime.checks import is_instance, is_integer, some, warn
+from ..._runtime.checks import is_instance, is_integer, some, warn
 from .labels import is_missing
 
 _MOST_CODES = 12  # sites or batches are rarely more, and ages or doses rarely fewer

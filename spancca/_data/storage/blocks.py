@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from .._runtime.lockstep import together
-from .._runtime.memory import BLOCK_ELEMENTS
-from .._runtime.progress import track
-from .._runtime.slicing import slices
-from .._runtime.threads import thread_budget
+from ..._runtime.lockstep import together
+from ..._runtime.memory import BLOCK_ELEMENTS
+from ..._runtime.progress import track
+from ..._runtime.slicing import slices
+from ..._runtime.threads import thread_budget
 from .arrays import is_sparse, masked_as_nan
 from .stores import Store, local_store
 from .tables import BlockFunction, Table, canonical_csc

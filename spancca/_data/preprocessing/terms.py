@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from .._runtime.slicing import places_of
-from .covariates import Term, regression
-from .maps import residuals
+from ..._runtime.slicing import places_of
+from ..inputs.covariates import Term, regression
+from ..inputs.samples import Samples
+from ..views.maps import residuals
 from .preprocess import reciprocal
-from .samples import Samples
 
 _FEWEST_KNOTS = 3
 _SAMPLES_FOR_KNOTS = 50, 100, 200, 400  # each that is reached gives a curve one knot more

@@ -11,8 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from .._runtime.checks import is_instance, is_number, some, warn
-from .arrays import as_array, is_masked_array
+from ..._runtime.checks import is_instance, is_number, some, warn
+from ..storage.arrays import as_array, is_masked_array
 from .reading import is_frame
 
 ABSENT = -1

@@ -8,20 +8,20 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._runtime.checks import check_count, is_number
-from .._runtime.memory import require_memory
-from .blocks import gather, places_within
-from .covariates import regression
-from .lazy_views import lazy_view
-from .maps import residuals
-from .moments import column_moments
-from .named_views import container_rows, known_views, view_title, without_empty_rows
-from .outcome import OUTCOME
-from .preprocess import reciprocal
-from .reading import as_table, object_array
-from .samples import Samples, aligned
-from .scoring import Scorer, unit_columns
-from .tables import Table
+from ..._runtime.checks import check_count, is_number
+from ..._runtime.memory import require_memory
+from ..inputs.covariates import regression
+from ..inputs.named_views import container_rows, known_views, view_title, without_empty_rows
+from ..inputs.outcome import OUTCOME
+from ..inputs.reading import as_table, object_array
+from ..inputs.samples import Samples, aligned
+from ..preprocessing.moments import column_moments
+from ..preprocessing.preprocess import reciprocal
+from ..storage.blocks import gather, places_within
+from ..storage.tables import Table
+from ..views.lazy import lazy_view
+from ..views.maps import residuals
+from .scorer import Scorer, unit_columns
 
 
 @dataclass(frozen=True)

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from .._runtime.checks import is_instance, some
-from .gaps import gaps_times
+from ..._runtime.checks import is_instance, some
+from ..storage.gaps import gaps_times
+from ..storage.tables import Table
 from .labels import Rows
 from .samples import Samples
-from .tables import Table
 
 
 def named_views(views: Any) -> dict[Any, Any]:

@@ -6,18 +6,18 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._runtime.checks import DegenerateError
-from .._runtime.memory import BLOCK_ELEMENTS, can_afford
-from .._runtime.options import Options
-from .._runtime.slicing import slices
+from ..._runtime.checks import DegenerateError
+from ..._runtime.memory import BLOCK_ELEMENTS, can_afford
+from ..._runtime.options import Options
+from ..._runtime.slicing import slices
+from ..inputs.covariates import Regression, regression
+from ..inputs.samples import Samples
+from ..storage.tables import MIN_SAMPLES, SMALL_TABLE, Table
+from ..views.base import DenseView, MappedView, View
+from ..views.lazy import lazy_view
+from ..views.maps import Merging, Placement, residuals
 from .cleaning import Cleaning, gap_filling
-from .covariates import Regression, regression
-from .lazy_views import lazy_view
-from .maps import Merging, Placement, residuals
 from .moments import Moments, StandardisedCopy, column_moments, standardised_copy
-from .samples import Samples
-from .tables import MIN_SAMPLES, SMALL_TABLE, Table
-from .views import DenseView, MappedView, View
 
 _LARGEST_MAPPED_COPY = 2**25  # bytes; a larger table that the caller keeps on disk stays there
 _FEW_DIGITS_LEFT = 1e-4  # a smaller share of the variance is measured, not found by subtraction

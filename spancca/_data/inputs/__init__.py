@@ -1,0 +1,1 @@
+"""Read and check what the caller passes, and align it by sample."""

@@ -1,0 +1,1 @@
+"""Learn each view's centring, covariate effects, clipping and scaling."""

@@ -1,0 +1,1 @@
+"""Apply what a fit learned to new samples."""

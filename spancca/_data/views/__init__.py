@@ -1,0 +1,1 @@
+"""A centred and scaled table, seen only through its products."""
