@@ -6,7 +6,7 @@ from ._constraints import L1, Connected, Groups, Path, Segments, project
 from ._runtime.threads import thread_budget
 from ._two_views.fitting import fit
 from .kernels import project_sparse, top_indices
-from .kernels._parallel import compile_for_threads
+from .kernels._compiling.parallel import compile_for_threads
 
 
 def _search(rng: np.random.Generator) -> None:

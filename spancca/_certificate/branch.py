@@ -8,7 +8,7 @@ import numpy as np
 
 from .._runtime.progress import stage
 from .._search.budget import TOLERANCE, Budget, OutOfBudget
-from ..kernels._select import top_energies
+from ..kernels._selection.select import top_energies
 from .screening import contenders
 from .sparse_norm import NormBound, by_columns, by_directions
 

@@ -13,7 +13,7 @@ from .._runtime.progress import track
 from .._runtime.slicing import slices
 from .._search.budget import STEP_WORK, OutOfBudget
 from .._search.enumeration import Enumeration, Reduced
-from ..kernels._select import top_energies
+from ..kernels._selection.select import top_energies
 from .branch import MOST_CONE_ROWS, branch_and_bound
 
 _MOST_CHOICES = 200_000  # in a view; listing more would take most of a minute

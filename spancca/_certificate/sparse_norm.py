@@ -6,7 +6,7 @@ from itertools import product
 
 import numpy as np
 
-from ..kernels._select import top_energies
+from ..kernels._selection.select import top_energies
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ from .._linalg.scan import row_energies
 from .._linalg.span import Span
 from .._linalg.spectrum import direct_spectrum
 from .._search.effort import RANK
-from ..kernels._select import top_energies
+from ..kernels._selection.select import top_energies
 from .sparse_norm import by_directions
 
 _LARGEST_GRAM = 5000  # its decomposition takes about ten seconds

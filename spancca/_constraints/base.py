@@ -14,9 +14,9 @@ from .._linalg.span import Basis
 from .._runtime.checks import is_integer, is_number
 from .._runtime.memory import BLOCK_ELEMENTS
 from .._runtime.slicing import slices
-from ..kernels._addresses import address_of
-from ..kernels._parallel import ParallelKernel
-from ..kernels._projections import part
+from ..kernels._compiling.addresses import address_of
+from ..kernels._compiling.parallel import ParallelKernel
+from ..kernels._selection.projections import part
 
 
 @cache

@@ -11,10 +11,10 @@ import numpy as np
 
 from .._runtime.checks import check_count
 from .._types import TableLike
-from ..kernels._compile import allocating_helper, helper
-from ..kernels._parallel import ParallelKernel, tasks
-from ..kernels._projections import join_parts, part
-from ..kernels._select import keep_only, new_workspace, select_top
+from ..kernels._compiling.decorators import allocating_helper, helper
+from ..kernels._compiling.parallel import ParallelKernel, tasks
+from ..kernels._selection.projections import join_parts, part
+from ..kernels._selection.select import keep_only, new_workspace, select_top
 from .base import Constraint, Projector, check_size, check_sparsity, count_of
 from .graphs import Graph, neighbour_lists, read_graph
 

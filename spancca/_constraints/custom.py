@@ -11,7 +11,7 @@ from numba.core.errors import NumbaError
 from numba.extending import is_jitted
 
 from .._runtime.threads import foreign_code, launches_may_overlap
-from ..kernels._parallel import ParallelKernel, tasks
+from ..kernels._compiling.parallel import ParallelKernel, tasks
 from .base import Projector
 
 _UNIT_TOLERANCE = 1e-6  # admits a result in float32

@@ -12,9 +12,9 @@ from .._data.inputs.quantities import with_gaps_as_none
 from .._data.inputs.reading import names_of, object_array, sample_index
 from .._runtime.checks import check_count, check_flag
 from .._types import Labels, Shaped
-from ..kernels._parallel import ParallelKernel, tasks
-from ..kernels._projections import join_parts, part
-from ..kernels._select import keep_only, new_workspace, select_top
+from ..kernels._compiling.parallel import ParallelKernel, tasks
+from ..kernels._selection.projections import join_parts, part
+from ..kernels._selection.select import keep_only, new_workspace, select_top
 from .base import Constraint, Projector, check_size
 from .sets import Sets
 

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._runtime.checks import check_between
-from ..kernels._compile import helper
-from ..kernels._parallel import ParallelKernel, tasks
-from ..kernels._select import keep_only, new_workspace, select_top, sum_of_squares
+from ..kernels._compiling.decorators import helper
+from ..kernels._compiling.parallel import ParallelKernel, tasks
+from ..kernels._selection.select import keep_only, new_workspace, select_top, sum_of_squares
 from .base import Constraint, Projector, check_sparsity, count_of
 
 # The solution is a soft threshold of a. It is written as max(depth - gap, 0), where a gap is an

@@ -8,9 +8,9 @@ import numpy as np
 
 from .._runtime.checks import some
 from .._types import TableLike
-from ..kernels._parallel import ParallelKernel, tasks
-from ..kernels._projections import join_parts, part
-from ..kernels._select import keep_only
+from ..kernels._compiling.parallel import ParallelKernel, tasks
+from ..kernels._selection.projections import join_parts, part
+from ..kernels._selection.select import keep_only
 from .base import Constraint, Projector, check_size
 from .graphs import Graph, neighbour_lists, read_graph
 

@@ -8,8 +8,8 @@ from numpy.typing import ArrayLike
 
 from .._runtime.checks import check_count, some
 from .._runtime.memory import require_memory
-from ..kernels._compile import helper
-from ..kernels._parallel import ParallelKernel, tasks
+from ..kernels._compiling.decorators import helper
+from ..kernels._compiling.parallel import ParallelKernel, tasks
 from .base import Constraint, Projector
 
 _STRIDE = 32  # starts that share one bound: few enough to be tight, and enough to save time

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from .._runtime.checks import check_count, check_flag, some
-from ..kernels._compile import allocating_helper
-from ..kernels._parallel import ParallelKernel, tasks
-from ..kernels._projections import join_parts, part
-from ..kernels._select import keep_only
+from ..kernels._compiling.decorators import allocating_helper
+from ..kernels._compiling.parallel import ParallelKernel, tasks
+from ..kernels._selection.projections import join_parts, part
+from ..kernels._selection.select import keep_only
 from .base import Constraint, Projector
 from .membership import copy_of_sets, positions_by_set
 

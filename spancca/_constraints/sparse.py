@@ -6,8 +6,8 @@ import numpy as np
 
 from .._linalg.span import Basis
 from .._runtime.checks import check_flag
-from ..kernels._projections import project_sparse_rows
-from ..kernels._rounds import sparse_sweep
+from ..kernels._sampling.rounds import sparse_sweep
+from ..kernels._selection.projections import project_sparse_rows
 from .base import Constraint, Projector, check_sparsity, count_of
 
 _TINY_VIEW = 64  # variables; NumPy samples so few as fast as the tuned kernel, without compiling it

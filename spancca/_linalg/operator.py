@@ -12,7 +12,7 @@ from .._data.views.products import cross_products
 from .._runtime.caching import cached_property
 from .._runtime.checks import EPSILON
 from .._runtime.memory import BLOCK_ELEMENTS, can_afford
-from ..kernels._products import combine_rows, dot_rows
+from ..kernels._products.dense import combine_rows, dot_rows
 
 _ALWAYS_FORMED = 2**17  # entries; A then stays in the cache, where sparse products are quickest
 _LARGEST_TWIN = 8 * BLOCK_ELEMENTS  # entries of a formed A that is also kept transposed

@@ -10,7 +10,7 @@ import numpy as np
 import scipy.linalg
 
 from .._runtime.slicing import places_of
-from ..kernels._supports import FINISHED, FOUND, walk_supports
+from ..kernels._selection.supports import FINISHED, FOUND, walk_supports
 
 _LAUNCH_WORK = 1e7  # multiply-adds; about a hundredth of a second
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from .._runtime.slicing import slices
 from .._runtime.threads import thread_map
-from ..kernels._signs import N_SIGNS, fewest_differences
+from ..kernels._products.signs import N_SIGNS, fewest_differences
 from .operator import Operator
 
 _PAIR_COST = 8  # of comparing two variables' signs, in multiply-adds

@@ -6,7 +6,7 @@ from functools import lru_cache
 import numpy as np
 
 from .._runtime.memory import require_memory
-from ..kernels._panels import pack
+from ..kernels._sampling.panels import pack
 from .operator import Operator
 from .spectrum import leading_spectrum, orthonormal_rows, unit_rows
 

@@ -24,7 +24,7 @@ from .._runtime.memory import BLOCK_ELEMENTS
 from .._runtime.options import Options
 from .._runtime.progress import Deadline, stage
 from .._runtime.slicing import slices
-from ..kernels._clusters import cluster, pick_distinct
+from ..kernels._sampling.clusters import cluster, pick_distinct
 from .effort import ROUNDS, Effort
 
 _DIFFERENT_COSINE = 0.9  # nearer directions would climb to the same optimum

@@ -12,12 +12,12 @@ from .._linalg.metric import Metric
 from .._linalg.operator import Operator
 from .._runtime.memory import BLOCK_ELEMENTS
 from .._runtime.progress import Deadline, stage
-from ..kernels import _landscape as requests
-from ..kernels import _multistart, _shrinkage
-from ..kernels._addresses import address_of, borrowed, function_address
-from ..kernels._landscape import LINK, VIEW, LinkRecord, ViewRecord
-from ..kernels._multistart import ASCENT, BEST, N_KEPT_ROWS, RUNNER_UP, Ascent
-from ..kernels._products import add_dots
+from ..kernels._compiling.addresses import address_of, borrowed, function_address
+from ..kernels._products.dense import add_dots
+from ..kernels._refinement import multistart, shrinkage
+from ..kernels._refinement import records as requests
+from ..kernels._refinement.multistart import ASCENT, BEST, N_KEPT_ROWS, RUNNER_UP, Ascent
+from ..kernels._refinement.records import LINK, VIEW, LinkRecord, ViewRecord
 from . import effort
 from .objective import Objective, Solution
 
@@ -39,7 +39,7 @@ def n_candidates(starts: Starts) -> int:
 
 @lru_cache(maxsize=32)
 def _noise(seed: tuple[int, ...]) -> np.ndarray:
-    return np.random.default_rng([*seed, 1]).standard_exponential(_multistart.N_NOISE)
+    return np.random.default_rng([*seed, 1]).standard_exponential(multistart.N_NOISE)
 
 
 @cache
@@ -56,15 +56,15 @@ def _shrunk_step_address() -> int:
     table = np.empty((1, 1))
     workspace = np.empty(1)
     queue = np.empty(1, np.int64)
-    return function_address(_shrinkage.shrunk_step, views, links, 0, 0, 0, table, workspace, queue)
+    return function_address(shrinkage.shrunk_step, views, links, 0, 0, 0, table, workspace, queue)
 
 
 def _step_method(projector: Projector, is_dense: bool) -> int:
     if projector.is_plain_count and projector.max_nonzeros <= effort.MOST_EXCHANGED:
-        return _shrinkage.EXCHANGE
+        return shrinkage.EXCHANGE
     if projector.support_only and is_dense:
-        return _shrinkage.SUPPORT
-    return _shrinkage.GRADIENT
+        return shrinkage.SUPPORT
+    return shrinkage.GRADIENT
 
 
 def _link_record(weight: float, operator: Operator, is_compiled: bool) -> LinkRecord:
@@ -244,7 +244,7 @@ class Landscape:
         self._views["weights"] = [address_of(own) for own in weights.values()]
         self._views["gradient"] = [address_of(own) for own in gradients]
         record = np.array([ascent], ASCENT)
-        table = np.empty((_multistart.STEP_SIZES + len(sizes), count))
+        table = np.empty((multistart.STEP_SIZES + len(sizes), count))
         saved = np.empty(count * sizes[1] if len(sizes) > 2 else 0)
         workspace = np.empty(count * self._inner_size + sizes[0])
         queue = np.empty(1, np.int64)
@@ -255,7 +255,7 @@ class Landscape:
                 return deadline.passed
 
             host = partial(self._serve, should_stop)
-            _multistart.multi_start(
+            multistart.multi_start(
                 self._views,
                 self._links,
                 id(host),

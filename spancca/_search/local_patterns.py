@@ -20,7 +20,7 @@ from .._constraints.sparse import sparse_projector
 from .._linalg.span import Basis, Span
 from .._runtime.caching import cached_property
 from .._runtime.progress import Deadline
-from ..kernels._clusters import pick_distinct
+from ..kernels._sampling.clusters import pick_distinct
 from . import effort as rules
 from .algorithm1 import algorithm_1, best_rounds
 from .effort import Widening

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from ._compile import allocating_helper, kernel
-from ._select import new_workspace, project_top, select_top
+from ._compiling.decorators import allocating_helper, kernel
+from ._selection.select import new_workspace, project_top, select_top
 
 
 @allocating_helper

@@ -11,9 +11,9 @@ from spancca._runtime.options import Options
 from spancca._runtime.progress import Deadline
 from spancca._search.algorithm1 import sample, winner
 from spancca._search.effort import Effort
-from spancca.kernels._products import combine_rows, dot_rows, narrow_gram
-from spancca.kernels._rounds import sample_rounds
-from spancca.kernels._select import top_energies
+from spancca.kernels._products.dense import combine_rows, dot_rows, narrow_gram
+from spancca.kernels._sampling.rounds import sample_rounds
+from spancca.kernels._selection.select import top_energies
 
 
 def basis(rng, size, rank, kind):

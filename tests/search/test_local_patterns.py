@@ -15,7 +15,7 @@ from spancca import L1, Groups, Segments, Sparse, fit
 from spancca._constraints.sparse import sparse_projector
 from spancca._data.preprocessing import preprocess
 from spancca._search import effort, starts
-from spancca.kernels._clusters import pick_distinct
+from spancca.kernels._sampling.clusters import pick_distinct
 from studies.local_patterns import many_starts
 
 pytestmark = pytest.mark.filterwarnings("ignore::spancca.InfluenceWarning")

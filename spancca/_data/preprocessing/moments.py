@@ -7,7 +7,7 @@ import numpy as np
 from ..._runtime.checks import EPSILON, TINY
 from ..._runtime.memory import BLOCK_ELEMENTS
 from ..._runtime.slicing import slices
-from ...kernels._sparse import measure_columns
+from ...kernels._products.sparse import measure_columns
 from ..storage.blocks import by_columns
 from ..storage.passes import offset_sums, standardised_rows
 from ..storage.tables import Table

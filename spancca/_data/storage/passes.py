@@ -8,8 +8,8 @@ import numpy as np
 
 from ..._runtime.progress import track
 from ..._runtime.slicing import slices
-from ...kernels._simd import DOUBLE_LANES
-from ...kernels._tables import project_columns, score_rows, standardise, sum_offsets
+from ...kernels._compiling.simd import DOUBLE_LANES
+from ...kernels._products.tables import project_columns, score_rows, standardise, sum_offsets
 from .tables import TINY_TABLE, Table
 
 _LAUNCH_WORK = 2**27  # cells; about a tenth of a second

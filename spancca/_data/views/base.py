@@ -11,7 +11,7 @@ import numpy as np
 from ..._runtime.memory import BLOCK_ELEMENTS
 from ..._runtime.progress import map_blocks
 from ..._runtime.slicing import slices
-from ...kernels._products import combine_rows, dot_rows, narrow_gram
+from ...kernels._products.dense import combine_rows, dot_rows, narrow_gram
 from ..storage.blocks import computed
 from .maps import Index, LinearMap, SampleMap
 

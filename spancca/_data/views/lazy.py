@@ -7,7 +7,7 @@ import numpy as np
 
 from ..._runtime.memory import BLOCK_ELEMENTS
 from ..._runtime.slicing import slices
-from ...kernels._sparse import multiply_columns
+from ...kernels._products.sparse import multiply_columns
 from ..storage.blocks import by_columns, by_rows, gather, on_cluster, places_within
 from ..storage.passes import columns_times, rows_times
 from ..storage.stores import LARGEST_READ

@@ -7,12 +7,12 @@ import math
 
 import numpy as np
 
-from ._addresses import call_compiled, call_python, data_address, doubles_at
-from ._compile import allocating_helper, helper, kernel
-from ._exchange import exchange
-from ._landscape import COVARIANCES, VARIANCE, count_nonzero, multiply, project
-from ._multistart import PROJECTED, STEP_SIZES
-from ._products import dot
+from .._compiling.addresses import call_compiled, call_python, data_address, doubles_at
+from .._compiling.decorators import allocating_helper, helper, kernel
+from .._products.dense import dot
+from .exchange import exchange
+from .multistart import PROJECTED, STEP_SIZES
+from .records import COVARIANCES, VARIANCE, count_nonzero, multiply, project
 
 # A projected gradient step serves any constraint. Where only the support is constrained, conjugate
 # gradients then improve the weights on it. For a small count, variables are exchanged exactly.

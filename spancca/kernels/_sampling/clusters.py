@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from ._compile import helper, kernel
-from ._products import dot
+from .._compiling.decorators import helper, kernel
+from .._products.dense import dot
 
 MAX_DEPTH = 48  # of the splitting; even splits would need 2**48 directions to reach it
 

@@ -8,10 +8,8 @@ import math
 
 import numpy as np
 
-from ._compile import helper
-from ._panels import Scratch, folded_total, position_of
-from ._select import bracket, padded
-from ._simd import (
+from .._compiling.decorators import helper
+from .._compiling.simd import (
     BY_VALUE,
     FOLDED,
     LANES,
@@ -30,6 +28,8 @@ from ._simd import (
     tally_total,
     where_above,
 )
+from .._selection.select import bracket, padded
+from .panels import Scratch, folded_total, position_of
 
 MOST_KEPT = 0.65  # of the rows; with more undecided, copying them costs more than it saves
 

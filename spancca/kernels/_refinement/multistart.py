@@ -15,10 +15,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ._addresses import call_compiled, call_python, doubles_at, record_dtype
-from ._compile import allocating_helper, helper, kernel
-from ._landscape import SHOULD_STOP, count_nonzero, multiply, project
-from ._products import dot
+from .._compiling.addresses import call_compiled, call_python, doubles_at, record_dtype
+from .._compiling.decorators import allocating_helper, helper, kernel
+from .._products.dense import dot
+from .records import SHOULD_STOP, count_nonzero, multiply, project
 
 
 class Ascent(NamedTuple):

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ._addresses import (
+from .._compiling.addresses import (
     call_compiled,
     call_python,
     data_address,
@@ -16,8 +16,8 @@ from ._addresses import (
     integers_at,
     record_dtype,
 )
-from ._compile import helper
-from ._products import add_rows
+from .._compiling.decorators import helper
+from .._products.dense import add_rows
 
 
 class ViewRecord(NamedTuple):

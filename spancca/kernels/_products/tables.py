@@ -8,9 +8,9 @@ import math
 
 import numpy as np
 
-from ._compile import helper
-from ._parallel import ParallelKernel, count_blocks, tasks
-from ._products import STRIP, add_products, zeros
+from .._compiling.decorators import helper
+from .._compiling.parallel import ParallelKernel, count_blocks, tasks
+from .dense import STRIP, add_products, zeros
 
 _COLUMNS_PER_TASK = 128  # they stay in the cache from being copied to being scaled
 _ROWS_PER_TASK = 8  # as many float64 as fill a cache line

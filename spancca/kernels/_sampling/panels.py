@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ._clusters import cluster
-from ._compile import allocating_helper, helper
-from ._select import padded, reset_hint
-from ._simd import FOLDED, LANES
+from .._compiling.decorators import allocating_helper, helper
+from .._compiling.simd import FOLDED, LANES
+from .._selection.select import padded, reset_hint
+from .clusters import cluster
 
 
 class Scratch(NamedTuple):

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ._addresses import data_address, doubles_at
-from ._compile import allocating_helper, helper, kernel
-from ._parallel import ParallelKernel, tasks
-from ._simd import (
+from .._compiling.addresses import data_address, doubles_at
+from .._compiling.decorators import allocating_helper, helper, kernel
+from .._compiling.parallel import ParallelKernel, tasks
+from .._compiling.simd import (
     BY_MAGNITUDE,
     BY_VALUE,
     LANES,

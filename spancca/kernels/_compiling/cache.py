@@ -13,8 +13,8 @@ from typing import Any
 import llvmlite
 import numba
 
-from .._runtime.caching import cached_property
-from .._runtime.progress import announce_compilation
+from ..._runtime.caching import cached_property
+from ..._runtime.progress import announce_compilation
 
 
 class _CheckedFiles:

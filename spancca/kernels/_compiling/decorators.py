@@ -8,8 +8,8 @@ from typing import Any, NoReturn
 
 from numba import config, njit
 
-from ._cache import enable_cache
-from ._pipelines import HelperCompiler, KernelCompiler
+from .cache import enable_cache
+from .pipelines import HelperCompiler, KernelCompiler
 
 # Sums may be reordered so that they vectorise; NaN and infinity keep their meaning.
 OPTIONS: dict[str, Any] = {
@@ -63,7 +63,7 @@ def cache_on_disk(dispatcher: Any) -> None:
     So the name gets a checksum of all kernels' source.
     """
     function = dispatcher.py_func
-    stamp = _checksum(Path(__file__).parent) ^ _checksum(Path(function.__code__.co_filename))
+    stamp = _checksum(Path(__file__).parents[1]) ^ _checksum(Path(function.__code__.co_filename))
     function.__qualname__ += f"_{stamp:08x}"
     enable_cache(dispatcher)
 

@@ -8,13 +8,13 @@ a thousand rounds goes to `_layers` instead, where nearby directions share their
 import numpy as np
 from numba import njit, prange
 
-from ._clusters import cluster
-from ._compile import OPTIONS
-from ._layers import FEWEST_DIRECTIONS, FEWEST_ROWS, sample_clusters
-from ._panels import new_scratch
-from ._parallel import ParallelLoop, count_blocks
-from ._simd import BY_MAGNITUDE, BY_VALUE
-from ._top_s import project_top_s
+from .._compiling.decorators import OPTIONS
+from .._compiling.parallel import ParallelLoop, count_blocks
+from .._compiling.simd import BY_MAGNITUDE, BY_VALUE
+from .clusters import cluster
+from .layers import FEWEST_DIRECTIONS, FEWEST_ROWS, sample_clusters
+from .panels import new_scratch
+from .top_s import project_top_s
 
 _BATCH_SIZE = 16  # rounds
 _CLUSTERS_PER_LAUNCH = 48  # enough to balance the threads

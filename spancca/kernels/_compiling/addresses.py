@@ -24,7 +24,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 from numba.np.arrayobj import populate_array
 
-from ._compile import require_jit
+from .decorators import require_jit
 
 
 def function_address(dispatcher: Any, *arguments: Any) -> int:

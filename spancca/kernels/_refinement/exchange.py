@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ._compile import allocating_helper, helper
+from .._compiling.decorators import allocating_helper, helper
 
 _COLLINEAR = 1e-11  # of a variable's variance: with less left, it adds only rounding error
 _WORTHWHILE = 1e-10  # relative gain of an exchange

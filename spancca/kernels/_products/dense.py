@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from ._compile import allocating_helper, helper, kernel
-from ._parallel import ParallelKernel, count_blocks, tasks
-from ._simd import DOUBLE_LANES, add_scaled, any_nonzero, load_doubles, store_doubles
+from .._compiling.decorators import allocating_helper, helper, kernel
+from .._compiling.parallel import ParallelKernel, count_blocks, tasks
+from .._compiling.simd import DOUBLE_LANES, add_scaled, any_nonzero, load_doubles, store_doubles
 
 STRIP = 6  # `add_products` keeps STRIP x DOUBLE_LANES sums in registers
 _TILE_ELEMENTS = 16_384  # stays in the second-level cache while every vector uses it

@@ -11,7 +11,7 @@ Only upper triangles are read. The kernels share these arguments:
 
 import numpy as np
 
-from ._compile import helper, kernel
+from .._compiling.decorators import helper, kernel
 
 FOUND, FINISHED, PAUSED = range(3)
 _FEWEST_LEFT = 4  # picks; with fewer, trying them all is as quick as the test that would prune them

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from ._compile import kernel
-from ._parallel import ParallelKernel, count_blocks, tasks
+from .._compiling.decorators import kernel
+from .._compiling.parallel import ParallelKernel, count_blocks, tasks
 
 _COLUMNS_PER_TASK = 64
 

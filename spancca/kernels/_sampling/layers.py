@@ -6,12 +6,12 @@ smaller layer. The cluster is then split in two, and each half settles more, unt
 
 import numpy as np
 
-from ._clusters import MAX_DEPTH, chain, enclose, split
-from ._panels import new_scratch
-from ._parallel import ParallelKernel, tasks
-from ._select import padded, reset_hint
-from ._settle import MOST_KEPT, bound_keys, settle
-from ._top_s import project_top_s
+from .._compiling.parallel import ParallelKernel, tasks
+from .._selection.select import padded, reset_hint
+from .clusters import MAX_DEPTH, chain, enclose, split
+from .panels import new_scratch
+from .settle import MOST_KEPT, bound_keys, settle
+from .top_s import project_top_s
 
 # Settling rows costs about six rounds; these say when it is likely to pay.
 FEWEST_DIRECTIONS = 24

@@ -9,10 +9,8 @@ import math
 
 import numpy as np
 
-from ._compile import helper
-from ._panels import Scratch, folded_total
-from ._select import append_bits, argpartition, bracket, slack_for
-from ._simd import (
+from .._compiling.decorators import helper
+from .._compiling.simd import (
     FOLDED,
     LANES,
     add_folded,
@@ -26,6 +24,8 @@ from ._simd import (
     store,
     where_above,
 )
+from .._selection.select import append_bits, argpartition, bracket, slack_for
+from .panels import Scratch, folded_total
 
 Pair = tuple[np.ndarray, np.ndarray]
 

@@ -10,9 +10,9 @@ and `reals` describe the set; `integers` holds several arrays, joined by `join_p
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._compile import allocating_helper
-from ._parallel import ParallelKernel, tasks
-from ._select import new_workspace, project_top
+from .._compiling.decorators import allocating_helper
+from .._compiling.parallel import ParallelKernel, tasks
+from .select import new_workspace, project_top
 
 
 def join_parts(*parts: ArrayLike) -> np.ndarray:

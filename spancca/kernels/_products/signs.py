@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ._parallel import ParallelKernel, count_blocks, tasks
-from ._simd import count_bits
+from .._compiling.parallel import ParallelKernel, count_blocks, tasks
+from .._compiling.simd import count_bits
 
 N_SIGNS = 128
 _ROWS_PER_TASK = 256

@@ -8,10 +8,10 @@ import numpy as np
 from numba import get_num_threads, prange, set_num_threads, types
 from numba.extending import is_jitted
 
-from .._runtime.threads import launch, thread_count
-from ._addresses import call_compiled, function_address
-from ._compile import allocating_helper, cache_on_disk, helper, kernel
-from ._simd import claim
+from ..._runtime.threads import launch, thread_count
+from .addresses import call_compiled, function_address
+from .decorators import allocating_helper, cache_on_disk, helper, kernel
+from .simd import claim
 
 _CACHED: list["ParallelLoop | ParallelKernel"] = []
 

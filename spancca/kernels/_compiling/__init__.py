@@ -1,0 +1,1 @@
+"""How kernels are compiled, cached, launched on threads and called by address."""

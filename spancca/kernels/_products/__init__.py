@@ -1,0 +1,1 @@
+"""Products with dense and sparse tables, at shapes that suit BLAS poorly."""

@@ -1,0 +1,1 @@
+"""Climb from many starts to a local optimum. Start at `multistart`."""

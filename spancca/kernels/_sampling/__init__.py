@@ -1,0 +1,1 @@
+"""The rounds of Algorithm 1. Start at `rounds`."""
