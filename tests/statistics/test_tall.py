@@ -30,7 +30,7 @@ def both_ways(monkeypatch, call):
     plain = call()
     made = []
     monkeypatch.setattr(condensing, "_LEAST_WORK", 0)
-    for module in (_pipeline, condensed_folds):
+    for module in (_pipeline, fold_cache):
         monkeypatch.setattr(
             module, "condensed", lambda *a: made.append(a) or condensing.condensed(*a)
         )
