@@ -93,7 +93,7 @@ class Problem:
         return replace(self, samples=replace(self.samples, labels=labels))
 
     def shrinkages(self, options: Options) -> list[float]:
-        """Return one for each table. An outcome's is 1."""
+        """Return a shrinkage for each table. An outcome's is 1."""
         shrinkages = options.shrinkages(self.names)
         return shrinkages if self.outcome is None else [*shrinkages, 1.0]
 

@@ -28,7 +28,7 @@ def _kernel_address(kernel: ParallelKernel) -> int:
 
 @dataclass(frozen=True, eq=False)
 class Projector:
-    """A constraint, bound to vectors of one size. `kernels._projections` describes the kernel."""
+    """A constraint, bound to vectors of one size. The kernels' `projections` describes its own."""
 
     size: int
     kernel: Any

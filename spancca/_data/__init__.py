@@ -1,15 +1,15 @@
 """From the caller's inputs to centred views: reading, aligning, preprocessing and scoring.
 
-Only this folder knows where a table is kept: in memory, in a file or on a cluster. The rest of the
-package uses these, and CI refuses an import of the modules behind them.
+Only this folder reads files and clusters, and CI refuses any other import of the modules that do.
+The rest of the package works with these, and asks only what a pass over a table costs.
 
-- `reading.as_table` and `samples.Samples` hold the caller's tables, aligned. `Samples.take` and
-  `Samples.resampled` choose rows, and `Samples.can_travel` says whether an executor may have them.
-- `preprocess.prepare` turns them into views.
-- `views.View` is a centred matrix, seen through its products: `scores`, `loadings`, `variables` and
-  `gram`. `n_stored` and `has_cheap_passes` say what a product costs. A `DenseView` also has its
-  numbers as an array, for the kernels.
-- `products.cross_products` multiplies two views.
-- `matrix.read_bare_matrix` does the same reading for the matrix that `solve` takes.
-- `scoring` applies a fit to new tables.
+- `inputs.samples.Samples` has the caller's tables, aligned. `take` and `resampled` choose rows, and
+  `is_out_of_core` says that no executor may have them.
+- `preprocessing.preprocess.prepare` turns the tables into views.
+- `views.base.View` is a centred matrix, seen through its products: `scores`, `loadings`,
+  `variables` and `gram`. `n_stored` and `has_cheap_passes` say what a product costs. A `DenseView`
+  also has its numbers as an array, for the kernels.
+- `views.products.cross_products` multiplies two views.
+- `preprocessing.matrix.read_bare_matrix` reads the matrix that `solve` takes.
+- `scoring.scorer` applies a fit to new tables.
 """

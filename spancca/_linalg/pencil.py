@@ -42,7 +42,7 @@ class Pencil:
         self._diagonals = np.empty(self._stack.shape[:2])
 
     def _arranged(self, matrix: np.ndarray) -> np.ndarray:
-        """Return it in the walk's order, scaled so that the denominator's diagonal is one."""
+        """Return a matrix in the walk's order, scaled so that the denominator's diagonal is 1."""
         scales = self._scales[self._order]
         return np.asarray(matrix[np.ix_(self._order, self._order)] * scales * scales[:, None])
 

@@ -42,7 +42,7 @@ class Reduced:
         return 0.0 if self.metric is None else float(self.metric.whitening_error())
 
     def answer(self, v: np.ndarray, size: int) -> np.ndarray:
-        """Return those best weights, over all of the view's variables."""
+        """Return the best weights against the other view's v, over all `size` variables."""
         own = (self.rows @ v)[None]
         if self.metric is not None:
             own = self.metric.from_whitened(own)

@@ -27,7 +27,7 @@ _SKETCH_SHARE = 0.5  # of a scan's cost; a costlier sketch would gain too little
 
 
 def largest(values: np.ndarray, count: int) -> np.ndarray:
-    """Return their positions, largest first."""
+    """Return the positions of the `count` largest values, largest first."""
     if len(values) <= 16 * count:  # then sorting all is as quick as partitioning first
         return (-values).argsort(kind="stable")[:count]
     leaders = np.sort((-values).argpartition(count)[:count])

@@ -1,4 +1,5 @@
 """Tuning, permutation tests, stability and `validate`, for any number of views.
 
-Each takes a `Problem` and gives results that hold a core result. `resampling` runs the refits.
+Each has a folder, takes a `Problem`, and gives a result that contains a `MultiResult`. All build on
+`resampling` and `notes`.
 """

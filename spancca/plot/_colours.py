@@ -105,7 +105,7 @@ def styles(
 def class_styles(
     order: Sequence[Any], present: Sequence[Any], palette: Palette | None
 ) -> dict[Any, Style]:
-    """Return those of the classes that are present, in `order`. The others keep their places."""
+    """Return the style of each class that is present. Absent ones keep their places in `order`."""
     shown = [name for name in order if name in present]
     by_name = styles(shown if isinstance(palette, Mapping) else order, palette)
     return {name: by_name[name] for name in shown}

@@ -91,7 +91,7 @@ def _colouring(
     views: Any,
     covariates: Any,
 ) -> Colouring | None:
-    """Return that of the labels, or of the fit's outcome if these are its training samples."""
+    """Return the colouring by the labels, or by the outcome if these are the training samples."""
     if labels is None and result.outcome_weights is not None:
         rows = training_rows(result, samples, views, covariates)
         return None if rows is None else by_outcome(result, palette, rows)

@@ -30,7 +30,7 @@ _MOST_INSIDE = 5  # entries of a legend that still finds a free corner
 
 
 def sample_colouring(result: MultiResult, labels: Any, palette: Palette | None) -> Colouring | None:
-    """Return that of the training samples, if there is any."""
+    """Return the colouring of the training samples, if there is any."""
     if labels is None:
         return by_outcome(result, palette)
     if labels is False:
@@ -40,7 +40,7 @@ def sample_colouring(result: MultiResult, labels: Any, palette: Palette | None) 
 
 
 def _ellipse(points: np.ndarray, coverage: float, colour: str) -> Ellipse:
-    """It holds this share of a Gaussian with the points' mean and covariance."""
+    """Return the ellipse that covers this share of a Gaussian with the points' mean and covariance."""
     variances, directions = np.linalg.eigh(np.cov(points.T))
     height, width = 2 * np.sqrt(-2 * np.log1p(-coverage) * np.maximum(variances, 0))
     angle = np.degrees(np.arctan2(directions[1, 1], directions[0, 1]))

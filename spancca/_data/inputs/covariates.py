@@ -22,7 +22,7 @@ class Term(Protocol):
     def name(self) -> str: ...
 
     def columns(self, design: np.ndarray) -> np.ndarray:
-        """Return them, (n_samples, n_columns)."""
+        """Return the term's columns of the design, (n_samples, n_columns)."""
 
 
 @dataclass(frozen=True)
@@ -65,7 +65,7 @@ class Encoding:
         return columns
 
     def with_levels_of(self, columns: "list[Covariate]") -> "Encoding":
-        """Return it with the other levels of these new columns, after its own, and no terms."""
+        """Return the encoding with these columns' new levels after its own, and no terms."""
         extended = [
             None if levels is None else tuple(dict.fromkeys([*levels, *column.cells]))
             for levels, column in zip(self.levels, _match_columns(columns, self), strict=True)

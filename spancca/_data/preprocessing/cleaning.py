@@ -43,7 +43,7 @@ class Cleaning:
     effects: np.ndarray | None = None  # (design columns, variables)
 
     def placed(self, positions: np.ndarray, width: int) -> "Cleaning":
-        """Return it for a table of this width, in which the variables stand at these positions."""
+        """Return the cleaning of a table of this width, whose variables are at these positions."""
         return replace(
             self,
             centre=placed(self.centre, positions, width),
@@ -129,9 +129,9 @@ class Cleaning:
         if table.is_sparse and (self.limit is None or self.effects is None):
             return replace(table, values=cleaning._sparse(table.values, offsets))
         clean = partial(cleaning._block, offsets)
-        in_memory = not (table.is_stored or table.is_sparse or table.is_memory_mapped)
+        is_dense_in_memory = table.is_in_memory and not table.is_sparse
         is_small = table.size <= SMALL_TABLE and not table.is_stored
-        if is_small or (in_memory and can_afford(32 * table.size)):
+        if is_small or (is_dense_in_memory and can_afford(32 * table.size)):
             return clean(table, slice(None), slice(None))
         return replace(as_stored(table), clean=clean)
 

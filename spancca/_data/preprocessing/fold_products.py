@@ -34,7 +34,7 @@ class FoldProducts:
     limit: np.ndarray
 
     def prepared(self, table: Table, view: View, place: slice) -> Prepared:
-        """Return it for the training table whose columns stand here, with a condensed view."""
+        """Return the `Prepared` of the training table at this place, with a condensed view."""
         return Prepared(
             table=table,
             view=view,
@@ -132,7 +132,7 @@ def _training_moments(tables: Sequence[Table], parts: Sequence[np.ndarray], fold
 def fold_products(
     tables: Sequence[Table], parts: Sequence[np.ndarray], clip: float | None
 ) -> list[FoldProducts] | None:
-    """Return those of the samples without each part in turn, to float32's precision.
+    """Return the products of the samples without each part in turn, to float32's precision.
 
     Returns None for tables that this does not suit: any but dense ones in memory, without gaps.
     """

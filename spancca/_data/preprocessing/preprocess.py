@@ -53,8 +53,9 @@ def _can_copy(table: Table) -> bool:
         return True
     if table.is_sparse or (table.is_stored and table.values.is_on_cluster):
         return False
-    on_disk = table.is_stored or table.is_memory_mapped
-    return (not on_disk or 8 * table.size <= _LARGEST_MAPPED_COPY) and can_afford(8 * table.size)
+    return (table.is_in_memory or 8 * table.size <= _LARGEST_MAPPED_COPY) and can_afford(
+        8 * table.size
+    )
 
 
 def reciprocal(values: np.ndarray) -> np.ndarray:

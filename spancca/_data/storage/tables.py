@@ -63,6 +63,10 @@ class Table:
             base = base.base
         return isinstance(base, mmap.mmap)
 
+    @property
+    def is_in_memory(self) -> bool:
+        return not (self.is_stored or self.is_memory_mapped)
+
     def take(self, rows: np.ndarray) -> "Table":
         """Return the table with these rows, without their labels. Dense cells are not copied."""
         if self.is_sparse:

@@ -173,7 +173,7 @@ class _ScorePair:
 
 
 def _links(problem: Problem, result: MultiResult, component: int) -> Iterator[_ScorePair]:
-    """Yield one for each view, from the training scores."""
+    """Yield each view's training scores, paired with those of its partners."""
     scores = training_scores(problem, result, component)
     for view in range(len(problem.names)):
         pair = np.array([scores[view], partner_scores(problem, scores, view)])

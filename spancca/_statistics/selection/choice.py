@@ -95,7 +95,7 @@ def _merits_by_step(trials: Trials, problem: Problem, options: Options) -> dict[
 
 
 def _perfect_entries(trials: Trials, problem: Problem) -> np.ndarray:
-    """Return their numbers. Luck often gets every class right, so with classes none counts."""
+    """Return the numbers of the perfect entries. With classes, luck gives such, so none counts."""
     return np.flatnonzero((trials.skill >= _PERFECT) & (not problem.has_classes))
 
 

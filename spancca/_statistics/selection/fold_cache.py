@@ -39,7 +39,7 @@ class FoldCache:
         self._kept: dict[tuple[object, ...], Sequence[Training | None]] = {}
 
     def _together(self, options: Options) -> list[Training] | None:
-        """Return them from products that the folds share, if the problem is plain enough."""
+        """Return each split's `Training` from shared products, if the problem is plain enough."""
         samples = self.problem.samples
         is_plain = samples.design is None and self.problem.outcome is None
         is_whole = all(present is None for present in samples.present)
@@ -57,7 +57,7 @@ class FoldCache:
         return trainings
 
     def _alone(self, options: Options, least_shrinkage: float, number: int) -> Training | None:
-        """Return one split's, without its samples; or None if it is not tall, or allows no fit."""
+        """Return a split's condensed `Training`, or None if it is not tall or allows no fit."""
         train = self.problem.take(self.splits[number][0])
         if condensing_kind(train, options, least_shrinkage) is None:
             return None
@@ -74,7 +74,7 @@ class FoldCache:
         return list(run_resamples(run, len(self.splits), "folds", self.problem, options, cell_work))
 
     def trainings(self, options: Options, least_shrinkage: float) -> Sequence[Training | None]:
-        """Return one for each split. Where it is None, the split has to prepare its own."""
+        """Return each split's `Training`, or None where the split has to prepare its own."""
         kind = condensing_kind(self.problem, options, least_shrinkage)
         if kind is None or len(self.splits) > _MOST_SPLITS:
             return [None] * len(self.splits)

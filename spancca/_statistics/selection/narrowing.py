@@ -32,7 +32,7 @@ class SearchedColumns:
 
 
 def searched_columns(fits: Sequence[Fit]) -> dict[int, SearchedColumns]:
-    """Return them by view, for the views that were searched on working sets."""
+    """Return the columns of these fits' working sets, for each view that had any."""
     columns: dict[int, list[np.ndarray]] = {}
     counts: dict[int, list[int]] = {}
     for fit in fits:
@@ -54,7 +54,7 @@ def searched_columns(fits: Sequence[Fit]) -> dict[int, SearchedColumns]:
 
 def _can_copy(table: Table, n_columns: int) -> bool:
     """Return whether so many columns are few, and may be copied into memory."""
-    if table.is_stored or table.is_memory_mapped or 2 * n_columns > table.shape[1]:
+    if not table.is_in_memory or 2 * n_columns > table.shape[1]:
         return False
     return can_afford(16 * table.shape[0] * n_columns)
 

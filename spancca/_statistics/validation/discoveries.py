@@ -154,7 +154,7 @@ def _reordered(
 def _partners(
     problem: Problem, scores: np.ndarray, view: int, orders: np.ndarray | None
 ) -> list[_Partner | None]:
-    """Return one for each round of `HeldOut.scores`, or None for a round with too few samples."""
+    """Return the partner in each round of `HeldOut.scores`; None where its samples are too few."""
     units = problem.samples.units
     partners: list[_Partner | None] = []
     for rest in partner_scores(problem, list(scores), view):

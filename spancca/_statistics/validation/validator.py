@@ -300,7 +300,7 @@ def _marks(problem: Problem, result: MultiResult, prepared: Sequence[Prepared]) 
 def _notes(
     dependence: Dependence, result: MultiResult, scores: np.ndarray, pvalue: np.ndarray
 ) -> Iterator[str]:
-    """Yield those on the significant components. If there is none, poor data may be the reason."""
+    """Yield notes on the significant components, or else on the first: poor data may hide it."""
     found = np.flatnonzero(pvalue <= SIGNIFICANT).tolist()
     subjects = dependence.fitted.samples.codes("groups")
     yield from confounding_notes(dependence.fitted, result, found or [0], subjects)

@@ -7,9 +7,9 @@ function that it is given. Kernels call each other by name, except in these thre
   it is compiled once for all constraints, and the steps that a problem lacks are never compiled.
 - That ascent also calls back into Python, for products that need threads, a file or a cluster, for
   a projection written in Python, and to learn whether to stop.
-- `_parallel.ParallelKernel` runs a worker on each thread by address. Called by name, each of a
+- `parallel.ParallelKernel` runs a worker on each thread by address. Called by name, each of a
   dozen workers would be optimised three more times on first use: seven seconds for that of a long
-  search. The sampling loop in `_rounds` is the one that is worth this, to read as the paper does.
+  search. The sampling loop in `rounds` is the one that is worth this, to read as the paper does.
 
 Whoever hands out an address keeps its object alive.
 """

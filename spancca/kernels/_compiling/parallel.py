@@ -24,7 +24,7 @@ def compile_for_threads() -> None:
 
 
 def _copy_of(function: Any, name: str) -> Any:
-    """Return the same code under another name, which gives it a cache file of its own."""
+    """Return a function's code under another name, which gives it a cache file of its own."""
     copy = FunctionType(function.__code__, function.__globals__)
     copy.__qualname__ = name
     return copy
@@ -89,7 +89,7 @@ class ParallelKernel:
 
     One thread calls the worker directly; several each call it from the `prange` loop. Each task
     writes its own outputs, so the result does not depend on who ran it. The loop gets the worker
-    by address, for the reason in `_addresses`.
+    by address, for the reason in `addresses`.
     """
 
     def __init__(self, function: Any, *, cached: bool = True) -> None:
@@ -110,7 +110,7 @@ class ParallelKernel:
         return self._name  # pickled by reference, so a worker process uses its own cache
 
     def address(self, *arguments: Any) -> int:
-        """Return that of the worker, compiled for arguments like these."""
+        """Return the address of the worker, compiled for arguments like these."""
         # All that decides a Numba type, at a fraction of the cost of `typeof`.
         key = tuple(
             (a.dtype, a.ndim, a.flags.num) if isinstance(a, np.ndarray) else type(a)

@@ -33,7 +33,7 @@ class ViewRecord(NamedTuple):
     n_integers: int = 0
     reals: int = 0
     n_reals: int = 0
-    shrunk_step: int = 0  # address of `_shrinkage.shrunk_step`, or zero without shrinkage
+    shrunk_step: int = 0  # address of `shrinkage.shrunk_step`, or zero without shrinkage
     method: int = 0  # which kind of step that takes
     root: int = 0  # address of R, (size, root_length), where B = factor R R' + ridge I
     root_length: int = 0
@@ -54,7 +54,7 @@ class LinkRecord(NamedTuple):
     source: int = 0  # address of (size of j, inner)
     target: int = 0  # address of (size of i, inner), or zero if `source` is A' itself
     inner: int = 0
-    dot: int = 0  # address of `_products.add_dots`, if there is a target
+    dot: int = 0  # address of `dense.add_dots`, if there is a target
 
 
 VIEW = record_dtype(ViewRecord)

@@ -255,7 +255,7 @@ def shrunk_step(
 ) -> None:
     """Improve view i's weights, given each candidate's a in `gradient`. They end with u'Bu = 1.
 
-    Weights of zero stand for no start yet. `_multistart` describes the arguments.
+    Weights of zero stand for no start yet. `multistart` describes the arguments.
     """
     view = views[i]
     size = view.size

@@ -2,7 +2,7 @@
 
 It runs half of each round: given a basis F and directions c, it finds u, the top-s projection of
 F c, and returns F'u and c'F'u. `_search.algorithm1` calls it once for each view. A search of over
-a thousand rounds goes to `_layers` instead, where nearby directions share their work.
+a thousand rounds goes to `layers` instead, where nearby directions share their work.
 """
 
 import numpy as np
