@@ -62,19 +62,25 @@ class SearchOptions(TypedDict, total=False):
     progress: bool | None
 
 
-class FitOptions(SearchOptions, total=False):
-    """The options of every entry point that takes samples. `fit` describes them."""
+class _SampleOptions(SearchOptions, total=False):
+    """The options that all entry points with samples share."""
 
     shrinkage: Shrinkage
     clip: float | None
     standardize: bool
     missing: Literal["raise", "mean"]
-    join: Literal["exact", "inner", "outer"]
     deflation: Literal["scores", "projection", "hotelling"]
 
 
-class MultiOptions(FitOptions, total=False):
+class FitOptions(_SampleOptions, total=False):
+    """The options of the entry points for two views. `fit` describes them."""
+
+    join: Literal["exact", "inner"]
+
+
+class MultiOptions(_SampleOptions, total=False):
     """The options of `spancca.multiview`. `multiview.fit` describes them."""
 
+    join: Literal["exact", "inner", "outer"]
     block_scaling: bool
     calibrate: bool

@@ -47,7 +47,7 @@ def fit(
     standardize: bool = DEFAULTS.standardize,
     covariates: Covariates | None = None,
     missing: Literal["raise", "mean"] = DEFAULTS.missing,
-    join: Literal["exact", "inner", "outer"] = DEFAULTS.join,
+    join: Literal["exact", "inner"] = "exact",
     deflation: Literal["scores", "projection", "hotelling"] = DEFAULTS.deflation,
     time_limit: float | None = DEFAULTS.time_limit,
     rng: Seed = DEFAULTS.rng,
