@@ -26,7 +26,7 @@ from ._warm_up import precompile
 
 _register_former_modules()
 
-__version__ = "0.1.0"
+__version__ = "0.4.0"
 __all__ = [
     "L1",
     "Certificate",
