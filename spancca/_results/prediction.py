@@ -85,7 +85,7 @@ class Predictor:
         return lacks_a_class or len(features) < _SAMPLES_PER_SCORE * features.shape[1]
 
     def _doubts(self, views: Sequence[int]) -> np.ndarray:
-        """Return one for each score, or none if no variables were selected."""
+        """Return the doubt of each score; an empty array if no variables were selected."""
         if not self.is_selective:
             return np.empty(0)
         return _DOUBT * np.tile(np.arange(1, self.scores[0].shape[1] + 1), len(views))

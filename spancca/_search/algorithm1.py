@@ -3,8 +3,8 @@ Algorithm for Sparse Diagonal CCA", ICML 2016.
 
 The span is step 1, B = U Sigma V', the rank-r SVD of A: see `_linalg.span`. A round is one pass of
 the loop. `Projector.sweep` runs half a round for many directions at once. For plain sparsity that
-is the `prange` loop `sample_rounds` in `kernels._sampling.rounds`, and its projection is the paper's
-Algorithm 2.
+is the `prange` loop `sample_rounds` in `kernels._sampling.rounds`, and its projection is the
+paper's Algorithm 2.
 """
 
 import math

@@ -40,7 +40,7 @@ def sample_colouring(result: MultiResult, labels: Any, palette: Palette | None) 
 
 
 def _ellipse(points: np.ndarray, coverage: float, colour: str) -> Ellipse:
-    """Return the ellipse that covers this share of a Gaussian with the points' mean and covariance."""
+    """Return the ellipse that covers this share of a Gaussian fitted to the points."""
     variances, directions = np.linalg.eigh(np.cov(points.T))
     height, width = 2 * np.sqrt(-2 * np.log1p(-coverage) * np.maximum(variances, 0))
     angle = np.degrees(np.arctan2(directions[1, 1], directions[0, 1]))

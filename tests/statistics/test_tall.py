@@ -8,6 +8,7 @@ from spancca import _pipeline, cross_validate, fit, multiview, stability, tune
 from spancca._data.preprocessing.fold_products import fold_products
 from spancca._data.storage.tables import Table
 from spancca._linalg import condensing
+from spancca._statistics.selection import fold_cache
 from spancca.datasets import simulate
 
 pytestmark = pytest.mark.filterwarnings("ignore::spancca.InfluenceWarning")

@@ -86,7 +86,7 @@ def _covariates(samples: Samples) -> list[_Covariate]:
 
 
 def _interactions(samples: Samples, order: int, of_categories: bool) -> Iterator[Interaction]:
-    """Yield the interactions of `order` covariates: either of categories alone, or all the others."""
+    """Yield the interactions of `order` covariates: those of categories alone, or the rest."""
     if samples.design is None:
         return
     centre = samples.design.mean(axis=0)

@@ -135,7 +135,7 @@ class Null:
         )
 
     def simplified(self, leverage: np.ndarray) -> "Null":
-        """Return the null under the simplest valid scheme. `leverage` is of all that was removed."""
+        """Return the null under the simplest valid scheme. `leverage` is of what was removed."""
         if not len(self.nuisance):
             return self
         no_nuisance = self.nuisance[:0]

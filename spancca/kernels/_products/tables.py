@@ -142,7 +142,7 @@ def score_rows(
 
 @helper
 def _mean_and_spread(column: np.ndarray, copies: np.ndarray, n: float) -> tuple[float, float]:
-    """Return the mean and standard deviation of n samples, of which each cell stands for its `copies`."""
+    """Return the mean and standard deviation of n samples. A cell stands for its `copies`."""
     origin = column[0]  # measuring from it keeps the digits when a mean dwarfs its spread
     total = 0.0
     squares = 0.0
