@@ -68,16 +68,16 @@ def simulate(
     ----------
     n_samples, n_x, n_y : int
         The numbers of rows, of columns of X and of columns of Y.
-    sx, sy : int, float or array
+    sx, sy : int, float or array, default 0.1
         The count or share of variables that each factor loads on, at random positions. An array,
         variables by components, gives the loadings themselves, to plant groups or regions.
-    n_components : int
+    n_components : int, default 1
         The number of factors.
-    signal : float
+    signal : float, default 1.5
         The typical loading of the first factor. Zero gives independent views.
-    decay : float
+    decay : float, default 0.75
         Each factor's strength relative to the one before.
-    rng : seed or numpy.random.Generator
+    rng : seed or numpy.random.Generator, default 0
 
     Returns
     -------

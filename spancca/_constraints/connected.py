@@ -301,7 +301,7 @@ class Connected(Constraint):
         matched to the view's variables by name.
     s : int, float or None
         A count or a share of the variables.
-    n_regions : int
+    n_regions : int, default 1
         The most regions.
 
     Examples

@@ -58,7 +58,7 @@ class Groups(Constraint):
         matched to the view's variables by name; anything else is in column order.
     n_groups : int
         How many groups to keep.
-    size_correction : bool
+    size_correction : bool, default False
         Rank groups by their mean square instead of their sum of squares, so that large groups do
         not win by size alone. The plain ranking is the exact projection.
 
@@ -111,8 +111,10 @@ class Groups(Constraint):
             Each set's name, and its variables: by name, by position if the view has no names, or
             as a mask. A frame has two columns (set, member), or 0 and 1 for each variable and set.
             Members that the view lacks are ignored, and a variable in no set is never selected.
-        n_groups, size_correction
-            As in `Groups`.
+        n_groups : int
+            How many sets to keep.
+        size_correction : bool, default False
+            Rank sets by their mean square, so that large ones do not win by size alone.
 
         Returns
         -------

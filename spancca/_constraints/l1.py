@@ -136,7 +136,7 @@ class L1(Constraint):
     radius : float
         At least 1, which keeps one variable; ``sqrt(n_variables)`` or more keeps all. PMA's
         penalty c is a radius of ``c * sqrt(n_variables)``.
-    s : int, float or None
+    s : int, float or None, default None
         Also allow at most this count or share of nonzeros.
 
     Examples

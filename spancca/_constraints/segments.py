@@ -108,9 +108,9 @@ class Segments(Constraint):
     ----------
     n_segments : int
         The most runs. They may touch.
-    max_length : int or None
+    max_length : int or None, default None
         The longest run.
-    breaks : sequence of int or None
+    breaks : sequence of int or None, default None
         Positions at which a new stretch starts, such as the first probe of each chromosome. No
         run holds both ``b - 1`` and ``b``.
 

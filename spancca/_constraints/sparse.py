@@ -45,9 +45,9 @@ class Sparse(Constraint):
 
     Parameters
     ----------
-    s : int, float or None
+    s : int, float or None, default None
         A count, a share of the variables in (0, 1], or None for no limit.
-    nonnegative : bool
+    nonnegative : bool, default False
         Allow no negative weight.
 
     Examples

@@ -45,10 +45,17 @@ class MultiResult:
     pair_correlations : dict of ndarray, shape (n_components,)
         The correlation of the training scores, by pair of names.
     certificate : Certificate or None
-    variable_names, correlations, explained_variance, sets : dict
-        As the `x_names`, `x_correlations`, `x_explained_variance` and `x_sets` of `Result`.
-    sample_names, effective_samples, influential_samples, rank, n_rounds, n_iterations, converged
-        As in `Result`. The rounds are those of all pairs.
+    variable_names, sets : dict
+        The column names, and the sets that `Groups.from_sets` chose; None where there are none.
+    correlations : dict of ndarray, shape (n_variables, n_components)
+        Each variable's correlation with its own view's scores.
+    explained_variance : dict of ndarray, shape (n_components,)
+        The share of the view's variance that the component's scores explain.
+    sample_names : ndarray or None
+    effective_samples, influential_samples
+        For each component: how many samples in effect carry it, and those if they are a handful.
+    rank, n_rounds, n_iterations, converged
+        What the search did. The rounds are those of all pairs.
     classes : ndarray or None
         The outcome's classes, sorted: the columns of `predict_proba`.
     outcome_weights : ndarray or None
@@ -173,14 +180,14 @@ class MultiResult:
             lone cell that ``missing="mean"`` imputes where the join is not outer. A view needs
             only the selected variables: the others may be all NaN, or if named be left out. A new
             sample whose selected variables are all imputed gives a warning.
-        covariates : table, dict or None
+        covariates : table, dict or None, default None
             Those of the new samples, if the fit used any.
-        join : "exact", "inner", "outer" or None
+        join : "exact", "inner", "outer" or None, default None
             None means as in the fit. Rows follow the first labelled view that is passed here, and
             "outer" then adds the samples of the others. A MuData's follow its `obs_names`.
-        as_frame : bool
+        as_frame : bool, default False
             Return pandas objects, indexed by the samples' labels.
-        new_levels : "raise" or "centre"
+        new_levels : "raise" or "centre", default "raise"
             For a category of a covariate that the fit did not see, such as a new subject: refuse
             it, or centre its samples on their own mean, as cross-validation does.
 
@@ -205,9 +212,22 @@ class MultiResult:
         as_frame: bool = False,
         new_levels: NewLevels = "raise",
     ) -> Any:
-        """The outcome of new samples, from whichever views each has. Arguments as in `transform`.
+        """The outcome of new samples, from whichever views each has.
 
         A sample lacks a view if none of the selected variables was measured in it.
+
+        Parameters
+        ----------
+        views : dict, list or MuData
+            The new samples. A view needs only its selected variables, and may be left out.
+        covariates : table, dict or None, default None
+            Those of the new samples, if the fit used any.
+        join : "exact", "inner", "outer" or None, default None
+            Which samples to use, if the views' labels differ. None means as in the fit.
+        as_frame : bool, default False
+            Return a pandas object, indexed by the samples' labels.
+        new_levels : "raise" or "centre", default "raise"
+            Refuse a category that the fit did not see, or centre its samples on their own mean.
 
         Returns
         -------
@@ -217,7 +237,7 @@ class MultiResult:
         Raises
         ------
         ValueError
-            As in `transform`, or if the fit had no outcome.
+            If the fit had no outcome, or a view is unknown or lacks selected variables.
         """
         learned = self._require_learned()
         predictor = learned.require_predictor()
@@ -238,7 +258,20 @@ class MultiResult:
         as_frame: bool = False,
         new_levels: NewLevels = "raise",
     ) -> Any:
-        """Each class's probability, with equal priors. Arguments as in `transform`.
+        """Each class's probability, with equal priors.
+
+        Parameters
+        ----------
+        views : dict, list or MuData
+            The new samples. A view needs only its selected variables, and may be left out.
+        covariates : table, dict or None, default None
+            Those of the new samples, if the fit used any.
+        join : "exact", "inner", "outer" or None, default None
+            Which samples to use, if the views' labels differ. None means as in the fit.
+        as_frame : bool, default False
+            Return a pandas object, indexed by the samples' labels.
+        new_levels : "raise" or "centre", default "raise"
+            Refuse a category that the fit did not see, or centre its samples on their own mean.
 
         Returns
         -------
@@ -249,7 +282,7 @@ class MultiResult:
         Raises
         ------
         ValueError
-            As in `transform`, or if the outcome was not of classes.
+            If the outcome was not of classes, or a view is unknown or lacks selected variables.
         """
         if self.classes is None and self.outcome_weights is not None:
             raise ValueError(
@@ -266,7 +299,11 @@ class MultiResult:
     def to_frame(
         self, *, include_zeros: bool = False, include_correlations: bool = False
     ) -> "pandas.DataFrame":
-        """The selected weights as a pandas frame, as in `Result.to_frame`."""
+        """The selected weights as a pandas frame: view, component, variable and weight.
+
+        `include_zeros` lists the other variables too. `include_correlations` adds each variable's
+        correlation with the scores, and the variance that those explain.
+        """
         columns = {"weight": self.weights}
         if include_correlations:
             if any(own is None for own in self.correlations.values()):
@@ -289,9 +326,11 @@ class MultiResult:
         covariates: Covariates | None = None,
         outcome: TableLike | None = None,
     ) -> "pandas.DataFrame":
-        """The correlations of selected variables across `views`, as in `Result.edges`.
+        """The correlations of selected variables across `views`, strongest first.
 
-        The columns of a numeric `outcome` for these samples count as one more view.
+        Pairs below `threshold` are left out. `component` and `top` keep one component's variables,
+        and each view's heaviest. `covariates` are regressed out first. The columns of a numeric
+        `outcome` for these samples count as one more view.
         """
         selected, _ = self._selected(views, covariates, component, top, outcome)
         return data_frame(edge_columns(selected, threshold))

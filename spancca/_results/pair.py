@@ -98,16 +98,16 @@ class Result:
 
         Parameters
         ----------
-        X, Y : table or None
+        X, Y : table or None, default None
             Named columns are matched by name, and labelled rows are joined as in the fit. A Series
             or a flat array is one sample. The selected variables alone are enough.
-        covariates : table, dict or None
+        covariates : table, dict or None, default None
             Those of the new samples, if the fit used any.
-        n_jobs : int or None
+        n_jobs : int or None, default None
             Threads. None means as in the fit.
-        as_frame : bool
+        as_frame : bool, default False
             Return pandas frames, indexed by the samples' labels.
-        new_levels : "raise" or "centre"
+        new_levels : "raise" or "centre", default "raise"
             For a category of a covariate that the fit did not see, such as a new subject: refuse
             it, or centre its samples on their own mean, as cross-validation does.
 
@@ -134,9 +134,9 @@ class Result:
 
         Parameters
         ----------
-        include_zeros : bool
+        include_zeros : bool, default False
             Also list the variables that were not selected.
-        include_correlations : bool
+        include_correlations : bool, default False
             Add each variable's `correlation` with the scores, and the `explained_variance` of its
             view and component.
         """
@@ -160,13 +160,13 @@ class Result:
         ----------
         X, Y : table
             The training samples, or others. Missing cells take the column mean.
-        threshold : float
+        threshold : float, default 0.6
             The least size of a correlation that is listed.
-        component : int or None
+        component : int or None, default None
             None takes the variables of every component.
-        top : int or None
+        top : int or None, default None
             The most variables of each view, by weight.
-        covariates : table, dict or None
+        covariates : table, dict or None, default None
             Regressed out of the variables first.
 
         Returns
@@ -177,7 +177,7 @@ class Result:
         Raises
         ------
         ValueError
-            As in `transform`.
+            If a table lacks selected variables, or the two have different samples.
         """
         return as_core(self).edges(
             [X, Y], threshold=threshold, component=component, top=top, covariates=covariates

@@ -71,43 +71,43 @@ def fit(
         A count of nonzeros; a share of the columns in (0, 1], rounded down to at least 1; None
         for no limit; `Sparse`, `L1`, `Groups`, `Segments`, `Connected` or `Path`; or a function
         that maps a to the feasible unit vector maximising a'u. A list gives one per component.
-    n_components : int
+    n_components : int, default 1
         How many pairs of weights to find.
-    shrinkage : float in (0, 1], or a pair
+    shrinkage : float in (0, 1], or a pair, default 1.0
         t in B = (1 - t) cov(X) + t I, and likewise in C for Y. The objective is
         u'Av / sqrt(u'Bu v'Cv): the covariance at 1, and toward 0 the correlation.
-    clip : float or None
+    clip : float or None, default None
         Limit each centred cell to this many standard deviations of its column, after covariates.
         The column is centred again but not rescaled, so one that is a single spike fades.
-    rank, n_rounds : int or None
+    rank, n_rounds : int or None, default None
         The rank of the truncated SVD that is sampled, and how many random directions in it are
         tried. None picks up to 256 directions at rank 8, and also searches wider spans where the
         singular values fall slowly. A rank above the matrix's is cut to it.
-    refine : bool
+    refine : bool, default True
         Improve several candidates on the full matrix. False is the published Algorithm 1.
-    certify : bool or "exact"
+    certify : bool or "exact", default False
         Also bound the optimum, in `Result.certificate`. "exact" runs branch and bound until
         optimality is proven or `time_limit` (60 s by default) ends it.
-    standardize : bool
+    standardize : bool, default True
         Scale columns to unit variance. They are always centred.
-    covariates : table, dict or None
+    covariates : table, dict or None, default None
         Numeric or categorical columns to regress out of both views before scaling.
-    missing : "raise" or "mean"
+    missing : "raise" or "mean", default "raise"
         Refuse missing cells, or impute the column means; with covariates, what those predict.
-    join : "exact" or "inner"
+    join : "exact" or "inner", default "exact"
         Require the same sample labels in all inputs, or use the samples that all share.
-    deflation : "scores", "projection" or "hotelling"
+    deflation : "scores", "projection" or "hotelling", default "scores"
         How a component is removed before the next. "scores" makes each view's scores uncorrelated.
-    time_limit : float or None
+    time_limit : float or None, default None
         Seconds after which to return the best found so far. The SVD, one batch of rounds and a
         certificate's first pass always finish.
-    rng : seed or numpy.random.Generator
+    rng : seed or numpy.random.Generator, default 0
         The same seed selects the same variables for any `n_jobs` or `executor`.
-    n_jobs : int or None
+    n_jobs : int or None, default None
         Threads. None uses as many as Numba does, or one for each task on an executor.
-    executor : concurrent.futures.Executor, dask.distributed.Client or None
+    executor : concurrent.futures.Executor, dask.distributed.Client or None, default None
         Runs the rounds of a long search.
-    progress : bool or None
+    progress : bool or None, default None
         None shows a bar after two seconds, on a terminal or in a notebook.
 
     Returns
@@ -125,6 +125,13 @@ def fit(
     -----
     InfluenceWarning
         If a handful of samples carries a component.
+
+    See Also
+    --------
+    validate : Tune, test and estimate in one call, and get a short list.
+    tune : Choose the counts and the shrinkage, without any test.
+    fit_path : Fit several sparsities at once.
+    multiview.fit : The same for more views, or with an outcome.
 
     References
     ----------
@@ -158,13 +165,18 @@ def fit_path(
 
     Parameters
     ----------
-    X, Y, covariates
-        As in `fit`.
+    X, Y : table, shapes (k, m) and (k, n)
+        Two tables of the same k samples, one sample to a row: arrays, data frames, or any other
+        kind that `fit` lists. Rows that carry labels are aligned by them.
     grid : sequence of (sx, sy)
+        The sparsities of X and Y for each fit. Each is a count, a share of the columns, None for no
+        limit, or a constraint.
+    covariates : table, dict or None, default None
+        Numeric or categorical columns, such as age or batch, to regress out of every view.
     **options
-        As in `fit`: n_components, rank, n_rounds, refine, certify, time_limit, rng, n_jobs,
-        executor, progress, shrinkage, clip, standardize, missing, join, deflation. `time_limit`
-        covers the whole path.
+        Any keyword of `fit`, such as ``n_components=1``, ``missing="mean"`` to fill gaps,
+        ``join="inner"`` to use the shared samples, and the seed ``rng=0``. `time_limit` covers the
+        whole path.
 
     Returns
     -------
@@ -174,11 +186,14 @@ def fit_path(
     Raises
     ------
     ValueError, TypeError
-        As in `fit`, or if the grid is not a list of pairs.
+        If an input or an option is not valid, or the grid is not a list of pairs. The message names
+        the remedy.
 
-    References
-    ----------
-    See `fit`.
+    See Also
+    --------
+    fit : Fit with settings of your own.
+    cross_validate : Score a grid of your own, and take its best mean.
+    plot.path : Draw the weights along the path.
 
     Examples
     --------
@@ -207,12 +222,15 @@ def solve(
     Parameters
     ----------
     A : table or scipy.sparse.linalg.LinearOperator, shape (m, n)
-    sx, sy
-        As in `fit`.
-    deflation : "projection" or "hotelling"
+        Any matrix, such as the covariances of two views.
+    sx, sy : int, float, None, constraint object or callable
+        The sparsity of u and of v. Each is a count, a share of the columns, None for no limit, or a
+        constraint.
+    deflation : "projection" or "hotelling", default "projection"
+        How a component is removed before the next: as (I - uu') A (I - vv'), or as A - (u'Av) uv'.
     **options
-        As in `fit`: n_components, rank, n_rounds, refine, certify, time_limit, rng, n_jobs,
-        executor, progress.
+        The keywords of `fit` that need no samples: n_components, rank, n_rounds, refine, certify,
+        time_limit, rng, n_jobs, executor and progress.
 
     Returns
     -------
@@ -224,9 +242,9 @@ def solve(
     ValueError, TypeError
         If A is zero or not finite, or an option is not valid or is about samples.
 
-    References
-    ----------
-    See `fit`.
+    See Also
+    --------
+    fit : The same from two tables of samples.
 
     Examples
     --------

@@ -66,22 +66,27 @@ def cross_validate(
 
     Parameters
     ----------
-    X, Y, covariates
-        As in `fit`.
-    grid : sequence of (sx, sy) or None
-        None crosses six counts for each view, spaced evenly in the logarithm up to all columns.
-    cv : int, scikit-learn splitter or sequence of (train, test)
-        A count gives shuffled folds.
-    groups : sequence or None
+    X, Y : table, shapes (k, m) and (k, n)
+        Two tables of the same k samples, one sample to a row: arrays, data frames, or any other
+        kind that `fit` lists. Rows that carry labels are aligned by them.
+    grid : sequence of (sx, sy) or None, default None
+        The sparsities to score. Each is a count, a share of the columns, None for no limit, or a
+        constraint. None crosses six counts for each view, spaced evenly in the logarithm up to all
+        columns.
+    cv : int, scikit-learn splitter or sequence of (train, test), default 5
+        A number gives that many shuffled folds.
+    groups : sequence or None, default None
         A label for each sample. Samples that share one, such as a family, stay in the same fold.
-    strata : sequence or None
+    strata : sequence or None, default None
         A class for each sample, to spread evenly over the folds. A splitter gets it as its y.
-    option_grid : dict of lists, list of dicts, or None
+    covariates : table, dict or None, default None
+        Numeric or categorical columns, such as age or batch, to regress out of every view.
+    option_grid : dict of lists, list of dicts, or None, default None
         Options to cross with the grid, such as ``{"shrinkage": [1, 0.1], "clip": [None, 3]}``.
     **options
-        As in `fit`: n_components, rank, n_rounds, refine, certify, time_limit, rng, n_jobs,
-        executor, progress, shrinkage, clip, standardize, missing, join, deflation. `executor` runs
-        the splits, `time_limit` applies to each, and `certify` to the final refit.
+        Any keyword of `fit`, such as ``n_components=1``, ``missing="mean"`` to fill gaps,
+        ``join="inner"`` to use the shared samples, and the seed ``rng=0``. `executor` runs the
+        splits, `time_limit` applies to each, and `certify` to the final refit.
 
     Returns
     -------
@@ -90,7 +95,14 @@ def cross_validate(
     Raises
     ------
     ValueError, TypeError
-        As in `fit`, or if `cv` gives no valid splits.
+        If an input or an option is not valid, or `cv` gives no valid splits. The message names the
+        remedy.
+
+    See Also
+    --------
+    tune : Choose the counts and the shrinkage, without any test.
+    validate : Tune, test and estimate in one call, and get a short list.
+    multiview.cross_validate : The same for more views, or with an outcome.
 
     References
     ----------
@@ -135,20 +147,29 @@ def tune(
 
     Parameters
     ----------
-    X, Y, covariates
-        As in `fit`.
-    grid : sequence of (sx, sy) or None
-        None tries equal counts from 1 to all, and then fewer in one view at a time.
-    cv, groups, strata
-        As in `cross_validate`.
-    outer_cv : int, scikit-learn splitter, sequence of (train, test), or None
+    X, Y : table, shapes (k, m) and (k, n)
+        Two tables of the same k samples, one sample to a row: arrays, data frames, or any other
+        kind that `fit` lists. Rows that carry labels are aligned by them.
+    grid : sequence of (sx, sy) or None, default None
+        The sparsities to try. None tries equal counts from 1 to all, and then fewer in one view at
+        a time.
+    cv : int, scikit-learn splitter or sequence of (train, test), default 5
+        A number gives that many shuffled folds.
+    outer_cv : int, scikit-learn splitter, sequence of (train, test), or None, default None
         Repeat the whole tuning inside each of these splits, for a fair `held_out`.
-    option_grid : dict of lists, list of dicts, or None
-        None tries the shrinkages 1, 0.5 and 0.1, each with clipping at 3.
+    groups : sequence or None, default None
+        A label for each sample. Samples that share one, such as a family, stay in the same fold.
+    strata : sequence or None, default None
+        A class for each sample, to spread evenly over the folds. A splitter gets it as its y.
+    covariates : table, dict or None, default None
+        Numeric or categorical columns, such as age or batch, to regress out of every view.
+    option_grid : dict of lists, list of dicts, or None, default None
+        Options to cross with the grid. None tries the shrinkages 1, 0.5 and 0.1, each with clipping
+        at 3.
     **options
-        As in `fit`: n_components, rank, n_rounds, refine, certify, time_limit, rng, n_jobs,
-        executor, progress, shrinkage, clip, standardize, missing, join, deflation. A `shrinkage` or
-        `clip` given here is not tuned.
+        Any keyword of `fit`, such as ``n_components=1``, ``missing="mean"`` to fill gaps,
+        ``join="inner"`` to use the shared samples, and the seed ``rng=0``. A `shrinkage` or `clip`
+        given here is not tuned.
 
     Returns
     -------
@@ -159,7 +180,14 @@ def tune(
     Raises
     ------
     ValueError, TypeError
-        As in `cross_validate`.
+        If an input or an option is not valid, or `cv` gives no valid splits. The message names the
+        remedy.
+
+    See Also
+    --------
+    validate : Tune, test and estimate in one call, and get a short list.
+    cross_validate : Score a grid of your own, and take its best mean.
+    multiview.tune : The same for more views, or with an outcome.
 
     References
     ----------
@@ -205,38 +233,49 @@ def validate(
 
     Parameters
     ----------
-    X, Y
-        As in `fit`.
-    grid, cv, strata, option_grid
-        As in `tune`. `cv` must be a number or a splitter, since it is used on parts of the samples.
-    fdr : float
+    X, Y : table, shapes (k, m) and (k, n)
+        Two tables of the same k samples, one sample to a row: arrays, data frames, or any other
+        kind that `fit` lists. Rows that carry labels are aligned by them.
+    grid : sequence of (sx, sy) or None, default None
+        The sparsities to try. None tries equal counts from 1 to all, and then fewer in one view at
+        a time.
+    fdr : float, default 0.1
         The expected share of false findings among the variables that are reported.
-    n_permutations : int
+    n_permutations : int, default 199
         At least 19. If it is not given, the test stops as soon as its answer is clear; a number
         that you pass is searched in full. If most `groups` have several samples, the p-value comes
         from the held-out scores instead.
-    outer_cv : int, scikit-learn splitter, sequence of (train, test), or None
+    cv : int or scikit-learn splitter, default 5
+        The folds of each tuning. A number gives that many shuffled folds.
+    outer_cv : int, scikit-learn splitter, sequence of (train, test), or None, default None
         The splits that give held-out scores, each with its own tuning. None is eight folds, twice,
         which share four tunings.
-    groups : sequence or None
-        A label for each sample, such as its subject. Groups are then the independent units of
-        every split, test and interval. Their sizes may differ. Fewer than six, such as studies, are
-        left out in turn: the tests then stay within them, and there is no interval.
-    blocks : sequence or None
+    groups : sequence or None, default None
+        A label for each sample, such as its subject. Groups are then the independent units of every
+        split, test and interval. Their sizes may differ. Fewer than six, such as studies, are left
+        out in turn: the tests then stay within them, and there is no interval.
+    strata : sequence or None, default None
+        A class for each sample, to spread evenly over the folds. A splitter gets it as its y.
+    blocks : sequence or None, default None
         A label for each sample, such as its family or site.
-    exchange : "within" or "whole"
+    exchange : "within" or "whole", default "within"
         "within" removes each block's means, so that all claims are of the link within blocks.
         "whole" takes the blocks as `groups`, and swaps those of equal size for the p-value.
-    permutations : array of shape (B, n_samples) or None
+    permutations : array of shape (B, n_samples) or None, default None
         Your own null, such as the shifts of a series or the rotations of a map: row p pairs X with
         ``Y[p]``. Pass at least 19, without the identity. The p-values and q-values rest on them. An
         interval needs `groups` too: stretches for shifts, or else groups that each row keeps whole.
-    covariates : table, dict or None
-        As in `fit`. Where there are samples enough, the curved effects of numeric ones and the
-        interactions of categorical ones are removed too.
+    covariates : table, dict or None, default None
+        Numeric or categorical columns, such as age or batch, to regress out of every view. Where
+        there are samples enough, the curved effects of numeric ones and the interactions of
+        categorical ones are removed too.
+    option_grid : dict of lists, list of dicts, or None, default None
+        Options to cross with the grid. None tries the shrinkages 1, 0.5 and 0.1, each with clipping
+        at 3.
     **options
-        As in `tune`: n_components, rank, n_rounds, refine, certify, time_limit, rng, n_jobs,
-        executor, progress, shrinkage, clip, standardize, missing, join, deflation.
+        Any keyword of `fit`, such as ``n_components=1``, ``missing="mean"`` to fill gaps,
+        ``join="inner"`` to use the shared samples, and the seed ``rng=0``. A `shrinkage` or `clip`
+        given here is not tuned.
 
     Returns
     -------
@@ -246,7 +285,15 @@ def validate(
     Raises
     ------
     ValueError, TypeError
-        As in `tune` and `permutation_test`, or if there are too few samples or groups.
+        If an input or an option is not valid, the samples or groups are too few, or the design
+        allows no valid test. The message names the remedy.
+
+    See Also
+    --------
+    tune : Choose the counts and the shrinkage, without any test.
+    fit : Fit with settings of your own.
+    multiview.validate : The same for more views, or with an outcome.
+    plot.report : Draw the findings.
 
     References
     ----------
@@ -298,24 +345,29 @@ def permutation_test(
 
     Parameters
     ----------
-    X, Y, covariates
-        As in `fit`.
-    grid : sequence of (sx, sy) or None
-        One entry or several. None tries 3, 15 and 80 variables a view.
-    n_permutations : int
-    blocks : sequence or None
+    X, Y : table, shapes (k, m) and (k, n)
+        Two tables of the same k samples, one sample to a row: arrays, data frames, or any other
+        kind that `fit` lists. Rows that carry labels are aligned by them.
+    grid : sequence of (sx, sy) or None, default None
+        One sparsity to test, or several. None tries 3, 15 and 80 variables a view.
+    n_permutations : int, default 999
+        The smallest possible p-value is 1 / (n_permutations + 1).
+    blocks : sequence or None, default None
         A label for each sample, such as its family or site.
-    exchange : "within" or "whole"
+    exchange : "within" or "whole", default "within"
         Permute samples within their block, or swap whole blocks of equal size.
-    permutations : array of shape (B, n_samples) or None
+    permutations : array of shape (B, n_samples) or None, default None
         Your own: row p pairs X with ``Y[p]``. Leave out the identity. Overrides `n_permutations`.
-    option_grid : dict of lists, list of dicts, or None
-        As in `cross_validate`. Later components keep the options that the first one chose.
+    covariates : table, dict or None, default None
+        Numeric or categorical columns, such as age or batch, to regress out of every view.
+    option_grid : dict of lists, list of dicts, or None, default None
+        Options to cross with the grid, such as ``{"shrinkage": [1, 0.1], "clip": [None, 3]}``.
+        Later components keep the options that the first one chose.
     **options
-        As in `fit`: n_components, rank, n_rounds, refine, certify, time_limit, rng, n_jobs,
-        executor, progress, shrinkage, clip, standardize, missing, join, deflation. `executor` runs
-        the permutations, `time_limit` applies to each, and `certify` to the result. The test
-        removes earlier components in its own way, whatever `deflation` says.
+        Any keyword of `fit`, such as ``n_components=1``, ``missing="mean"`` to fill gaps,
+        ``join="inner"`` to use the shared samples, and the seed ``rng=0``. `executor` runs the
+        permutations, `time_limit` applies to each, and `certify` to the result. The test removes
+        earlier components in its own way, whatever `deflation` says.
 
     Returns
     -------
@@ -323,8 +375,14 @@ def permutation_test(
 
     Raises
     ------
-    ValueError
-        As in `fit`, or if the design allows no valid test. The message names the remedy.
+    ValueError, TypeError
+        If an input or an option is not valid, or the design allows no valid test. The message names
+        the remedy.
+
+    See Also
+    --------
+    validate : Tune, test and estimate in one call, and get a short list.
+    multiview.permutation_test : The same for more views, or with an outcome.
 
     References
     ----------
@@ -371,21 +429,28 @@ def stability(
 
     Parameters
     ----------
-    X, Y, sx, sy, covariates
-        As in `fit`.
-    n_resamples : int
-    groups : sequence or None
+    X, Y : table, shapes (k, m) and (k, n)
+        Two tables of the same k samples, one sample to a row: arrays, data frames, or any other
+        kind that `fit` lists. Rows that carry labels are aligned by them.
+    sx, sy : int, float, None, constraint object or callable
+        Each view's sparsity: a count of nonzeros, a share of the columns, None for no limit, or a
+        constraint such as `L1` or `Groups`.
+    n_resamples : int, default 200
+        How many refits to count over.
+    groups : sequence or None, default None
         A label for each sample. Samples that share one are drawn together.
-    strata : sequence or None
+    strata : sequence or None, default None
         A class for each sample. Each class is resampled by itself, so that none is lost.
-    method : "bootstrap" or "subsample"
+    method : "bootstrap" or "subsample", default "bootstrap"
         Draw as many with replacement, or half without.
-    level : float
+    level : float, default 0.95
         The share of the resamples that an interval covers.
+    covariates : table, dict or None, default None
+        Numeric or categorical columns, such as age or batch, to regress out of every view.
     **options
-        As in `fit`: n_components, rank, n_rounds, refine, certify, time_limit, rng, n_jobs,
-        executor, progress, shrinkage, clip, standardize, missing, join, deflation. `executor` runs
-        the resamples, `time_limit` applies to each, and `certify` to the fit on all samples.
+        Any keyword of `fit`, such as ``n_components=1``, ``missing="mean"`` to fill gaps,
+        ``join="inner"`` to use the shared samples, and the seed ``rng=0``. `executor` runs the
+        resamples, `time_limit` applies to each, and `certify` to the fit on all samples.
 
     Returns
     -------
@@ -394,7 +459,13 @@ def stability(
     Raises
     ------
     ValueError, TypeError
-        As in `fit`, or if no resample at all can give some component.
+        If an input or an option is not valid, or no resample at all can give some component. The
+        message names the remedy.
+
+    See Also
+    --------
+    validate : Test each variable, at a stated false discovery rate.
+    multiview.stability : The same for more views, or with an outcome.
 
     References
     ----------

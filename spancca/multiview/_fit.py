@@ -35,27 +35,30 @@ def fit(
     Parameters
     ----------
     views : dict, list or MuData
-        Tables of the same samples, as in `spancca.fit`. A list's are named 0, 1, ...
-    sparsity : whatever `sx` takes, or a dict of those by view
-        A dict may constrain the outcome too, under the name "outcome".
-    design : float, symmetric matrix or None
-        The weight of each pair of views: by default 1, or 0.1 beside an outcome. Each view's weight
+        Tables of the same samples, one sample to a row, of any kind that `spancca.fit` lists. A
+        list's are named 0, 1, ...
+    sparsity : int, float, None, constraint object, or a dict of those by view
+        A count of nonzeros, a share of the columns, None for no limit, or a constraint such as
+        `spancca.L1`. A dict may constrain the outcome too, under the name "outcome".
+    design : float, symmetric matrix or None, default None
+        The weight of each pair of views. None is 1, or 0.1 beside an outcome. Each view's weight
         with the outcome is 1, unless the matrix has one more row and column for it.
-    outcome : sequence, table or None
-        Class labels, or one or more numeric columns. It is always scaled, and never clipped.
-    outcome_type : "classes", "numeric" or None
+    outcome : sequence, table or None, default None
+        What to predict: class labels, or one or more numeric columns. It is always scaled, and
+        never clipped.
+    outcome_type : "classes", "numeric" or None, default None
         None takes words, categories and a few repeated integers for classes, and warns where there
         is a doubt, as with many integers or numbers written as text.
-    covariates : table, dict or None
-        As in `spancca.fit`.
-    groups : sequence or None
+    covariates : table, dict or None, default None
+        Numeric or categorical columns, such as age or batch, to regress out of every view.
+    groups : sequence or None, default None
         A label for each sample, such as its subject. Calibration keeps each group in one fold.
     **options
-        As in `spancca.fit`: n_components, rank, n_rounds, refine, certify, time_limit, rng, n_jobs,
-        executor, progress, shrinkage, clip, standardize, missing, join, deflation. `shrinkage` may
-        also be a dict by view, and ``join="outer"`` uses a sample that lacks a view, or is all NaN
-        in it, for the pairs that it has. ``block_scaling=True`` divides each view by the greatest
-        spread that its scores can have, so that one with many selected variables does not drown the
+        Any keyword of `spancca.fit`, such as ``n_components=1``, ``missing="mean"`` to fill gaps,
+        ``join="inner"`` to use the shared samples, and the seed ``rng=0``. `shrinkage` may also be
+        a dict by view, and ``join="outer"`` uses a sample that lacks a view, or is all NaN in it,
+        for the pairs that it has. ``block_scaling=True`` divides each view by the greatest spread
+        that its scores can have, so that one with many selected variables does not drown the
         others. ``calibrate=False`` skips the five refits that calibrate class probabilities, which
         are then overconfident.
 
@@ -72,6 +75,12 @@ def fit(
     -----
     InfluenceWarning
         If a handful of samples carries a component.
+
+    See Also
+    --------
+    validate : Tune, test and estimate in one call, and get a short list.
+    tune : Choose the counts and the shrinkage, without any test.
+    spancca.fit : The same for two views.
 
     References
     ----------

@@ -90,13 +90,16 @@ def scores(
     Parameters
     ----------
     result : Result or MultiResult
-    component : int
-    views : pair of names or None
+    component : int, default 0
+    views : pair of names or None, default None
         None is the first two.
-    labels, palette, view_names
-        The samples' classes or numbers, their colours, and what to call the views: see
-        `spancca.plot`.
-    ax : matplotlib.axes.Axes or None
+    labels : sequence, False or None, default None
+        A class or number for each sample, to colour by. None takes the fit's own outcome.
+    palette : dict, list, str or None, default None
+        The classes' colours, by name or in order, or a matplotlib colour map.
+    view_names : list, dict or None, default None
+        What to call the views.
+    ax : matplotlib.axes.Axes or None, default None
 
     Returns
     -------
@@ -145,15 +148,18 @@ def components(
     Parameters
     ----------
     result : Result or MultiResult
-    view : name or None
+    view : name or None, default None
         "X", "Y" or the name of a view. None is the first.
-    components : pair of int
-    level : float or None
+    components : pair of int, default (0, 1)
+    level : float or None, default 0.95
         The share of a Gaussian class that its ellipse holds. None draws none.
-    labels, palette, view_names
-        The samples' classes or numbers, their colours, and what to call the views: see
-        `spancca.plot`.
-    ax : matplotlib.axes.Axes or None
+    labels : sequence, False or None, default None
+        A class or number for each sample, to colour by. None takes the fit's own outcome.
+    palette : dict, list, str or None, default None
+        The classes' colours, by name or in order, or a matplotlib colour map.
+    view_names : list, dict or None, default None
+        What to call the views.
+    ax : matplotlib.axes.Axes or None, default None
 
     Returns
     -------

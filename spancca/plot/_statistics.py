@@ -23,8 +23,8 @@ def null_distribution(
     Parameters
     ----------
     test : PermutationTest
-    component : int
-    ax : matplotlib.axes.Axes or None
+    component : int, default 0
+    ax : matplotlib.axes.Axes or None, default None
 
     Returns
     -------
@@ -63,12 +63,12 @@ def stability(
     Parameters
     ----------
     resampled : Stability or MultiStability
-    view : name or None
+    view : name or None, default None
         "X", "Y" or the name of a view. None is the first.
-    component, top : int
-    view_names : list, dict or None
+    component, top : int, defaults 0 and 20
+    view_names : list, dict or None, default None
         What to call the views.
-    ax : matplotlib.axes.Axes or None
+    ax : matplotlib.axes.Axes or None, default None
 
     Returns
     -------

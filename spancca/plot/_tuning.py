@@ -133,9 +133,9 @@ def cross_validation(
     Parameters
     ----------
     validation : CrossValidation
-    view_names : list, dict or None
+    view_names : list, dict or None, default None
         What to call the views.
-    ax : matplotlib.axes.Axes or None
+    ax : matplotlib.axes.Axes or None, default None
 
     Returns
     -------

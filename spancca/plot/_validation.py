@@ -45,9 +45,9 @@ def roc(
     Parameters
     ----------
     validation : Validation
-    palette : dict, list, str or None
+    palette : dict, list, str or None, default None
         The classes' colours: see `spancca.plot`.
-    ax : matplotlib.axes.Axes or None
+    ax : matplotlib.axes.Axes or None, default None
 
     Returns
     -------
@@ -168,13 +168,16 @@ def report(
     Parameters
     ----------
     validation : Validation
-    component : int
+    component : int, default 0
         The one whose scores and variables are shown.
-    top : int
+    top : int, default 15
         The most variables of each view: its short list, and then the clearest others.
-    labels, palette, view_names
-        The samples' classes or numbers, their colours, and what to call the views: see
-        `spancca.plot`. With an outcome of classes, ROC curves stand in for the samples.
+    labels : sequence, False or None, default None
+        A class or number for each sample, to colour by. None takes the fit's own outcome.
+    palette : dict, list, str or None, default None
+        The classes' colours, by name or in order, or a matplotlib colour map.
+    view_names : list, dict or None, default None
+        What to call the views.
 
     Returns
     -------

@@ -58,12 +58,14 @@ def weights(
     Parameters
     ----------
     result : Result or MultiResult
-    view : name or None
+    view : name or None, default None
         "X", "Y" or the name of a view. None is the first.
-    component, top : int
-    palette, view_names
-        The classes' colours, and what to call the views: see `spancca.plot`.
-    ax : matplotlib.axes.Axes or None
+    component, top : int, defaults 0 and 20
+    palette : dict, list, str or None, default None
+        The classes' colours, by name or in order, or a matplotlib colour map.
+    view_names : list, dict or None, default None
+        What to call the views.
+    ax : matplotlib.axes.Axes or None, default None
 
     Returns
     -------
@@ -135,12 +137,14 @@ def circle(
     Parameters
     ----------
     result : Result or MultiResult
-    components : pair of int
-    top : int
+    components : pair of int, default (0, 1)
+    top : int, default 6
         How many variables of each view and component to name.
-    palette, view_names
-        The views' colours, and what to call them: see `spancca.plot`.
-    ax : matplotlib.axes.Axes or None
+    palette : dict, list, str or None, default None
+        The views' colours, by name or in order, or a matplotlib colour map.
+    view_names : list, dict or None, default None
+        What to call the views.
+    ax : matplotlib.axes.Axes or None, default None
 
     Returns
     -------
@@ -197,12 +201,14 @@ def path(
     Parameters
     ----------
     results : sequence of Result or MultiResult
-    view : name or None
+    view : name or None, default None
         "X", "Y" or the name of a view. None is the first.
-    component, top : int
-    palette, view_names
-        The named variables' colours, and what to call the views: see `spancca.plot`.
-    ax : matplotlib.axes.Axes or None
+    component, top : int, defaults 0 and 8
+    palette : dict, list, str or None, default None
+        The named variables' colours, by name or in order, or a matplotlib colour map.
+    view_names : list, dict or None, default None
+        What to call the views.
+    ax : matplotlib.axes.Axes or None, default None
 
     Returns
     -------

@@ -153,20 +153,32 @@ class SpanClassifier(ClassifierMixin, _SpanPredictor):
 
     Parameters
     ----------
-    sparsity : as in `spancca.multiview.fit`
-        The default keeps every variable.
-    n_components : int or None
+    sparsity : int, float, None, constraint object, or a dict of those by view, default None
+        How many variables each view may select: a count, a share, or a constraint. None keeps all.
+    n_components : int or None, default None
         None is one fewer than the classes, or as many as the data hold.
-    views : dict or None
+    views : dict or None, default None
         Each view's name, and its columns of X: a slice, positions or names. None is one view, "X".
-    design, block_scaling, shrinkage, clip, standardize, missing, n_jobs
-        As in `spancca.multiview.fit`.
-    random_state
-        Its `rng`.
-    pairing : "labels" or "position"
+    design : float or None, default None
+        The weight of each pair of views, beside 1 for each with the outcome. None is 0.1.
+    block_scaling : bool, default False
+        Give the views equal say, however many variables each selects.
+    shrinkage : float in (0, 1], default 1.0
+        1 maximises the covariance of the scores, and values toward 0 their correlation.
+    clip : float or None, default None
+        Limit each centred cell to this many standard deviations of its column.
+    standardize : bool, default True
+        Scale columns to unit variance. They are always centred.
+    missing : "raise" or "mean", default "raise"
+        Refuse missing cells, or impute the column means.
+    random_state : seed or random generator, default 0
+        The same seed selects the same variables.
+    n_jobs : int or None, default None
+        Threads. None uses as many as Numba does.
+    pairing : "labels" or "position", default "labels"
         If X and y both have sample labels, align y with X and warn if that moves rows; or ignore
         the labels, as scikit-learn's own estimators do.
-    calibrate : bool
+    calibrate : bool, default True
         False skips the five refits that calibrate `predict_proba`, which is then overconfident.
 
     Attributes
@@ -181,6 +193,10 @@ class SpanClassifier(ClassifierMixin, _SpanPredictor):
         The class in which each selected column is highest.
     result_ : spancca.multiview.MultiResult
     classes_, n_features_in_, feature_names_in_
+
+    See Also
+    --------
+    spancca.multiview.validate : Tune the same model, and test it.
 
     Examples
     --------
@@ -277,12 +293,31 @@ class SpanRegressor(RegressorMixin, _SpanPredictor):
 
     Parameters
     ----------
-    sparsity, views, design, block_scaling, shrinkage, clip, standardize, missing
-        As in `SpanClassifier`.
-    random_state, n_jobs, pairing
-        Likewise.
-    n_components : int or None
+    sparsity : int, float, None, constraint object, or a dict of those by view, default None
+        How many variables each view may select: a count, a share, or a constraint. None keeps all.
+    n_components : int or None, default None
         None is two, or as many as the data hold.
+    views : dict or None, default None
+        Each view's name, and its columns of X: a slice, positions or names. None is one view, "X".
+    design : float or None, default None
+        The weight of each pair of views, beside 1 for each with the outcome. None is 0.1.
+    block_scaling : bool, default False
+        Give the views equal say, however many variables each selects.
+    shrinkage : float in (0, 1], default 1.0
+        1 maximises the covariance of the scores, and values toward 0 their correlation.
+    clip : float or None, default None
+        Limit each centred cell to this many standard deviations of its column.
+    standardize : bool, default True
+        Scale columns to unit variance. They are always centred.
+    missing : "raise" or "mean", default "raise"
+        Refuse missing cells, or impute the column means.
+    random_state : seed or random generator, default 0
+        The same seed selects the same variables.
+    n_jobs : int or None, default None
+        Threads. None uses as many as Numba does.
+    pairing : "labels" or "position", default "labels"
+        If X and y both have sample labels, align y with X and warn if that moves rows; or ignore
+        the labels, as scikit-learn's own estimators do.
 
     Attributes
     ----------
@@ -294,6 +329,10 @@ class SpanRegressor(RegressorMixin, _SpanPredictor):
         may be all NaN, or if named be left out.
     result_ : spancca.multiview.MultiResult
     n_features_in_, feature_names_in_
+
+    See Also
+    --------
+    spancca.multiview.validate : Tune the same model, and test it.
 
     Examples
     --------

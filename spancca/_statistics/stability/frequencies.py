@@ -28,9 +28,13 @@ class MultiStability:
     Attributes
     ----------
     frequency : dict of ndarray, shape (n_variables, n_components)
+        The share of resamples that gave the variable a nonzero weight.
     interval, correlation_interval : dict of ndarray, shape (2, n_variables, n_components)
-    n_resamples, n_failed, level
-        As in `Stability`.
+        Percentiles of the weight, and of the correlation with the view's scores.
+    level : float
+        The share of the resamples that an interval covers.
+    n_resamples, n_failed : int
+        All resamples, and those that could not give every component.
     result : MultiResult
     """
 
@@ -43,7 +47,10 @@ class MultiStability:
     result: MultiResult
 
     def to_frame(self, *, include_correlations: bool = False) -> "pandas.DataFrame":
-        """As in `Stability.to_frame`."""
+        """One row for each view, component and variable: weight, frequency and interval.
+
+        `include_correlations` adds the correlation with the scores, and its interval.
+        """
         columns = {"weight": self.result.weights, "frequency": self.frequency}
         columns["lower"], columns["upper"] = _ends(self.interval)
         if include_correlations:

@@ -132,7 +132,7 @@ class Validation(Findings[Fitted]):
 
         Parameters
         ----------
-        fdr : float or None
+        fdr : float or None, default None
             The greatest q-value to list. None is that of the call, and 1 lists every variable.
 
         Returns
