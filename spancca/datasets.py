@@ -1,5 +1,7 @@
 """Simulated data with planted sparse components."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from typing import Any
 

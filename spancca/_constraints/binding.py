@@ -1,5 +1,7 @@
 """From the caller's sparsities and grids to projectors."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any

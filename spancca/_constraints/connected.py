@@ -5,6 +5,8 @@ along the cheapest bridges between those entries, and is then cut back to s vert
 kept is joined to a seed, so the result is always feasible. Small graphs try many seeds.
 """
 
+from __future__ import annotations
+
 from dataclasses import dataclass, field
 
 import numpy as np

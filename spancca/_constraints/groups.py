@@ -1,5 +1,7 @@
 """Whole groups of variables."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass, field

@@ -1,5 +1,7 @@
 """PMA's set: a bound on the l1 norm, optionally with a bound on the nonzeros."""
 
+from __future__ import annotations
+
 import math
 from dataclasses import dataclass
 

@@ -1,5 +1,7 @@
 """A path through a directed acyclic graph."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass, field
 from graphlib import CycleError, TopologicalSorter
 from typing import Any

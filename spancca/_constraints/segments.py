@@ -1,5 +1,7 @@
 """A few constant runs along ordered variables."""
 
+from __future__ import annotations
+
 import math
 from dataclasses import dataclass, field
 

@@ -1,5 +1,7 @@
 """At most s nonzeros, optionally none of them negative."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 
 import numpy as np

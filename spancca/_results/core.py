@@ -1,5 +1,7 @@
 """The result of a fit, keyed by view."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -140,7 +142,7 @@ class MultiResult:
         """
         return design_columns(covariates, self._require_learned().encoding)
 
-    def importance(self) -> "pandas.DataFrame":
+    def importance(self) -> pandas.DataFrame:
         """The selected variables of a fit with an outcome, the most important of each view first.
 
         Returns
@@ -298,7 +300,7 @@ class MultiResult:
 
     def to_frame(
         self, *, include_zeros: bool = False, include_correlations: bool = False
-    ) -> "pandas.DataFrame":
+    ) -> pandas.DataFrame:
         """The selected weights as a pandas frame: view, component, variable and weight.
 
         `include_zeros` lists the other variables too. `include_correlations` adds each variable's
@@ -325,7 +327,7 @@ class MultiResult:
         top: int | None = None,
         covariates: Covariates | None = None,
         outcome: TableLike | None = None,
-    ) -> "pandas.DataFrame":
+    ) -> pandas.DataFrame:
         """The correlations of selected variables across `views`, strongest first.
 
         Pairs below `threshold` are left out. `component` and `top` keep one component's variables,

@@ -1,5 +1,7 @@
 """The result of two views: the core result, with the views' fields named u and v, or x_ and y_."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -129,7 +131,7 @@ class Result:
 
     def to_frame(
         self, *, include_zeros: bool = False, include_correlations: bool = False
-    ) -> "pandas.DataFrame":
+    ) -> pandas.DataFrame:
         """The selected weights as a pandas frame: view, component, variable and weight.
 
         Parameters
@@ -153,7 +155,7 @@ class Result:
         component: int | None = None,
         top: int | None = None,
         covariates: Covariates | None = None,
-    ) -> "pandas.DataFrame":
+    ) -> pandas.DataFrame:
         """The correlations between the selected variables of the two views, strongest first.
 
         Parameters

@@ -1,5 +1,7 @@
 """The two-view entry points: check the arguments, then run the pipeline."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from typing import Literal, Unpack
 

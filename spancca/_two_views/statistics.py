@@ -1,5 +1,7 @@
 """Cross-validation, tuning, permutation tests and stability for two views."""
 
+from __future__ import annotations
+
 from dataclasses import replace
 from itertools import product
 from typing import Any, Literal, Unpack

@@ -1,5 +1,7 @@
 """Cross-validation, permutation tests and stability for any number of views."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable
 from typing import Literal, Unpack
 

@@ -1,5 +1,7 @@
 """The heatmap of the selected variables. A result holds no data, so it takes the views."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from typing import Any
 

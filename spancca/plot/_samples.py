@@ -1,5 +1,7 @@
 """Plots of the samples' scores."""
 
+from __future__ import annotations
+
 from collections.abc import Hashable
 from typing import Any
 

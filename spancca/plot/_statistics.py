@@ -1,5 +1,7 @@
 """Plots of permutation tests and stability."""
 
+from __future__ import annotations
+
 from collections.abc import Hashable
 from typing import Any
 

@@ -1,5 +1,7 @@
 """The plot of a cross-validation, with the reason for its choice."""
 
+from __future__ import annotations
+
 import textwrap
 from collections import Counter
 from collections.abc import Mapping

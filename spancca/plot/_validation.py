@@ -1,5 +1,7 @@
 """Plots of a validation: its ROC curves, and a report on one page."""
 
+from __future__ import annotations
+
 import textwrap
 from collections.abc import Mapping
 from typing import Any

@@ -1,5 +1,7 @@
 """Plots of the selected variables' weights and correlations."""
 
+from __future__ import annotations
+
 from collections.abc import Hashable, Sequence
 from typing import Any
 

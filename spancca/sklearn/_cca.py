@@ -1,5 +1,7 @@
 """Two-view sparse CCA as a transformer."""
 
+from __future__ import annotations
+
 from typing import Any, Literal, Self
 
 import numpy as np

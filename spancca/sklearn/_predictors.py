@@ -1,5 +1,7 @@
 """Sparse PLS-DA and sparse PLS regression, on one view or on several side by side."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, Literal, Self
 

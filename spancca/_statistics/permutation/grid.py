@@ -1,5 +1,7 @@
 """The permutation test of a grid, and its result."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, Generic
@@ -73,7 +75,7 @@ class PermutationTest(Generic[Fitted]):
         is_pair = isinstance(self.result, Result)
         return [settings(self.grid[index], is_pair, self.best_options) for index in self.best_index]
 
-    def to_frame(self) -> "pandas.DataFrame":
+    def to_frame(self) -> pandas.DataFrame:
         """One row for each component: its best entry, statistic and p-value."""
         columns = {
             "component": np.arange(len(self.pvalue)),

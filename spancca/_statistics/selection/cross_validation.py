@@ -1,5 +1,7 @@
 """Cross-validation of a grid, and its result."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, Generic, TypeVar
@@ -131,7 +133,7 @@ class CrossValidation(Generic[Fitted]):
             return {}
         return dict(zip(self.result._outcome_columns(), self.column_errors.T, strict=True))
 
-    def to_frame(self) -> "pandas.DataFrame":
+    def to_frame(self) -> pandas.DataFrame:
         """One row for each entry: its mean, standard error and score on each split.
 
         With several components, each has a column for its own mean, and so has each column of a

@@ -1,5 +1,7 @@
 """How stable the selected variables are over resamples: the core result, and its two-view form."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -46,7 +48,7 @@ class MultiStability:
     level: float
     result: MultiResult
 
-    def to_frame(self, *, include_correlations: bool = False) -> "pandas.DataFrame":
+    def to_frame(self, *, include_correlations: bool = False) -> pandas.DataFrame:
         """One row for each view, component and variable: weight, frequency and interval.
 
         `include_correlations` adds the correlation with the scores, and its interval.
@@ -114,7 +116,7 @@ class Stability:
     y_correlation_interval: np.ndarray | None = None
     n_failed: int = 0
 
-    def to_frame(self, *, include_correlations: bool = False) -> "pandas.DataFrame":
+    def to_frame(self, *, include_correlations: bool = False) -> pandas.DataFrame:
         """One row for each view, component and variable: weight, frequency and interval.
 
         `include_correlations` adds the correlation with the scores, and its interval.

@@ -1,5 +1,7 @@
 """The figures of a validation, apart from how they are shown."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from typing import Any, Generic
 

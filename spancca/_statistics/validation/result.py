@@ -1,5 +1,7 @@
 """The result of `validate`."""
 
+from __future__ import annotations
+
 import textwrap
 from dataclasses import dataclass
 from functools import partial
@@ -127,7 +129,7 @@ class Validation(Findings[Fitted]):
             if by_view is not None
         }
 
-    def to_frame(self, *, fdr: float | None = None) -> "pandas.DataFrame":
+    def to_frame(self, *, fdr: float | None = None) -> pandas.DataFrame:
         """The variables that were found, the clearest of each view and component first.
 
         Parameters

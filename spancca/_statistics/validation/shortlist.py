@@ -1,5 +1,7 @@
 """The few variables of a validation that are worth following up."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Generic
 
@@ -44,7 +46,7 @@ class Shortlist(Generic[Fitted]):
         n_listed = np.count_nonzero(weights) if self._is_listed[view][component] else 0
         return np.argsort(-np.abs(weights), kind="stable")[:n_listed]
 
-    def to_frame(self) -> "pandas.DataFrame":
+    def to_frame(self) -> pandas.DataFrame:
         """The short list's variables, the heaviest of each view and component first.
 
         Returns
