@@ -12,6 +12,7 @@ from ._constraints import L1, Connected, Groups, Path, Segments, Sparse, project
 from ._results.certificate import Certificate
 from ._results.influence import InfluenceWarning
 from ._results.pair import Result
+from ._runtime.publishing import publish as _publish
 from ._search.algorithm1 import rounds_needed
 from ._statistics.notes.confounding import ConfoundingWarning
 from ._statistics.permutation.grid import PermutationTest
@@ -59,6 +60,7 @@ __all__ = [
     "typing",
     "validate",
 ]
+_publish(__name__)
 
 
 def __getattr__(name: str) -> ModuleType:

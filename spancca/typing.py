@@ -1,6 +1,7 @@
 """Types for annotating code that calls spancca."""
 
 from ._constraints import Constraint, ConstraintLike, Grid, Projection, Sparsity, ViewSparsity
+from ._runtime.publishing import publish as _publish
 from ._types import (
     Covariates,
     Executor,
@@ -42,3 +43,4 @@ __all__ = [
     "ViewSparsity",
     "Views",
 ]
+_publish(__name__)

@@ -1,6 +1,7 @@
 """Any number of views, and an outcome to predict."""
 
 from .._results.core import MultiResult
+from .._runtime.publishing import publish as _publish
 from .._statistics.stability.frequencies import MultiStability
 from ._fit import fit
 from ._statistics import cross_validate, permutation_test, stability, tune, validate
@@ -15,3 +16,4 @@ __all__ = [
     "tune",
     "validate",
 ]
+_publish(__name__)

@@ -11,6 +11,7 @@ Three arguments mean the same wherever they occur.
 - `view_names` are what to call the views: a list in their order, or a dict.
 """
 
+from .._runtime.publishing import publish as _publish
 from ._heatmap import heatmap
 from ._network import network
 from ._samples import components, scores
@@ -33,3 +34,4 @@ __all__ = [
     "stability",
     "weights",
 ]
+_publish(__name__)
