@@ -32,8 +32,16 @@ def test_a_failed_pass_ends_all_tasks(error):
 
 
 def test_a_failed_task_lets_the_others_finish_and_then_raises():
+    finished = []
+
+    def task(n):
+        together(list, n)
+        share = 1 / n
+        finished.append([together(list, share) for _ in range(3)])
+
     with pytest.raises(ZeroDivisionError):
-        in_step(lambda n: together(list, 1 / n), range(3))
+        in_step(task, range(3))
+    assert sorted(finished) == [[0.5] * 3, [1.0] * 3]
 
 
 def test_ctrl_c_before_any_line_ends_all_tasks(run_python):

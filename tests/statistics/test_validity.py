@@ -12,11 +12,26 @@ from studies import calibration
 pytestmark = pytest.mark.filterwarnings("ignore::spancca.InfluenceWarning")
 
 
-@pytest.mark.parametrize("scenario", calibration.SCENARIOS)
-def test_level_and_power(scenario):
-    """A coarse check. The calibration study measures both closely."""
-    assert calibration.rejection_rate(scenario, 0, 40, 19) <= calibration.highest_allowed(40, 0.999)
-    assert calibration.rejection_rate(scenario, 3.0, 6, 19) >= 0.5
+def rejection_rates(signals, n_sets):
+    return {
+        name: calibration.rejection_rate(name, own, n_sets, 19) for name, own in signals.items()
+    }
+
+
+def test_level():
+    """One design's 40 sets show only a gross excess, but all together show one of a half."""
+    rates = rejection_rates(dict.fromkeys(calibration.SCENARIOS, 0), 40)
+    assert not [name for name in rates if rates[name] > calibration.highest_allowed(40, 0.999)]
+    assert np.mean([*rates.values()]) <= calibration.highest_allowed(40 * len(rates), 0.99)
+
+
+def test_power():
+    """The signal is weak enough to be missed now and then, so that a loss of power shows."""
+    signals = dict.fromkeys(calibration.SCENARIOS, 0.6)
+    hard = "zeros, batches", "zeros, confounder", "gappy blocks", "noise grows with confounder"
+    rates = rejection_rates(signals | dict.fromkeys(hard, 2.0), 8)
+    assert not [name for name in rates if rates[name] < 0.25]
+    assert np.mean([*rates.values()]) >= 0.8
 
 
 def test_the_augmented_null_matches_its_definition(rng):
