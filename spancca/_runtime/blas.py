@@ -1,7 +1,8 @@
-"""Hold BLAS to one thread while a call runs, and leave it as it was.
+"""Limit BLAS to one thread while a call runs, and leave it as it was.
 
 The library splits the work itself: BLAS's and Numba's idle threads both spin, and alternating
-between the two pools starves each in turn.
+between the two pools starves each in turn. threadpoolctl does not know Apple's Accelerate, which
+therefore keeps its threads.
 """
 
 import os
