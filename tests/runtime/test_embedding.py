@@ -149,17 +149,17 @@ def test_after_precompile_no_usual_call_needs_another_kernel(run_python):
         import warnings
         import numpy as np, pandas as pd, spancca
         from scipy import sparse
-        from spancca.kernels import _cache
+        from spancca.kernels._compiling.cache import _OptionalCache
 
         spancca.precompile()
         needed = []
-        load = _cache._OptionalCache.load_overload
+        load = _OptionalCache.load_overload
 
         def noting(cache, signature, *rest):
             needed.append((cache._function.__qualname__, signature))
             return load(cache, signature, *rest)
 
-        _cache._OptionalCache.load_overload = noting
+        _OptionalCache.load_overload = noting
         warnings.simplefilter("ignore")
         wide = spancca.datasets.simulate(70, 20_000, 2000)
         tall = spancca.datasets.simulate(9000, 150, 130)

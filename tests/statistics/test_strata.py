@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from spancca import permutation_test
 from spancca._data.views.base import DenseView
 from spancca._statistics.permutation.residuals import looks_gaussian
-from spancca._statistics.permutation.strata import _explained, _noise_levels, _ranks, _upper_cluster
+from spancca._statistics.permutation.strata import _explained, _noise_sizes, _ranks, _upper_cluster
 
 
 def residuals_of(table, design):
@@ -35,11 +35,11 @@ def test_the_cut_does_not_overflow_where_integers_have_32_bits(rng, monkeypatch)
     assert_array_equal(_upper_cluster(values), is_upper)
 
 
-def test_noise_levels_do_not_follow_the_leverage(rng):
+def test_noise_sizes_do_not_follow_the_leverage(rng):
     design = np.c_[np.ones(20), rng.exponential(size=(20, 3)) ** 2]
     view, leverage = residuals_of(rng.standard_normal((20, 5000)), design)
     assert np.ptp(leverage) > 0.5
-    assert_allclose(_noise_levels(view, leverage) / 5000, 1, atol=0.1)
+    assert_allclose(_noise_sizes(view, leverage) / 5000, 1, atol=0.1)
 
 
 @pytest.mark.parametrize("n_groups", [2, 10])
