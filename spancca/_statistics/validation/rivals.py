@@ -80,10 +80,11 @@ def _shortest_refit(
 ) -> _LongerFit | None:
     """Return one split's `_refit` with a single component more, or with all if that is too few."""
     n_fewest = reference[0].shape[1] + 1
-    fewest = replace(options, n_components=n_fewest)
-    refit = _refit(problem, splits[number], entry, reference, fewest)
-    if refit is None or refit.agreement.min() >= STEADY or n_fewest == options.n_components:
-        return refit
+    if 2 * n_fewest <= options.n_components:  # or else a first try could save too little
+        fewest = replace(options, n_components=n_fewest)
+        refit = _refit(problem, splits[number], entry, reference, fewest)
+        if refit is None or refit.agreement.min() >= STEADY:
+            return refit
     return _refit(problem, splits[number], entry, reference, options)
 
 
