@@ -32,6 +32,7 @@ nav:
   - index.md
   - guide.md
   - Worked analyses:
+      - chin.md
       - gut.md
       - tumours.md
   - recipes.md

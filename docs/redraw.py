@@ -19,7 +19,7 @@ from PIL import Image
 DOCS = Path(__file__).resolve().parent
 FIGURES = DOCS / "figures"
 PAGES = [DOCS.parent / "README.md", *sorted(DOCS.glob("*.md"))]
-WORKED_ANALYSES = {"gut.md", "tumours.md"}  # these read real data
+WORKED_ANALYSES = {"chin.md", "gut.md", "tumours.md"}  # these read real data
 BLOCK = re.compile(r"```python\n(.*?)```(?:\s*```text\n(.*?)```)?", re.DOTALL)
 
 
@@ -32,7 +32,7 @@ class Output:
 
 
 def data_folder() -> Path | None:
-    """Return the folder with the TCGA tables, and the gut cohorts under cohorts/, if it is set."""
+    """Return the folder with the TCGA tables, and with cohorts/ and fields/, if it is set."""
     folder = os.environ.get("SPANCCA_DATA")
     return Path(folder).resolve() if folder and Path(folder).is_dir() else None
 
@@ -41,7 +41,7 @@ def run_page(page: Path, folder: Path) -> Iterator[Output]:
     """Run the page's blocks in turn in `folder`, where the real data appear as a reader's would."""
     data = data_folder()
     if page.name in WORKED_ANALYSES and data is not None:
-        for source in [*data.glob("tcga_*.csv"), *data.glob("cohorts/*")]:
+        for source in [*data.glob("tcga_*.csv"), *data.glob("cohorts/*"), *data.glob("fields/*")]:
             (folder / source.name).symlink_to(source)
     namespace = {"__name__": "manual"}
     for code, shown in BLOCK.findall(page.read_text(encoding="utf-8")):
