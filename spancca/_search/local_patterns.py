@@ -7,7 +7,7 @@ one variable, and no two at variables that are alike.
 
 Every width gives starts. A narrow span averages out the noise of weak variables, and a wide one
 tells more patterns apart. The rounds only rank the patterns, so on a very wide view they look at
-the variables of high leverage, which are the only ones that can reach a large weight.
+the variables of high leverage, since a variable's leverage bounds its gradient in the span.
 """
 
 from dataclasses import dataclass, replace
@@ -95,9 +95,8 @@ class _Side:
     def directions(self, count: int) -> np.ndarray:
         """Return the coordinates of up to `count` variables, drawn by leverage and not alike."""
         if count not in self._directions:
-            noise = np.random.default_rng([*self._seed, 2]).standard_exponential(
-                len(self._leverage)
-            )
+            rng = np.random.default_rng([*self._seed, 2])
+            noise = rng.standard_exponential(len(self._leverage))
             priority = self._leverage**2 / noise
             drawn = largest(priority, _DRAWN_FOR_A_ROUND * count)
             drawn = drawn[priority[drawn] > 0]  # a constant column has no direction
@@ -165,9 +164,8 @@ class PatternSearch:
     ) -> list[LocalPatterns]:
         """Return the patterns on each wider span that the spectrum calls for: often none."""
         # The narrower view's variables take fewer rounds to cover.
-        view, partner = sorted(
-            self._pair, key=lambda each: (sparsity[each].is_free, sparsity[each].size)
-        )
+        ranking = {each: (sparsity[each].is_free, sparsity[each].size) for each in self._pair}
+        view, partner = sorted(self._pair, key=ranking.__getitem__)
         x = sparsity[view]
         y = sparsity[partner]
         span = self._analysis.span
