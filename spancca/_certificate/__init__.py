@@ -1,4 +1,4 @@
-"""Upper bounds on the optimum. docs/certificates.md derives each."""
+"""Upper bounds on the optimum. Each module derives its own."""
 
 from .bounds import EXACT_TIME_LIMIT, certify
 

@@ -1,4 +1,10 @@
-"""Branch and bound over the rows of a dense block, under plain sparsity."""
+"""Branch and bound over the rows of a dense block, under plain sparsity.
+
+Rows are chosen one at a time, with the row and column bounds recomputed for the rows in hand. A
+full set of rows leaves the choice of columns, which are enumerated with the same pruning, or for up
+to six rows found by the cone search. Each pass proves a lower target than the last, so stopping at
+any time leaves a valid bound.
+"""
 
 import math
 from collections.abc import Callable, Iterator

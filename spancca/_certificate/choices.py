@@ -1,4 +1,9 @@
-"""Bound a pair with `Groups`, by going through the choices of groups."""
+"""Bound a pair with `Groups`, by going through the choices of groups.
+
+On one choice of groups, that view has no constraint left. Each choice gets a quick bound, from the
+largest singular value and the column bound. Choices are then solved from the highest bound down,
+until one is below the objective or the time ends.
+"""
 
 import math
 from collections import defaultdict

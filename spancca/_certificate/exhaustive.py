@@ -1,4 +1,11 @@
-"""Bound a pair by going through its supports: choices of groups, or counts under shrinkage."""
+"""Bound a pair by going through its supports: choices of groups, or counts under shrinkage.
+
+No weights on a support exceed z if [[B, -A / z], [-A' / z, C]] is positive definite there. The walk
+extends that matrix's Cholesky factor with each pick, and drops a branch if the matrix is positive
+definite on all variables that are still allowed. Where the factor fails, it has found a better
+solution, and goes on with a higher z. A better solution needs a certain covariance, so screening
+first drops the variables that cannot reach it.
+"""
 
 import math
 from collections.abc import Sequence

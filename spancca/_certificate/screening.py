@@ -1,4 +1,14 @@
-"""The row and column bounds, and the variables that they rule out."""
+"""The row and column bounds, and the variables that they rule out.
+
+u'Av is at most the Frobenius norm of A on the supports. Let q_i be the sum of the sy largest
+squares in row i. The root of the sum of the sx largest q_i is then a bound, and likewise by
+columns.
+
+A support with row i reaches at most q_i plus the sx - 1 largest other q. If that is not above the
+squared objective in hand, no better pair uses row i. Dropping such rows lowers the columns' sums,
+and the reverse, so the passes repeat while they drop much. An exact projection tightens the bound,
+and if both sides are nonnegative, negative entries count as zero.
+"""
 
 import math
 from dataclasses import dataclass

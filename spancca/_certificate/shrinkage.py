@@ -4,7 +4,18 @@ Split each metric as B = (factor X'X + p ridge I) + (1 - p) ridge I, and C likew
 
     1 / optimum >= 1 / R(p, q) + sqrt((1 - p) (1 - q) ridge_x ridge_y) / covariance
 
-where R is ridge CCA's optimum in the first parts. docs/certificates.md has the proof.
+where R is ridge CCA's optimum in the first parts.
+
+To prove it, call the first parts B0 and C0. For unit u and v, Cauchy and Schwarz give
+
+    sqrt(u'Bu v'Cv) >= sqrt(u'B0u v'C0v) + sqrt((1 - p) (1 - q) ridge_x ridge_y)
+
+Divide by u'Av. The left side is one over the objective, the first term on the right is at least 1 /
+R, and u'Av is at most the covariance's bound.
+
+The best shares p and q are sought on a grid, and their R is then computed exactly. At shares of
+zero, R is bounded since no correlation exceeds one; only those serve a view that is too large to
+whiten. A wide view that was not deflated by its scores has the covariance's bound alone.
 """
 
 import math

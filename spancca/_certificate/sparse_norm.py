@@ -1,4 +1,8 @@
-"""The largest singular value over all choices of s columns of a matrix with few rows."""
+"""The largest singular value over all choices of s columns of a matrix with few rows.
+
+The cone search splits the sphere of row combinations c into cones. The length of the top s entries
+of c'F is convex and homogeneous in c, so a cone's corners bound it.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass

@@ -1,4 +1,15 @@
-"""The spectral bound, valid however rough the span is."""
+"""The spectral bound, valid however rough the span is.
+
+Let A have singular triplets (s_j, p_j, r_j), and let t be at least s_(d+1). Since u'Av is the sum
+of s_j (p_j'u)(r_j'v), Cauchy and Schwarz give
+
+    u'Av <= sqrt((t + alpha) (t + beta)),  alpha = max over u of sum_(j<=d) (s_j - t) (p_j'u)^2
+
+with beta likewise for v. alpha is bounded term by term, by the largest weighted row norms, and by
+the cone search; the least is used. The search's SVD only proposes a subspace. What A does on it is
+recomputed, the residual's norm is added, and t comes from the eigenvalues of an exact Gram matrix,
+or from the Frobenius norm where that would be too large.
+"""
 
 import math
 
