@@ -1,4 +1,4 @@
-"""Objective and time against R's PMA, on the Chin tumours or on two CSV files of your own.
+"""Objective and time against R's PMA and cca-zoo, on the Chin tumours or on two CSV files.
 
 It needs Rscript on the PATH, with PMA: `conda install -c conda-forge r-pma` gives both.
 """
@@ -15,10 +15,10 @@ import numpy as np
 import pandas as pd
 
 import spancca
-from benchmarks.common import best_times
+from benchmarks.common import best_times, peer_objective, standardised
 from benchmarks.real_data import field
 
-PENALTIES = [0.05, 0.1, 0.2, 0.4]  # each view's l1 radius, over the root of its width
+PENALTIES = [0.05, 0.1, 0.2, 0.3, 0.5, 0.7]  # each view's l1 radius, over the root of its width
 
 
 def run_pma(views: list[np.ndarray], penalties: list[float]) -> pd.DataFrame:
@@ -36,14 +36,26 @@ def run_pma(views: list[np.ndarray], penalties: list[float]) -> pd.DataFrame:
 
 
 def side_by_side(views: list[np.ndarray], pma) -> dict[str, float]:
-    """Return spancca's figures beside one row of PMA's: on its l1 balls, and at its counts."""
+    """Return one row of PMA's figures, with spancca's and cca-zoo's at its counts."""
+    from cca_zoo.sparse import SpanCCA
+
     balls = [spancca.L1(max(pma.penalty * view.shape[1] ** 0.5, 1)) for view in views]
-    row = {"penalty": pma.penalty, "sx": pma.sx, "sy": pma.sy, "PMA, s": pma.seconds}
-    for name, constraints in {"L1": balls, "counts": (pma.sx, pma.sy)}.items():
-        fit = partial(spancca.fit, *views, *constraints)
-        row[f"{name}: objective over PMA's"] = fit().objective[0] / pma.objective
-        row[f"{name}: speed-up"] = pma.seconds / best_times(fit, repeats=3)[0]
-    return row
+    scaled = standardised(*views)
+    fit = partial(spancca.fit, *views, pma.sx, pma.sy)
+    peer = partial(SpanCCA(span=[pma.sx, pma.sy], random_state=0).fit, scaled)
+    seconds, peer_seconds = best_times(fit, peer)
+    return {
+        "penalty": pma.penalty,
+        "sx": pma.sx,
+        "sy": pma.sy,
+        "PMA": pma.objective,
+        "PMA, s": pma.seconds,
+        "cca-zoo": peer_objective(*scaled, pma.sx, pma.sy),
+        "cca-zoo, s": peer_seconds,
+        "spancca": fit().objective[0],
+        "spancca, s": seconds,
+        "L1 over PMA": spancca.fit(*views, *balls).objective[0] / pma.objective,
+    }
 
 
 def main() -> None:
