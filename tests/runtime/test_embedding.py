@@ -172,3 +172,27 @@ def test_after_precompile_no_usual_call_needs_another_kernel(run_python):
         print(needed)
     """)
     assert printed == "[]\n"
+
+
+def test_kernels_free_all_that_they_allocate(run_python):
+    script = """
+        import gc, spancca
+        from numba.core.runtime import rtsys
+
+        def work():
+            small = spancca.datasets.simulate(40, 60, 50)
+            wide = spancca.datasets.simulate(40, 1500, 4000)
+            spancca.validate(small.X, small.Y)
+            spancca.fit(small.X, small.Y, 5, 5, certify=True)
+            spancca.fit(wide.X, wide.Y, 0.1, 0.1, shrinkage=0.5)
+            gc.collect()
+            counts = rtsys.get_allocation_stats()
+            print(counts.alloc, counts.alloc - counts.free)
+
+        work()
+        work()
+    """
+    printed = run_python(script, env={"NUMBA_NRT_STATS": "1"})
+    n_made, n_alive, n_made_later, n_alive_later = map(int, printed.split())
+    assert n_made_later > n_made
+    assert n_alive_later == n_alive

@@ -10,7 +10,7 @@ from numba.extending import is_jitted
 
 from ..._runtime.threads import launch, thread_count
 from .addresses import call_compiled, function_address
-from .decorators import allocating_helper, cache_on_disk, helper, kernel
+from .decorators import cache_on_disk, helper, kernel
 from .simd import claim
 
 _CACHED: list["ParallelLoop | ParallelKernel"] = []
@@ -70,9 +70,12 @@ def count_blocks(size: int, block_size: int) -> int:
     return (size + block_size - 1) // block_size
 
 
-@allocating_helper
+@helper
 def tasks(queue: np.ndarray, count: int) -> Iterator[int]:
-    """The task numbers below `count` that this thread is first to claim."""
+    """Yield the task numbers below `count` that this thread is first to claim.
+
+    Numba never finalises a generator, so one that counted references would leak its queue.
+    """
     task = claim(queue)
     while task < count:
         yield task
