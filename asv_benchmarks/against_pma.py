@@ -15,7 +15,7 @@ import numpy as np
 import pandas as pd
 
 import spancca
-from benchmarks.common import best_times, peer_objective, standardised
+from benchmarks.common import best_times, peer_fit, peer_objective, standardised
 from benchmarks.real_data import field
 
 PENALTIES = [0.05, 0.1, 0.2, 0.3, 0.5, 0.7]  # each view's l1 radius, over the root of its width
@@ -37,12 +37,10 @@ def run_pma(views: list[np.ndarray], penalties: list[float]) -> pd.DataFrame:
 
 def side_by_side(views: list[np.ndarray], pma) -> dict[str, float]:
     """Return one row of PMA's figures, with spancca's and cca-zoo's at its counts."""
-    from cca_zoo.sparse import SpanCCA
-
     balls = [spancca.L1(max(pma.penalty * view.shape[1] ** 0.5, 1)) for view in views]
     scaled = standardised(*views)
     fit = partial(spancca.fit, *views, pma.sx, pma.sy)
-    peer = partial(SpanCCA(span=[pma.sx, pma.sy], random_state=0).fit, scaled)
+    peer = peer_fit(*scaled, pma.sx, pma.sy)
     seconds, peer_seconds = best_times(fit, peer)
     return {
         "penalty": pma.penalty,

@@ -4,6 +4,7 @@ import time
 import tracemalloc
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from scipy import sparse
@@ -128,14 +129,17 @@ def standardised(*arrays: np.ndarray) -> list[np.ndarray]:
     return [(view - view.mean(axis=0)) / view.std(axis=0, ddof=1) for view in arrays]
 
 
-def peer_objective(X: np.ndarray, Y: np.ndarray, sx: int, sy: int, seed: int = 0) -> float:
-    """cca-zoo's SpanCCA. It does not scale, so pass standardised views."""
+def peer_fit(X: np.ndarray, Y: np.ndarray, sx: int, sy: int, seed: int = 0) -> Callable:
+    """Return a call that fits cca-zoo's SpanCCA. It does not scale, so pass standardised views."""
     from cca_zoo.sparse import SpanCCA
 
-    u, v = (
-        w[:, 0] / np.linalg.norm(w)
-        for w in SpanCCA(span=[sx, sy], random_state=seed).fit([X, Y]).weights_
-    )
+    return partial(SpanCCA(span=[sx, sy], random_state=seed).fit, [X, Y])
+
+
+def peer_objective(X: np.ndarray, Y: np.ndarray, sx: int, sy: int, seed: int = 0) -> float:
+    """Return the objective that `peer_fit` reaches."""
+    fit = peer_fit(X, Y, sx, sy, seed)
+    u, v = (w[:, 0] / np.linalg.norm(w) for w in fit().weights_)
     return (X @ u) @ (Y @ v) / (len(X) - 1)
 
 

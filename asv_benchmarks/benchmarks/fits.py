@@ -14,6 +14,7 @@ from .common import (
     allocated,
     lone_times,
     pair,
+    peer_fit,
     peer_objective,
     ratio_of_times,
     standardised,
@@ -39,11 +40,9 @@ class Fit:
 
     def against_peer(self) -> tuple[np.ndarray, float]:
         """Our lone times and cca-zoo's, which gets standardised views; the objectives' ratio."""
-        from cca_zoo.sparse import SpanCCA
-
         scaled = standardised(*self.views)
         ratio = self.fit().objective[0] / peer_objective(*scaled, *self.counts)
-        peer = partial(SpanCCA(span=self.counts, random_state=0).fit, scaled)
+        peer = peer_fit(*scaled, *self.counts)
         return lone_times(self.fit, peer, repeats=9), ratio
 
     def time_fit(self, *_: str) -> None:
