@@ -78,7 +78,7 @@ def _shortest_refit(
     options: Options,
     number: int,
 ) -> _LongerFit | None:
-    """Return one split's `_refit` with a single component more, or with all if that is too few."""
+    """Return one split's `_refit`: with a single component more if that is cheap and enough."""
     n_fewest = reference[0].shape[1] + 1
     if 2 * n_fewest <= options.n_components:  # or else a first try could save too little
         fewest = replace(options, n_components=n_fewest)
