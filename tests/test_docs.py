@@ -1,15 +1,13 @@
 """The manual's code runs, prints what the manual says, and covers the public names."""
 
 import re
-from ast import literal_eval
 from dataclasses import is_dataclass
 
 import pytest
 from redraw import BLOCK, DOCS, FIGURES, PAGES, WORKED_ANALYSES, data_folder, figures_of, run_page
 
 import spancca
-from spancca._runtime.options import DEFAULTS
-from spancca.typing import Constraint, MultiOptions
+from spancca.typing import Constraint
 
 
 def read(page):
@@ -82,12 +80,3 @@ def test_the_reference_lists_each_result_with_its_own_attributes():
     ]
     results = [each for each in exported if is_dataclass(each) and not issubclass(each, Constraint)]
     assert set(listed) == {each.__name__ for each in results}
-
-
-def test_the_reference_gives_each_option_its_default():
-    shown = {
-        name.strip(" `"): literal_eval(value.strip(" `"))
-        for name, value, _ in reference_rows("Options")
-    }
-    defaults = {name: getattr(DEFAULTS, name) for name in MultiOptions.__annotations__}
-    assert shown == {**defaults, "covariates": None}

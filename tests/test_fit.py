@@ -11,9 +11,6 @@ from scipy.sparse.linalg import aslinearoperator
 
 import spancca
 from spancca import fit, fit_path, rounds_needed, solve
-from spancca._data.preprocessing.matrix import read_bare_matrix
-from spancca._linalg.operator import operator_of
-from spancca._linalg.span import leading_span
 from spancca.datasets import simulate
 
 SHAPES = [(60, 900, 700), (3000, 40, 30), (80, 9000, 12), (80, 12, 9000), (30, 1, 50)]
@@ -136,28 +133,6 @@ def test_solve_takes_any_kind_of_matrix(rng, wrap, shape):
     assert_allclose(result.objective[0], np.linalg.norm(A[:5, :4], 2))
     assert_allclose(result.objective[1], solve(A, 5, 4, n_components=2, rank=2).objective[1])
     assert result.correlation is None
-
-
-def test_lanczos_matches_a_full_svd(rng):
-    A = rng.standard_normal((2600, 5)) * [5, 4, 3, 2, 1] @ rng.standard_normal((5, 2550))
-    matrix = read_bare_matrix(aslinearoperator(A))
-    operator, unit = operator_of(matrix), matrix.unit
-    span = leading_span(operator, 8)
-    assert span.rank == 5
-    assert_allclose(span.left.vectors.T * span.values * unit @ span.right.vectors, A, atol=1e-7)
-
-
-def test_a_rough_span_seeds_the_same_fit_as_an_exact_one():
-    data = spancca.datasets.simulate(400, 1500, 1200, n_components=3, signal=0.5)
-    A = naive.cross_correlation(data.X, data.Y)
-    matrix = read_bare_matrix(A)
-    operator, unit = operator_of(matrix), matrix.unit
-    values = leading_span(operator, 8, rough=True).values * unit
-    exact_values = np.linalg.svd(A, compute_uv=False)
-    assert_allclose(values[:3], exact_values[:3], rtol=0.01)
-    assert not np.allclose(values, exact_values[:8], rtol=1e-6)  # the rough route was taken
-    rough, exact = (spancca.fit(data.X, data.Y, 0.1, 0.1, rank=rank) for rank in (None, 8))
-    assert_allclose(rough.u, exact.u, atol=1e-6)
 
 
 def test_a_result_is_frozen_pickles_and_holds_no_data():

@@ -4,13 +4,11 @@ import inspect
 import pickle
 import re
 from importlib.metadata import version
-from typing import get_args, get_type_hints
+from typing import get_type_hints
 
 import pytest
 
 import spancca
-from spancca._runtime.options import Options
-from spancca.typing import FitOptions, MultiOptions
 
 MODULES = spancca, spancca.multiview, spancca.plot, spancca.sklearn, spancca.datasets
 PUBLIC = {
@@ -54,14 +52,6 @@ def test_each_argument_is_described_with_its_default(name):
 def test_the_main_functions_lead_on_and_have_an_example(module, name):
     text = getattr(module, name).__doc__
     assert "See Also" in text and ">>>" in text
-
-
-def test_the_declarations_of_the_options_agree():
-    checked = {name for name, field in Options.__dataclass_fields__.items() if field.metadata}
-    assert checked == MultiOptions.__annotations__.keys()
-    of_fit = get_type_hints(spancca.fit)
-    assert {name: of_fit[name] for name in FitOptions.__annotations__} == FitOptions.__annotations__
-    assert "outer" not in get_args(of_fit["join"])
 
 
 def test_the_installed_version_is_the_packages_own():

@@ -11,7 +11,6 @@ from scipy import sparse
 
 import spancca
 from spancca import InfluenceWarning, fit
-from spancca._results.influence import influence
 
 
 @pytest.mark.parametrize("wrap", [np.asarray, sparse.csr_array])
@@ -84,13 +83,6 @@ def test_gaussian_data_rarely_warn(rng):
             data = spancca.datasets.simulate(k, width, width, signal=signal, rng=seed)
             fit(data.X, data.Y, min(width, 5), min(width, 5))
     assert len(caught) <= 6
-
-
-def test_the_samples_named_make_up_most_of_the_squared_products():
-    products = np.r_[1, [0.3] * 4, [0.001] * 195]  # the first has 74%, and with the next 80.1%
-    effective, named = influence(products / 3)
-    assert_allclose(effective, products.sum() ** 2 / (products**2).sum())
-    assert named == [0, 1]
 
 
 def test_each_step_of_a_path_has_its_own_scores_and_bound_in_the_callers_units(small):

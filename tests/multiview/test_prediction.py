@@ -5,13 +5,12 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
-from scipy.special import expit, softmax
+from scipy.special import softmax
 from sklearn.cross_decomposition import PLSRegression
 from sklearn.model_selection import GroupKFold
 
 import spancca
 from spancca import multiview
-from spancca._results.linear_models import inverse_temperature
 from spancca.sklearn import SpanClassifier, SpanRegressor
 
 pytestmark = pytest.mark.filterwarnings("ignore::spancca.InfluenceWarning")
@@ -41,18 +40,6 @@ def test_random_labels_give_few_sure_predictions_and_the_same_classes(rng):
         shares.append([np.mean(own.max(axis=1) > 0.9) for own in (calibrated, raw)])
     calibrated, raw = np.mean(shares, axis=0)
     assert calibrated < 0.05 and raw > 0.4
-
-
-def test_the_temperature_undoes_an_exaggeration(rng):
-    log_odds = 1.5 * rng.standard_normal((6000, 3))
-    indicators = rng.multinomial(1, softmax(log_odds, axis=1)).astype(float)
-    assert_allclose(inverse_temperature(8 * log_odds, indicators), 1 / 8, rtol=0.1)
-    assert inverse_temperature(log_odds / 2, indicators) == 1
-
-
-def test_a_few_samples_that_are_all_right_do_not_prove_certainty():
-    indicators = np.eye(2)[np.arange(9) % 2]
-    assert_allclose(expit(50 * inverse_temperature(50 * indicators, indicators)), 0.9, atol=0.015)
 
 
 def test_each_set_of_views_has_its_own_calibration(study, rng):

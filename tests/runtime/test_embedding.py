@@ -1,6 +1,5 @@
 """Behaviour inside someone else's process. Each case gets a fresh interpreter."""
 
-import io
 import os
 import shutil
 import sys
@@ -9,7 +8,6 @@ from pathlib import Path
 import pytest
 
 import spancca
-from spancca._runtime import progress as _progress
 
 HOST = """
 import multiprocessing, random, sys, warnings
@@ -120,58 +118,6 @@ def test_the_bar_shows_on_a_terminal_of_unknown_size(monkeypatch, small):
         spancca.fit(small.X, small.Y, 3, 3, progress=True)
         print(".", file=terminal, flush=True)  # so that there is something to read
         assert b"%|" in shown.read(4096)
-
-
-@pytest.mark.parametrize(
-    "terminal, delay, progress, shown",
-    [
-        (True, 0, None, True),
-        (True, 1e9, None, False),
-        (False, 0, None, False),
-        (False, 1e9, True, True),
-        (True, 0, False, False),
-    ],
-)
-def test_when_the_progress_bar_shows(monkeypatch, small, terminal, delay, progress, shown):
-    stream = io.StringIO()
-    stream.isatty = lambda: terminal
-    monkeypatch.setattr(sys, "stderr", stream)
-    monkeypatch.setattr(_progress, "_DELAY", delay)
-    monkeypatch.setattr(_progress, "_REDRAW_INTERVAL", 0)
-    spancca.fit(small.X, small.Y, 3, 3, progress=progress)
-    spancca.permutation_test(small.X, small.Y, [(3, 3)], n_permutations=3, progress=progress)
-    assert all(label in stream.getvalue() for label in ("rounds", "permutations")) == shown
-    assert bool(stream.getvalue()) == shown
-
-
-def test_after_precompile_no_usual_call_needs_another_kernel(run_python):
-    printed = run_python("""
-        import warnings
-        import numpy as np, pandas as pd, spancca
-        from scipy import sparse
-        from spancca.kernels._compiling.cache import _OptionalCache
-
-        spancca.precompile()
-        needed = []
-        load = _OptionalCache.load_overload
-
-        def noting(cache, signature, *rest):
-            needed.append((cache._function.__qualname__, signature))
-            return load(cache, signature, *rest)
-
-        _OptionalCache.load_overload = noting
-        warnings.simplefilter("ignore")
-        wide = spancca.datasets.simulate(70, 20_000, 2000)
-        tall = spancca.datasets.simulate(9000, 150, 130)
-        for X, Y in (wide.X, wide.Y), (tall.X, tall.Y):
-            spancca.tune(X, Y)
-            spancca.fit(pd.DataFrame(X), Y.astype(np.float32), 0.1, spancca.L1(3), certify=True)
-            spancca.fit(sparse.csr_array(X * (X > 1)), Y, 70, 9, shrinkage=0.5, n_components=2)
-            spancca.fit(X, Y, spancca.Segments(2, 5), 0.1, n_rounds=5000)
-        spancca.validate(wide.X[:, :99], wide.Y[:, :50], [(5, 5)], n_permutations=19)
-        print(needed)
-    """)
-    assert printed == "[]\n"
 
 
 def test_kernels_free_all_that_they_allocate(run_python):

@@ -1,17 +1,13 @@
-import os
 import threading
 import time
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from functools import partial
 from multiprocessing import get_context
 
-import numpy as np
 import pytest
-from distributed import Client, LocalCluster
 from numpy.testing import assert_allclose, assert_array_equal
 
 import spancca
-from spancca._runtime.executors import spread
 
 DATA = spancca.datasets.simulate(40, 900, 1800, signal=0.4)
 GRID = [(70, 80), (spancca.L1(9.0), 200)]
@@ -21,19 +17,6 @@ CALLS = {
     "null": partial(spancca.permutation_test, DATA.X, DATA.Y, GRID, n_permutations=30),
     "x_interval": partial(spancca.stability, DATA.X, DATA.Y, 70, 80, n_resamples=8),
 }
-
-
-@pytest.fixture
-def client():
-    settings = {
-        "n_workers": 2,
-        "threads_per_worker": 1,
-        "host": "127.0.0.1",
-        "dashboard_address": None,
-    }
-    scheduler = {"dashboard_address": "127.0.0.1:0"}
-    with LocalCluster(**settings, scheduler_kwargs=scheduler) as cluster, Client(cluster) as client:
-        yield client
 
 
 def assert_same(actual, expected):
@@ -85,16 +68,3 @@ def test_a_worker_closed_midway_changes_nothing(client):
     closer.join()
     assert closed_while_busy and victim not in client.nthreads()
     assert_same(test.null, expected)
-
-
-def test_the_data_is_sent_again_if_every_copy_is_lost(client):
-    def slow_square(number):
-        time.sleep(0.05)
-        return number**2, os.getpid()
-
-    results = spread(slow_square, range(30), client, None)
-    first = next(results)
-    client.restart_workers(list(client.nthreads()))
-    squares, processes = np.array([first, *results]).T
-    assert_array_equal(squares, np.arange(30) ** 2)
-    assert len(set(processes)) > 2

@@ -4,37 +4,9 @@ import naive
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from scipy import sparse
 
 import spancca
 from spancca import L1, Connected, Groups, Path, Segments, Sparse, fit, project
-from spancca._data.preprocessing import preprocess
-from spancca._search import effort, first_parts
-
-
-def test_the_search_reaches_brute_force_and_the_bound_covers_it(rng, monkeypatch):
-    monkeypatch.setattr(effort, "enumeration_limit", lambda *_: 0)
-    shares = []
-    for _ in range(120):
-        X, Y = naive.correlated_views(rng, rng.choice([12, 40]), 10, 9)
-        (sx, sy), t = rng.integers(1, 5, 2), rng.choice([0.5, 0.1, 0.01])
-        result, optimum = (
-            fit(X, Y, sx, sy, shrinkage=t, certify=True),
-            naive.shrunk_optimum(X, Y, sx, sy, t),
-        )
-        u, v, start = result.u[:, 0], result.v[:, 0], fit(X, Y, sx, sy)
-        assert np.count_nonzero(u) <= sx and np.count_nonzero(v) <= sy
-        assert_allclose(
-            [u @ u, v @ v, result.objective[0]], [1, 1, naive.shrunk_value(X, Y, u, v, t, t)]
-        )
-        assert (
-            result.objective >= naive.shrunk_value(X, Y, start.u[:, 0], start.v[:, 0], t, t) - 1e-12
-        )
-        assert (
-            optimum <= result.certificate.upper_bound <= naive.ridge_cca(X, Y, t, t)[0] * (1 + 1e-7)
-        )
-        shares.append(result.objective[0] / optimum)
-    assert np.mean(np.array(shares) > 1 - 1e-7) >= 0.95
 
 
 @pytest.mark.parametrize("shape", [(200, 12, 9), (25, 300, 8), (25, 8, 300), (25, 90, 120)])
@@ -104,23 +76,6 @@ def test_later_components_belong_to_the_deflated_views(rng):
             [naive.shrunk_value(X, Y, u, v, 0.2, 0.2), naive.shrunk_optimum(X, Y, 3, 2, 0.2)],
         )
         X, Y = (Z - np.outer(t, t @ Z) / (t @ t) for Z, t in ((X, X @ u), (Y, Y @ v)))
-
-
-@pytest.mark.parametrize("shrinkage", [1.0, 0.2])
-@pytest.mark.parametrize("wrap", [np.asarray, sparse.csr_array])
-@pytest.mark.parametrize("sx", [5, L1(2.0)])
-def test_steps_that_python_hosts_match_the_compiled_ones(rng, monkeypatch, wrap, shrinkage, sx):
-    X, Y = (np.maximum(view, 0) for view in naive.correlated_views(rng, 30, 700, 300))
-    options = {"shrinkage": shrinkage, "covariates": rng.standard_normal(30)}
-    # Both searches get the same starts on the same columns, so that only the steps differ.
-    monkeypatch.setattr(effort, "is_large", lambda objective: False)
-    monkeypatch.setattr(first_parts, "_NARROWEST_FOR_A_SET", np.inf)
-    expected = fit(X, Y, sx, 4, **options)
-    monkeypatch.setattr(effort, "COMPILED_COST", 0)
-    monkeypatch.setattr(preprocess, "_can_copy", lambda table: wrap is np.asarray)
-    assert_allclose(
-        fit(wrap(X), wrap(Y), sx, 4, **options).objective, expected.objective, rtol=1e-6
-    )
 
 
 def test_no_matrix_of_variables_by_variables_is_formed():

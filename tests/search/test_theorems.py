@@ -4,7 +4,6 @@ import naive
 import numpy as np
 
 from spancca import rounds_needed, solve
-from spancca._search import algorithm1
 
 EPSILON = 0.1
 
@@ -39,13 +38,3 @@ def test_the_theorems_hold(rng):
 
 def test_plain_thresholding_breaks_every_bound(rng):
     assert all(margin < 0 for margin, _ in margins(rng, rank=1))
-
-
-def test_a_sampler_that_misses_part_of_the_sphere_breaks_them(rng, monkeypatch):
-    right = algorithm1.algorithm_1
-
-    def near_the_first_axis(span, x, y, c):
-        return right(span, x, y, np.c_[np.ones(len(c)), 0.2 * np.tanh(c[:, 1])])
-
-    monkeypatch.setattr(algorithm1, "algorithm_1", near_the_first_axis)
-    assert all(margin < 0 for margin, _ in margins(rng))

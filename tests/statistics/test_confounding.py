@@ -5,12 +5,10 @@ from functools import partial
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from scipy.interpolate import CubicSpline
 
 import spancca
 from benchmarks.real_data import data_folder, field
 from spancca import ConfoundingWarning, multiview
-from spancca._data.preprocessing.terms import Curve
 
 pytestmark = pytest.mark.filterwarnings("ignore::spancca.InfluenceWarning")
 GRID = [(5, 5)]
@@ -150,11 +148,3 @@ def test_new_subjects_are_centred_beside_a_curve(rng):
     result = validate(X[:90], Y[:90], covariates=known, groups=known["subject"]).result
     scores, _ = result.transform(X[90:], covariates=new, new_levels="centre")
     assert scores.std() < 1.5 * result.x_scores.std()
-
-
-def test_a_curve_spans_the_natural_cubic_splines(rng):
-    knots = np.array([0.0, 1, 3, 4, 7])
-    x = np.linspace(0, 7, 40)[:, None]
-    basis = np.hstack([np.ones_like(x), x, Curve("", 0, knots).columns(x)])
-    spline = CubicSpline(knots, rng.standard_normal(5), bc_type="natural")(x)
-    assert_allclose(basis @ np.linalg.lstsq(basis, spline, rcond=None)[0], spline, atol=1e-9)

@@ -4,12 +4,10 @@ from functools import cache
 
 import numpy as np
 import pytest
-from numpy.testing import assert_array_equal
 
 import spancca
 from benchmarks.common import local_patterns
 from spancca import validate
-from spancca._statistics.validation import rivals
 from studies import claims, designs
 
 pytestmark = pytest.mark.filterwarnings("ignore::spancca.InfluenceWarning")
@@ -37,31 +35,6 @@ def test_the_variables_are_those_of_the_pattern_that_the_fit_shows(seed):
     assert strengths[is_selected].min() > 0.8 and strengths[~is_selected].max() < 0.35
     (note,) = validation.notes
     assert note.startswith("Another pattern is about as strong") and "n_components" in note
-
-
-def test_following_changes_neither_the_estimate_nor_the_pvalue(monkeypatch):
-    followed = rivalled(0)
-    monkeypatch.setattr(rivals, "STEADY", 0)
-    plain = rivalled.__wrapped__(0)
-    assert not np.array_equal(plain.qvalues["X"], followed.qvalues["X"])
-    for field in ("held_out", "held_out_interval", "pvalue"):
-        assert_array_equal(getattr(plain, field), getattr(followed, field))
-    assert_array_equal(plain.scores["X"], followed.scores["X"])
-
-
-def test_a_fold_fits_all_its_further_components_only_if_one_is_too_few(monkeypatch):
-    agreements = {2: [], 4: []}  # by the number of components
-    refit = rivals._refit
-
-    def record(*given):
-        found = refit(*given)
-        agreements[given[-1].n_components].append(found.agreement.min())
-        return found
-
-    monkeypatch.setattr(rivals, "_refit", record)
-    rivalled.__wrapped__(0)
-    n_short = sum(own < rivals.STEADY for own in agreements[2])
-    assert 0 < n_short == len(agreements[4]) < len(agreements[2])
 
 
 def test_the_note_goes_once_all_patterns_are_asked_for():

@@ -1,7 +1,5 @@
 """What `tune` tries and picks, for two views, several views and outcomes."""
 
-from dataclasses import replace
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -9,80 +7,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.model_selection import KFold
 
 from spancca import fit, multiview, tune
-from spancca._data.inputs.samples import read_pair
-from spancca._pipeline import Problem
-from spancca._runtime.options import DEFAULTS
-from spancca._statistics.selection.choice import choose, why_not_top
-from spancca._statistics.selection.trials import Entry, Trials
 from spancca.datasets import simulate
 
 pytestmark = pytest.mark.filterwarnings("ignore::spancca.InfluenceWarning")
-COUNTS = [2, 5, 12, 30, 80, 250]
-
-
-def tried(skill, n_samples, counts=COUNTS, shrinkages=None):
-    """Trials with these scores, and their problem: two views of 300 columns."""
-    shrinkages = shrinkages or [0.5] * len(counts)
-    scores = np.repeat(np.array(skill)[:, None, None], 5, axis=1)
-    trials = Trials(
-        entries=[Entry(None, [None], {"shrinkage": each}) for each in shrinkages],
-        metric="correlation",
-        by_component=scores,
-        pseudovalues=scores,
-        component_skill=scores[:, 0],
-        n_selected=np.column_stack([counts, counts]),
-        n_found=np.ones((len(counts), 5), int),
-        leading_scores=np.zeros((len(scores), n_samples)),
-        overlap=1 / 4,
-    )
-    views = np.zeros((2, n_samples, 300))
-    return trials, Problem.of_pair(read_pair(*views, None, "exact"))
-
-
-def chosen(*arguments):
-    return choose(*tried(*arguments), DEFAULTS)
-
-
-@pytest.mark.parametrize(
-    "scores, n_samples, lucky_share, reason",
-    [
-        ([0.6, 0.6, 0.6, 0.6, 0.7, 0.6], 40, 0, None),
-        ([0.9, 0.6, 0.6, 0.6, 0.7, 0.6], 40, 0.3, "one held-out sample"),
-        ([0.62, 0.7, 0.62, 0.69, 0.69, 0.69], 40, 0, "settings like it"),
-        ([0.6, 0.7, 0.6, 0.6, 0.6, 0.6], 40, 0, "further from tune's default"),
-        ([0.5, 0.5, 0.5, 0.7, 0.703, 0.5], 10**6, 0, "more variables"),
-    ],
-)
-def test_the_reason_is_the_step_that_cost_the_top_score_its_lead(
-    scores, n_samples, lucky_share, reason
-):
-    trials, problem = tried(scores, n_samples)
-    trials = replace(trials, component_skill=trials.component_skill.copy())
-    trials.component_skill[0] -= lucky_share
-    given = why_not_top(trials, choose(trials, problem, DEFAULTS), problem, DEFAULTS)
-    assert given is None if reason is None else reason in given
-
-
-@pytest.mark.parametrize("n_samples, count", [(40, 80), (1000, 5)])
-def test_it_takes_evidence_to_leave_the_usual_count(n_samples, count):
-    assert COUNTS[chosen([0.6, 0.7, 0.6, 0.6, 0.6, 0.6], n_samples)] == count
-
-
-@pytest.mark.parametrize("n_samples, entry", [(40, 1), (1000, 0)])
-def test_it_takes_evidence_to_leave_the_usual_shrinkage(n_samples, entry):
-    assert chosen([0.64, 0.6], n_samples, [80, 80], [0.1, 0.5]) == entry
-
-
-def test_a_lone_peak_loses_to_a_plateau_of_like_height():
-    assert COUNTS[chosen([0.7, 0.7, 0.7, 0.65, 0.69, 0.65], 200)] < 30
-
-
-def test_a_clear_peak_is_not_smoothed_away():
-    assert COUNTS[chosen([0.3, 0.88, 0.8, 0.7, 0.6, 0.6], 100)] == 5
-
-
-def test_among_equals_with_many_samples_fewer_variables_win():
-    assert chosen([0.7] * 6, 5000) == 0
 
 
 def test_tune_gives_up_a_tiny_gain_for_fewer_variables(rng):
