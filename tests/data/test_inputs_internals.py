@@ -7,7 +7,6 @@ from scipy import sparse
 from test_inputs import assert_same, peak_of
 
 from spancca import fit
-from spancca._data.inputs import reading
 from spancca._data.preprocessing import preprocess
 from spancca._data.storage import passes
 from spancca.datasets import simulate
@@ -34,8 +33,8 @@ FORMS = {
 @pytest.mark.parametrize("form", FORMS)
 @pytest.mark.parametrize("n", [6, 90])
 def test_every_form_gives_the_result_of_a_clean_array(monkeypatch, form, n):
-    monkeypatch.setattr(passes, "TINY_TABLE", 0)
-    monkeypatch.setattr(reading, "SMALL_TABLE", 0)  # or else all are copied to one type first
+    monkeypatch.setattr(passes, "_TILE_CELLS", 200)
+    monkeypatch.setattr(passes, "_TILE_HEIGHT", 8)
     data = simulate(30, 70, n, sy=3)
     X, Y = data.X.round(), data.Y.round()
     result = fit(FORMS[form](X), FORMS[form](Y), 5, 3, n_components=2)

@@ -102,7 +102,7 @@ def _from_pandas(data: Any, name: str) -> Table:
     else:
         values = frame.to_numpy(dtype=np.float64, na_value=np.nan)
     unnamed = data.ndim == 1 and data.name is None
-    return Table(name, _readable(values), None if unnamed else object_array(frame.columns))
+    return Table(name, _read_only(values), None if unnamed else object_array(frame.columns))
 
 
 def _from_polars(data: Any, name: str) -> Table:
@@ -116,7 +116,7 @@ def _from_polars(data: Any, name: str) -> Table:
     if set(frame.dtypes) not in ({polars.Float32}, {polars.Float64}):
         frame = frame.cast(polars.Float64)
     columns = None if frame.columns == [""] else object_array(frame.columns)
-    return Table(name, _readable(frame.to_numpy()), columns)
+    return Table(name, _read_only(frame.to_numpy()), columns)
 
 
 def _backed_subset(data: Any) -> tuple[Any, np.ndarray, np.ndarray] | None:
@@ -164,13 +164,8 @@ def _from_xarray(data: Any, name: str) -> Table:
     return Table(name, values, names_of(data.indexes.get(data.dims[1])))
 
 
-def _readable(values: np.ndarray) -> Any:
-    """A read-only view for the kernels, or a store if they cannot read the type."""
-    if values.size <= SMALL_TABLE:
-        is_plain = values.dtype == np.float64 and values.flags.forc and values.flags.aligned
-        values = values if is_plain else np.array(values, np.float64)
-    elif values.dtype.char in "eg" or not (values.dtype.isnative and values.flags.aligned):
-        return local_store(values)
+def _read_only(values: np.ndarray) -> np.ndarray:
+    """Return a view of the array through which nothing can be written."""
     values = values.view()
     values.flags.writeable = False
     return values
@@ -216,7 +211,7 @@ def _values(data: Any, name: str) -> Any:
         values = values.astype(np.float64)
     _refuse_dtype(name, values.dtype)
     values = masked_as_nan(values)
-    return _readable(values if values.shape[1] > 1 else np.asarray(values, np.float64))
+    return _read_only(values if values.shape[1] > 1 else np.asarray(values, np.float64))
 
 
 def _without_extras(data: Any, wanted: np.ndarray | None) -> Any:

@@ -105,7 +105,7 @@ def _scaled(table: Table, unit: float) -> tuple[np.ndarray | View, bool]:
         require_memory(8.0 * table.size, "A as float64", "pass a LinearOperator")
         layout: Any = "C" if is_tall else "F"
         return np.multiply(table.values, 1 / unit, dtype=np.float64, order=layout), True
-    is_turned = is_dense and is_tall  # the kernels are quickest with few samples
+    is_turned = is_dense and is_tall  # passes are quickest with few samples
     if is_turned:
         table = replace(table, values=table.values.T)
     centre = np.zeros(table.shape[1])

@@ -9,7 +9,7 @@ from ..._runtime.memory import BLOCK_ELEMENTS
 from ..._runtime.slicing import slices
 from ...kernels._products.sparse import measure_columns
 from ..storage.blocks import by_columns
-from ..storage.passes import offset_sums, standardised_rows
+from ..storage.passes import offset_sums
 from ..storage.tables import Table
 
 # An array of moments has a column for each variable, and these rows.
@@ -136,39 +136,3 @@ def check_cells(table: Table, is_known: np.ndarray, is_needed: np.ndarray, missi
         table, moments[_N_MISSING] * is_checked, moments[_N_INFINITE] * is_checked, missing
     )
     return bool(moments[_N_MISSING].any())
-
-
-@dataclass(frozen=True)
-class StandardisedCopy:
-    """A table's columns as rows: clipped, centred, and divided by their raw spread."""
-
-    rows: np.ndarray
-    raw: Moments
-    clipped: Moments
-
-
-def standardised_copy(
-    table: Table, copies: np.ndarray, clip: float | None
-) -> StandardisedCopy | None:
-    """Return the copy, from one pass. Each sample stands for its number of `copies`.
-
-    Returns None if the table is not plain float64, or has columns that need the care of
-    `column_moments`.
-    """
-    values = table.values
-    if not (isinstance(values, np.ndarray) and values.dtype == np.float64 and values.flags.forc):
-        return None
-    rows, (mean, spread, clipped_mean, clipped_spread) = standardised_rows(
-        table, copies, clip or 0.0
-    )
-    least = np.maximum(4 * EPSILON * np.abs(mean), 1 / _SAFE_RANGE)
-    is_safe = (clipped_spread > least) & (spread < _SAFE_RANGE)
-    if not is_safe.all():
-        are_constant = not (spread[~is_safe].any() or rows[~is_safe].any())
-        if not (are_constant and is_safe.any()):
-            return None
-    return StandardisedCopy(
-        rows=rows,
-        raw=Moments(mean=mean, spread=spread, has_gaps=False),
-        clipped=Moments(mean=clipped_mean, spread=clipped_spread, has_gaps=False),
-    )

@@ -13,11 +13,11 @@ from ..._runtime.slicing import slices
 from ..inputs.covariates import Regression, regression
 from ..inputs.samples import Samples
 from ..storage.tables import MIN_SAMPLES, SMALL_TABLE, Table
-from ..views.base import DenseView, MappedView, View
+from ..views.base import MappedView, View
 from ..views.lazy import lazy_view
 from ..views.maps import Merging, Placement, residuals
 from .cleaning import Cleaning, gap_filling
-from .moments import Moments, StandardisedCopy, column_moments, standardised_copy
+from .moments import Moments, column_moments
 
 _LARGEST_MAPPED_COPY = 2**25  # bytes; a larger table that the caller keeps on disk stays there
 _FEW_DIGITS_LEFT = 1e-4  # a smaller share of the variance is measured, not found by subtraction
@@ -122,15 +122,11 @@ def _prepare_view(
     nuisance: Regression | None,
     options: Options,
     holds_classes: bool,
-    copy: StandardisedCopy | None,
 ) -> Prepared:
-    """Fill the gaps, remove the covariates, learn the scale, and then clip and centre again.
-
-    A `copy` has been through all passes already, and so it gives the moments and the view.
-    """
+    """Fill the gaps, remove the covariates, learn the scale, and then clip and centre again."""
     table = raw
     cleaning = None
-    moments = column_moments(raw, options.missing) if copy is None else copy.raw
+    moments = column_moments(raw, options.missing)
     has_gaps = moments.has_gaps
     if has_gaps and nuisance is not None:
         cleaning = gap_filling(raw, moments.mean, nuisance)
@@ -151,14 +147,11 @@ def _prepare_view(
         scale = reciprocal(columns.spread) if options.standardize else varies / unit
     if options.clip is not None:  # the scale stays, so a column that is one spike fades
         cleaning = _clipping(columns, nuisance, options.clip)
-        if copy is None:
-            table = cleaning.apply(raw, design)
-        moments = column_moments(table, options.missing) if copy is None else copy.clipped
+        table = cleaning.apply(raw, design)
+        moments = column_moments(table, options.missing)
         columns = _measure(table, moments, nuisance)
     view = lazy_view(table, columns.centre, scale, columns.has_gaps)
-    if copy is not None:
-        view = DenseView(copy.rows)
-    elif nuisance is not None:
+    if nuisance is not None:
         view = MappedView(view, residuals(nuisance.basis))
     k = raw.shape[0]
     magnitude = columns.raw_spread
@@ -199,18 +192,6 @@ def _nuisance(design: np.ndarray | None, k: int, n_needed: int) -> Regression | 
     return nuisance if n_taken else None
 
 
-def _one_pass_copy(
-    table: Table, merging: Merging | None, options: Options
-) -> StandardisedCopy | None:
-    """Return the table's standardised copy and its moments, if one pass is enough for both."""
-    if not options.standardize or table.is_sparse:
-        return None
-    if merging is None:
-        return standardised_copy(table, np.ones(table.shape[0]), options.clip)
-    distinct = table.take(merging.firsts)
-    return standardised_copy(distinct, merging.copies.astype(np.float64), options.clip)
-
-
 def _on_all_samples(view: View, present: np.ndarray | None, merging: Merging | None) -> View:
     """Return the view with zeros for the samples that it lacks, and with repeated ones merged."""
     if present is not None:
@@ -241,12 +222,7 @@ def prepare(
         )
         own_options = replace(options, clip=None, standardize=True) if i == outcome else options
         is_copied = (i in wanted or table.size <= SMALL_TABLE) and _can_copy(table)
-        copy = None
-        if is_copied and nuisance is None and present is None and not holds_classes:
-            copy = _one_pass_copy(table, samples.merging, own_options)
-        own = _prepare_view(table, design, nuisance, own_options, holds_classes, copy)
-        if copy is None:
-            view = _on_all_samples(own.view, present, samples.merging)
-            own = replace(own, view=view.to_dense() if is_copied else view, present=present)
-        prepared.append(own)
+        own = _prepare_view(table, design, nuisance, own_options, holds_classes)
+        view = _on_all_samples(own.view, present, samples.merging)
+        prepared.append(replace(own, view=view.to_dense() if is_copied else view, present=present))
     return prepared

@@ -34,12 +34,8 @@ def as_stored(table: Table) -> Table:
 
 
 def _block_table(name: str, cells: Any) -> Table:
-    """Return a block, as it was read, as a table of a type that the kernels take."""
-    if is_sparse(cells):
-        return Table(name, canonical_csc(cells))
-    cells = masked_as_nan(cells)
-    kind = np.float32 if cells.dtype.char in "ef" else np.float64  # two types to compile for
-    return Table(name, np.ascontiguousarray(cells, kind))
+    """Return a block, as it was read, as a table."""
+    return Table(name, canonical_csc(cells) if is_sparse(cells) else masked_as_nan(cells))
 
 
 class _Work:

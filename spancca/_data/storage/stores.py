@@ -1,4 +1,4 @@
-"""Arrays that are read in blocks: on disk, on a cluster, or of a type that kernels cannot read."""
+"""Arrays that are read in blocks: on disk, on a cluster, or cleaned as they are read."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

@@ -11,8 +11,7 @@ from ..._runtime.checks import some
 from .stores import Store
 
 MIN_SAMPLES = 3  # two samples always correlate perfectly
-SMALL_TABLE = 2**20  # cells; a copy of so few costs less than compiling for their type
-TINY_TABLE = 2**18  # cells; they stay in the cache, where NumPy is as quick as a kernel
+SMALL_TABLE = 2**20  # cells; so few are always copied
 
 # Takes a block, and the positions of its rows and its columns in the table.
 BlockFunction = Callable[["Table", np.ndarray, slice], Any]
@@ -23,7 +22,7 @@ class Table:
     """Samples by variables. `values` may be the caller's own array and is never written."""
 
     name: str
-    values: Any  # a two-dimensional array of a native real dtype, a float64 CSC array or a Store
+    values: Any  # a two-dimensional array of a real dtype, a float64 CSC array or a Store
     columns: np.ndarray | None = None
     index: Any = None  # a pandas Index
     rows: np.ndarray | None = None  # a selection of rows, applied as they are read

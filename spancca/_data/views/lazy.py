@@ -9,7 +9,7 @@ from ..._runtime.memory import BLOCK_ELEMENTS
 from ..._runtime.slicing import slices
 from ...kernels._products.sparse import multiply_columns
 from ..storage.blocks import by_columns, by_rows, gather, on_cluster, places_within
-from ..storage.passes import columns_times, rows_times
+from ..storage.passes import columns_times, rows_times, scaled_columns
 from ..storage.stores import LARGEST_READ
 from ..storage.tables import SMALL_TABLE, Table
 from .base import DenseView, View
@@ -34,14 +34,16 @@ class StreamedView(View):
         if len(used) < self.n_variables or (self.scale != 1).any():  # else a copy would be wasted
             weights = weights[:, used]
             weights *= self.scale[used]
-        return rows_times(self.table, used, self.centre[used], weights).T
+        return rows_times(self.table, used, self.centre[used], weights)
 
     def loadings(self, scores: np.ndarray) -> np.ndarray:
-        return columns_times(self.table, self.centre, self.scale, self.has_gaps, scores).T
+        products = columns_times(self.table, self.centre, self.has_gaps, scores)
+        products *= self.scale
+        return products
 
     def variables(self, index: Index) -> np.ndarray:
         if isinstance(index, slice):
-            return columns_times(self.table, self.centre, self.scale, self.has_gaps, None, index)
+            return scaled_columns(self.table, index, self.centre, self.scale, self.has_gaps)
         block = (self.table.cells(index) - self.centre[index]) * self.scale[index]
         return np.where(np.isnan(block), 0, block).T
 
