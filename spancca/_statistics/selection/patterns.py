@@ -4,8 +4,9 @@ Tables may hold several patterns of about equal strength, such as the amplicons 
 of them a fit shows then changes with its counts, and with a few samples more or less.
 """
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 
@@ -57,23 +58,30 @@ def _is_steady(result: MultiResult, held_out: np.ndarray, splits: Sequence[Split
     return not agreements or bool(np.mean(agreements) >= STEADY)
 
 
-def _good_anchors(
-    curve: SizeCurve, few: int, dozens: int, is_steady: bool
-) -> Iterator[tuple[int, float]]:
-    """Yield the anchors that score nearly as well as the best entry, and how well it must agree.
+def _is_eligible(curve: SizeCurve, anchor: int) -> bool:
+    """Whether an anchor is sparser than the best entry, and shows a clear link."""
+    trials = curve.trials
+    z = fisher_z(trials.skill[[anchor]])[0] * np.sqrt(curve.n_samples)
+    return bool(z >= _CLEAR_LINK and trials.n_weights[anchor] < trials.n_weights[curve.best])
+
+
+def _dozens_may_decide(curve: SizeCurve, dozens: int) -> bool:
+    """Whether that anchor keeps nearly all of the best entry's score."""
+    keeps_enough = curve.kept(curve.trials.n_selected[[dozens]])[0] >= KEPT
+    return _is_eligible(curve, dozens) and bool(keeps_enough)
+
+
+def _few_may_decide(curve: SizeCurve, few: int, chosen: int, is_steady: bool) -> bool:
+    """Whether that anchor scores nearly as well as the entry that would be `chosen` without it.
 
     A few variables may hold all of a local pattern, which only their own score can show. But they
-    measure a broad pattern poorly, so they need agree only roughly, and they never displace a
-    pattern that `is_steady` over the folds and takes more variables than they have in every view.
+    measure a broad pattern poorly, so they never displace one that `is_steady` over the folds and
+    takes more variables than they have in every view.
     """
     trials = curve.trials
-    z = fisher_z(trials.skill) * np.sqrt(curve.n_samples)
-    is_eligible = (z >= _CLEAR_LINK) & (trials.n_weights < trials.n_weights[curve.best])
     is_broad = is_steady and (trials.n_selected[curve.best] > trials.n_selected[few]).all()
-    if is_eligible[few] and not is_broad and curve.may_reach(trials.skill[curve.best])[few]:
-        yield few, _RELATED
-    if is_eligible[dozens] and curve.kept(trials.n_selected[[dozens]]) >= KEPT:
-        yield dozens, _NEARLY_EQUAL
+    may_reach = curve.may_reach(trials.skill[chosen])[few]
+    return _is_eligible(curve, few) and not is_broad and bool(may_reach)
 
 
 def steady_choice(
@@ -93,19 +101,23 @@ def steady_choice(
     options = replace(options, executor=None, **entries[curve.best].variant)  # the anchors' too
     training = Training.of(problem, options, min(problem.shrinkages(options)))
 
+    @cache
     def fit(number: int) -> MultiResult:
         return quiet_fit(problem, entries[number].plan, options, training=training)
 
-    result = fit(curve.best)
-    if anchors is None:
-        return curve.best, result
-    is_steady = _is_steady(result, curve.trials.leading_scores[curve.best], splits)
-    for anchor, needed in _good_anchors(curve, *anchors, is_steady):
-        anchored = fit(anchor)
-        with_leading, *_ = agreement(anchored.scores.values(), result.scores.values())
-        if np.abs(with_leading).max() < needed:
-            return anchor, anchored
-    return curve.best, result
+    def differs(anchor: int, than: int, needed: float) -> bool:
+        with_leading, *_ = agreement(fit(anchor).scores.values(), fit(than).scores.values())
+        return bool(np.abs(with_leading).max() < needed)
+
+    chosen = curve.best
+    if anchors is not None:
+        few, dozens = anchors
+        is_steady = _is_steady(fit(chosen), curve.trials.leading_scores[chosen], splits)
+        if _dozens_may_decide(curve, dozens) and differs(dozens, chosen, _NEARLY_EQUAL):
+            chosen = dozens
+        if _few_may_decide(curve, few, chosen, is_steady) and differs(few, chosen, _RELATED):
+            chosen = few
+    return chosen, fit(chosen)
 
 
 def turned(result: MultiResult, plan: Plan, signs: np.ndarray) -> MultiResult:
