@@ -95,7 +95,7 @@ def try_for_outcome(
     """Vary one thing at a time, since each entry costs a search for each of its components.
 
     1. The number of components, at the usual count.
-    2. The counts: all smaller ones, and larger ones for as long as the largest is the best.
+    2. The counts: all smaller ones, and larger ones while the largest is chosen or scores highest.
     3. The `later_variants`, at the best count.
     4. A few variables in one view at a time.
     """
@@ -114,9 +114,13 @@ def try_for_outcome(
     def best_counts() -> Counts:
         return as_counts(trials.entries[folds.best(trials)].sparsity)
 
+    def has_helped(counts: Counts) -> bool:
+        top = trials.entries[int(trials.merits.argmax())]
+        return counts in (best_counts(), as_counts(top.sparsity))
+
     n_tried = ladder.index(usual) + 2
     trials = extended([counts for counts in ladder[:n_tried] if counts != usual], variants, 0.5)
-    while n_tried < len(ladder) and best_counts() == ladder[n_tried - 1]:
+    while n_tried < len(ladder) and has_helped(ladder[n_tried - 1]):
         trials = extended([ladder[n_tried]], variants, 0.2)
         n_tried += 1
     trials = extended([best_counts()], later_variants, 0.4)
