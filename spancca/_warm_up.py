@@ -10,28 +10,26 @@ from .kernels._compiling.parallel import compile_for_threads
 
 
 def _search(rng: np.random.Generator) -> None:
-    """These views are just wide enough for a working set, a sketch and the products' kernels."""
+    """These views are just wide enough for a working set, a sketch and the sampling kernel."""
     X, Y = rng.standard_normal((2, 64, 4200))
-    fit(X, Y, 5, 5, shrinkage=0.5)
+    fit(X, Y, 5, 100, shrinkage=0.5)
     fit(X, Y, 400, 400, rank=3, n_rounds=4000)
     fit(X[:, :9], Y[:, :9], 2, 2, shrinkage=0.5)
     fit(X[:, :400], Y[:, :400], 3, 3, certify=True)
 
 
 def _tables(rng: np.random.Generator) -> None:
-    """Tables too large to copy are read by kernels of their own type and order."""
+    """Tables too large to copy are read by kernels of their own type."""
     from scipy.sparse import csc_array
 
     X = rng.standard_normal((1500, 800))
     Y = rng.standard_normal((1500, 10))
-    layouts = [np.array(X, kind, order=order) for kind in "df" for order in ("C", "F")]
-    for table in layouts:
-        fit(table, Y, 5, 5).transform(table)
-        fit(table, Y, 0.5, 5)
+    for kind in (np.float64, np.float32):
+        fit(X.astype(kind), Y, 5, 5)
     sparse = csc_array(X * (X > 2))
-    for kind in (np.int32, np.int64):
-        sparse.indices = sparse.indices.astype(kind)
-        sparse.indptr = sparse.indptr.astype(kind)
+    for index_kind in (np.int32, np.int64):
+        sparse.indices = sparse.indices.astype(index_kind)
+        sparse.indptr = sparse.indptr.astype(index_kind)
         fit(sparse, Y, 5, 5)
 
 
@@ -58,8 +56,7 @@ def precompile() -> None:
     two, and a few seconds if the cache is full. The cache belongs to one kind of processor and one
     version of Numba, and `NUMBA_CACHE_DIR` chooses its folder.
 
-    Large tables of types other than float64 and float32, and your own projections, still compile
-    on first use.
+    Your own projections still compile on first use.
 
     Raises
     ------

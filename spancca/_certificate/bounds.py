@@ -11,10 +11,10 @@ from .._linalg.operator import Operator
 from .._linalg.scan import row_blocks
 from .._linalg.span import Span
 from .._runtime.progress import Deadline
-from .._search import effort
+from .._search.batch import Starts
 from .._search.budget import TOLERANCE, Budget
-from .._search.landscape import Landscape, Starts
 from .._search.objective import Objective, Pair, Solution
+from .._search.refinement import climb
 from .branch import branch_and_bound
 from .exhaustive import enumerate_supports
 from .screening import Survivors, screen
@@ -45,9 +45,7 @@ def _climbed(
     pair: Objective, sparsity: BoundSparsity, start: Starts, best: Solution | None
 ) -> Solution:
     """The better of `best` and what these starts lead to."""
-    found, _ = Landscape(pair, sparsity).climb(
-        [start], best, Deadline(), tolerance=effort.TOLERANCE
-    )
+    found = climb(pair, sparsity, start, Deadline())
     return best if best is not None and found.merit <= best.merit * (1 + 1e-12) else found
 
 

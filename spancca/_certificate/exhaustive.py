@@ -16,8 +16,7 @@ import numpy as np
 from .._constraints import BoundSparsity
 from .._data.preprocessing.cleaning import placed
 from .._search.budget import Budget, OutOfBudget
-from .._search.effort import CHEAP_ENUMERATION
-from .._search.enumeration import Enumeration, enumeration_work
+from .._search.enumeration import CHEAP_ENUMERATION, Enumeration, enumeration_work
 from .._search.objective import Objective
 from .choices import listed_views, try_choices
 from .screening import screen

@@ -10,10 +10,9 @@ from .._constraints import BoundSparsity, Plan
 from .._runtime.checks import DegenerateError
 from .._runtime.options import Options
 from .._runtime.progress import Deadline
-from .._search.landscape import Landscape
 from .._search.objective import Objective, Solution
-from .._search.refinement import polish
-from .._search.routes import find_paths
+from .._search.paths import find_paths
+from .._search.refinement import climb
 from .._search.search import Found, Search
 from .deflation import NOTHING_LEFT, Component, Deflation
 
@@ -136,7 +135,7 @@ def extract(
 ) -> Iterator[list[Component]]:
     """Yield the components of each objective in turn, under each plan.
 
-    The objectives are as in `Search.paths`, and all fits share the search for the first component.
+    The objectives are as in `find_paths`, and all fits share the search for the first component.
     A fit that runs out of association ends with fewer components.
     """
     first = Search(objectives[0], options, 0)
@@ -168,10 +167,7 @@ def climb_from(
         if components:
             components[-1] = deflation.with_loadings(components[-1])
             objective = deflation.after(objective, components)
-        landscape = Landscape(objective, sparsity)
         start = {view: weights[None, :, index] for view, weights in enumerate(guide)}
-        climbed, _ = landscape.climb([start], None, deadline)
-        solution = polish(landscape, climbed, deadline)
-        found = Found(solution=solution, rank=0, n_rounds=0, runner_up={})
+        found = Found(solution=climb(objective, sparsity, start, deadline))
         components.append(make_component(found, sparsity, None, components))
     return components

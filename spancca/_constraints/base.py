@@ -2,9 +2,8 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
-from dataclasses import dataclass, field, fields, replace
-from functools import cache
+from collections.abc import Hashable, Iterator, Sequence
+from dataclasses import dataclass, fields, replace
 from itertools import combinations
 from typing import Any
 
@@ -12,38 +11,32 @@ import numpy as np
 
 from .._linalg.span import Basis
 from .._runtime.checks import is_integer, is_number
-from .._runtime.memory import BLOCK_ELEMENTS
 from .._runtime.slicing import slices
-from ..kernels._compiling.addresses import address_of
-from ..kernels._compiling.parallel import ParallelKernel
-from ..kernels._selection.projections import part
 
-
-@cache
-def _kernel_address(kernel: ParallelKernel) -> int:
-    integers = np.empty(1, np.int64)
-    reals = np.empty(1)
-    return kernel.address(integers, np.empty((1, 1)), reals, integers, reals)
+_SWEPT_CELLS = 2**17  # they stay in the cache from being multiplied to being projected
 
 
 @dataclass(frozen=True, eq=False)
 class Projector:
-    """A constraint, bound to vectors of one size. The kernels' `projections` describes its own."""
+    """A constraint, bound to vectors of one size.
+
+    `kernel(rows, values, *parameters)` overwrites each row a with the feasible unit vector u that
+    maximises a'u, and stores a'u in `values`. It may leave a row of zeros as it is.
+    """
 
     size: int
     kernel: Any
-    integers: np.ndarray
+    parameters: tuple[Any, ...]
     max_nonzeros: int
     cost: float  # rough nanoseconds for one projection; it sets the default effort
-    reals: np.ndarray = field(default_factory=lambda: np.empty(0))
     symmetric: bool = True  # -u is feasible whenever u is
     exact: bool = True  # the kernel finds the true maximum
     support_only: bool = False  # any weights on a feasible support are feasible
     size_corrected: bool = False  # solutions compare by value over the root of their nonzeros
     nonnegative: bool = False
     l1_radius: float = math.inf
-    n_groups: int = 0  # if any, `integers` starts with the groups' members and then their edges
-    exchangeable: bool = False  # it treats all variables alike; `integers` starts with the count
+    n_groups: int = 0  # if any, `parameters` starts with the groups' members and their edges
+    exchangeable: bool = False  # it treats all variables alike; `parameters` starts with the count
 
     @property
     def looseness(self) -> int:
@@ -63,6 +56,11 @@ class Projector:
     def is_free(self) -> bool:
         return self.is_plain_count and self.max_nonzeros == self.size
 
+    @property
+    def kind(self) -> Hashable:
+        """Constraints of one kind differ only in their size, and can be searched together."""
+        return self.kernel, self.symmetric, self.exact, self.size_corrected
+
     def on(self, size: int) -> "Projector":
         """Return the same constraint on fewer variables, if it is `exchangeable`."""
         if size == self.size:
@@ -71,7 +69,7 @@ class Projector:
         return replace(
             self,
             size=size,
-            integers=np.array([count, *self.integers[1:]], np.int64),
+            parameters=(count, *self.parameters[1:]),
             max_nonzeros=count,
             cost=self.cost * size / self.size,
         )
@@ -79,23 +77,13 @@ class Projector:
     @property
     def n_choices(self) -> int:
         """The ways to choose its groups, if it has any."""
-        return math.comb(len(part.py_func(self.integers, 1)) - 1, self.n_groups)
+        return math.comb(len(self.parameters[1]) - 1, self.n_groups)
 
     def choices(self) -> Iterator[np.ndarray]:
         """Yield the sorted variables of each choice of its groups."""
-        members, edges = (part.py_func(self.integers, number) for number in range(2))
+        members, edges = self.parameters[:2]
         for groups in combinations(np.split(members, edges[1:-1]), self.n_groups):
             yield np.unique(np.concatenate(groups))
-
-    def addresses(self) -> dict[str, Any]:
-        """Return the fields of a `ViewRecord` by which compiled code can call this projection."""
-        return {
-            "projection": _kernel_address(self.kernel),
-            "integers": address_of(self.integers),
-            "n_integers": len(self.integers),
-            "reals": address_of(self.reals),
-            "n_reals": len(self.reals),
-        }
 
     def chosen_sets(self, weights: np.ndarray) -> list[Any] | None:
         """The names of the sets that hold these weights, if the constraint has named sets."""
@@ -103,13 +91,13 @@ class Projector:
 
     def _project(self, rows: np.ndarray) -> np.ndarray:
         values = np.empty(len(rows))
-        self.kernel(rows, values, self.integers, self.reals, work=len(rows) * self.cost)
+        self.kernel(rows, values, *self.parameters, work=len(rows) * self.cost)
         return values
 
     def project(self, rows: np.ndarray) -> np.ndarray:
         """Project each row of a C-ordered float64 array in place, and return a'u for each."""
         values = self._project(rows)
-        if 0.0 in values.tolist():  # quicker than NumPy for a few rows
+        if np.count_nonzero(values) < len(values):
             blank = np.flatnonzero(~rows.any(axis=1))
             anything = np.ones((len(blank), self.size))  # every feasible vector ties for these
             self._project(anything)
@@ -126,7 +114,7 @@ class Projector:
         """
         images = np.empty_like(directions)
         values = np.empty(len(directions))
-        for run in slices(len(directions), max(BLOCK_ELEMENTS // self.size, 4)):
+        for run in slices(len(directions), max(_SWEPT_CELLS // self.size, 4)):
             rows = directions[run] @ basis.vectors
             values[run] = self.project(rows)
             if want_images:
@@ -136,6 +124,11 @@ class Projector:
 
 BoundSparsity = tuple[Projector, ...]  # a grid entry's constraints: one for each view
 Plan = list[BoundSparsity]  # one for each component
+
+
+def on_sizes(sparsity: BoundSparsity, sizes: Sequence[int]) -> BoundSparsity:
+    """Return the same constraints on views of these sizes."""
+    return tuple(projector.on(size) for projector, size in zip(sparsity, sizes, strict=True))
 
 
 class Constraint(ABC):

@@ -10,13 +10,13 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 
 import numpy as np
+from numba import njit, prange
 
 from .._runtime.checks import check_count
 from .._types import TableLike
-from ..kernels._compiling.decorators import allocating_helper, helper
-from ..kernels._compiling.parallel import ParallelKernel, tasks
-from ..kernels._selection.projections import join_parts, part
-from ..kernels._selection.select import keep_only, new_workspace, select_top
+from ..kernels._compiling.decorators import OPTIONS, helper
+from ..kernels._compiling.parallel import ParallelLoop
+from ..kernels._selection.select import keep_only, select_top
 from .base import Constraint, Projector, check_size, check_sparsity, count_of
 from .graphs import Graph, neighbour_lists, read_graph
 
@@ -63,7 +63,7 @@ def _drop_least(heap: Pair, count: int) -> int:
     return count
 
 
-@allocating_helper
+@helper
 def _islands(weights: np.ndarray, graph: Pair, top: np.ndarray, state: np.ndarray) -> np.ndarray:
     """The heaviest vertex of each connected piece of `top`, heaviest piece first."""
     neighbours, edges = graph
@@ -99,7 +99,7 @@ def _islands(weights: np.ndarray, graph: Pair, top: np.ndarray, state: np.ndarra
     return peaks
 
 
-@allocating_helper
+@helper
 def _grow(
     weights: np.ndarray,
     graph: Pair,
@@ -140,7 +140,7 @@ def _grow(
     return vertices[:size], parents[:size]
 
 
-@allocating_helper
+@helper
 def _cut_exactly(weights: np.ndarray, parents: np.ndarray, s: int, kept: np.ndarray) -> None:
     """Mark the heaviest s vertices that hang together from the roots: a knapsack in preorder."""
     size = len(weights)
@@ -177,7 +177,7 @@ def _cut_exactly(weights: np.ndarray, parents: np.ndarray, s: int, kept: np.ndar
             place += extent[i]  # past its whole subtree
 
 
-@allocating_helper
+@helper
 def _cut_by_price(
     weights: np.ndarray, parents: np.ndarray, s: int, price: float, kept: np.ndarray
 ) -> None:
@@ -209,7 +209,7 @@ def _cut_by_price(
     kept[:] = False
 
 
-@allocating_helper
+@helper
 def _regions_from(
     weights: np.ndarray, graph: Pair, seeds: np.ndarray, price: float, s: int, state: np.ndarray
 ) -> np.ndarray:
@@ -232,7 +232,7 @@ def _regions_from(
     return _grow(weights, graph, vertices[:count] if count else seeds, 0.0, s, state)[0]
 
 
-@allocating_helper
+@helper
 def _best_regions(
     weights: np.ndarray, graph: Pair, top: np.ndarray, s: int, n_regions: int, n_trials: int
 ) -> np.ndarray:
@@ -265,28 +265,36 @@ def _best_regions(
     return best
 
 
-@ParallelKernel
+@helper
+def _keep_regions(
+    row: np.ndarray,
+    neighbours: np.ndarray,
+    edges: np.ndarray,
+    s: int,
+    n_regions: int,
+    n_trials: int,
+) -> float:
+    """Project a row in place, and return a'u."""
+    weights = np.empty(len(row), np.float64)
+    for i in range(len(row)):
+        weights[i] = max(row[i] ** 2, 1e-300) if row[i] else 0.0
+    top = select_top(row, s)
+    return keep_only(row, _best_regions(weights, (neighbours, edges), top, s, n_regions, n_trials))
+
+
+@ParallelLoop
+@njit(parallel=True, **OPTIONS)
 def _project_connected(
-    queue: np.ndarray, rows: np.ndarray, values: np.ndarray, integers: np.ndarray, reals: np.ndarray
+    rows: np.ndarray,
+    values: np.ndarray,
+    neighbours: np.ndarray,
+    edges: np.ndarray,
+    s: int,
+    n_regions: int,
+    n_trials: int,
 ) -> None:
-    """`integers` joins the graph's neighbour lists, their edges and (s, regions, trials)."""
-    neighbours = part(integers, 0)
-    edges = part(integers, 1)
-    counts = part(integers, 2)
-    s = counts[0]
-    n_regions = counts[1]
-    n_trials = counts[2]
-    size = rows.shape[1]
-    workspace = new_workspace(size, s)
-    weights = np.empty(size, np.float64)
-    kept = np.empty(rows.shape[1], np.float64)
-    for task in tasks(queue, len(rows)):
-        row = rows[task]
-        for i in range(size):
-            weights[i] = max(row[i] ** 2, 1e-300) if row[i] else 0.0
-        top = select_top(row, s, np.bool_(False), workspace)
-        support = _best_regions(weights, (neighbours, edges), top, s, n_regions, n_trials)
-        values[task] = keep_only(row, support, kept)
+    for row in prange(len(rows)):
+        values[row] = _keep_regions(rows[row], neighbours, edges, s, n_regions, n_trials)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -334,11 +342,10 @@ class Connected(Constraint):
         forest = min(size, _FOREST_FACTOR * s + _FOREST_MARGIN)
         n_trials = min(max(_TRIAL_BUDGET // forest, 1), _MAX_TRIALS)
         cost = 5 * size + n_trials * forest * (150 + 10 * len(neighbours) / size)
-        parameters = join_parts(neighbours, edges, [s, self.n_regions, n_trials])
         return Projector(
             size=size,
             kernel=_project_connected,
-            integers=parameters,
+            parameters=(neighbours, edges, s, int(self.n_regions), n_trials),
             max_nonzeros=s,
             cost=cost,
             exact=False,

@@ -6,32 +6,37 @@ from functools import lru_cache
 from typing import Any
 
 import numpy as np
-from numba import types
+from numba import njit, prange, types
 from numba.core.errors import NumbaError
 from numba.extending import is_jitted
 
 from .._runtime.threads import foreign_code, launches_may_overlap
-from ..kernels._compiling.parallel import ParallelKernel, tasks
+from ..kernels._compiling.decorators import OPTIONS, helper
+from ..kernels._compiling.parallel import ParallelLoop
 from .base import Projector
 
 _UNIT_TOLERANCE = 1e-6  # admits a result in float32
 
 
 @lru_cache(maxsize=32)
-def _compiled_loop(function: Any) -> ParallelKernel:
+def _compiled_loop(function: Any) -> ParallelLoop:
     """Return a kernel that overwrites each row with the function's result for it."""
 
-    def project_rows(queue: np.ndarray, rows: np.ndarray) -> None:
-        for task in tasks(queue, len(rows)):
-            row = rows[task]
-            try:  # an exception cannot leave a parallel loop, so a failure is marked with NaN
-                u = function(row.copy())
-                for i in range(len(row)):
-                    row[i] = u[i] if len(u) == len(row) else np.nan
-            except Exception:
-                row[0] = np.nan
+    @helper
+    def project_row(row: np.ndarray) -> None:
+        try:  # an exception cannot leave a parallel loop, so a failure is marked with NaN
+            u = function(row.copy())
+            for i in range(len(row)):
+                row[i] = u[i] if len(u) == len(row) else np.nan
+        except Exception:
+            row[0] = np.nan
 
-    return ParallelKernel(project_rows, cached=False)
+    @njit(parallel=True, **OPTIONS)
+    def project_rows(rows: np.ndarray) -> None:
+        for row in prange(len(rows)):
+            project_row(rows[row])
+
+    return ParallelLoop(project_rows, cached=False)
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,9 +44,6 @@ class CustomProjector(Projector):
     """`kernel` is the caller's function, which came in the argument `name`."""
 
     name: str = ""
-
-    def addresses(self) -> dict[str, Any]:
-        return {}  # its results must be checked, in Python
 
     def _call(self, a: np.ndarray) -> np.ndarray:
         """Call the function from Python, and refuse a result that is no unit vector."""
@@ -112,7 +114,7 @@ def bind_callable(function: Callable[[np.ndarray], Any], size: int, name: str) -
     return CustomProjector(
         size=size,
         kernel=function,
-        integers=np.empty(0),
+        parameters=(),
         max_nonzeros=size,
         cost=cost,
         symmetric=False,

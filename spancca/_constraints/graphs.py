@@ -54,4 +54,4 @@ def read_graph(matrix: Any, name: str) -> Graph:
 def neighbour_lists(graph: Any) -> tuple[np.ndarray, np.ndarray]:
     """Vertex v's neighbours are `neighbours[edges[v] : edges[v + 1]]`."""
     graph = graph.tocsr().sorted_indices()
-    return graph.indices, graph.indptr
+    return graph.indices.astype(np.int64), graph.indptr.astype(np.int64)

@@ -8,45 +8,52 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
+from numba import njit, prange
 
 from .._data.inputs.labels import label_cells, label_codes, variable_order
 from .._data.inputs.quantities import with_gaps_as_none
 from .._data.inputs.reading import names_of, object_array, sample_index
 from .._runtime.checks import check_count, check_flag
 from .._types import Labels, Shaped
-from ..kernels._compiling.parallel import ParallelKernel, tasks
-from ..kernels._selection.projections import join_parts, part
-from ..kernels._selection.select import keep_only, new_workspace, select_top
+from ..kernels._compiling.decorators import OPTIONS, helper
+from ..kernels._compiling.parallel import ParallelLoop
+from ..kernels._selection.select import keep_only, select_top
 from .base import Constraint, Projector, check_size
 from .sets import Sets
 
 
-@ParallelKernel
-def _project_groups(
-    queue: np.ndarray, rows: np.ndarray, values: np.ndarray, integers: np.ndarray, reals: np.ndarray
-) -> None:
-    """`integers` joins the members by group, their edges and (n_groups,). `reals` weighs them."""
-    members = part(integers, 0)
-    edges = part(integers, 1)
-    n_groups = part(integers, 2)[0]
-    weights = reals
-    workspace = new_workspace(len(weights), n_groups)
+@helper
+def _keep_groups(
+    row: np.ndarray, members: np.ndarray, edges: np.ndarray, weights: np.ndarray, n_groups: int
+) -> float:
+    """Project a row in place, and return a'u. Group g is `members[edges[g] : edges[g + 1]]`."""
     strengths = np.empty(len(weights), np.float64)
     support = np.empty(len(members), np.int64)
-    kept = np.empty(rows.shape[1], np.float64)
-    for task in tasks(queue, len(rows)):
-        row = rows[task]
-        for group in range(len(weights)):
-            energy = 0.0
-            for position in range(edges[group], edges[group + 1]):
-                energy += row[members[position]] ** 2
-            strengths[group] = math.sqrt(energy * weights[group])
-        count = 0
-        for group in select_top(strengths, n_groups, np.bool_(False), workspace):
-            for position in range(edges[group], edges[group + 1]):
-                support[count] = members[position]
-                count += 1
-        values[task] = keep_only(row, support[:count], kept)
+    for group in range(len(weights)):
+        energy = 0.0
+        for position in range(edges[group], edges[group + 1]):
+            energy += row[members[position]] ** 2
+        strengths[group] = math.sqrt(energy * weights[group])
+    count = 0
+    for group in select_top(strengths, n_groups):
+        for position in range(edges[group], edges[group + 1]):
+            support[count] = members[position]
+            count += 1
+    return keep_only(row, support[:count])
+
+
+@ParallelLoop
+@njit(parallel=True, **OPTIONS)
+def _project_groups(
+    rows: np.ndarray,
+    values: np.ndarray,
+    members: np.ndarray,
+    edges: np.ndarray,
+    weights: np.ndarray,
+    n_groups: int,
+) -> None:
+    for row in prange(len(rows)):
+        values[row] = _keep_groups(rows[row], members, edges, weights, n_groups)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -152,13 +159,13 @@ class Groups(Constraint):
         sizes = np.bincount(codes)
         members = np.argsort(codes, kind="stable")
         edges = np.r_[0, np.cumsum(sizes)]
+        weights = 1 / sizes if self.size_correction else np.ones(len(sizes))
         return Projector(
             size=size,
             kernel=_project_groups,
-            integers=join_parts(members, edges, [self.n_groups]),
+            parameters=(members, edges, weights, int(self.n_groups)),
             max_nonzeros=int(np.sort(sizes)[-self.n_groups :].sum()),
             cost=5 * size + 200,
-            reals=1 / sizes if self.size_correction else np.ones(len(sizes)),
             exact=not self.size_correction,
             support_only=True,
             n_groups=int(self.n_groups),

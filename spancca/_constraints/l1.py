@@ -6,11 +6,13 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+from numba import njit, prange
 
 from .._runtime.checks import check_between
-from ..kernels._compiling.decorators import helper
-from ..kernels._compiling.parallel import ParallelKernel, tasks
-from ..kernels._selection.select import keep_only, new_workspace, select_top, sum_of_squares
+from ..kernels._compiling.decorators import OPTIONS, helper
+from ..kernels._compiling.parallel import ParallelLoop
+from ..kernels._products.dense import dot
+from ..kernels._selection.select import project_top
 from .base import Constraint, Projector, check_sparsity, count_of
 
 # The solution is a soft threshold of a. It is written as max(depth - gap, 0), where a gap is an
@@ -79,8 +81,12 @@ def _share_among_ties(gaps: np.ndarray, radius: float) -> None:
 
 
 @helper
-def _shrink(row: np.ndarray, radius: float, gaps: np.ndarray) -> float:
-    """Overwrite a with its projection u, and return a'u. `gaps` is workspace."""
+def _shrink(row: np.ndarray, s: int, radius: float) -> float:
+    """Overwrite a with its projection u, and return a'u."""
+    length = 1.0
+    if s < len(row):  # moving weight to a larger entry never hurts, so the top s suffice
+        length = project_top(row, s)
+    gaps = np.empty(len(row), np.float64)
     largest = 0.0
     total = 0.0
     for i in range(len(row)):
@@ -88,7 +94,7 @@ def _shrink(row: np.ndarray, radius: float, gaps: np.ndarray) -> float:
         total += abs(row[i])
     if largest == 0:
         return 0.0
-    if total <= radius * math.sqrt(sum_of_squares(row)):
+    if total <= radius * math.sqrt(dot(row, row)):
         for i in range(len(row)):
             gaps[i] = abs(row[i])
     else:
@@ -102,31 +108,19 @@ def _shrink(row: np.ndarray, radius: float, gaps: np.ndarray) -> float:
             depth = _find_depth(gaps, radius)
             for i in range(len(row)):
                 gaps[i] = max(depth - gaps[i], 0.0)
-    scale = 1.0 / math.sqrt(sum_of_squares(gaps))
+    scale = 1.0 / math.sqrt(dot(gaps, gaps))
     value = 0.0
     for i in range(len(row)):
         value += abs(row[i]) * gaps[i]
         row[i] = math.copysign(gaps[i] * scale, row[i]) if gaps[i] > 0 else 0.0
-    return value * scale
+    return length * value * scale
 
 
-@ParallelKernel
-def _project_l1(
-    queue: np.ndarray, rows: np.ndarray, values: np.ndarray, integers: np.ndarray, reals: np.ndarray
-) -> None:
-    """`integers` is (s,) and `reals` is (radius,)."""
-    s = integers[0]
-    radius = reals[0]
-    size = rows.shape[1]
-    workspace = new_workspace(size, s)
-    gaps = np.empty(size, np.float64)
-    kept = np.empty(rows.shape[1], np.float64)
-    for task in tasks(queue, len(rows)):
-        row = rows[task]
-        length = 1.0
-        if s < size:  # moving weight to a larger entry never hurts, so the top s suffice
-            length = keep_only(row, select_top(row, s, np.bool_(False), workspace), kept)
-        values[task] = length * _shrink(row, radius, gaps)
+@ParallelLoop
+@njit(parallel=True, **OPTIONS)
+def _project_l1(rows: np.ndarray, values: np.ndarray, s: int, radius: float) -> None:
+    for row in prange(len(rows)):
+        values[row] = _shrink(rows[row], s, radius)
 
 
 @dataclass(frozen=True, repr=False)
@@ -165,8 +159,7 @@ class L1(Constraint):
         return Projector(
             size=size,
             kernel=_project_l1,
-            integers=np.array([s], np.int64),
-            reals=np.array([radius]),
+            parameters=(s, radius),
             max_nonzeros=s,
             cost=8 * size + 200,
             l1_radius=radius,

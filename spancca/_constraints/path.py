@@ -7,51 +7,52 @@ from graphlib import CycleError, TopologicalSorter
 from typing import Any
 
 import numpy as np
+from numba import njit, prange
 
 from .._runtime.checks import some
 from .._types import TableLike
-from ..kernels._compiling.parallel import ParallelKernel, tasks
-from ..kernels._selection.projections import join_parts, part
+from ..kernels._compiling.decorators import OPTIONS, helper
+from ..kernels._compiling.parallel import ParallelLoop
 from ..kernels._selection.select import keep_only
 from .base import Constraint, Projector, check_size
 from .graphs import Graph, neighbour_lists, read_graph
 
 
-@ParallelKernel
-def _project_path(
-    queue: np.ndarray, rows: np.ndarray, values: np.ndarray, integers: np.ndarray, reals: np.ndarray
-) -> None:
-    """Find the heaviest path by dynamic programming.
+@helper
+def _keep_path(row: np.ndarray, parents: np.ndarray, edges: np.ndarray, order: np.ndarray) -> float:
+    """Project a row in place onto its heaviest path, by dynamic programming, and return a'u.
 
-    `integers` joins each vertex's parents, their edges, and the vertices in topological order.
+    Vertex v's parents are `parents[edges[v] : edges[v + 1]]`, and the `order` is topological.
     """
-    parents = part(integers, 0)
-    edges = part(integers, 1)
-    order = part(integers, 2)
-    size = rows.shape[1]
-    energy = np.empty(size, np.float64)  # of the best path that ends at each vertex
-    previous = np.empty(size, np.int64)
-    path = np.empty(size, np.int64)
-    kept = np.empty(rows.shape[1], np.float64)
-    for task in tasks(queue, len(rows)):
-        row = rows[task]
-        end = order[0]
-        for vertex in order:
-            best = 0.0
-            previous[vertex] = -1
-            for position in range(edges[vertex], edges[vertex + 1]):
-                if energy[parents[position]] > best:
-                    best = energy[parents[position]]
-                    previous[vertex] = parents[position]
-            energy[vertex] = best + row[vertex] ** 2
-            if energy[vertex] > energy[end] or (energy[vertex] == energy[end] and vertex < end):
-                end = vertex
-        length = 0
-        while end >= 0:
-            path[length] = end
-            end = previous[end]
-            length += 1
-        values[task] = keep_only(row, path[:length], kept)
+    energy = np.empty(len(row), np.float64)  # of the best path that ends at each vertex
+    previous = np.empty(len(row), np.int64)
+    path = np.empty(len(row), np.int64)
+    end = order[0]
+    for vertex in order:
+        best = 0.0
+        previous[vertex] = -1
+        for position in range(edges[vertex], edges[vertex + 1]):
+            if energy[parents[position]] > best:
+                best = energy[parents[position]]
+                previous[vertex] = parents[position]
+        energy[vertex] = best + row[vertex] ** 2
+        if energy[vertex] > energy[end] or (energy[vertex] == energy[end] and vertex < end):
+            end = vertex
+    length = 0
+    while end >= 0:
+        path[length] = end
+        end = previous[end]
+        length += 1
+    return keep_only(row, path[:length])
+
+
+@ParallelLoop
+@njit(parallel=True, **OPTIONS)
+def _project_path(
+    rows: np.ndarray, values: np.ndarray, parents: np.ndarray, edges: np.ndarray, order: np.ndarray
+) -> None:
+    for row in prange(len(rows)):
+        values[row] = _keep_path(rows[row], parents, edges, order)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -99,12 +100,11 @@ def _path_projector(matrix: Any) -> Projector:
     longest = [0] * len(order)
     for vertex in order:
         longest[vertex] = 1 + max((longest[p] for p in parent_lists[vertex]), default=0)
-    integers = join_parts(parents, edges, order)
     cost = 10 * len(order) + 4 * len(parents) + 200
     return Projector(
         size=len(order),
         kernel=_project_path,
-        integers=integers,
+        parameters=(parents, edges, np.array(order, np.int64)),
         max_nonzeros=max(longest),
         cost=cost,
         support_only=True,

@@ -6,12 +6,13 @@ import math
 from dataclasses import dataclass, field
 
 import numpy as np
+from numba import njit, prange
 from numpy.typing import ArrayLike
 
 from .._runtime.checks import check_count, some
 from .._runtime.memory import require_memory
-from ..kernels._compiling.decorators import helper
-from ..kernels._compiling.parallel import ParallelKernel, tasks
+from ..kernels._compiling.decorators import OPTIONS, helper
+from ..kernels._compiling.parallel import ParallelLoop
 from .base import Constraint, Projector
 
 _STRIDE = 32  # starts that share one bound: few enough to be tight, and enough to save time
@@ -53,53 +54,58 @@ def _fill_layer(
         starts[stop] = choice
 
 
-@ParallelKernel
-def _project_segments(
-    queue: np.ndarray, rows: np.ndarray, values: np.ndarray, integers: np.ndarray, reals: np.ndarray
-) -> None:
-    """Add one run at a time by dynamic programming, and then trace the best runs back.
+@helper
+def _fit_segments(row: np.ndarray, earliest: np.ndarray, n_segments: int) -> float:
+    """Project a row in place, and return a'u: add one run at a time, then trace the best back.
 
-    `integers` is n_segments, and then for each variable the earliest start of a run that holds it.
+    `earliest` has, for each variable, the earliest start of a run that holds it.
     """
-    earliest, n_segments = integers[1:], integers[0]
-    size = rows.shape[1]
+    size = len(row)
     sums = np.empty(size + 1, np.float64)
     gains = np.empty((2, size + 1), np.float64)
     extremes = np.empty((size // _STRIDE + 1, 2), np.float64)
     starts = np.empty((n_segments, size + 1), np.int32)
-    for task in tasks(queue, len(rows)):
-        row = rows[task]
-        total = 0.0
-        for i in range(size + 1):
-            block = i // _STRIDE
-            sums[i] = total
-            gains[0, i] = 0.0
-            extremes[block, 0] = min(extremes[block, 0], total) if i % _STRIDE else total
-            extremes[block, 1] = max(extremes[block, 1], total) if i % _STRIDE else total
-            if i < size:
-                total += row[i]
-                row[i] = 0.0
-        for layer in range(n_segments):
-            before, best = gains[layer % 2], gains[1 - layer % 2]
-            _fill_layer(sums, earliest, extremes, before, best, starts[layer])
-        layer = n_segments - 1
-        stop = size
-        energy = 0.0
-        while layer >= 0 and stop > 0:
-            start = starts[layer, stop]
-            if start < 0:
-                stop -= 1
-                continue
-            mean = (sums[stop] - sums[start]) / (stop - start)
-            energy += mean * mean * (stop - start)
-            for i in range(start, stop):
-                row[i] = mean
-            layer -= 1
-            stop = start
-        values[task] = math.sqrt(energy)
-        if energy > 0:
-            for i in range(size):
-                row[i] /= values[task]
+    total = 0.0
+    for i in range(size + 1):
+        block = i // _STRIDE
+        sums[i] = total
+        gains[0, i] = 0.0
+        extremes[block, 0] = min(extremes[block, 0], total) if i % _STRIDE else total
+        extremes[block, 1] = max(extremes[block, 1], total) if i % _STRIDE else total
+        if i < size:
+            total += row[i]
+            row[i] = 0.0
+    for layer in range(n_segments):
+        before, best = gains[layer % 2], gains[1 - layer % 2]
+        _fill_layer(sums, earliest, extremes, before, best, starts[layer])
+    layer = n_segments - 1
+    stop = size
+    energy = 0.0
+    while layer >= 0 and stop > 0:
+        start = starts[layer, stop]
+        if start < 0:
+            stop -= 1
+            continue
+        mean = (sums[stop] - sums[start]) / (stop - start)
+        energy += mean * mean * (stop - start)
+        for i in range(start, stop):
+            row[i] = mean
+        layer -= 1
+        stop = start
+    length = math.sqrt(energy)
+    if length > 0:
+        for i in range(size):
+            row[i] /= length
+    return length
+
+
+@ParallelLoop
+@njit(parallel=True, **OPTIONS)
+def _project_segments(
+    rows: np.ndarray, values: np.ndarray, earliest: np.ndarray, n_segments: int
+) -> None:
+    for row in prange(len(rows)):
+        values[row] = _fit_segments(rows[row], earliest, n_segments)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -158,7 +164,7 @@ class Segments(Constraint):
         return Projector(
             size=size,
             kernel=_project_segments,
-            integers=np.r_[n_segments, earliest].astype(np.int64),
+            parameters=(earliest, n_segments),
             max_nonzeros=min(size, n_segments * int(lengths.max())),
             cost=n_segments * float(layer_cost),
         )

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numba import njit, prange
 
 from .._runtime.checks import check_count, check_flag, some
-from ..kernels._compiling.decorators import allocating_helper
-from ..kernels._compiling.parallel import ParallelKernel, tasks
-from ..kernels._selection.projections import join_parts, part
+from ..kernels._compiling.decorators import OPTIONS, helper
+from ..kernels._compiling.parallel import ParallelLoop
 from ..kernels._selection.select import keep_only
 from .base import Constraint, Projector
 from .membership import copy_of_sets, positions_by_set
@@ -18,9 +18,9 @@ _MAX_EXCHANGES = 4  # passes over the chosen sets; the second rarely changes one
 _TAKEN = -1e300  # the gain of a set that is already chosen
 
 
-@allocating_helper
+@helper
 def _cover(
-    integers: np.ndarray,
+    membership: tuple[np.ndarray, ...],
     chosen: int,
     step: int,
     row: np.ndarray,
@@ -28,10 +28,7 @@ def _cover(
     gains: np.ndarray,
 ) -> None:
     """Add a set (step 1) or remove it (-1). `gains` is each set's uncovered energy."""
-    members = part(integers, 0)
-    edges = part(integers, 1)
-    owners = part(integers, 2)
-    owner_edges = part(integers, 3)
+    members, edges, owners, owner_edges = membership
     for member in members[edges[chosen] : edges[chosen + 1]]:
         depths[member] += step
         if depths[member] == (1 if step > 0 else 0):  # newly covered, or newly bare
@@ -39,56 +36,73 @@ def _cover(
                 gains[owner] -= step * row[member] ** 2
 
 
-@ParallelKernel
-def _project_sets(
-    queue: np.ndarray, rows: np.ndarray, values: np.ndarray, integers: np.ndarray, reals: np.ndarray
-) -> None:
-    """Choose greedily, then choose each set again given the others. `reals` weighs the sets."""
-    members = part(integers, 0)
-    edges = part(integers, 1)
-    n_groups = part(integers, 4)[0]
-    size = rows.shape[1]
-    n_sets = len(reals)
+@helper
+def _keep_sets(
+    row: np.ndarray,
+    members: np.ndarray,
+    edges: np.ndarray,
+    owners: np.ndarray,
+    owner_edges: np.ndarray,
+    weights: np.ndarray,
+    n_groups: int,
+) -> float:
+    """Project a row in place, and return a'u: choose greedily, then each set given the others."""
+    membership = members, edges, owners, owner_edges
+    size = len(row)
+    n_sets = len(weights)
     gains = np.empty(n_sets, np.float64)
     penalties = np.empty(n_sets, np.float64)
     depths = np.empty(size, np.int64)
     chosen = np.empty(n_groups, np.int64)
-    kept = np.empty(rows.shape[1], np.float64)
-    for task in tasks(queue, len(rows)):
-        row = rows[task]
-        for i in range(size):
-            depths[i] = 0
-        for each in range(n_sets):
-            gains[each] = 0.0
-            penalties[each] = 0.0
-            for member in members[edges[each] : edges[each + 1]]:
-                gains[each] += row[member] ** 2
-        for attempt in range(1 + _MAX_EXCHANGES):
-            n_changed = 0
-            for place in range(n_groups):
-                best = -1
-                highest = _TAKEN / 2
-                if attempt:
-                    best = chosen[place]
-                    penalties[chosen[place]] = 0.0
-                    _cover(integers, best, np.int64(-1), row, depths, gains)
-                    highest = gains[best] * reals[best] * (1 + 1e-9)
-                for each in range(n_sets):
-                    if gains[each] * reals[each] + penalties[each] > highest:
-                        best = each
-                        highest = gains[each] * reals[each]
-                n_changed += attempt == 0 or best != chosen[place]
-                chosen[place] = best
-                penalties[best] = _TAKEN
-                _cover(integers, best, np.int64(1), row, depths, gains)
-            if not n_changed:
-                break
-        count = 0
-        for i in range(size):
-            if depths[i]:
-                depths[count] = i
-                count += 1
-        values[task] = keep_only(row, depths[:count], kept)
+    for i in range(size):
+        depths[i] = 0
+    for each in range(n_sets):
+        gains[each] = 0.0
+        penalties[each] = 0.0
+        for member in members[edges[each] : edges[each + 1]]:
+            gains[each] += row[member] ** 2
+    for attempt in range(1 + _MAX_EXCHANGES):
+        n_changed = 0
+        for place in range(n_groups):
+            best = -1
+            highest = _TAKEN / 2
+            if attempt:
+                best = chosen[place]
+                penalties[chosen[place]] = 0.0
+                _cover(membership, best, np.int64(-1), row, depths, gains)
+                highest = gains[best] * weights[best] * (1 + 1e-9)
+            for each in range(n_sets):
+                if gains[each] * weights[each] + penalties[each] > highest:
+                    best = each
+                    highest = gains[each] * weights[each]
+            n_changed += attempt == 0 or best != chosen[place]
+            chosen[place] = best
+            penalties[best] = _TAKEN
+            _cover(membership, best, np.int64(1), row, depths, gains)
+        if not n_changed:
+            break
+    count = 0
+    for i in range(size):
+        if depths[i]:
+            depths[count] = i
+            count += 1
+    return keep_only(row, depths[:count])
+
+
+@ParallelLoop
+@njit(parallel=True, **OPTIONS)
+def _project_sets(
+    rows: np.ndarray,
+    values: np.ndarray,
+    members: np.ndarray,
+    edges: np.ndarray,
+    owners: np.ndarray,
+    owner_edges: np.ndarray,
+    weights: np.ndarray,
+    n_groups: int,
+) -> None:
+    for row in prange(len(rows)):
+        values[row] = _keep_sets(rows[row], members, edges, owners, owner_edges, weights, n_groups)
 
 
 def _smallest_cover(
@@ -154,13 +168,13 @@ class Sets(Constraint):
         owners = np.repeat(np.arange(len(sets)), sizes)[np.argsort(members, kind="stable")]
         depths = np.bincount(members, minlength=size)
         edges, owner_edges = (np.r_[0, np.cumsum(counts)] for counts in (sizes, depths))
+        weights = 1 / sizes if self.size_correction else np.ones(len(sets))
         return _SetsProjector(
             size=size,
             kernel=_project_sets,
-            integers=join_parts(members, edges, owners, owner_edges, [self.n_groups]),
+            parameters=(members, edges, owners, owner_edges, weights, int(self.n_groups)),
             max_nonzeros=int(min(np.sort(sizes)[-self.n_groups :].sum(), np.count_nonzero(depths))),
             cost=3 * size + 2 * len(members) + 3 * self.n_groups * len(sets) + 200,
-            reals=1 / sizes if self.size_correction else np.ones(len(sets)),
             exact=not self.size_correction and (self.n_groups == 1 or depths.max() == 1),
             support_only=True,
             size_corrected=bool(self.size_correction),

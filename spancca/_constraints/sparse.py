@@ -9,10 +9,8 @@ import numpy as np
 from .._linalg.span import Basis
 from .._runtime.checks import check_flag
 from ..kernels._sampling.rounds import sparse_sweep
-from ..kernels._selection.projections import project_sparse_rows
+from ..kernels._selection.select import project_top_rows
 from .base import Constraint, Projector, check_sparsity, count_of
-
-_TINY_VIEW = 64  # variables; NumPy samples so few as fast as the tuned kernel, without compiling it
 
 
 class SparseProjector(Projector):
@@ -20,11 +18,28 @@ class SparseProjector(Projector):
     def is_plain_count(self) -> bool:
         return not self.nonnegative
 
+    def project(self, rows: np.ndarray) -> np.ndarray:
+        return self.project_to(rows, np.full(len(rows), self.max_nonzeros, np.int64))
+
+    def project_to(self, rows: np.ndarray, counts: np.ndarray) -> np.ndarray:
+        """As `project`, but with a count for each row."""
+        if self.nonnegative:
+            largest = rows.argmax(axis=1)
+            peaks = rows.max(axis=1)
+            np.maximum(rows, 0, out=rows)
+        values = np.empty(len(rows))
+        self.kernel(rows, values, counts, work=rows.size)
+        if np.count_nonzero(values) < len(rows):  # nothing can gain there, so lose the least
+            blank = np.flatnonzero(values == 0)
+            rows[blank, largest[blank] if self.nonnegative else 0] = 1
+            values[blank] = peaks[blank] if self.nonnegative else 0
+        return values
+
     def sweep(
         self, basis: Basis, directions: np.ndarray, *, want_images: bool
     ) -> tuple[np.ndarray, np.ndarray]:
-        """As `Projector.sweep`, but in the compiled sampling loop."""
-        if self.size <= _TINY_VIEW and len(directions) <= 1024:
+        """As `Projector.sweep`, but in the tuned sampling loop if the basis is packed for it."""
+        if basis.panels is None:
             return super().sweep(basis, directions, want_images=want_images)
         images, values = sparse_sweep(
             basis.panels,
@@ -73,8 +88,8 @@ class Sparse(Constraint):
 def sparse_projector(size: int, s: int, nonnegative: bool = False) -> Projector:
     return SparseProjector(
         size=size,
-        kernel=project_sparse_rows,
-        integers=np.array([s, nonnegative], np.int64),
+        kernel=project_top_rows,
+        parameters=(s,),
         max_nonzeros=s,
         cost=size + 200,
         symmetric=not nonnegative,

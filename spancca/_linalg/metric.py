@@ -18,6 +18,7 @@ from .span import irregular
 from .spectrum import leading_eigenpairs, square_root, unit_rows
 
 LARGEST_WHITENING = 2500  # samples or variables, whichever are fewer: seconds of decomposition
+QUICK_WHITENING = 700  # the same; whitening more costs more than a search
 LEAST_RIDGE = 1e-14  # of a column's variance; less is lost in that variance's rounding
 _WELL_CONDITIONED = 1e6  # B's trace over its ridge; X'X then leaves u'Bu ten digits
 _WIDEST_SPREAD = 300  # beyond this, a Gram matrix of the columns keeps too few digits of the short
@@ -135,7 +136,7 @@ class Metric:
             return self.covariance.matrix
         return None
 
-    @property
+    @cached_property
     def covariance_operator(self) -> Operator:
         """X'X, in its quickest form."""
         if self.formed_covariance is not None:
@@ -146,18 +147,23 @@ class Metric:
         """Return B u for each row u."""
         if not self.factor:
             return vectors
-        return self.factor * self.covariance_operator.times(vectors) + self.ridge * vectors
+        images = self.covariance_operator.times(vectors)
+        images *= self.factor
+        images += self.ridge * vectors
+        return images
+
+    def lengths(self, vectors: np.ndarray) -> np.ndarray:
+        """Return sqrt(u'Bu) for each row u."""
+        if self.formed_covariance is not None:
+            return np.asarray(np.sqrt(np.einsum("ij,ij->i", vectors, self.times(vectors))))
+        scores = self.covariance.root.scores(vectors)
+        variances = np.einsum("ij,ij->i", scores, scores)
+        squares = np.einsum("ij,ij->i", vectors, vectors)
+        return np.asarray(np.sqrt(self.factor * variances + self.ridge * squares))
 
     def length(self, vector: np.ndarray) -> float:
         """Return sqrt(u'Bu) for a unit vector u."""
-        if not self.factor:
-            return 1.0
-        if self.formed_covariance is not None:
-            variance = self.covariance_operator.times(vector[None])[0] @ vector
-        else:
-            scores = self.covariance.root.scores(vector[None])
-            variance = np.vdot(scores, scores)
-        return float(np.sqrt(self.factor * variance + self.ridge))
+        return float(self.lengths(vector[None])[0]) if self.factor else 1.0
 
     def dense(self) -> np.ndarray:
         """Return B itself."""

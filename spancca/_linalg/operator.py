@@ -6,15 +6,16 @@ from abc import ABC, abstractmethod
 import numpy as np
 
 from .._data.preprocessing.matrix import BareMatrix
-from .._data.views.base import DenseView, View
+from .._data.views.base import DenseView, RoundedView, View
+from .._data.views.dense import weighted_rows
 from .._data.views.maps import Index
 from .._data.views.products import cross_products
 from .._runtime.caching import cached_property
 from .._runtime.checks import EPSILON
 from .._runtime.memory import BLOCK_ELEMENTS, can_afford
-from ..kernels._products.dense import combine_rows, dot_rows
 
 _ALWAYS_FORMED = 2**17  # entries; A then stays in the cache, where sparse products are quickest
+_FEWEST_ROUNDED = 2**18  # cells; below this, rounding them costs what it saves
 _LARGEST_TWIN = 8 * BLOCK_ELEMENTS  # entries of a formed A that is also kept transposed
 
 
@@ -39,8 +40,8 @@ class Operator(ABC):
         """Some rows of A. The caller must not write to them."""
 
     @abstractmethod
-    def within(self, rows: np.ndarray, columns: np.ndarray) -> "Operator":
-        """Return a submatrix, in memory."""
+    def within(self, rows: Index, columns: Index) -> "Operator":
+        """Return a submatrix. A slice stands for all rows or all columns."""
 
     @property
     @abstractmethod
@@ -53,6 +54,11 @@ class Operator(ABC):
         return None
 
     @property
+    def rounded(self) -> "Operator":
+        """The same matrix with products that keep only float32's digits, if those are quicker."""
+        return self
+
+    @property
     def max_rank(self) -> int:
         """The highest rank that the shapes of A and of its factors allow."""
         return min(self.shape)
@@ -61,17 +67,6 @@ class Operator(ABC):
     def is_dense(self) -> bool:
         """Whether A, or both of its factors, are dense arrays in memory."""
         return self.factors is not None or self.inner_size == 1
-
-    def times_into(self, vectors: np.ndarray, out: np.ndarray) -> None:
-        """`times`, into an array that is there already."""
-        if self.factors is None:
-            out[:] = self.times(vectors)
-            return
-        source, target = self.factors
-        if target is None:
-            combine_rows(source, vectors, out)
-        else:
-            dot_rows(target, combine_rows(source, vectors), out)
 
     @property
     def scan_cost(self) -> float:
@@ -116,8 +111,17 @@ class Factored(Operator):
             return chosen @ self.y.values.T
         return self.y.loadings(chosen)
 
-    def within(self, rows: np.ndarray, columns: np.ndarray) -> Operator:
-        return product_of(self.x.within(rows), self.y.within(columns), self.noise)
+    def within(self, rows: Index, columns: Index) -> Operator:
+        x = self.x if isinstance(rows, slice) else self.x.within(rows)
+        y = self.y if isinstance(columns, slice) else self.y.within(columns)
+        return product_of(x, y, self.noise)
+
+    @cached_property
+    def rounded(self) -> Operator:
+        x, y = self.x, self.y
+        if isinstance(x, DenseView) and isinstance(y, DenseView) and self.cost >= _FEWEST_ROUNDED:
+            return Factored(RoundedView(x), RoundedView(y), self.noise)
+        return self
 
     @property
     def factors(self) -> tuple[np.ndarray, np.ndarray] | None:
@@ -172,10 +176,10 @@ class Direct(Operator):
     def rows(self, index: Index) -> np.ndarray:
         return self.view.samples(index) if self.transposed else self.view.variables(index)
 
-    def within(self, rows: np.ndarray, columns: np.ndarray) -> Operator:
+    def within(self, rows: Index, columns: Index) -> Operator:
         if self.transposed:
             return self.T.within(columns, rows).T
-        return formed(self.rows(rows).take(columns, axis=1), self.noise)
+        return formed(self.rows(rows)[:, columns], self.noise)
 
     @property
     def scan_cost(self) -> float:
@@ -204,27 +208,15 @@ class _Twinned(Operator):
         return _Twinned(self.by_column, self.by_row, self.noise)
 
     def times(self, vectors: np.ndarray) -> np.ndarray:
-        if self.cost <= _ALWAYS_FORMED:
-            return vectors @ self.by_column
-        out = np.empty((len(vectors), self.shape[0]))
-        self.times_into(vectors, out)
-        return out
-
-    def times_into(self, vectors: np.ndarray, out: np.ndarray) -> None:
-        probe = vectors[:1, ::16]  # some weights of the first vector
-        is_dense = 4 * np.count_nonzero(probe) > self.shape[1] / 16
-        if is_dense and self.shape[1] > self.shape[0]:
-            dot_rows(self.by_row, vectors, out)  # too dense to gain from skipping short rows
-        else:
-            combine_rows(self.by_column, vectors, out)
+        return weighted_rows(self.by_column, vectors)
 
     def rows(self, index: Index) -> np.ndarray:
         return self.by_row[index]
 
-    def within(self, rows: np.ndarray, columns: np.ndarray) -> Operator:
-        if len(rows) * self.shape[1] > len(columns) * self.shape[0]:
-            return self.T.within(columns, rows).T
-        return formed(self.by_row[rows].take(columns, axis=1), self.noise)
+    def within(self, rows: Index, columns: Index) -> Operator:
+        if self.shape[0] < self.shape[1] and not isinstance(columns, slice):
+            return formed(self.by_column[columns][:, rows].T, self.noise)
+        return formed(self.by_row[rows][:, columns], self.noise)
 
     @property
     def factors(self) -> tuple[np.ndarray, None]:
@@ -262,7 +254,7 @@ class Deflated(Operator):
     def rows(self, index: Index) -> np.ndarray:
         return self.base.rows(index) - self.left[:, index].T @ self.right
 
-    def within(self, rows: np.ndarray, columns: np.ndarray) -> Operator:
+    def within(self, rows: Index, columns: Index) -> Operator:
         return self.base.within(rows, columns).minus(self.left[:, rows], self.right[:, columns])
 
     @property

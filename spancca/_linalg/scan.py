@@ -9,7 +9,8 @@ from .._runtime.memory import BLOCK_ELEMENTS
 from .._runtime.progress import map_blocks
 from .._runtime.slicing import slices
 from .._runtime.threads import thread_count
-from ..kernels._selection.select import add_strengths, top_energies
+from ..kernels._selection.select import top_energies
+from ..kernels._selection.strengths import add_strengths
 from .operator import Operator
 
 _ELEMENTS_IN_FLIGHT = 8 * BLOCK_ELEMENTS  # over all threads

@@ -16,7 +16,7 @@ from .operator import Operator
 
 _PAIR_COST = 8  # of comparing two variables' signs, in multiply-adds
 _TILE_ELEMENTS = 2**16  # stays in the second-level cache from being multiplied to being packed
-_LAUNCH_PAIRS = 2**28  # about a tenth of a second
+_LAUNCH_PAIRS = 2**22  # a few milliseconds
 
 
 @lru_cache(maxsize=4)
@@ -36,7 +36,7 @@ def _signs(variables: np.ndarray) -> np.ndarray:
 
     parts = slices(len(variables), _TILE_ELEMENTS // N_SIGNS)
     packed = list(thread_map(pack, parts, work=variables.size * N_SIGNS / 8))
-    return np.ascontiguousarray(np.concatenate(packed).view(np.int64).reshape(-1, 2).T)
+    return np.ascontiguousarray(np.concatenate(packed).view(np.uint64).reshape(-1, 2).T)
 
 
 def sketch_cost(operator: Operator) -> float:
@@ -56,10 +56,13 @@ class Sketch:
         row_signs = _signs(rows)
         column_signs = _signs(columns)
         self.differences = np.empty(len(rows), np.int64)
-        for part in slices(len(rows), _LAUNCH_PAIRS // len(columns)):
+
+        def compare(part: slice) -> None:
             own = np.ascontiguousarray(row_signs[:, part])
-            work = own.size * len(columns)
-            fewest_differences(own, column_signs, self.differences[part], work=work)
+            fewest_differences(own, column_signs, self.differences[part])
+
+        parts = slices(len(rows), _LAUNCH_PAIRS // len(columns))
+        list(thread_map(compare, parts, work=len(rows) * len(columns)))
         longest_column = np.sqrt(np.einsum("ij,ij->i", columns, columns).max())
         self._ceilings = np.sqrt(np.einsum("ij,ij->i", rows, rows)) * longest_column
 

@@ -5,9 +5,10 @@ from functools import lru_cache
 
 import numpy as np
 
+from .._data.views.base import DenseView
 from .._runtime.memory import require_memory
 from ..kernels._sampling.panels import pack
-from .operator import Operator
+from .operator import Factored, Operator
 from .spectrum import leading_spectrum, orthonormal_rows, unit_rows
 
 
@@ -17,19 +18,12 @@ def irregular(count: int) -> np.ndarray:
     return np.arange(1, count + 1) * 0.6180339887 % 1
 
 
+@dataclass(frozen=True)
 class Basis:
-    """Orthonormal rows, with the packed copy that the sampling kernel reads."""
+    """Orthonormal rows, and for a long search the packed copy that the sampling kernel reads."""
 
-    def __init__(self, vectors: np.ndarray, importance: np.ndarray | None = None) -> None:
-        self.vectors = vectors
-        self._importance = importance
-        self._panels: np.ndarray | None = None
-
-    @property
-    def panels(self) -> np.ndarray:
-        if self._panels is None:
-            self._panels = pack(self.vectors, self._importance)
-        return self._panels
+    vectors: np.ndarray
+    panels: np.ndarray | None = None
 
 
 @dataclass(frozen=True)
@@ -48,6 +42,13 @@ class Span:
     def T(self) -> "Span":
         return Span(self.right, self.values, self.left)
 
+    @property
+    def operator(self) -> Operator:
+        """B itself, in factors."""
+        left = np.multiply(self.left.vectors.T, self.values, order="C")
+        right = np.ascontiguousarray(self.right.vectors.T)
+        return Factored(DenseView(left), DenseView(right), noise=0.0)
+
     def truncated(self, rank: int) -> "Span":
         """Return the span of the leading triplets alone."""
         left, right = (Basis(side.vectors[:rank]) for side in (self.left, self.right))
@@ -57,12 +58,18 @@ class Span:
         """Return a number for each row and for each column, whose products bound B's entries."""
         return [np.sqrt(self.values @ side.vectors**2) for side in (self.left, self.right)]
 
-    def with_sorted_panels(self) -> "Span":
-        """For a long search, in which whole panels of similar rows can be skipped."""
-        if self.rank <= 3:  # at lower ranks, sharing between directions does better
-            return self
-        left, right = (Basis(side.vectors, self.values) for side in (self.left, self.right))
+    def packed(self, is_sorted: bool) -> "Span":
+        """Return the span with its panels. If `is_sorted`, whole panels can often be skipped."""
+        # At low ranks, sharing between directions does better.
+        importance = self.values if is_sorted and self.rank > 3 else None
+        sides = self.left.vectors, self.right.vectors
+        left, right = (Basis(vectors, pack(vectors, importance)) for vectors in sides)
         return Span(left, self.values, right)
+
+
+def _signs(vectors: np.ndarray) -> np.ndarray:
+    """Return a column of signs that fixes each row's, so that rounding cannot change the rounds."""
+    return np.asarray(np.copysign(1, vectors @ irregular(vectors.shape[1]))[:, None])
 
 
 def leading_span(operator: Operator, rank: int, *, rough: bool = False) -> Span:
@@ -75,10 +82,11 @@ def leading_span(operator: Operator, rank: int, *, rough: bool = False) -> Span:
     spectrum = leading_spectrum(operator, rank, rough=rough)
     n_kept = max(1, np.count_nonzero(spectrum.squares > 32 * spectrum.error))
     right, _ = unit_rows(spectrum.vectors[:n_kept])
-    # Fixed signs make the same directions give the same rounds on every route.
-    right *= np.copysign(1, right @ irregular(n))[:, None]
-    left, values = unit_rows(operator.times(right))
+    right *= _signs(right)
+    left = operator.times(right)
+    values = np.sqrt(np.einsum("ij,ij->i", left, left))
     values = np.maximum(values, 1e-300)  # one pair of several may have nothing in common
+    left *= (1 / values)[:, None]
     return Span(Basis(left), values, Basis(right))
 
 
@@ -89,8 +97,10 @@ def span_of(left: np.ndarray, values: np.ndarray, right: np.ndarray) -> Span:
     core = (left_basis @ left.T * values) @ (right @ right_basis.T)
     left_rotation, values, right_rotation = np.linalg.svd(core, full_matrices=False)
     n_kept = max(1, np.count_nonzero(values > 1e-9 * values[0]))
+    right = right_rotation[:n_kept] @ right_basis
+    signs = _signs(right)
     return Span(
-        left=Basis(left_rotation.T[:n_kept] @ left_basis),
+        left=Basis(signs * (left_rotation.T[:n_kept] @ left_basis)),
         values=np.maximum(values[:n_kept], 1e-300),
-        right=Basis(right_rotation[:n_kept] @ right_basis),
+        right=Basis(signs * right),
     )

@@ -10,7 +10,7 @@ class cached_property(Generic[Value]):
     """As in `functools`, but without a lock, and if two threads race, the first value stays.
 
     Python 3.11 has one lock for all instances, so folds would wait for each other. Later versions
-    replace the first value, whose address a kernel may hold.
+    replace the first value, which another thread may be using.
     """
 
     def __init__(self, compute: Callable[[Any], Value]) -> None:

@@ -1,5 +1,6 @@
 """Who may use how many threads, safely under every threading layer and after a fork."""
 
+import math
 import os
 import sys
 import threading
@@ -8,17 +9,19 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from contextvars import ContextVar
 from functools import cache
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numba
 
 from .blas import single_threaded_blas
+from .slicing import slices
 
 Item = TypeVar("Item")
 Output = TypeVar("Output")
 
 # Work is counted in array elements touched. Below these, waking threads costs more than it saves.
-_WORK_FOR_PRANGE = 1_000_000
+_WORK_FOR_PRANGE = 2_000_000
+_WORK_FOR_SHARES = 1_500_000
 _WORK_FOR_POOL = 4_000_000
 
 _n_jobs: ContextVar[int | None] = ContextVar("n_jobs", default=None)
@@ -102,18 +105,48 @@ def thread_map(
         pool.shutdown(wait=False, cancel_futures=True)
 
 
-def launch(work: float, serial: Callable[[], None], parallel: Callable[[int], None]) -> None:
-    """Call `parallel` with a number of threads if that is worthwhile and safe, else `serial`."""
+def share_out(function: Callable[[Item], None], items: Sequence[Item], *, work: float) -> None:
+    """Call the function on each of some quick items, a run of them on each thread.
+
+    This thread takes a run too, since others are slow to start.
+    """
+
+    def run(share: slice) -> None:
+        for item in items[share]:
+            function(item)
+
+    n_threads = thread_count() if work >= _WORK_FOR_SHARES else 1
+    own, *others = slices(len(items), math.ceil(len(items) / n_threads))
+    if not others:
+        run(own)
+        return
+    with ThreadPoolExecutor(len(others)) as pool:
+        futures = [pool.submit(run, share) for share in others]
+        run(own)
+    for future in futures:
+        future.result()
+
+
+def launch(
+    work: float,
+    serial: Callable[..., None],
+    parallel: Callable[..., None],
+    arguments: Sequence[Any],
+) -> None:
+    """Call `parallel` on the call's threads if that is worthwhile and safe, and else `serial`."""
     n_threads = thread_count() if work >= _WORK_FOR_PRANGE else 1
     process = _process
     # A second caller does not wait for the lock, but runs serially.
-    if n_threads > 1 and process.launch_lock.acquire(blocking=False):
-        try:
-            parallel(n_threads)
-        finally:
-            process.launch_lock.release()
-    else:
-        serial()
+    if n_threads == 1 or not process.launch_lock.acquire(blocking=False):
+        serial(*arguments)
+        return
+    before = numba.get_num_threads()
+    try:
+        numba.set_num_threads(n_threads)  # for the calling thread alone
+        parallel(*arguments)
+    finally:
+        numba.set_num_threads(before)
+        process.launch_lock.release()
 
 
 def launches_may_overlap() -> bool:

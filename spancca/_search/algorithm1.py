@@ -2,9 +2,9 @@
 Algorithm for Sparse Diagonal CCA", ICML 2016.
 
 The span is step 1, B = U Sigma V', the rank-r SVD of A: see `_linalg.span`. A round is one pass of
-the loop. `Projector.sweep` runs half a round for many directions at once. For plain sparsity that
-is the `prange` loop `sample_rounds` in `kernels._sampling.rounds`, and its projection is the
-paper's Algorithm 2.
+the loop. `Projector.sweep` runs half a round for many directions at once. For plain sparsity its
+projection is the paper's Algorithm 2, and a long search runs in the `prange` loop `sample_rounds`
+of `kernels._sampling.rounds`.
 """
 
 import math
@@ -24,12 +24,14 @@ from .._runtime.executors import spread
 from .._runtime.memory import BLOCK_ELEMENTS
 from .._runtime.options import Options
 from .._runtime.progress import Deadline, stage
-from .._runtime.slicing import slices
-from ..kernels._sampling.clusters import cluster, pick_distinct
+from ..kernels._refinement.distinct import pick_distinct
+from ..kernels._sampling.clusters import cluster
 from .effort import ROUNDS, Effort
 
-_DIFFERENT_COSINE = 0.9  # nearer directions would climb to the same optimum
+DIFFERENT_COSINE = 0.9  # nearer directions would climb to the same optimum
 _LAUNCH_NANOSECONDS = 4e8  # by the projectors' costs; Python regains control this often
+_LEAST_TUNED_WORK = 2**20  # rounds times variables; less takes a few milliseconds without it
+_ROUNDS_FOR_SORTING = 1500  # sorting the span's rows costs about 500 rounds, and saves a third
 _NEAR_TIES = 4  # rounds whose float32 values are compared again in float64
 
 
@@ -83,7 +85,7 @@ def _shortlist(rounds: Rounds, span: Span, n_candidates: int, fold_signs: bool) 
     if n_candidates:
         directions = rounds.left / span.values
         chosen = pick_distinct(
-            directions, rounds.values, n_candidates, _DIFFERENT_COSINE, fold_signs=fold_signs
+            directions, rounds.values, n_candidates, DIFFERENT_COSINE, fold_signs=fold_signs
         )
         return rounds.take(chosen)
     best = rounds.values.max()
@@ -100,8 +102,12 @@ def _run_launch(
 
 
 @lru_cache(maxsize=32)  # every sparsity and every resample asks for the same ones
-def _few_directions(seed: tuple[int, ...], n_rounds: int, rank: int) -> np.ndarray:
-    return np.random.default_rng(seed).standard_normal((n_rounds, rank))
+def _few_directions(seed: tuple[int, ...], n_rounds: int, rank: int, leads: bool) -> np.ndarray:
+    """Return random directions. If one `leads`, it is the first singular vector itself."""
+    directions = np.random.default_rng(seed).standard_normal((n_rounds, rank))
+    if leads:
+        directions[0, 1:] = 0
+    return directions
 
 
 def _launches(
@@ -130,23 +136,6 @@ def _launch_size(span: Span, x: Projector, y: Projector) -> int:
     return max(4, int(_LAUNCH_NANOSECONDS / round_nanoseconds))
 
 
-def best_rounds(
-    span: Span, x: Projector, y: Projector, c: np.ndarray, count: int, deadline: Deadline
-) -> Rounds:
-    """Return up to `count` good rounds with different u, from the directions c."""
-    first, *later = slices(len(c), _launch_size(span, x, y))
-    rounds = algorithm_1(span, x, y, c[first])
-    for launch in later:
-        if not deadline.passed:
-            rounds = rounds.joined(algorithm_1(span, x, y, c[launch]))
-    is_symmetric = x.symmetric and y.symmetric
-    return rounds.take(
-        pick_distinct(
-            rounds.right, rounds.values, count, _DIFFERENT_COSINE, fold_signs=is_symmetric
-        )
-    )
-
-
 def sample(
     span: Span,
     x: Projector,
@@ -158,12 +147,17 @@ def sample(
 ) -> tuple[Rounds, int]:
     """Return the best rounds, best first, and how many ran: a launch, then up to the deadline."""
     n_rounds = effort.n_rounds
+    # Only a caller who sets the rounds or the span waits for the tuned kernel to compile.
+    is_default = options.rough_span and not options.n_rounds
+    if not is_default and n_rounds * (x.size + y.size) >= _LEAST_TUNED_WORK:
+        span = span.packed(is_sorted=n_rounds >= _ROUNDS_FOR_SORTING)
     launch_size = _launch_size(span, x, y)
-    run = partial(_run_launch, span, x, y, effort.n_candidates)
+    run = partial(_run_launch, span, x, y, effort.n_sampled)
     with stage("rounds", n_rounds) as report:
         if n_rounds <= min(launch_size, ROUNDS):
             report(n_rounds)
-            return run(_few_directions(seed, n_rounds, span.rank))
+            leads = options.refine and x.exact and y.exact
+            return run(_few_directions(seed, n_rounds, span.rank, leads))
         launches = _launches(span, n_rounds, launch_size, x.symmetric, seed)
         shortlists: Any
         if options.executor is None:
@@ -176,7 +170,7 @@ def sample(
             while not deadline.passed and (following := next(shortlists, None)):
                 more, n_more = following
                 kept = _shortlist(
-                    kept.joined(more), span, effort.n_candidates, x.symmetric and y.symmetric
+                    kept.joined(more), span, effort.n_sampled, x.symmetric and y.symmetric
                 )
                 n_done += n_more
                 report(n_done)

@@ -1,321 +1,229 @@
-"""An objective under one constraint for each view, in the form that the ascent kernel climbs."""
+"""An objective under some sparsities, and one iteration of the ascent on it.
+
+In an iteration each view in turn answers the others. That half-step is one product with A and one
+projection, for all candidates at once. A sparsity is an entry of the landscape, and each candidate
+belongs to one.
+"""
 
 import math
 from collections.abc import Callable, Sequence
-from functools import cache, lru_cache, partial
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._constraints import Projector
-from .._data.views.base import DenseView
-from .._linalg.metric import Metric
+from .._constraints import BoundSparsity, RowProjector
+from .._data.preprocessing.preprocess import reciprocal
 from .._linalg.operator import Operator
 from .._runtime.memory import BLOCK_ELEMENTS
-from .._runtime.progress import Deadline, stage
-from ..kernels._compiling.addresses import address_of, borrowed, function_address
-from ..kernels._products.dense import add_dots
-from ..kernels._refinement import multistart, shrinkage
-from ..kernels._refinement import records as requests
-from ..kernels._refinement.multistart import ASCENT, BEST, N_KEPT_ROWS, RUNNER_UP, Ascent
-from ..kernels._refinement.records import LINK, VIEW, LinkRecord, ViewRecord
-from . import effort
+from .._runtime.slicing import slices
+from ..kernels._refinement.distinct import pick_distinct
+from .batch import Batch, Starts, joined, n_starts, row_dots
 from .objective import Objective, Solution
+from .ridge_step import ROUNDING, RidgeStep, WhitenedStep, is_whitened
 
-_MAX_PERTURBATIONS = 8  # each follows a gain, and a third gain in a row is already rare
-MAX_ITERATIONS = 1000  # a guard; real data take tens
-_PATIENCE = 20  # a candidate stays while this many more gains like its last could make it the best
-_SAME_COSINE = 0.999  # nearer candidates share their fate
-# Candidates, by view: each array is (n_candidates, size). The kernel projects them. A view
-# that is left out has no start.
-Starts = dict[int, np.ndarray]
+_TWIN_COSINE = 0.995  # nearer candidates share their fate
+_TWIN_MERIT = 0.02  # relative; candidates whose merits differ by more are not compared further
+_LONGEST_BLOCK = 2e8  # nanoseconds of projections; Python regains control this often
 
-_CHECK_NANOSECONDS = 1e8  # between returns to Python, for Ctrl-C and progress
-_THREADED_PROJECTION = 1e6  # nanoseconds; a costlier one is worth leaving the kernel for
+# Gets a view, the next few candidates' gradients before they are projected, and their entries.
+Observer = Callable[[int, np.ndarray, np.ndarray], None]
 
 
-def n_candidates(starts: Starts) -> int:
-    return len(next(iter(starts.values()), ()))
+@dataclass(frozen=True)
+class _Link:
+    """Another view's part in a view's gradient: its weights times A, times the pair's weight."""
+
+    other: int
+    operator: Operator
+    factors: np.ndarray | None  # the pair's weight in each entry, or None if all are one
+
+    def times(self, weights: dict[int, np.ndarray], entries: np.ndarray) -> np.ndarray:
+        vectors = weights[self.other]
+        if self.factors is not None:
+            vectors = vectors * self.factors[entries, None]
+        return self.operator.times(vectors)
 
 
-@lru_cache(maxsize=32)
-def _noise(seed: tuple[int, ...]) -> np.ndarray:
-    return np.random.default_rng([*seed, 1]).standard_exponential(multistart.N_NOISE)
-
-
-@cache
-def _dots_address() -> int:
-    matrix = np.empty((1, 1))
-    return function_address(add_dots, matrix, matrix, matrix, True)
-
-
-@cache
-def _shrunk_step_address() -> int:
-    """Compile the step, by examples of its arguments' types."""
-    views = np.empty(1, VIEW)
-    links = np.empty((1, 1), LINK)
-    table = np.empty((1, 1))
-    workspace = np.empty(1)
-    queue = np.empty(1, np.int64)
-    return function_address(shrinkage.shrunk_step, views, links, 0, 0, 0, table, workspace, queue)
-
-
-def _step_method(projector: Projector, is_dense: bool) -> int:
-    if projector.is_plain_count and projector.max_nonzeros <= effort.MOST_EXCHANGED:
-        return shrinkage.EXCHANGE
-    if projector.support_only and is_dense:
-        return shrinkage.SUPPORT
-    return shrinkage.GRADIENT
-
-
-def _link_record(weight: float, operator: Operator, is_compiled: bool) -> LinkRecord:
-    factors = operator.factors if is_compiled else None
-    if factors is None:
-        return LinkRecord(weight=weight)
-    source, target = factors
-    return LinkRecord(
-        weight=weight,
-        source=address_of(source),
-        target=0 if target is None else address_of(target),
-        inner=source.shape[1],
-        dot=0 if target is None else _dots_address(),
-    )
-
-
-def _view_record(projector: Projector, metric: Metric | None, is_compiled: bool) -> ViewRecord:
-    """Return the view's record, still without the addresses of its candidates."""
-    fields = {}
-    # Under shrinkage vectors are projected one at a time, which threads cannot share.
-    is_quick = projector.cost < _THREADED_PROJECTION or projector.is_plain_count
-    if is_compiled or (metric is not None and is_quick):
-        fields = projector.addresses()
-    record = ViewRecord(
-        size=projector.size,
-        max_nonzeros=projector.max_nonzeros,
-        size_corrected=projector.size_corrected,
-        **fields,
-    )
-    if metric is None:
-        return record
-    dense = metric.formed_covariance
-    if dense is None and isinstance(root := metric.covariance.root, DenseView):
-        dense = root.values
-    scales = metric.scales if projector.is_scale_free else None
-    return record._replace(
-        shrunk_step=_shrunk_step_address(),
-        method=_step_method(projector, is_dense=dense is not None),
-        root=0 if dense is None else address_of(dense),
-        root_length=1 if dense is None else dense.shape[1],
-        is_squared=metric.formed_covariance is not None,
-        factor=metric.factor,
-        ridge=metric.ridge,
-        scales=0 if scales is None else address_of(scales),
-        varying=address_of(metric.covariance.varying),
-    )
+def _total(
+    links: Sequence[_Link], weights: dict[int, np.ndarray], entries: np.ndarray
+) -> np.ndarray:
+    total = links[0].times(weights, entries)
+    for link in links[1:]:
+        total += link.times(weights, entries)
+    return total
 
 
 class Landscape:
-    """The kernel updates the views from the widest down, and knows each by its turn.
+    """The sparsities must be of one kind: for each view, their projectors differ only in size.
 
-    `order` maps turns to views. `started` lists the views that need a start.
+    Views are updated in `order`, by default from the widest down. Without shrinkage the first
+    follows from the others, so only those are `started`, and `kept` between iterations.
     """
 
-    def __init__(self, objective: Objective, projectors: Sequence[Projector]) -> None:
-        """Write the kernel's records. This object keeps alive all that they point to."""
+    def __init__(
+        self, objective: Objective, sparsities: Sequence[BoundSparsity], order: Sequence[int] = ()
+    ) -> None:
         self.objective = objective
-        self.projectors = projectors
-        self.order = sorted(range(len(projectors)), key=lambda view: -objective.sizes[view])
-        self._metrics = [objective.shrinking_metric(view) for view in self.order]
-        # Without shrinkage the first view follows from the others, so it needs no start.
-        self.started = self.order[1:] if self._metrics[0] is None else self.order
-        self._operators = self._operators_by_turn()
-        is_compiled = objective.cost <= effort.COMPILED_COST
-        self._links = np.zeros((len(projectors), len(projectors)), LINK)
-        self._inner_size = 0  # the longest vector between a link's source and its target
-        for turns, (weight, operator) in self._operators.items():
-            link = _link_record(weight, operator, is_compiled)
-            self._links[turns] = link
-            if link.target:
-                self._inner_size = max(self._inner_size, link.inner)
-        records = [
-            _view_record(projectors[view], metric, is_compiled)
-            for view, metric in zip(self.order, self._metrics, strict=True)
-        ]
-        self._views = np.array(records, VIEW)
-        products_cost = sum(operator.cost / 8 for _, operator in self._operators.values())
-        # Rough nanoseconds for one iteration of one candidate.
-        self._cost = sum(projector.cost for projector in projectors) + products_cost
+        self.sparsities = sparsities
+        sizes = objective.sizes
+        self.order = list(order) or sorted(range(len(sizes)), key=lambda view: -sizes[view])
+        self.projectors: list[RowProjector] = list(map(RowProjector, zip(*sparsities, strict=True)))
+        self.is_symmetric = all(projector.symmetric for projector in sparsities[0])
+        self.is_exact = all(projector.exact for projector in sparsities[0])
+        self._ridge_steps = {
+            view: WhitenedStep(metric)
+            if is_whitened(objective, view, sparsities[0][view])
+            else RidgeStep(metric, self.projectors[view])
+            for view in self.order
+            if (metric := objective.shrinking_metric(view))
+        }
+        self.started = self.order if self.order[0] in self._ridge_steps else self.order[1:]
+        # An approximate projection can lose, and then all of the earlier weights are needed.
+        self.kept = self.started if self.is_exact else self.order
+        self._corrected = [view for view in self.order if sparsities[0][view].size_corrected]
+        self._links = self._links_by_view()
+        self.block_size = self._block_size()
 
-    def _operators_by_turn(self) -> dict[tuple[int, int], tuple[float, Operator]]:
-        """Return each link's weight and matrix: A and A' for a pair, and X'X for a shrunk view."""
-        operators = {}
-        for (i, j), weight in self.objective.pair_weights(self.projectors).items():
-            first = self.order.index(i)
-            second = self.order.index(j)
-            operators[first, second] = weight, self.objective.operators[i, j]
-            operators[second, first] = weight, self.objective.operators[i, j].T
-        for turn, metric in enumerate(self._metrics):
-            if metric is not None:
-                operators[turn, turn] = metric.factor, metric.covariance_operator
-        return operators
+    def _links_by_view(self) -> dict[int, tuple[list[_Link], list[_Link]]]:
+        """Return each view's links to the views before it in the order, and to those after it."""
+        by_entry = [self.objective.pair_weights(sparsity) for sparsity in self.sparsities]
+        links: dict[int, tuple[list[_Link], list[_Link]]] = {view: ([], []) for view in self.order}
+        for pair in self.objective.operators:
+            weights = [own[pair] for own in by_entry]
+            factors = None if set(weights) == {1} else np.array(weights)
+            first, second = sorted(pair, key=self.order.index)
+            A = self.objective.operator(first, second)
+            links[first][1].append(_Link(other=second, operator=A, factors=factors))
+            links[second][0].append(_Link(other=first, operator=A.T, factors=factors))
+        return links
 
-    def _serve(
-        self,
-        should_stop: Callable[[int], bool],
-        request: int,
-        turn: int,
-        other: int,
-        given: int,
-        out: int,
-        count: int,
-    ) -> bool:
-        """Be the kernel's host: do one step for the view in this turn. Return whether to stop.
-
-        `given` and `out` are the addresses of arrays of `count` vectors. `other` is the turn of the
-        view to multiply, or for a projection whether blank rows stay so. SHOULD_STOP passes the
-        iteration in place of the turn.
-        """
-        if request == requests.SHOULD_STOP:
-            return should_stop(turn)
-        projector = self.projectors[self.order[turn]]
-        metric = self._metrics[turn]
-        if request == requests.PROJECT:
-            rows = borrowed(given, count, projector.size)
-            values = projector.project(rows)
-            borrowed(out, count)[:] = values
-            if other:
-                rows[values == 0] = 0
-        elif request in (requests.MULTIPLY, requests.MULTIPLY_ADD):
-            weight, operator = self._operators[turn, other]
-            vectors = borrowed(given, count, operator.shape[1])
-            total = borrowed(out, count, projector.size)
-            if weight != 1:
-                vectors = weight * vectors
-            if request == requests.MULTIPLY:
-                operator.times_into(vectors, total)
-            else:
-                total += operator.times(vectors)
-        elif request == requests.VARIANCE and metric is not None:
-            scores = metric.covariance.root.scores(borrowed(given, 1, projector.size))
-            borrowed(out, 1)[0] = np.vdot(scores, scores)
-        elif request == requests.COVARIANCES and metric is not None:
-            columns = metric.covariance.root.variables(borrowed(given, count, dtype="i8"))
-            borrowed(out, count + 1, count + 1)[:count, :count] = columns @ columns.T
-        return False
-
-    @property
-    def batch_size(self) -> int:
-        """The most candidates to climb at once, in bounded memory and between checks."""
-        by_memory = 4 * BLOCK_ELEMENTS / sum(self.objective.sizes)
-        by_time = 2 * _CHECK_NANOSECONDS / self._cost
+    def _block_size(self) -> int:
+        """Return how many candidates to move at once. A pass over a file should serve many."""
+        n_cells = min(max(self.objective.cost / 2, BLOCK_ELEMENTS / 8), BLOCK_ELEMENTS)
+        if not self.objective.has_cheap_passes:
+            n_cells = 16 * BLOCK_ELEMENTS
+        by_memory = n_cells / sum(self.objective.sizes)
+        by_time = _LONGEST_BLOCK / sum(projector.cost for projector in self.sparsities[0])
         return max(4, int(min(by_memory, by_time)))
 
-    def _candidates(
-        self, starts: Sequence[Starts], best: Solution | None, count: int
-    ) -> dict[int, np.ndarray]:
-        """Return weights by view, in turn order: `count` rows for candidates, then kept rows."""
-        sizes = self.objective.sizes
-        weights = {view: np.empty((count + N_KEPT_ROWS, sizes[view])) for view in self.order}
+    def with_signs(self, starts: Starts) -> list[Starts]:
+        """Return the starts, and their negatives too if those may lead elsewhere."""
+        if self.is_symmetric:
+            return [starts]
+        return [starts, {view: -directions for view, directions in starts.items()}]
+
+    def _normalise(self, view: int, rows: np.ndarray) -> None:
+        """Scale unit weights to u'Bu = 1, in place."""
+        if metric := self.objective.shrinking_metric(view):
+            rows *= reciprocal(metric.lengths(rows))[:, None]
+
+    def batch(self, starts: Sequence[Sequence[Starts]]) -> Batch:
+        """Return feasible candidates from each entry's groups of starts."""
+        counts = [sum(map(n_starts, groups)) for groups in starts]
+        entries = np.repeat(np.arange(len(counts)), counts)
+        weights = {view: np.zeros((len(entries), self.objective.sizes[view])) for view in self.kept}
         first = 0
-        for group in starts:
-            rows = slice(first, first + n_candidates(group))
-            for view in self.started:
-                weights[view][rows] = group.get(view, 0.0)
-            first = rows.stop
-        if best is not None:
-            for view, own in enumerate(best.weights):
-                weights[view][count + BEST] = own
-        return weights
+        for group in (group for groups in starts for group in groups):
+            stop = first + n_starts(group)
+            for view in group.keys() & self.started:
+                weights[view][first:stop] = group[view]
+            first = stop
+        for view in self.started:
+            rows = weights[view]
+            if rows.any():
+                values = self.projectors[view].project(rows, entries)
+                rows[values == 0] = 0  # every feasible vector ties for these, so they are no start
+                self._normalise(view, rows)
+        return Batch.fresh(entries, weights, len(self.order))
 
-    def _run(
-        self,
-        weights: dict[int, np.ndarray],
-        ascent: Ascent,
-        seed: tuple[int, ...],
-        deadline: Deadline,
-    ) -> Ascent:
-        """Run the kernel on these candidates, and return the record as it left it."""
-        sizes = [self.objective.sizes[view] for view in self.order]
-        count = len(weights[0]) - N_KEPT_ROWS
-        # Without shrinkage, a gradient is projected in place to become the weights.
-        gradients = [
-            own if metric is None else np.empty((count, own.shape[1]))
-            for own, metric in zip(weights.values(), self._metrics, strict=True)
-        ]
-        self._views["weights"] = [address_of(own) for own in weights.values()]
-        self._views["gradient"] = [address_of(own) for own in gradients]
-        record = np.array([ascent], ASCENT)
-        table = np.empty((multistart.STEP_SIZES + len(sizes), count))
-        saved = np.empty(count * sizes[1] if len(sizes) > 2 else 0)
-        workspace = np.empty(count * self._inner_size + sizes[0])
-        queue = np.empty(1, np.int64)
-        with stage("refining") as report:
-
-            def should_stop(iteration: int) -> bool:
-                report(iteration)
-                return deadline.passed
-
-            host = partial(self._serve, should_stop)
-            multistart.multi_start(
-                self._views,
-                self._links,
-                id(host),
-                record,
-                table,
-                _noise(seed),
-                saved,
-                workspace,
-                queue,
-            )
-        return Ascent._make(record[0].item())
-
-    def climb(
-        self,
-        starts: Sequence[Starts],
-        best: Solution | None,
-        deadline: Deadline,
-        *,
-        n_perturbed: int = 0,
-        seed: tuple[int, ...] = (0,),
-        tolerance: float = 0.0,
-        stalled: float = effort.STALLED,
-        max_iterations: int = MAX_ITERATIONS,
-    ) -> tuple[Solution, Starts]:
-        """Return the best solution seen, `best` included, and the runner-up if there is one.
-
-        With a `tolerance`, the best finally climbs until its weights move by less.
-        """
-        n_starts = sum(map(n_candidates, starts))
-        count = max(n_starts, n_perturbed, 1)
-        has_deadline = deadline.at < math.inf
-        ascent = Ascent(
-            n_starts=n_starts,
-            n_perturbed=n_perturbed,
-            max_perturbations=_MAX_PERTURBATIONS,
-            tolerance=tolerance,
-            max_iterations=max_iterations,
-            stalled=stalled,
-            patience=_PATIENCE,
-            same_cosine=_SAME_COSINE,
-            fold_signs=all(projector.symmetric for projector in self.projectors),
-            check_every=1 if has_deadline else 1 + int(_CHECK_NANOSECONDS / self._cost / count),
+    def batch_of(self, solutions: Sequence[Solution]) -> Batch:
+        """Return a candidate for each entry's solution, which no iteration will make worse."""
+        weights = {view: np.array([each.weights[view] for each in solutions]) for view in self.kept}
+        for view, rows in weights.items():
+            self._normalise(view, rows)
+        return replace(
+            Batch.fresh(np.arange(len(solutions)), weights, len(self.order)),
+            merits=np.array([each.merit for each in solutions]),
+            n_iterations=np.array([each.n_iterations for each in solutions]),
         )
-        if best is not None:
-            ascent = ascent._replace(
-                merit=best.merit, value=best.value, n_iterations=best.n_iterations
-            )
-        weights = self._candidates(starts, best, count)
-        ascent = self._run(weights, ascent, seed, deadline)
-        found = [weights[view][count + BEST].copy() for view in range(len(weights))]
-        if self.objective.metrics is not None:  # the kernel leaves u'Bu = 1
-            found = [u / np.sqrt(u @ u) for u in found]
-        solution = Solution(
-            weights=tuple(found),
-            value=ascent.value,
-            merit=ascent.merit,
-            n_iterations=ascent.n_iterations,
-            converged=bool(ascent.converged),
+
+    def gradients(
+        self, view: int, weights: dict[int, np.ndarray], entries: np.ndarray
+    ) -> np.ndarray:
+        """Return the covariance's gradient in one view, for each row of the others' weights."""
+        earlier, later = self._links[view]
+        return _total(earlier + later, weights, entries)
+
+    def _iterate_block(self, batch: Batch, views: Sequence[int], observe: Observer | None) -> Batch:
+        """Return the candidates after one iteration, with the weights of these views."""
+        entries = batch.entries
+        weights = dict(batch.weights)
+        step_sizes = batch.step_sizes.copy()
+        merits = np.zeros(len(batch))
+        for view in self.order:
+            earlier, later = self._links[view]
+            gradients = _total(later or earlier, weights, entries)
+            if earlier and later:
+                from_earlier = _total(earlier, weights, entries)
+                gradients += from_earlier
+            if observe is not None:
+                observe(view, gradients, entries)
+            if step := self._ridge_steps.get(view):
+                weights[view], values = step(gradients, weights[view], step_sizes[:, view], entries)
+            else:
+                values = self.projectors[view].project(gradients, entries)
+                weights[view] = gradients
+            if earlier:  # each pair counts once, when its second view has moved
+                merits += row_dots(from_earlier, weights[view]) if later else values
+        for view in self._corrected:
+            merits /= np.sqrt(np.count_nonzero(weights[view], axis=1))
+        if not self.is_exact:
+            has_lost = merits < batch.merits - ROUNDING * np.abs(merits)
+            merits[has_lost] = batch.merits[has_lost]
+            for view, own in weights.items():
+                own[has_lost] = batch.weights[view][has_lost]
+        return Batch(
+            entries=entries,
+            weights={view: weights[view] for view in views},
+            merits=merits,
+            n_iterations=batch.n_iterations + 1,
+            step_sizes=step_sizes,
         )
-        runner_up = {}
-        if ascent.has_runner_up:
-            runner_up = {view: weights[view][[count + RUNNER_UP]] for view in self.started}
-        return solution, runner_up
+
+    def iterate(
+        self, batch: Batch, *, complete: bool = False, observe: Observer | None = None
+    ) -> Batch:
+        """Return the candidates after one iteration. If `complete`, they have every view."""
+        views = self.order if complete else self.kept
+        if len(batch) <= self.block_size:
+            return self._iterate_block(batch, views, observe)
+        blocks = slices(len(batch), math.ceil(len(batch) / math.ceil(len(batch) / self.block_size)))
+        return joined([self._iterate_block(batch.take(block), views, observe) for block in blocks])
+
+    def distinct(self, batch: Batch, count: int) -> np.ndarray:
+        """Return the rows of each entry's best `count` candidates, less twins of better ones."""
+        weights = [
+            batch.weights[view] for view in self.order[1:]
+        ]  # they all but decide the first's
+        return pick_distinct(
+            weights[0] if len(weights) == 1 else np.hstack(weights),
+            batch.merits,
+            count,
+            _TWIN_COSINE,
+            fold_signs=self.is_symmetric,
+            groups=batch.entries,
+            window=_TWIN_MERIT,
+        )
+
+    def solution(self, batch: Batch, row: int, converged: bool = False) -> Solution:
+        """Return one candidate of a complete batch."""
+        weights = [batch.weights[view][row] for view in range(len(self.order))]
+        merit = float(batch.merits[row])
+        counts = [np.count_nonzero(weights[view]) for view in self._corrected]
+        return Solution(
+            weights=tuple(u / math.sqrt(u @ u) for u in weights),  # under shrinkage, u'Bu was 1
+            value=merit * math.sqrt(math.prod(counts)),
+            merit=merit,
+            n_iterations=int(batch.n_iterations[row]),
+            converged=converged,
+        )

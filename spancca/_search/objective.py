@@ -72,6 +72,24 @@ class Objective:
         """Whether no product with any pair's matrix reads a file or waits for a cluster."""
         return all(operator.has_cheap_passes for operator in self.operators.values())
 
+    @property
+    def is_formed(self) -> bool:
+        """Whether each pair's matrix is an array in memory."""
+        return all(operator.inner_size == 1 for operator in self.operators.values())
+
+    @property
+    def has_views(self) -> bool:
+        """Whether the metrics hold the views whose products are the matrices."""
+        return self.metrics is not None and self.is_plain
+
+    def can_whiten(self, largest: int) -> bool:
+        """Whether there is shrinkage, and no view's whitening takes a larger decomposition."""
+        return self.metrics is not None and all(each.can_whiten(largest) for each in self.metrics)
+
+    def neighbours(self, view: int) -> list[int]:
+        """Return the views that are linked to this one."""
+        return [i + j - view for i, j in self.operators if view in (i, j)]
+
     def operator(self, first: int, second: int) -> Operator:
         """Return the matrix of two linked views, with a row for each variable of the first."""
         return self.operators[first, second] if first < second else self.operators[second, first].T

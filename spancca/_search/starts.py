@@ -1,189 +1,224 @@
-"""Starts that the span misses. A very sparse optimum need not lie near it."""
+"""Where the candidates start: at the best rounds of Algorithm 1, and at single variables."""
 
 import math
-from itertools import chain
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from .._constraints import Projector
-from .._linalg.operator import Operator
-from .._linalg.scan import joined_strengths, strengths
-from .._linalg.sketch import Sketch, sketch_cost
-from .._linalg.span import Span, leading_span
-from .._runtime.caching import cached_property
-from .._runtime.memory import can_afford
-from .._runtime.options import Options
+from .._constraints import BoundSparsity
+from .._data.views.base import unit_vectors
+from .._linalg.metric import QUICK_WHITENING, ridge_directions, whitened
+from .._linalg.span import Span, span_of
 from .._runtime.progress import Deadline
-from . import effort as rules
-from .effort import Effort
-from .landscape import Landscape, Starts
+from .algorithm1 import sample, winner
+from .batch import Batch, Starts
+from .effort import RANK, SMALL_COST, Effort, is_very_sparse, share_of_starts
+from .landscape import Landscape
+from .local_patterns import best_patterns
+from .objective import Objective, Pair, Solution
+from .search import Search
 
-_ROUNDS_FOR_SORTING = 1500  # sorting the span's rows costs about 500 rounds, and saves a third
-_LARGEST_SPAN = 2**24  # entries; a rank of 32 for half a million columns
-_FAIRLY_SPARSE = 64  # variables; up to here an optimum may lie off the span, but seldom does
-_LONGEST_SCAN = 1e11  # multiply-adds spent on A's entries for a very sparse view: a few seconds
-_SCAN_RATE = 1e10  # multiply-adds a second, on the safe side, to keep to a time limit
-_SKETCH_SHARE = 0.5  # of a scan's cost; a costlier sketch would gain too little when it prunes well
-
-
-def largest(values: np.ndarray, count: int) -> np.ndarray:
-    """Return the positions of the `count` largest values, largest first."""
-    if len(values) <= 16 * count:  # then sorting all is as quick as partitioning first
-        return (-values).argsort(kind="stable")[:count]
-    leaders = np.sort((-values).argpartition(count)[:count])
-    return leaders[(-values[leaders]).argsort(kind="stable")]
+_SAMPLING_SHARE = 0.75  # of a time limit; refinement needs the rest
 
 
-def ready_for_rounds(span: Span, options: Options) -> Span:
-    is_long = (options.n_rounds or 0) >= _ROUNDS_FOR_SORTING
-    return span.with_sorted_panels() if is_long else span
+@dataclass
+class Started:
+    """One sparsity's starts, and what it took to find them."""
+
+    starts: list[Starts] = field(default_factory=list)
+    unexplained: set[Pair] = field(default_factory=set)  # pairs whose span may miss the best
+    winner: Solution | None = None  # Algorithm 1's own answer, if refinement could lose it
+    n_rounds: int = 0
+    rank: int = 0
+
+    def taken(self) -> list[Starts]:
+        """Return the starts and forget them, since they may be large."""
+        starts, self.starts = self.starts, []
+        return starts
 
 
-class PairAnalysis:
-    """One pair's span and its strongest variables. It serves every sparsity and shrinkage."""
-
-    def __init__(self, operator: Operator, options: Options, is_sampled: bool) -> None:
-        self.operator = operator
-        self._options = options
-        self._is_sampled = is_sampled
-        self._long_side = int(operator.shape[0] < operator.shape[1])
-        self._tall = operator.T if self._long_side else operator
-        self._read = np.arange(0)  # the rows of the tall A that were scanned
-        self._row_strengths = np.zeros((2, 0), np.float32)  # of those
-        self._column_strengths = np.zeros((2, self._tall.shape[1]), np.float32)  # in those
-        self._wider_span: Span | None = None  # if it came from the same passes as the leading one
-        self._last_request: tuple[Projector, Projector, float] | None = None
-        # A's largest singular value, or if no span is needed, a bound on it.
-        norm = self.span.values[0] if is_sampled else np.linalg.norm(operator.rows(slice(None)))
-        self.norm = float(norm)
-
-    @cached_property
-    def span(self) -> Span:
-        options = self._options
-        shares_a_pass = options.rough_span and not self.operator.has_cheap_passes
-        if shares_a_pass and (wider := self.widened_span(rules.WIDER_RANK)):
-            self._wider_span = wider
-            span = wider.truncated(rules.RANK)
-        else:
-            span = leading_span(self.operator, options.rank or rules.RANK, rough=options.rough_span)
-        return ready_for_rounds(span, options)
-
-    def widened_span(self, rank: int) -> Span | None:
-        """Return a rough span of at most this rank, or None if there is no memory for it."""
-        if rank == rules.WIDER_RANK and self._wider_span is not None:
-            return self._wider_span
-        length = sum(self.operator.shape)
-        allowed = min(rank, max(_LARGEST_SPAN // length, rules.RANK))
-        if not can_afford(12 * allowed * length):  # in float64, and again in float32
-            return None
-        return leading_span(self.operator, allowed, rough=True)
-
-    @property
-    def is_noise(self) -> bool:
-        """Whether A is no larger than its own rounding error."""
-        return self.norm <= self.operator.noise * math.sqrt(math.prod(self.operator.shape))
-
-    @property
-    def is_flat(self) -> bool:
-        """Whether the singular values may be too even for the span to say much."""
-        return not self._is_sampled or bool(3 * self.span.values[-1] > 2 * self.span.values[0])
-
-    def heaviness(self, side: int) -> np.ndarray:
-        """Return the squared length of each row (side 0) or column (1) of the span's matrix."""
-        basis = self.span.right if side else self.span.left
-        return np.asarray(self.span.values**2 @ basis.vectors**2)
-
-    @cached_property
-    def _sketch(self) -> Sketch:
-        return Sketch(self._tall)
-
-    def _rival_rows(self, long: Projector, short: Projector) -> np.ndarray:
-        """Return the rows of the tall A through which a solution could beat one that is at hand.
-
-        That takes an entry as large as its mean one. The likeliest rows come first.
-        """
-        nearest = self._sketch.nearest(rules.MOST_SINGLES)
-        v = self._tall.rows(nearest).copy()
-        v = v[largest(short.project(v), 4)]
-        value = long.project(self._tall.times(v)).max()
-        entry = max(value, 0) / math.sqrt(long.looseness * short.looseness)
-        chance = max(rules.share_to_read(long.looseness), 0.5)
-        return np.concatenate([nearest, self._sketch.rows_reaching(entry, chance)])
-
-    def _rows_to_scan(self, long: Projector, short: Projector, budget: float) -> np.ndarray:
-        """Return sorted rows of the tall A: the likeliest rivals, or the heaviest in the span."""
-        tall = self._tall
-        n_affordable = max(int(tall.shape[0] * budget / tall.scan_cost), rules.MOST_SINGLES)
-        if sketch_cost(tall) < _SKETCH_SHARE * budget:
-            n_rows = rules.n_sketched_rows(n_affordable, self._options)
-            return np.unique(self._rival_rows(long, short)[:n_rows])
-        if n_affordable >= tall.shape[0]:
-            return np.arange(tall.shape[0])
-        return np.sort(largest(self.heaviness(self._long_side), n_affordable))
-
-    def _scan(self, long: Projector, short: Projector, budget: float) -> None:
-        """Read more of A, for this many multiply-adds at most, and add to the strengths."""
-        if len(self._read) == long.size or self._last_request == (long, short, budget):
-            return
-        self._last_request = long, short, budget
-        rows = self._rows_to_scan(long, short, budget)
-        if len(self._read):
-            rows = rows[~np.isin(rows, self._read, kind="table")]
-        if len(rows):
-            by_row, by_column = strengths(self._tall, rows, max(self.norm, 1e-30))
-            self._read = np.concatenate([self._read, rows])
-            self._row_strengths = np.hstack([self._row_strengths, by_row])
-            self._column_strengths = joined_strengths(self._column_strengths, by_column)
-
-    def _scan_budget(self, long: Projector, short: Projector, effort: Effort) -> float:
-        whole = self._tall.scan_cost
-        budget = effort.cheap_scan
-        if rules.is_very_sparse([long, short]) and self.operator.has_cheap_passes:
-            thorough = min(whole * rules.share_to_read(long.looseness), _LONGEST_SCAN)
-            budget = max(budget, thorough)
-        return min(budget, whole)
-
-    def strongest(
-        self, side: int, own: Projector, other: Projector, effort: Effort, deadline: Deadline
-    ) -> np.ndarray:
-        """Return the positions of the rows (side 0) or columns (1) with A's largest entries."""
-        is_loose = own.looseness > _FAIRLY_SPARSE or own.is_free
-        if self._is_sampled and (is_loose or deadline.passed):
-            return np.arange(0)
-        if own.size <= effort.n_singles:
-            return np.arange(own.size)
-        is_long = side == self._long_side
-        long, short = (own, other) if is_long else (other, own)
-        in_time = max(deadline.left * _SCAN_RATE, rules.CHEAP_SCAN)
-        self._scan(long, short, min(self._scan_budget(long, short, effort), in_time))
-        # What counts is a variable's few largest entries: the peak for one, the sum for many.
-        sums, peaks = self._row_strengths if is_long else self._column_strengths
-        by_peak = largest(peaks, effort.n_singles).tolist()
-        by_sum = largest(sums, effort.n_singles).tolist()
-        alternating = dict.fromkeys(chain.from_iterable(zip(by_peak, by_sum, strict=True)))
-        places = np.array(list(alternating)[: effort.n_singles], np.intp)
-        return self._read[places] if is_long else places
+def ridge_spans(objective: Objective, rank: int | None) -> dict[Pair, Span]:
+    """Return the span of each pair's weights in ridge CCA, or none if that would be costly."""
+    metrics = objective.metrics
+    if metrics is None or not objective.can_whiten(QUICK_WHITENING):
+        return {}
+    spans = {}
+    for (i, j), operator in objective.operators.items():
+        matrix = whitened(operator, metrics[i], metrics[j], objective.is_plain)
+        spans[i, j] = span_of(*ridge_directions(matrix, metrics[i], metrics[j], rank or RANK))
+    return spans
 
 
-def single_variable_starts(
-    analysis: PairAnalysis,
-    pair: tuple[int, int],
+def _sample_entry(
+    search: Search,
     landscape: Landscape,
+    sparsity: BoundSparsity,
+    spans: Mapping[Pair, Span],
     effort: Effort,
     deadline: Deadline,
-) -> Starts:
-    """Return starting weights, (n_starts, n_variables), for the view that is updated second.
+) -> Started:
+    """Run Algorithm 1 on each pair's span, and turn its best rounds into starts."""
+    options = search.options
+    started = Started()
+    share = _SAMPLING_SHARE if options.refine else 1
+    for number, (pair, span) in enumerate(spans.items()):
+        i, j = pair
+        # Theorem 2 needs an unconstrained side to come second.
+        is_swapped = sparsity[i].is_free and not sparsity[j].is_free
+        if is_swapped:
+            i, j = j, i
+            span = span.T
+        x, y = sparsity[i], sparsity[j]
+        own_deadline = deadline.share(share / (len(spans) - number))
+        rounds, n_rounds = sample(span, x, y, effort, search.seed, options, own_deadline)
+        starts = {}
+        if i in landscape.started:
+            starts[i] = rounds.left @ span.left.vectors
+        if j in landscape.started:
+            starts[j] = rounds.right @ span.right.vectors
+        started.starts.append(starts)
+        # The paper bounds what a span can miss by the first singular value that it leaves out.
+        if span.rank >= RANK and span.values[-1] > rounds.values[0]:
+            started.unexplained.add(pair)
+        started.n_rounds += n_rounds
+        started.rank = max(started.rank, span.rank)
+        if len(sparsity) == 2 and not (options.refine and landscape.is_exact):
+            u, v = winner(span, x, y, rounds)
+            weights = (v, u) if is_swapped else (u, v)
+            started.winner = landscape.objective.evaluate(sparsity, weights)
+    return started
 
-    With that view's variables as the columns of A, they are A's strongest rows, and a unit vector
-    for each of its strongest columns.
+
+def sampled_starts(
+    search: Search,
+    landscape: Landscape,
+    spans: Mapping[Pair, Span],
+    effort: Effort,
+    deadline: Deadline,
+) -> list[Started]:
+    """Return each entry's best rounds on these spans. All entries see the same directions."""
+    n_entries = len(landscape.sparsities)
+    return [
+        _sample_entry(
+            search, landscape, sparsity, spans, effort, deadline.share(1 / (n_entries - entry))
+        )
+        for entry, sparsity in enumerate(landscape.sparsities)
+    ]
+
+
+def _add_strongest(
+    search: Search,
+    landscape: Landscape,
+    pair: Pair,
+    started: Sequence[Started],
+    effort: Effort,
+    deadline: Deadline,
+) -> None:
+    """Add starts for the pair's view that is updated second.
+
+    With its variables as the columns of A, they are A's strongest rows, and a unit vector for each
+    of its strongest columns.
     """
+    analysis = search.analyses[pair]
     first, second = sorted(pair, key=landscape.order.index)
-    A = analysis.operator if (first, second) == pair else analysis.operator.T
-    x, y = landscape.projectors[first], landscape.projectors[second]
-    rows = analysis.strongest(pair.index(first), x, y, effort, deadline)
-    columns = analysis.strongest(pair.index(second), y, x, effort, deadline)
-    starts = np.zeros((len(rows) + len(columns), y.size))
-    if len(rows):
-        starts[: len(rows)] = A.rows(rows)
-    starts[np.arange(len(rows), len(starts)), columns] = 1
-    return {second: starts}
+    for own, sparsity in zip(started, landscape.sparsities, strict=True):
+        x, y = sparsity[first], sparsity[second]
+        count = math.ceil(effort.n_strongest * share_of_starts(sparsity))
+        rows = analysis.strongest(pair.index(first), x, y, count, deadline)
+        columns = analysis.strongest(pair.index(second), y, x, count, deadline)
+        if len(rows):
+            own.starts += landscape.with_signs({second: analysis.rows(pair.index(first), rows)})
+        if len(columns):
+            own.starts += landscape.with_signs({second: unit_vectors(columns, y.size)})
+
+
+def _add_local_patterns(
+    search: Search, landscape: Landscape, pair: Pair, started: Sequence[Started], effort: Effort
+) -> None:
+    """Add starts for the same view at the best local patterns, where the span may miss them."""
+    analysis = search.analyses[pair]
+    # In a small matrix, the strongest variables find the very sparse ones.
+    is_small = math.prod(analysis.operator.shape) <= SMALL_COST
+    in_need = [
+        (own, sparsity)
+        for own, sparsity in zip(started, landscape.sparsities, strict=True)
+        if pair in own.unexplained and not (is_small and is_very_sparse(sparsity))
+    ]
+    if not (in_need and effort.n_distinct):
+        return
+    second = max(pair, key=landscape.order.index)
+    profiles = analysis.profiles(pair.index(second), effort.n_distinct)
+    objective = search.quick(landscape.objective).pair(pair)
+    sparsities = [tuple(sparsity[view] for view in pair) for _, sparsity in in_need]
+    patterns = best_patterns(objective, sparsities, profiles, effort.n_patterns)
+    for (own, _), weights in zip(in_need, patterns, strict=True):
+        own.starts.append({second: weights})
+        own.rank = max(own.rank, profiles.rank)
+
+
+def covariance_starts(
+    search: Search, landscape: Landscape, effort: Effort, deadline: Deadline
+) -> list[Started]:
+    """Return all of each entry's starts, for an objective without shrinkage."""
+    spans = search.spans if search.is_sampled else {}
+    started = sampled_starts(search, landscape, spans, effort, deadline)
+    for pair in search.analyses:
+        _add_strongest(search, landscape, pair, started, effort, deadline)
+        if not deadline.passed:
+            _add_local_patterns(search, landscape, pair, started, effort)
+    return started
+
+
+def _first(starts: Starts, count: int) -> Starts:
+    return {view: rows[:count] for view, rows in starts.items()}
+
+
+def shrunk_starts(
+    search: Search,
+    landscape: Landscape,
+    scouts: Batch,
+    earlier: Sequence[Sequence[Solution]],
+    effort: Effort,
+    deadline: Deadline,
+) -> list[list[Starts]]:
+    """Return each entry's starts under a shrinkage.
+
+    They are its winner at the last of the `earlier` objectives, and as effort allows: its winner at
+    the first, its best `scouts`, and its best rounds on the span of ridge CCA.
+    """
+    is_sampled = effort.n_ridge and not deadline.passed
+    spans = ridge_spans(landscape.objective, search.options.rank) if is_sampled else {}
+    sampling = replace(effort, n_sampled=effort.n_ridge)
+    sampled = sampled_starts(search, landscape, spans, sampling, deadline)
+    starts = []
+    for entry, own_scouts in enumerate(scouts.by_entry(len(sampled))):
+        share = share_of_starts(landscape.sparsities[entry])
+        n_scouts = int(share * effort.n_shrunk)
+        paths = [earlier[-1], earlier[0]] if n_scouts and len(earlier) > 1 else [earlier[-1]]
+        own = [{view: u[None] for view, u in enumerate(path[entry].weights)} for path in paths]
+        own.append(_first(own_scouts, n_scouts))
+        own += [_first(rounds, int(share * effort.n_ridge)) for rounds in sampled[entry].starts]
+        starts.append(own)
+    return starts
+
+
+def perturbed_starts(
+    landscape: Landscape, winners: Sequence[Solution], count: int, rng: np.random.Generator
+) -> list[list[Starts]]:
+    """Return starts near each entry's winner: its gradients, times noise.
+
+    Under shrinkage, weights differ from gradients and have neighbours of their own. So every other
+    start has those times noise, and leaves the first view to answer them.
+    """
+    weights = {view: np.array([each.weights[view] for each in winners]) for view in landscape.order}
+    entries = np.arange(len(winners))
+    starts: list[Starts] = [{} for _ in winners]
+    for view in landscape.started:
+        gradients = landscape.gradients(view, weights, entries)
+        noise = rng.standard_exponential((count, gradients.shape[1]))
+        for own, gradient, u in zip(starts, gradients, weights[view], strict=True):
+            own[view] = gradient * noise
+            if landscape.objective.shrinking_metric(view):
+                own[view][1::2] = 0 if view == landscape.order[0] else u * noise[1::2]
+    return [[own] for own in starts]

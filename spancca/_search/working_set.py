@@ -1,168 +1,238 @@
 """Search wide views on a working set of their columns, and check it against all the others.
 
-1. Choose the columns that weigh most in the span or in a local pattern, and A's strongest.
-2. Run the usual search on them, in memory.
-3. In one pass over each view, find the columns that would enter any of the solutions.
-4. Add those, climb on, and check again.
+A variable's gradient is its covariance with what a solution leaves unexplained: A v, without
+shrinkage. At an optimum, the selected variables' weights are proportional to their gradients. So
+one pass over a view finds the columns outside the set that would enter any of the solutions.
 """
 
-from collections.abc import Sequence
-from dataclasses import replace
-from itertools import compress
-from typing import NamedTuple
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._constraints import BoundSparsity, Projector
-from .._runtime.progress import Deadline
-from .first_parts import Kinds, first_columns
-from .landscape import Landscape
-from .local_patterns import LocalPatterns
-from .objective import Objective
-from .parts import Axes, Columns, Part
-from .refinement import as_start, refine
-from .restriction import Restriction, Solved
-from .search import Found, Search
-from .starts import largest
+from .._constraints import BoundSparsity, Projector, on_sizes
+from .._data.views.base import DenseView, View
+from .._data.views.maps import Index
+from .._linalg.metric import Covariance, Metric
+from .._linalg.operator import Operator, product_of
+from .objective import Objective, Pair, Solution
+from .variables import largest
 
-_ENTRANTS = 128  # columns that a check may add, which all solutions share
-_FEWEST_ENTRANTS = 24  # for one solution: as many as an exchange tries
+SPARE_COLUMNS = 24  # for each candidate: as many as an exchange tries
+ENTRANTS = 128  # columns that a check may add, which all solutions share
 _NEARLY_ENTERING = 0.7  # of the weakest selected variable's gradient
-_UNCHECKED_SHARE = 0.8  # of a time limit, for the search before the first check
-_LEAST_GAIN = 1e-9  # relative; a solution that gains less from its entrants is settled
 
 
-class _Place(NamedTuple):
-    """The numbers of a solution's objective and of its sparsity."""
+@dataclass(frozen=True)
+class _Part:
+    """Some columns of a view, in the order in which they came.
 
-    objective: int
-    sparsity: int
+    Without shrinkage the search knows no views, so `covariance` is None.
+    """
+
+    columns: np.ndarray
+    covariance: Covariance | None
+
+    def followed_by(self, more: np.ndarray, whole: Covariance | None) -> "_Part":
+        """Return the part with these columns too. Those in hand are not read from a file again."""
+        columns = np.concatenate([self.columns, more])
+        if self.covariance is None or whole is None or not len(more):
+            return replace(self, columns=columns)
+        if whole.view.has_cheap_passes:
+            view = whole.view.subset(columns)
+        else:
+            rows = [self.covariance.view.variables(slice(None)), whole.view.variables(more)]
+            view = DenseView(np.ascontiguousarray(np.vstack(rows)))
+        return _Part(columns=columns, covariance=self.covariance.grown_to(view))
+
+
+def _covariance_of(objective: Objective, view: int) -> Covariance | None:
+    return None if objective.metrics is None else objective.metrics[view].covariance
 
 
 def _entrants(
-    part: Columns, projector: Projector, u: np.ndarray, gradient: np.ndarray, n_spare: int
+    columns: np.ndarray, projector: Projector, u: np.ndarray, gradient: np.ndarray, n_spare: int
 ) -> np.ndarray:
-    """Return columns outside the part, if any has a larger gradient than one that u selects.
+    """Return columns outside these, if any has a larger gradient than one that u selects.
 
     Those whose gradient is nearly as large come along, since they are likely to enter next.
     """
     strength = gradient if projector.nonnegative else np.abs(gradient)
-    support = part.columns[np.flatnonzero(u)]
+    is_outside = np.ones(len(gradient), bool)
+    is_outside[columns] = False
+    support = columns[np.flatnonzero(u)]
     has_room = projector.is_scale_free and len(support) < projector.max_nonzeros
     weakest = 0 if has_room else strength[support].min()
-    if not ((strength > weakest) & part.outside).any():
+    if not ((strength > weakest) & is_outside).any():
         return support[:0]
     near = np.flatnonzero(strength > _NEARLY_ENTERING * weakest)
     leaders = near[largest(strength[near], len(support) + max(n_spare, projector.looseness // 2))]
-    return leaders[part.outside[leaders]]
+    return leaders[is_outside[leaders]]
 
 
 class WorkingSet:
-    """The search of some sparsities that keep the same kinds of parts."""
+    """Objectives that differ in shrinkage alone, and some sparsities, on `parts` of the views.
+
+    A view that has no part is kept whole.
+    """
 
     def __init__(
         self,
-        search: Search,
+        whole: Sequence[Objective],
+        whole_sparsities: Sequence[BoundSparsity],
+        parts: Mapping[int, _Part],
+    ) -> None:
+        self._whole = whole
+        self._whole_sparsities = whole_sparsities
+        self._parts = parts
+        self.columns = {view: part.columns for view, part in parts.items()}
+        self.objectives = whole
+        self.sparsities = whole_sparsities
+        if parts:
+            operators = self._operators()
+            self.objectives = [self._restricted(objective, operators) for objective in whole]
+            sizes = self.objectives[0].sizes
+            self.sparsities = [on_sizes(sparsity, sizes) for sparsity in whole_sparsities]
+
+    @classmethod
+    def on(
+        cls,
+        columns: Mapping[int, np.ndarray],
         objectives: Sequence[Objective],
         sparsities: Sequence[BoundSparsity],
-        patterns: Sequence[Sequence[LocalPatterns]],
-        kinds: Kinds,
-        deadline: Deadline,
-    ) -> None:
-        """Choose the first parts, and search them."""
-        self.sparsities = sparsities
-        self.deadline = deadline
-        last = objectives[-1]
-        parts = []
-        for view, kind in enumerate(kinds):
-            covariance = None if last.metrics is None else last.metrics[view].covariance
-            part = Part(size=last.sizes[view], covariance=covariance)
-            if kind is Columns:
-                columns = first_columns(search, last, view, sparsities, patterns, deadline)
-                part = Columns.of(part, columns)
-            elif kind is Axes:
-                part = Axes.of(part)
-            parts.append(part)
-        self.restriction = Restriction(objectives, parts)
-        self.search = Search(self.restriction.objectives[0], search.options, search.component)
-        own_sparsities = [self.restriction.sparsity(sparsity) for sparsity in sparsities]
-        own_patterns = [[each.on(parts[each.view]) for each in own] for own in patterns]
-        paths = self.search.paths(
-            self.restriction.objectives,
-            own_sparsities,
-            own_patterns,
-            deadline.share(_UNCHECKED_SHARE),
-        )
-        self.found = {
-            _Place(objective=number, sparsity=index): found
-            for number, path in enumerate(paths)
-            for index, found in enumerate(path)
+    ) -> "WorkingSet":
+        """Return the working set with these columns of some views."""
+        parts = {}
+        for view, own in columns.items():
+            whole = _covariance_of(objectives[-1], view)
+            covariance = None if whole is None else Covariance(whole.view.subset(own))
+            parts[view] = _Part(columns=own, covariance=covariance)
+        return cls(objectives, sparsities, parts)
+
+    def _table(self, view: int) -> View:
+        """Return what is kept of a view. There must be shrinkage."""
+        part = self._parts.get(view)
+        covariance = _covariance_of(self._whole[-1], view) if part is None else part.covariance
+        assert covariance is not None
+        return covariance.view
+
+    def _index(self, view: int) -> Index:
+        return self.columns.get(view, slice(None))
+
+    def _operators(self) -> dict[Pair, Operator]:
+        operators = {}
+        for (i, j), A in self._whole[-1].operators.items():
+            if i not in self._parts and j not in self._parts:
+                operators[i, j] = A
+            elif self._whole[-1].has_views and A.inner_size > 1:  # the parts have read the columns
+                operators[i, j] = product_of(self._table(i), self._table(j), A.noise)
+            else:
+                operators[i, j] = A.within(self._index(i), self._index(j))
+        return operators
+
+    def _metric(self, view: int, whole: Metric) -> Metric:
+        part = self._parts.get(view)
+        if part is None or part.covariance is None:
+            return whole
+        scales = None if whole.scales is None else whole.scales[part.columns]
+        return replace(whole, covariance=part.covariance, scales=scales)
+
+    def _restricted(self, objective: Objective, operators: dict[Pair, Operator]) -> Objective:
+        metrics = None
+        if objective.metrics is not None:
+            metrics = tuple(self._metric(view, own) for view, own in enumerate(objective.metrics))
+        sizes = list(objective.sizes)
+        for view, columns in self.columns.items():
+            sizes[view] = len(columns)
+        return replace(objective, sizes=tuple(sizes), operators=operators, metrics=metrics)
+
+    def restricted(self, weights: Mapping[int, np.ndarray]) -> dict[int, np.ndarray]:
+        """Return the set's columns of some rows of weights, by view."""
+        return {
+            view: own.take(self.columns[view], axis=1) if view in self.columns else own
+            for view, own in weights.items()
         }
 
-    def _grow(self, places: Sequence[_Place]) -> list[_Place]:
-        """Add the columns that would enter these solutions, and return those that have any."""
-        solved = [
-            Solved(
-                number=place.objective,
-                sparsity=self.sparsities[place.sparsity],
-                solution=self.found[place].solution,
+    def lifted(self, solution: Solution) -> Solution:
+        """Return a solution with its weights over the whole views."""
+        weights = list(solution.weights)
+        for view, columns in self.columns.items():
+            weights[view] = np.zeros(self._whole[0].sizes[view])
+            weights[view][columns] = solution.weights[view]
+        return replace(solution, weights=tuple(weights))
+
+    def padded(self, solution: Solution) -> Solution:
+        """Return a solution from before the set last grew, with zeros for the new columns."""
+        weights = list(solution.weights)
+        for view, columns in self.columns.items():
+            weights[view] = np.concatenate(
+                [weights[view], np.zeros(len(columns) - len(weights[view]))]
             )
-            for place in places
-        ]
-        n_spare = max(_ENTRANTS // len(places), _FEWEST_ENTRANTS)
-        has_entrants = np.zeros(len(places), bool)
-        parts = list(self.restriction.parts)
-        for view, part in enumerate(parts):
-            if isinstance(part, Columns):
-                entrants = []
-                gradients = self.restriction.gradients(view, solved)
-                for each, gradient in zip(solved, gradients, strict=True):
-                    u = each.solution.weights[view]
-                    entrants.append(_entrants(part, each.sparsity[view], u, gradient, n_spare))
-                has_entrants |= [len(own) > 0 for own in entrants]
-                parts[view] = part.followed_by(np.unique(np.concatenate(entrants)))
-        if has_entrants.any():
-            self.restriction = Restriction(self.restriction.whole, parts)
-        return list(compress(places, has_entrants))
+        return replace(solution, weights=tuple(weights))
 
-    def _climb_on(self, place: _Place) -> bool:
-        """Refine a solution on the parts as they are now, and return whether it gained."""
-        objective = self.restriction.objectives[place.objective]
-        sparsity = self.restriction.sparsity(self.sparsities[place.sparsity])
-        before = self.found[place].solution
-        weights = [np.zeros(size) for size in objective.sizes]
-        for padded, own in zip(weights, before.weights, strict=True):
-            padded[: len(own)] = own
-        start = replace(before, weights=tuple(weights))
-        effort = self.search.effort(objective, sparsity, is_warm=True)
-        landscape = Landscape(objective, sparsity)
-        after, _ = refine(
-            landscape, [as_start(start)], start, effort, self.search.seed, self.deadline
-        )
-        self.found[place] = replace(self.found[place], solution=after)
-        return after.merit > before.merit + _LEAST_GAIN * abs(before.merit)
+    def _coefficients(self, number: int, entry: int, solution: Solution) -> np.ndarray:
+        """Return C, (n_views, n_views): view i's gradient is the sum of C[i, j] X_i'X_j u_j."""
+        objective = self.objectives[number]
+        lengths = objective.lengths(solution.weights)
+        coefficients = np.zeros((len(lengths), len(lengths)))
+        pair_weights = objective.pair_weights(self.sparsities[entry])
+        for (i, j), weight in pair_weights.items():
+            coefficients[i, j] = coefficients[j, i] = weight
+        if objective.metrics is not None:
+            for (i, j), product in objective.pair_values(solution.weights).items():
+                value = pair_weights[i, j] * product / lengths[i] / lengths[j]
+                for view in (i, j):
+                    coefficients[view, view] -= value * objective.metrics[view].factor
+        return np.asarray(coefficients / lengths)
 
-    def check(self, n_checks: int) -> None:
-        """Grow the parts and climb on, until no solution gains or the checks are used up."""
-        unsettled = list(self.found)
-        for _ in range(n_checks):
-            if unsettled and not self.deadline.passed:
-                unsettled = [place for place in self._grow(unsettled) if self._climb_on(place)]
-        for place in unsettled:
-            solution = replace(self.found[place].solution, converged=False)
-            self.found[place] = replace(self.found[place], solution=solution)
+    def _gradients(
+        self, view: int, solutions: Sequence[Solution], coefficients: np.ndarray
+    ) -> np.ndarray:
+        """Return a view's gradients over all its variables, with a row for each solution."""
+        whole = self._whole[-1]
+        if whole.metrics is not None and whole.has_views:  # then one pass over the view is enough
+            by_view = enumerate(zip(*(each.weights for each in solutions), strict=True))
+            scores = [self._table(j).scores(np.array(weights)) for j, weights in by_view]
+            mixed = np.einsum("sj,jsk->sk", coefficients, scores)
+            return whole.metrics[view].covariance.view.loadings(mixed)
+        links = {j: whole.operator(view, j) for j in whole.neighbours(view)}
+        if whole.metrics is not None:
+            links[view] = whole.metrics[view].covariance_operator
+        lifted = [self.lifted(each).weights for each in solutions]
+        gradients = np.zeros((len(solutions), whole.sizes[view]))
+        for j, A in links.items():
+            gradients += A.times(np.array([own[j] for own in lifted]) * coefficients[:, [j]])
+        return gradients
 
-    def paths(self) -> list[list[Found]]:
-        """Return the solutions over the whole views, by objective and sparsity."""
-        by_view = [
-            part.lifted([found.solution.weights[view] for found in self.found.values()])
-            for view, part in enumerate(self.restriction.parts)
-        ]
-        parts = enumerate(self.restriction.parts)
-        columns = {view: part.columns for view, part in parts if isinstance(part, Columns)}
-        paths: list[list[Found]] = [[] for _ in self.restriction.objectives]
-        for row, (place, found) in enumerate(self.found.items()):
-            solution = replace(found.solution, weights=tuple(own[row] for own in by_view))
-            lifted = replace(found, solution=solution, runner_up={}, columns=columns)
-            paths[place.objective].append(lifted)
-        return paths
+    def grown(self, paths: Mapping[int, Sequence[Solution]]) -> "WorkingSet | None":
+        """Return the set with the columns that would enter any solution, or None if none would.
+
+        The `paths` are by the number of their objective, and have a solution for each sparsity.
+        """
+        solutions = {
+            (number, entry): solution
+            for number, path in paths.items()
+            for entry, solution in enumerate(path)
+        }
+        coefficients = np.array([self._coefficients(*key, own) for key, own in solutions.items()])
+        n_spare = max(ENTRANTS // len(solutions), SPARE_COLUMNS)
+        parts = {}
+        for view, part in self._parts.items():
+            gradients = self._gradients(view, list(solutions.values()), coefficients[:, view])
+            entrants = [
+                _entrants(
+                    part.columns,
+                    self._whole_sparsities[entry][view],
+                    solution.weights[view],
+                    gradient,
+                    n_spare,
+                )
+                for ((_, entry), solution), gradient in zip(
+                    solutions.items(), gradients, strict=True
+                )
+            ]
+            more = np.unique(np.concatenate(entrants))
+            parts[view] = part.followed_by(more, _covariance_of(self._whole[-1], view))
+        if all(len(part.columns) == len(self.columns[view]) for view, part in parts.items()):
+            return None
+        return WorkingSet(self._whole, self._whole_sparsities, parts)

@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
-from ._compiling.decorators import allocating_helper, kernel
-from ._selection.select import new_workspace, project_top, select_top
+from ._compiling.decorators import helper, kernel
+from ._selection.select import project_top, select_top
 
 
-@allocating_helper
+@helper
 def _rescaled_copy(a: np.ndarray, s: int) -> np.ndarray:
     """Check the arguments, and return `a` as float64 at a scale that is safe to square."""
     if not 1 <= s <= len(a):
@@ -33,12 +33,18 @@ def top_indices(a: np.ndarray, s: int) -> np.ndarray:
 
     Ties go to the lower index. Zeros are left out, so there may be fewer than `s`.
     """
-    return select_top(_rescaled_copy(a, s), s, np.bool_(False), new_workspace(len(a), s)).copy()
+    return select_top(_rescaled_copy(a, s), s)
 
 
 @kernel
 def project_sparse(a: np.ndarray, s: int, nonnegative: bool = False) -> np.ndarray:
     """The unit vector u of at most `s` nonzeros that maximises a'u, as a new float64 array."""
     u = _rescaled_copy(a, s)
-    project_top(u, s, np.bool_(nonnegative), new_workspace(len(a), s))
+    largest = 0
+    for i in range(len(u)):
+        largest = i if a[i] > a[largest] else largest
+        if nonnegative and u[i] < 0:
+            u[i] = 0.0
+    if project_top(u, s) == 0:  # nothing can gain, so lose the least
+        u[largest] = 1.0
     return u

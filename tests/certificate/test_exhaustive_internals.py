@@ -8,7 +8,7 @@ from test_exhaustive import OTHER_SIDES, X_LABELS, drawn
 
 from spancca import Groups, fit, multiview
 from spancca._linalg import pencil
-from spancca._search import effort
+from spancca._search import enumeration
 
 pytestmark = pytest.mark.filterwarnings("ignore::spancca.InfluenceWarning")
 
@@ -16,7 +16,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::spancca.InfluenceWarning")
 @pytest.fixture
 def without_enumeration(monkeypatch):
     """Leave the search, and the certificate's quick bounds, to themselves."""
-    monkeypatch.setattr(effort, "enumeration_limit", lambda *_: 0)
+    monkeypatch.setattr(enumeration, "enumeration_limit", lambda *_: 0)
     monkeypatch.setattr("spancca._certificate.exhaustive.CHEAP_ENUMERATION", 0)
 
 

@@ -9,6 +9,7 @@ from test_inputs import assert_same, peak_of
 from spancca import fit
 from spancca._data.preprocessing import preprocess
 from spancca._data.storage import passes
+from spancca._data.storage.tables import Table
 from spancca.datasets import simulate
 
 FORMS = {
@@ -51,3 +52,26 @@ def test_a_memory_map_is_read_in_blocks(tmp_path, monkeypatch, n):
     result, peak = peak_of(lambda: fit(mapped, data.Y, 100, 0.6))
     assert peak < mapped.nbytes / 2
     assert_same(result, fit(np.array(mapped, float), data.Y, 100, 0.6))
+
+
+@pytest.mark.parametrize("layout", ["C", "F"])
+@pytest.mark.parametrize("kind", [np.float64, np.float32, np.int16])
+@pytest.mark.parametrize("n_vectors", [1, 3])
+def test_passes_in_tiles_match_numpy(monkeypatch, rng, layout, kind, n_vectors):
+    monkeypatch.setattr(passes, "_TILE_CELLS", 40)
+    monkeypatch.setattr(passes, "_TILE_HEIGHT", 8)
+    values = np.array(100 + 9 * rng.standard_normal((37, 70)), kind, order=layout)
+    rows, centre, scale = rng.integers(37, size=30), rng.random(70) + 100, rng.random(70)
+    table, offsets = Table("X", values, rows=rows), values[rows] - centre
+    sums = [offsets.sum(axis=0), (offsets**2).sum(axis=0)]
+    assert_allclose(passes.offset_sums(table, centre), sums)
+    if kind is not np.int16:
+        values[rows[3], 5] = np.nan
+        offsets[rows == rows[3], 5] = 0
+    vectors, used = rng.standard_normal((n_vectors, 30)), np.arange(2, 70, 3)
+    assert_allclose(passes.columns_times(table, centre, True, vectors), vectors @ offsets)
+    weights = rng.standard_normal((n_vectors, len(used)))
+    scores = passes.rows_times(table, used, centre[used], weights)
+    assert_allclose(scores, weights @ offsets[:, used].T)
+    columns = passes.scaled_columns(table, slice(3, 60), centre, scale, True)
+    assert_allclose(columns, (offsets * scale).T[3:60])

@@ -101,6 +101,7 @@ def test_ctrl_c_stops_a_search_that_would_not_end(run_python):
         signal.signal(signal.SIGINT, signal.default_int_handler)
         data = spancca.datasets.simulate(40, 1500, 4000)
         before = spancca.fit(data.X, data.Y, 0.1, 0.1).objective
+        spancca.fit(data.X, data.Y, 0.1, 0.1, n_rounds=5000)  # compiling can swallow a Ctrl-C
         threading.Timer(1, os.kill, (os.getpid(), signal.SIGINT)).start()
         try:
             spancca.fit(data.X, data.Y, 0.1, 0.1, n_rounds=10**11)

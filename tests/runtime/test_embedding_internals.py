@@ -57,3 +57,21 @@ def test_after_precompile_no_usual_call_needs_another_kernel(run_python):
         print(needed)
     """)
     assert printed == "[]\n"
+
+
+def test_default_calls_never_wait_for_the_tuned_sampling_kernel(run_python):
+    script = """
+        import spancca
+        from spancca.kernels._sampling.rounds import sample_rounds
+
+        def is_loaded():
+            return bool(sample_rounds.serial.signatures or sample_rounds.parallel.signatures)
+
+        noise = spancca.datasets.simulate(30, 9000, 700, signal=0)
+        spancca.fit(noise.X, noise.Y, 5, 5, shrinkage=0.5)
+        spancca.fit(noise.X, noise.Y, 5, spancca.Groups(range(700), 5, size_correction=True))
+        print(is_loaded())
+        spancca.fit(noise.X, noise.Y, 5, 5, n_rounds=2000)
+        print(is_loaded())
+    """
+    assert run_python(script).split() == ["False", "True"]

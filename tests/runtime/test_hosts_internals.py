@@ -11,7 +11,7 @@ import errno, io, sys
 import numpy as np
 from numba.core import caching
 from spancca._runtime.progress import progress_scope
-from spancca.kernels._sampling.clusters import pick_distinct
+from spancca.kernels._refinement.distinct import pick_distinct
 
 def full(*arguments):
     raise OSError(errno.ENOSPC, "No space left on device")

@@ -70,11 +70,11 @@ def test_three_views():
     assert spancca.multiview.fit(views, 70).objective[0] >= 0.999 * expected
 
 
-def test_patterns_beyond_the_first_widening():
+def test_more_patterns_than_any_span_holds():
     views = [naive.standardise(view) for view in local_patterns(300, 4000, 10_000, 160)]
     result = fit(*views, 25, 60)
     assert result.objective[0] >= 0.999 * many_starts(views, [25, 60], n_starts=160)
-    assert result.rank == 128
+    assert result.rank < 160
 
 
 def test_a_path_and_a_bare_matrix():

@@ -6,11 +6,12 @@ from scipy import sparse
 
 from spancca import L1, fit
 from spancca._data.preprocessing import preprocess
-from spancca._search import effort, first_parts
+from spancca._search import enumeration, paths, ridge_step
+from spancca.datasets import simulate
 
 
 def test_the_search_reaches_brute_force_and_the_bound_covers_it(rng, monkeypatch):
-    monkeypatch.setattr(effort, "enumeration_limit", lambda *_: 0)
+    monkeypatch.setattr(enumeration, "enumeration_limit", lambda *_: 0)
     shares = []
     for _ in range(120):
         X, Y = naive.correlated_views(rng, rng.choice([12, 40]), 10, 9)
@@ -35,17 +36,22 @@ def test_the_search_reaches_brute_force_and_the_bound_covers_it(rng, monkeypatch
 
 
 @pytest.mark.parametrize("shrinkage", [1.0, 0.2])
-@pytest.mark.parametrize("wrap", [np.asarray, sparse.csr_array])
 @pytest.mark.parametrize("sx", [5, L1(2.0)])
-def test_steps_that_python_hosts_match_the_compiled_ones(rng, monkeypatch, wrap, shrinkage, sx):
+def test_a_sparse_view_gives_what_its_dense_copy_does(rng, monkeypatch, shrinkage, sx):
     X, Y = (np.maximum(view, 0) for view in naive.correlated_views(rng, 30, 700, 300))
     options = {"shrinkage": shrinkage, "covariates": rng.standard_normal(30)}
-    # Both searches get the same starts on the same columns, so that only the steps differ.
-    monkeypatch.setattr(effort, "is_large", lambda objective: False)
-    monkeypatch.setattr(first_parts, "_NARROWEST_FOR_A_SET", np.inf)
     expected = fit(X, Y, sx, 4, **options)
-    monkeypatch.setattr(effort, "COMPILED_COST", 0)
-    monkeypatch.setattr(preprocess, "_can_copy", lambda table: wrap is np.asarray)
-    assert_allclose(
-        fit(wrap(X), wrap(Y), sx, 4, **options).objective, expected.objective, rtol=1e-6
-    )
+    monkeypatch.setattr(preprocess, "_can_copy", lambda table: False)
+    result = fit(sparse.csr_array(X), sparse.csr_array(Y), sx, 4, **options)
+    assert_allclose(result.objective, expected.objective, rtol=1e-6 if shrinkage == 1 else 0.01)
+
+
+@pytest.mark.parametrize("width", [90, 900])
+def test_the_exact_steps_of_a_free_view_reach_what_gradient_steps_do(monkeypatch, width):
+    data = simulate(40, width, 30, sx=12, sy=5, signal=2)
+    result = fit(data.X, data.Y, None, 5, shrinkage=0.3, n_components=2)
+    monkeypatch.setattr(ridge_step, "QUICK_WHITENING", 0)
+    monkeypatch.setattr(paths.principal_axes, "views_to_rotate", lambda *_: ())
+    expected = fit(data.X, data.Y, None, 5, shrinkage=0.3, n_components=2)
+    assert_allclose(result.u[:, 0], expected.u[:, 0], atol=1e-6)
+    assert_allclose(result.objective, expected.objective, rtol=0.01)

@@ -1,5 +1,7 @@
 """Working sets, with the search on all variables and plain NumPy as oracles."""
 
+from dataclasses import replace
+
 import naive
 import numpy as np
 import pytest
@@ -9,7 +11,7 @@ from scipy import sparse
 from spancca import L1, Sparse, fit, fit_path, multiview
 from spancca._data.preprocessing import preprocess
 from spancca._data.views import lazy
-from spancca._search import effort, first_parts, working_set
+from spancca._search import effort, principal_axes, scouting, stages, working_set
 from spancca.datasets import simulate
 
 pytestmark = pytest.mark.filterwarnings("ignore::spancca.InfluenceWarning")
@@ -18,36 +20,44 @@ pytestmark = pytest.mark.filterwarnings("ignore::spancca.InfluenceWarning")
 @pytest.fixture
 def tiny_sets(monkeypatch):
     """Start from so few columns that the checks have to find the rest. Gives the sets' sizes."""
-    for name, value in {
-        "FEWEST_COLUMNS": 1,
-        "SPARE_COLUMNS": 0,
-        "COMPILED_COST": 0,
-        "LEAST_COST_FOR_A_SET": 0,
-        "MOST_CHECKS": 50,
-    }.items():
-        monkeypatch.setattr(effort, name, value)
-    monkeypatch.setattr(first_parts, "_PARTNERS", 1)
-    monkeypatch.setattr(first_parts, "_NARROWEST_FOR_A_SET", 50)
+    for name in ("SPARE_COLUMNS", "ENTRANTS", "LARGE_COST", "SMALL_COST"):
+        monkeypatch.setattr(scouting, name, 0)
+    for module in (scouting, principal_axes):
+        monkeypatch.setattr(module, "NARROWEST", 50)
+    monkeypatch.setattr(stages, "ENTRANTS", 1)
+    monkeypatch.setattr(effort, "FULL", replace(effort.FULL, n_checks=50))
     sizes = []
-    paths = working_set.WorkingSet.paths
+    checked = stages.Stages._checked
 
-    def noting(self):
-        sizes.append([part.size for part in self.restriction.parts])
-        return paths(self)
+    def noting(self, *arguments):
+        paths = checked(self, *arguments)
+        if self._working_set.columns:
+            sizes.append(self._working_set.objectives[0].sizes)
+        return paths
 
-    monkeypatch.setattr(working_set.WorkingSet, "paths", noting)
+    monkeypatch.setattr(stages.Stages, "_checked", noting)
     return sizes
+
+
+@pytest.fixture
+def poor_first_sets(monkeypatch):
+    """The first 70 columns, whatever the candidates select."""
+
+    def scout(landscape, batch, views, count):
+        return batch, dict.fromkeys(views, np.arange(70))
+
+    monkeypatch.setattr(stages, "scout", scout)
 
 
 def on_all_variables(monkeypatch, call):
     with monkeypatch.context() as patch:
-        patch.setattr(first_parts, "_NARROWEST_FOR_A_SET", np.inf)
+        for module in (scouting, principal_axes):
+            patch.setattr(module, "NARROWEST", np.inf)
         return call()
 
 
 @pytest.mark.parametrize("seed", range(8))
-def test_no_column_outside_the_set_would_enter_a_covariance_fit(tiny_sets, monkeypatch, seed):
-    monkeypatch.setattr(working_set, "first_columns", lambda *_: np.arange(70))
+def test_no_column_outside_the_set_would_enter_a_covariance_fit(tiny_sets, poor_first_sets, seed):
     data = simulate(60, 900, 700, sx=40, sy=30, signal=2, rng=seed)
     result = fit(data.X, data.Y, 30, Sparse(20, nonnegative=True))
     A = naive.cross_correlation(data.X, data.Y)
@@ -80,7 +90,7 @@ def test_a_path_keeps_its_order_when_its_levels_take_different_routes(tiny_sets,
         return [each.objective for each in fit_path(data.X, data.Y, grid, shrinkage=0.5)]
 
     assert_allclose(call(), on_all_variables(monkeypatch, call), rtol=2e-3)
-    assert len(tiny_sets) == 3
+    assert len(tiny_sets) == 2  # the two small entries share one, and the last has its own
 
 
 @pytest.mark.parametrize("block_scaling", [False, True])
@@ -110,9 +120,8 @@ def test_a_tall_sparse_views_set_stays_sparse(tiny_sets, monkeypatch, rng):
     assert tiny_sets
 
 
-def test_a_fit_whose_checks_ran_out_has_not_converged(tiny_sets, monkeypatch):
-    monkeypatch.setattr(working_set, "first_columns", lambda *_: np.arange(70))
-    monkeypatch.setattr(effort, "MOST_CHECKS", 1)
+def test_a_fit_whose_checks_ran_out_has_not_converged(tiny_sets, poor_first_sets, monkeypatch):
+    monkeypatch.setattr(effort, "FULL", replace(effort.FULL, n_checks=1))
     data = simulate(60, 900, 700, sx=40, sy=30, signal=2)
     assert not fit(data.X, data.Y, 30, 20, shrinkage=0.5).converged
 
@@ -124,11 +133,11 @@ def test_at_an_optimum_the_weights_are_proportional_to_the_gradients(
     cosines = []
     entrants = working_set._entrants
 
-    def noting(part, projector, u, gradient, n_spare):
+    def noting(columns, projector, u, gradient, n_spare):
         support = np.flatnonzero(u)
-        own = gradient[part.columns[support]]
+        own = gradient[columns[support]]
         cosines.append(own @ u[support] / np.linalg.norm(own))
-        return entrants(part, projector, u, gradient, n_spare)
+        return entrants(columns, projector, u, gradient, n_spare)
 
     monkeypatch.setattr(working_set, "_entrants", noting)
     data = simulate(40, 600, 300, sx=12, sy=9, n_components=2, signal=2)

@@ -13,11 +13,11 @@ from ..._runtime.slicing import slices
 from ..inputs.covariates import Regression, regression
 from ..inputs.samples import Samples
 from ..storage.tables import MIN_SAMPLES, SMALL_TABLE, Table
-from ..views.base import MappedView, View
+from ..views.base import DenseView, MappedView, View
 from ..views.lazy import lazy_view
 from ..views.maps import Merging, Placement, residuals
 from .cleaning import Cleaning, gap_filling
-from .moments import Moments, column_moments
+from .moments import Moments, StandardisedCopy, column_moments, standardised_copy
 
 _LARGEST_MAPPED_COPY = 2**25  # bytes; a larger table that the caller keeps on disk stays there
 _FEW_DIGITS_LEFT = 1e-4  # a smaller share of the variance is measured, not found by subtraction
@@ -122,11 +122,15 @@ def _prepare_view(
     nuisance: Regression | None,
     options: Options,
     holds_classes: bool,
+    copy: StandardisedCopy | None,
 ) -> Prepared:
-    """Fill the gaps, remove the covariates, learn the scale, and then clip and centre again."""
+    """Fill the gaps, remove the covariates, learn the scale, and then clip and centre again.
+
+    A `copy` has been through all passes already, and so it gives the moments and the view.
+    """
     table = raw
     cleaning = None
-    moments = column_moments(raw, options.missing)
+    moments = column_moments(raw, options.missing) if copy is None else copy.raw
     has_gaps = moments.has_gaps
     if has_gaps and nuisance is not None:
         cleaning = gap_filling(raw, moments.mean, nuisance)
@@ -147,11 +151,14 @@ def _prepare_view(
         scale = reciprocal(columns.spread) if options.standardize else varies / unit
     if options.clip is not None:  # the scale stays, so a column that is one spike fades
         cleaning = _clipping(columns, nuisance, options.clip)
-        table = cleaning.apply(raw, design)
-        moments = column_moments(table, options.missing)
+        if copy is None:
+            table = cleaning.apply(raw, design)
+        moments = column_moments(table, options.missing) if copy is None else copy.clipped
         columns = _measure(table, moments, nuisance)
     view = lazy_view(table, columns.centre, scale, columns.has_gaps)
-    if nuisance is not None:
+    if copy is not None:
+        view = DenseView(copy.rows)
+    elif nuisance is not None:
         view = MappedView(view, residuals(nuisance.basis))
     k = raw.shape[0]
     magnitude = columns.raw_spread
@@ -222,7 +229,11 @@ def prepare(
         )
         own_options = replace(options, clip=None, standardize=True) if i == outcome else options
         is_copied = (i in wanted or table.size <= SMALL_TABLE) and _can_copy(table)
-        own = _prepare_view(table, design, nuisance, own_options, holds_classes)
+        copy = None
+        is_plain = own_options.standardize and nuisance is None and not holds_classes
+        if is_copied and is_plain and isinstance(table.values, np.ndarray):
+            copy = standardised_copy(table, own_options.clip)
+        own = _prepare_view(table, design, nuisance, own_options, holds_classes, copy)
         view = _on_all_samples(own.view, present, samples.merging)
         prepared.append(replace(own, view=view.to_dense() if is_copied else view, present=present))
     return prepared

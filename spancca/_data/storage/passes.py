@@ -8,6 +8,8 @@ import numpy as np
 
 from ..._runtime.progress import map_blocks
 from ..._runtime.slicing import slices
+from ..._runtime.threads import share_out
+from ...kernels._products.tables import add_offsets, standardise_rows
 from .tables import Table
 
 Output = TypeVar("Output")
@@ -16,17 +18,19 @@ _TILE_CELLS = 2**18  # they stay in the cache from being centred to being used
 _TILE_HEIGHT = 512  # rows; the sums over fewer would cost as much to add up as to take
 
 
+def _cells(table: Table, rows: slice, columns: slice | np.ndarray) -> np.ndarray:
+    """Return a tile, which may be a view of the caller's array."""
+    if table.rows is None:
+        return table.values[rows, columns]
+    chosen = table.rows[rows]
+    return table.values[chosen if isinstance(columns, slice) else chosen[:, None], columns]
+
+
 def _offsets(
     table: Table, rows: slice, columns: slice | np.ndarray, centre: np.ndarray
 ) -> np.ndarray:
-    """Return some cells less their columns' centres, as a float64 copy."""
-    if table.rows is None:
-        cells = table.values[rows, columns]
-    elif isinstance(columns, slice):
-        cells = table.values[table.rows[rows], columns]
-    else:
-        cells = table.values[table.rows[rows, None], columns]
-    return np.subtract(cells, centre, dtype=np.float64)
+    """Return a tile less its columns' centres, as a float64 copy."""
+    return np.subtract(_cells(table, rows, columns), centre, dtype=np.float64)
 
 
 def _without_gaps(offsets: np.ndarray) -> np.ndarray:
@@ -35,23 +39,67 @@ def _without_gaps(offsets: np.ndarray) -> np.ndarray:
 
 
 def _over_tiles(
-    function: Callable[[slice, slice], Output], n_rows: int, n_columns: int, label: str
+    function: Callable[[slice, slice], Output],
+    n_rows: int,
+    n_columns: int,
+    label: str,
+    n_cells: int,
 ) -> Iterable[tuple[tuple[slice, slice], Output]]:
     """Return each tile's rows and columns, with the function's result for them.
 
     The tiles follow from the shape alone, so sums round alike on any number of threads.
     """
-    if n_rows * n_columns <= _TILE_CELLS:
+    if n_rows * n_columns <= n_cells:
         whole = slice(0, n_rows), slice(0, n_columns)
         return [(whole, function(*whole))]
-    height = min(n_rows, max(_TILE_HEIGHT, _TILE_CELLS // n_columns))
-    tiles = list(product(slices(n_rows, height), slices(n_columns, _TILE_CELLS // height)))
+    height = min(n_rows, max(_TILE_HEIGHT, n_cells // n_columns))
+    tiles = list(product(slices(n_rows, height), slices(n_columns, n_cells // height)))
     results = map_blocks(lambda tile: function(*tile), tiles, label, work=3 * n_rows * n_columns)
     return zip(tiles, results, strict=True)
 
 
 def _shifted(part: slice, start: int) -> slice:
     return slice(start + part.start, start + part.stop)
+
+
+def _is_large_by_rows(table: Table) -> bool:
+    """Whether `add_offsets` can read the table, and saves more time than it takes to compile."""
+    values = table.values
+    is_readable = values.dtype in (np.float32, np.float64) and values.flags.c_contiguous
+    return table.size > _TILE_CELLS and is_readable and values.flags.aligned
+
+
+def _weighted_offsets(
+    table: Table, centre: np.ndarray, has_gaps: bool, weights: np.ndarray, label: str
+) -> np.ndarray:
+    """Return two rows: each column's weighted sum of offsets, and their plain sum of squares."""
+    values = table.values.view()
+    values.flags.writeable = False  # or else Numba would compile for both
+    chosen = np.arange(len(values)) if table.rows is None else table.rows
+    chosen = chosen.astype(np.uint64)
+
+    def measure(rows: slice, columns: slice) -> np.ndarray:
+        own = np.zeros((2, columns.stop - columns.start))
+        add_offsets(
+            values, chosen[rows], columns.start, centre[columns], has_gaps, weights[rows], *own
+        )
+        return own
+
+    return _summed_over_rows(measure, table, 2, label, 8 * _TILE_CELLS)
+
+
+def _summed_over_rows(
+    function: Callable[[slice, slice], np.ndarray],
+    table: Table,
+    height: int,
+    label: str,
+    n_cells: int,
+) -> np.ndarray:
+    """Return (height, n_columns): the tiles' results, added up over each run of columns."""
+    out = np.empty((height, table.shape[1]))
+    for (rows, columns), own in _over_tiles(function, *table.shape, label, n_cells):
+        out[:, columns] = out[:, columns] + own if rows.start else own
+    return out
 
 
 def offset_sums(table: Table, origin: np.ndarray) -> np.ndarray:
@@ -63,11 +111,10 @@ def offset_sums(table: Table, origin: np.ndarray) -> np.ndarray:
             totals = np.ones(len(offsets)) @ offsets
             return np.array([totals, np.einsum("ij,ij->j", offsets, offsets)])
 
-    sums = np.zeros((2, table.shape[1]))
     with np.errstate(all="ignore"):
-        for (_, columns), own in _over_tiles(measure, *table.shape, "scaling"):
-            sums[:, columns] += own
-    return sums
+        if _is_large_by_rows(table):
+            return _weighted_offsets(table, origin, False, np.ones(table.shape[0]), "scaling")
+        return _summed_over_rows(measure, table, 2, "scaling", _TILE_CELLS)
 
 
 def scaled_columns(
@@ -83,7 +130,7 @@ def scaled_columns(
         offsets *= scale[columns]
         out[part, rows] = (_without_gaps(offsets) if has_gaps else offsets).T
 
-    list(_over_tiles(copy, table.shape[0], len(out), "scaling"))
+    list(_over_tiles(copy, table.shape[0], len(out), "scaling", _TILE_CELLS))
     return out
 
 
@@ -96,10 +143,11 @@ def columns_times(
         offsets = _offsets(table, rows, columns, centre[columns])
         return np.asarray(vectors[:, rows] @ (_without_gaps(offsets) if has_gaps else offsets))
 
-    out = np.zeros((len(vectors), table.shape[1]))
-    for (_, columns), own in _over_tiles(multiply, *table.shape, "cross-products"):
-        out[:, columns] += own
-    return out
+    if len(vectors) == 1 and _is_large_by_rows(table):
+        weights = np.ascontiguousarray(vectors[0])
+        with np.errstate(all="ignore"):  # of the squares, which are not wanted
+            return _weighted_offsets(table, centre, has_gaps, weights, "cross-products")[:1]
+    return _summed_over_rows(multiply, table, len(vectors), "cross-products", _TILE_CELLS)
 
 
 def rows_times(
@@ -114,6 +162,23 @@ def rows_times(
         )
 
     out = np.zeros((len(weights), table.shape[0]))
-    for (rows, _), own in _over_tiles(multiply, table.shape[0], len(columns), "scores"):
+    for (rows, _), own in _over_tiles(
+        multiply, table.shape[0], len(columns), "scores", _TILE_CELLS
+    ):
         out[:, rows] += own
     return out
+
+
+def standardised_rows(table: Table, clip: float) -> tuple[np.ndarray, np.ndarray]:
+    """Return the columns as rows, and their moments, as `standardise_rows` leaves them."""
+    k, m = table.shape
+    out = np.empty((m, k))
+    moments = np.empty((m, 2, 2))
+
+    def standardise(columns: slice) -> None:
+        for rows in slices(k, _TILE_HEIGHT):
+            out[columns, rows] = _cells(table, rows, columns).T
+        standardise_rows(out[columns], clip, moments[columns])
+
+    share_out(standardise, slices(m, max(_TILE_CELLS // 4 // k, 64)), work=3 * k * m)
+    return out, moments

@@ -11,12 +11,11 @@ import numpy as np
 from ..._runtime.memory import BLOCK_ELEMENTS
 from ..._runtime.progress import map_blocks
 from ..._runtime.slicing import slices
-from ...kernels._products.dense import combine_rows, dot_rows, narrow_gram
 from ..storage.blocks import computed
+from .dense import dot_rows, weighted_rows
 from .maps import Index, LinearMap, SampleMap
 
 _TILE_ELEMENTS = 2**16  # stays in the second-level cache between two steps
-_NARROW = 160  # beyond this many samples, the half that a symmetric product saves matters more
 
 
 def unit_vectors(index: Index, size: int) -> np.ndarray:
@@ -144,7 +143,7 @@ class DenseView(View):
         self.values = values
 
     def scores(self, weights: np.ndarray) -> np.ndarray:
-        return combine_rows(self.values, weights)
+        return weighted_rows(self.values, weights)
 
     def loadings(self, scores: np.ndarray) -> np.ndarray:
         return dot_rows(self.values, scores)
@@ -154,11 +153,6 @@ class DenseView(View):
 
     def samples(self, index: Index) -> np.ndarray:
         return self.values[:, index].T
-
-    def gram(self) -> np.ndarray:
-        if self._gram is None and self.n_samples <= _NARROW:
-            self._gram = narrow_gram(self.values)
-        return super().gram()
 
     def to_dense(self) -> "DenseView":
         return self
@@ -174,6 +168,20 @@ class DenseView(View):
         if self._gram is not None:
             view._gram = self._gram.take(order, axis=0).take(order, axis=1)
         return view
+
+
+class RoundedView(DenseView):
+    """A dense view whose loadings keep only the digits of float32, in half the time."""
+
+    def __init__(self, exact: DenseView) -> None:
+        super().__init__(exact.values)
+        self._exact = exact
+
+    def gram(self) -> np.ndarray:
+        return self._exact.gram()
+
+    def loadings(self, scores: np.ndarray) -> np.ndarray:
+        return dot_rows(self.values, scores, np.float32)
 
 
 class MappedView(View):

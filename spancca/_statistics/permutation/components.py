@@ -16,7 +16,6 @@ from ..._pipeline import Problem
 from ..._runtime.memory import require_memory
 from ..._runtime.options import Options
 from ..._runtime.progress import Deadline, step
-from ..._search.landscape import Landscape
 from ..._search.refinement import polish
 from ..._search.search import Found
 from ..resampling.runner import for_resamples, run_resamples, work_per_cell
@@ -61,8 +60,9 @@ def _finished(
     found = observed.path[index]
     solution = found.solution
     if options.refine:
-        landscape = Landscape(observed.objective, sparsity)
-        solution = polish(landscape, solution, Deadline.after(options.time_limit))
+        solution = polish(
+            observed.objective, sparsity, solution, Deadline.after(options.time_limit)
+        )
     bound = None
     if options.certify:
         exact = options.certify == "exact"
@@ -148,7 +148,7 @@ class ComponentSearch:
         """Return the objectives under the permutations with these numbers."""
         families = [each.family for each in self.candidates]
         shrinkages = [min(by_view) for family in families for by_view in family.shrinkages]
-        cell_work = work_per_cell(shrinkages, is_refit=False)
+        cell_work = work_per_cell(shrinkages)
         draw = partial(_draw_all, self.nulls, self._observed, self._order, numbers)
         options = families[0].options  # no variant changes where resamples run
         count = len(numbers)

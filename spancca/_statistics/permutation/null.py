@@ -23,7 +23,7 @@ from ..._linalg.metric import Covariance
 from ..._runtime.options import Options
 from ..._runtime.progress import Deadline
 from ..._search.objective import Design, Objective, linked, shrunk
-from ..._search.routes import find_paths
+from ..._search.paths import find_paths
 from ..._search.search import Found, Search
 from .exchange import Exchange, GivenOrders, WithinStrata
 from .pvalues import Draw

@@ -38,7 +38,7 @@ def calibrated(result: MultiResult, problem: Problem, plan: Plan, options: Optio
     seconds = options.time_limit and options.time_limit / n_folds
     fold_options = replace(for_resamples(options), time_limit=seconds)
     run = partial(_out_of_fold, problem, splits, plan, fold_options)
-    cell_work = work_per_cell(problem.shrinkages(options), is_refit=True)
+    cell_work = work_per_cell(problem.shrinkages(options))
     folds = run_resamples(run, len(splits), "calibration", problem, fold_options, cell_work)
     learned = result._require_learned()
     usable = [fold for fold in folds if fold is not None]

@@ -40,14 +40,12 @@ def resample_rng(seed: int, number: int) -> np.random.Generator:
     return np.random.default_rng([seed, _RESAMPLING_STREAM, number])
 
 
-def work_per_cell(shrinkages: Sequence[float], *, is_refit: bool) -> float:
+def work_per_cell(shrinkages: Sequence[float]) -> float:
     """Return a resample's work outside the interpreter, for each cell of the tables.
 
     The figures are set where a second thread was measured to break even.
     """
-    if min(shrinkages) < 1:
-        return 1000
-    return 8 if is_refit else 80  # a refit preprocesses, which is mostly interpreter time
+    return 80 if min(shrinkages) < 1 else 20
 
 
 def _run_batch(function: Callable[[int], Any], batch: slice) -> list[Any]:

@@ -70,7 +70,7 @@ class FoldCache:
 
     def _one_by_one(self, options: Options, least_shrinkage: float) -> list[Training | None]:
         run = partial(self._alone, options, least_shrinkage)
-        cell_work = work_per_cell([least_shrinkage], is_refit=True)
+        cell_work = work_per_cell([least_shrinkage])
         return list(run_resamples(run, len(self.splits), "folds", self.problem, options, cell_work))
 
     def trainings(self, options: Options, least_shrinkage: float) -> Sequence[Training | None]:

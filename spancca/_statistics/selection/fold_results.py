@@ -143,7 +143,7 @@ def score_grid(
             tasks.append(task)
     shrinkages = [min(by_view) for family in families for by_view in family.shrinkages]
     run = partial(_score_task, problem, tasks, plans, scorer)
-    cell_work = work_per_cell(shrinkages, is_refit=True)
+    cell_work = work_per_cell(shrinkages)
     results = list(run_resamples(run, len(tasks), "folds", problem, options, cell_work))
     for task, (result, *_) in zip(tasks, results, strict=True):
         for key in task.keys:

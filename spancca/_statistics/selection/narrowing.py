@@ -10,7 +10,7 @@ from itertools import chain
 
 import numpy as np
 
-from ..._constraints import Plan, Projector
+from ..._constraints import Plan, Projector, on_sizes
 from ..._data.storage.tables import Table
 from ..._pipeline import Fit, Problem
 from ..._runtime.memory import can_afford
@@ -70,7 +70,5 @@ def narrowed(
             tables[view] = tables[view].within(own.columns)
             problem = replace(problem, whole_cost=own.whole_cost)
     samples = replace(problem.samples, tables=tuple(tables))
-    narrow_plans = [
-        [tuple(map(Projector.on, sparsity, samples.widths)) for sparsity in plan] for plan in plans
-    ]
+    narrow_plans = [[on_sizes(sparsity, samples.widths) for sparsity in plan] for plan in plans]
     return replace(problem, samples=samples), narrow_plans

@@ -202,7 +202,7 @@ def refit_resamples(
     """
     reference = np.array([unit_columns(np.nan_to_num(own)) for own in scores])
     refit = partial(_refit, problem, plan, resampler, reference, for_resamples(options))
-    cell_work = work_per_cell(problem.shrinkages(options), is_refit=True)
+    cell_work = work_per_cell(problem.shrinkages(options))
     refits = list(run_resamples(refit, resampler.count, "resamples", problem, options, cell_work))
     shape = sum(problem.samples.widths[: len(scores)]), len(plan)
     variation = Variation(

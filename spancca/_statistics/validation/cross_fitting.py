@@ -282,7 +282,7 @@ def cross_fit(
     )
     variants = [choices.best.variant for _, choices in tasks]
     shrinkages = [min(problem.shrinkages(replace(options, **variant))) for variant in variants]
-    cell_work = work_per_cell(shrinkages, is_refit=True)
+    cell_work = work_per_cell(shrinkages)
     with step(1, "held-out scores"):
         scored = list(run_resamples(run, len(tasks), "folds", problem, options, cell_work))
     best, sparsest = zip(*scored, strict=True)

@@ -125,7 +125,7 @@ def follow_the_fit(
     reference = [scores[:, :n_tested] for scores in result.scores.values()]
     splits = [held_out.splits[number] for number in strays]
     run = partial(_shortest_refit, problem, splits, entry, reference, for_resamples(options))
-    cell_work = work_per_cell(problem.shrinkages(options), is_refit=True)
+    cell_work = work_per_cell(problem.shrinkages(options))
     with step(0.6, "rival patterns"):
         refits = list(run_resamples(run, len(splits), "folds", problem, options, cell_work))
 

@@ -1,1 +1,1 @@
-"""How kernels are compiled, cached, launched on threads and called by address."""
+"""How kernels are compiled, cached and launched on threads."""

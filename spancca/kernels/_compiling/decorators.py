@@ -9,7 +9,6 @@ from typing import Any, NoReturn
 from numba import config, njit
 
 from .cache import enable_cache
-from .pipelines import HelperCompiler, KernelCompiler
 
 # Sums may be reordered so that they vectorise; NaN and infinity keep their meaning.
 OPTIONS: dict[str, Any] = {
@@ -17,13 +16,6 @@ OPTIONS: dict[str, Any] = {
     "no_cfunc_wrapper": True,
     "error_model": "numpy",
     "fastmath": {"reassoc", "contract", "nsz"},
-}
-
-_HELPER_OPTIONS: dict[str, Any] = {
-    **OPTIONS,
-    "no_cpython_wrapper": True,
-    "no_rewrites": True,  # they serve array expressions, which helpers do without
-    "pipeline_class": HelperCompiler,
 }
 
 
@@ -36,12 +28,12 @@ def _checksum(path: Path) -> int:
 def require_jit() -> None:
     if config.DISABLE_JIT:
         raise RuntimeError(
-            "NUMBA_DISABLE_JIT is set, and spancca's kernels use vector instructions that only "
-            "Numba can compile: unset NUMBA_DISABLE_JIT for the tests that call spancca"
+            "NUMBA_DISABLE_JIT is set, and spancca's kernels are written to be compiled: unset "
+            "NUMBA_DISABLE_JIT for the tests that call spancca"
         )
 
 
-def kernel(function: Any, *, cached: bool = True, parallel: bool = False) -> Any:
+def kernel(function: Any, *, cached: bool = True) -> Any:
     """Compile an entry point that Python calls, with a disk cache where one can be written."""
     if config.DISABLE_JIT:
 
@@ -51,7 +43,7 @@ def kernel(function: Any, *, cached: bool = True, parallel: bool = False) -> Any
             raise RuntimeError("NUMBA_DISABLE_JIT was set when spancca was imported: unset it")
 
         return refuse
-    dispatcher = njit(parallel=parallel, pipeline_class=KernelCompiler, **OPTIONS)(function)
+    dispatcher = njit(**OPTIONS)(function)
     if cached:
         cache_on_disk(dispatcher)
     return dispatcher
@@ -69,13 +61,5 @@ def cache_on_disk(dispatcher: Any) -> None:
 
 
 def helper(function: Callable[..., Any]) -> Any:
-    """Compile a function that only kernels call and that allocates nothing.
-
-    It skips reference counts, which threads would contend for on the arrays they share.
-    """
-    return njit(_nrt=False, **_HELPER_OPTIONS)(function)
-
-
-def allocating_helper(function: Callable[..., Any]) -> Any:
-    """Compile a function that only kernels call and that creates or returns arrays."""
-    return njit(_nrt=True, **_HELPER_OPTIONS)(function)
+    """Compile a function that only kernels call. Inlining spares most reference counts."""
+    return njit(no_cpython_wrapper=True, forceinline=True, **OPTIONS)(function)

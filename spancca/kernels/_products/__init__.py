@@ -1,1 +1,1 @@
-"""Products with dense and sparse tables, at shapes that suit BLAS poorly."""
+"""Products that BLAS does not offer: with sparse weights, with sparse tables, and of signs."""

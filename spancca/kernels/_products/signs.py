@@ -2,31 +2,39 @@
 
 import numpy as np
 
-from .._compiling.parallel import ParallelKernel, count_blocks, tasks
-from .._compiling.simd import count_bits
+from .._compiling.decorators import helper, kernel
 
 N_SIGNS = 128
-_ROWS_PER_TASK = 256
+# Every other bit, pair of bits and half byte; and the lowest bit of each byte.
+_BITS = np.uint64(0x5555555555555555)
+_PAIRS = np.uint64(0x3333333333333333)
+_NIBBLES = np.uint64(0x0F0F0F0F0F0F0F0F)
+_BYTES = np.uint64(0x0101010101010101)
 
 
-@ParallelKernel
-def fewest_differences(
-    queue: np.ndarray, rows: np.ndarray, columns: np.ndarray, out: np.ndarray
-) -> None:
+@helper
+def _count_bits(word: np.uint64) -> np.int64:
+    """Return the number of set bits. LLVM turns this into the processor's own instruction."""
+    word -= (word >> np.uint64(1)) & _BITS
+    word = (word & _PAIRS) + ((word >> np.uint64(2)) & _PAIRS)
+    word = (word + (word >> np.uint64(4))) & _NIBBLES
+    return np.int64((word * _BYTES) >> np.uint64(56))
+
+
+@kernel
+def fewest_differences(rows: np.ndarray, columns: np.ndarray, out: np.ndarray) -> None:
     """For each of the `rows`, (2, m), the fewest signs in which it differs from any of `columns`.
 
     A column's negative counts too.
     """
     first = columns[0]
     second = columns[1]
-    for task in tasks(queue, count_blocks(len(out), np.int64(_ROWS_PER_TASK))):
-        for i in range(task * _ROWS_PER_TASK, min((task + 1) * _ROWS_PER_TASK, len(out))):
-            a = rows[0, i]
-            b = rows[1, i]
-            fewest = N_SIGNS
-            most = 0
-            for j in range(len(first)):
-                count = count_bits(a ^ first[j]) + count_bits(b ^ second[j])
-                fewest = min(fewest, count)
-                most = max(most, count)
-            out[i] = min(fewest, N_SIGNS - most)
+    for i in range(len(out)):
+        a = rows[0, i]
+        b = rows[1, i]
+        farthest = np.int32(0)  # from half the signs, in either direction
+        for j in range(len(first)):
+            count = _count_bits(a ^ first[j]) + _count_bits(b ^ second[j])
+            distance = np.int32(abs(np.int32(count - N_SIGNS // 2)))
+            farthest = distance if distance > farthest else farthest
+        out[i] = N_SIGNS // 2 - farthest

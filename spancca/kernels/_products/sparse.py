@@ -3,11 +3,10 @@
 import math
 
 import numpy as np
+from numba import njit, prange
 
-from .._compiling.decorators import kernel
-from .._compiling.parallel import ParallelKernel, count_blocks, tasks
-
-_COLUMNS_PER_TASK = 64
+from .._compiling.decorators import OPTIONS, kernel
+from .._compiling.parallel import ParallelLoop
 
 
 @kernel
@@ -34,31 +33,26 @@ def measure_columns(indptr: np.ndarray, data: np.ndarray, n_rows: int, moments: 
         moments[2, j] = n_gaps
 
 
-@ParallelKernel
+@ParallelLoop
+@njit(parallel=True, **OPTIONS)
 def multiply_columns(
-    queue: np.ndarray,
-    indptr: np.ndarray,
-    indices: np.ndarray,
-    data: np.ndarray,
-    dense: np.ndarray,
-    out: np.ndarray,
+    indptr: np.ndarray, indices: np.ndarray, data: np.ndarray, dense: np.ndarray, out: np.ndarray
 ) -> None:
     """Add each column's products with `dense`, (n_rows, n_vectors), to its row of `out`."""
-    for task in tasks(queue, count_blocks(len(out), np.int64(_COLUMNS_PER_TASK))):
-        for j in range(task * _COLUMNS_PER_TASK, min((task + 1) * _COLUMNS_PER_TASK, len(out))):
-            total = out[j]
-            rows = indices[indptr[j] : indptr[j + 1]]
-            cells = data[indptr[j] : indptr[j + 1]]
-            last = len(cells) - 1
-            # Four cells at a time, to load and store the total less. Past the end they are zero.
-            for i in range(0, len(cells), 4):
-                a = dense[rows[i]]
-                b = dense[rows[min(i + 1, last)]]
-                c = dense[rows[min(i + 2, last)]]
-                d = dense[rows[min(i + 3, last)]]
-                wa = cells[i]
-                wb = cells[i + 1] if i + 1 <= last else 0.0
-                wc = cells[i + 2] if i + 2 <= last else 0.0
-                wd = cells[i + 3] if i + 3 <= last else 0.0
-                for t in range(len(total)):
-                    total[t] += wa * a[t] + wb * b[t] + wc * c[t] + wd * d[t]
+    for j in prange(len(out)):
+        total = out[j]
+        rows = indices[indptr[j] : indptr[j + 1]]
+        cells = data[indptr[j] : indptr[j + 1]]
+        last = len(cells) - 1
+        # Four cells at a time, to load and store the total less. Past the end they are zero.
+        for i in range(0, len(cells), 4):
+            a = dense[rows[i]]
+            b = dense[rows[min(i + 1, last)]]
+            c = dense[rows[min(i + 2, last)]]
+            d = dense[rows[min(i + 3, last)]]
+            wa = cells[i]
+            wb = cells[i + 1] if i + 1 <= last else 0.0
+            wc = cells[i + 2] if i + 2 <= last else 0.0
+            wd = cells[i + 3] if i + 3 <= last else 0.0
+            for t in range(len(total)):
+                total[t] += wa * a[t] + wb * b[t] + wc * c[t] + wd * d[t]

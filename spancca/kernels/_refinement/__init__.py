@@ -1,1 +1,1 @@
-"""Climb from many starts to a local optimum. Start at `multistart`."""
+"""What the race from starts to optima does for each candidate: judging it, and regression."""

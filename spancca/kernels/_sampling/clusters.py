@@ -1,11 +1,10 @@
-"""Nearness of directions: group them so that their rounds share work, or pick ones that differ."""
+"""Group nearby directions, so that their rounds can share work."""
 
 import math
 
 import numpy as np
 
 from .._compiling.decorators import helper, kernel
-from .._products.dense import dot
 
 MAX_DEPTH = 48  # of the splitting; even splits would need 2**48 directions to reach it
 
@@ -137,36 +136,3 @@ def cluster(
         np.ascontiguousarray(raw), fold_signs, normalise, largest, directions, members, edges
     )
     return directions, members, edges[: n_clusters + 1]
-
-
-@kernel
-def _pick_distinct(
-    vectors: np.ndarray, order: np.ndarray, cosine: float, fold_signs: bool, chosen: np.ndarray
-) -> int:
-    """Fill `chosen` from the vectors in this order, and return how many it then holds."""
-    lengths = np.empty(len(chosen), np.float64)
-    count = 0
-    for t in order:
-        if count == len(chosen):
-            break
-        length = math.sqrt(dot(vectors[t], vectors[t]))
-        is_distinct = True
-        for earlier in range(count):
-            product = dot(vectors[t], vectors[chosen[earlier]])
-            if (abs(product) if fold_signs else product) > cosine * length * lengths[earlier]:
-                is_distinct = False
-                break
-        if is_distinct:
-            chosen[count] = t
-            lengths[count] = length
-            count += 1
-    return count
-
-
-def pick_distinct(
-    vectors: np.ndarray, values: np.ndarray, count: int, cosine: float, *, fold_signs: bool
-) -> np.ndarray:
-    """Up to `count` vectors, highest value first, leaving out any too near an earlier pick."""
-    order = (-values).argsort(kind="stable")
-    chosen = np.empty(count, np.int64)
-    return chosen[: _pick_distinct(vectors, order, cosine, fold_signs, chosen)]

@@ -6,16 +6,16 @@ smaller layer. The cluster is then split in two, and each half settles more, unt
 
 import numpy as np
 
-from .._compiling.parallel import ParallelKernel, tasks
-from .._selection.select import padded, reset_hint
+from .._compiling.decorators import helper
 from .clusters import MAX_DEPTH, chain, enclose, split
 from .panels import new_scratch
 from .settle import MOST_KEPT, bound_keys, settle
+from .threshold import padded, reset_hint
 from .top_s import project_top_s
 
 # Settling rows costs about six rounds; these say when it is likely to pay.
-FEWEST_DIRECTIONS = 24
-FEWEST_ROWS = 256
+_FEWEST_DIRECTIONS = 24
+_FEWEST_ROWS = 256
 _FIRST_RADIUS = 0.5  # over a wider cluster, too few rows are sure
 _RADIUS_STEP = 0.55  # a cluster must shrink about by half before more rows become sure
 _MAX_LAYERS = 12  # each keeps at most MOST_KEPT of the rows, so few are left by then
@@ -25,9 +25,10 @@ _ROWS_FOR_CHAINING = 2048  # below this, a good first guess at the threshold sav
 _START, _END, _N_ROWS, _N_WANTED = range(4)
 
 
-@ParallelKernel
+@helper
 def sample_clusters(
-    queue: np.ndarray,
+    first: int,
+    stride: int,
     panels: np.ndarray,
     size: int,
     s: int,
@@ -39,12 +40,13 @@ def sample_clusters(
     images: np.ndarray,
     values: np.ndarray,
 ) -> None:
-    """Run the rounds of each cluster t, `members[edges[t] : edges[t + 1]]`, which it reorders.
+    """Run the rounds of every `stride`-th cluster from the `first` on.
 
-    `project_top_s` describes the other arguments.
+    Cluster t is `members[edges[t] : edges[t + 1]]`, which it reorders. `project_top_s`
+    describes the other arguments.
     """
     rank = raw.shape[1]
-    scratch = new_scratch(size, s, rank, images.shape[1])
+    scratch = new_scratch(size, s, rank)
     centre = np.empty(rank, np.float32)
     arena = np.empty(2 * len(panels), np.float32)  # the layers below the first, stacked
     layers = np.empty((_MAX_LAYERS, 4), np.int64)
@@ -59,7 +61,7 @@ def sample_clusters(
     stops = np.empty(MAX_DEPTH, np.int64)
     layer_of = np.empty(MAX_DEPTH, np.int64)
     radii = np.empty(MAX_DEPTH, np.float64)
-    for task in tasks(queue, len(edges) - 1):
+    for task in range(first, len(edges) - 1, stride):
         reset_hint(scratch.hint, size, s)  # so that rounding does not depend on earlier tasks
         stops[0] = edges[task + 1]
         layer_of[0] = 0
@@ -73,9 +75,9 @@ def sample_clusters(
             n_rows = layers[layer, _N_ROWS]
             wanted = layers[layer, _N_WANTED]
             rows = arena[layers[layer, _START] : end] if layer else panels
-            is_small = len(group) < FEWEST_DIRECTIONS or n_rows < FEWEST_ROWS or wanted == 0
+            is_small = len(group) < _FEWEST_DIRECTIONS or n_rows < _FEWEST_ROWS or wanted == 0
             if is_small or layer + 1 == _MAX_LAYERS or depth + 1 == MAX_DEPTH:
-                if n_rows >= _ROWS_FOR_CHAINING and len(group) < FEWEST_DIRECTIONS:
+                if n_rows >= _ROWS_FOR_CHAINING and len(group) < _FEWEST_DIRECTIONS:
                     chain(directions, group)
                 sure = settled[layer].reshape(rank, rank)
                 project_top_s(

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._compiling.decorators import allocating_helper, helper
-from .._compiling.simd import FOLDED, LANES
-from .._selection.select import padded, reset_hint
+from .._compiling.decorators import helper
 from .clusters import cluster
+from .simd import FOLDED, LANES
+from .threshold import padded, reset_hint
 
 
 class Scratch(NamedTuple):
@@ -20,12 +20,11 @@ class Scratch(NamedTuple):
     second_band: np.ndarray
     offsets: np.ndarray  # (size,): where each stored panel starts
     partial: np.ndarray  # float32 (2 * rank * rank * FOLDED,): partial sums, zero between uses
-    sums: np.ndarray  # (2, width of an image + 1): each direction's image, and its energy
     hint: np.ndarray  # (2,): for `bracket`
 
 
-@allocating_helper
-def new_scratch(size: int, s: int, rank: int, image_width: int) -> Scratch:
+@helper
+def new_scratch(size: int, s: int, rank: int) -> Scratch:
     """Return fresh arrays for choosing s of the rows of a basis (size, rank)."""
     partial = np.empty(2 * rank * rank * FOLDED, np.float32)
     length = padded(size)
@@ -40,7 +39,6 @@ def new_scratch(size: int, s: int, rank: int, image_width: int) -> Scratch:
         second_band=np.empty(size, np.int64),
         offsets=np.empty(size, np.int64),
         partial=partial,
-        sums=np.empty((2, image_width + 1), np.float64),
         hint=hint,
     )
 

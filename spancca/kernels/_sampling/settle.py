@@ -9,7 +9,8 @@ import math
 import numpy as np
 
 from .._compiling.decorators import helper
-from .._compiling.simd import (
+from .panels import Scratch, folded_total, position_of
+from .simd import (
     BY_VALUE,
     FOLDED,
     LANES,
@@ -28,8 +29,7 @@ from .._compiling.simd import (
     tally_total,
     where_above,
 )
-from .._selection.select import bracket, padded
-from .panels import Scratch, folded_total, position_of
+from .threshold import bracket, padded
 
 MOST_KEPT = 0.65  # of the rows; with more undecided, copying them costs more than it saves
 

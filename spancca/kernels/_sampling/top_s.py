@@ -2,7 +2,8 @@
 
 A round needs only F'u and c'F'u, so u is never built. A few counting passes bracket the s-th
 largest entry, and `argpartition` chooses among those inside the bracket. The panels' bandwidth is
-the limit, so two directions at a time share each load.
+the limit, so two directions at a time share each load. The loop over the rounds takes no view of
+an array, since each would cost two atomic reference counts.
 """
 
 import math
@@ -10,7 +11,9 @@ import math
 import numpy as np
 
 from .._compiling.decorators import helper
-from .._compiling.simd import (
+from .._selection.select import argpartition
+from .panels import Scratch, folded_total
+from .simd import (
     FOLDED,
     LANES,
     add_folded,
@@ -24,34 +27,38 @@ from .._compiling.simd import (
     store,
     where_above,
 )
-from .._selection.select import append_bits, argpartition, bracket, slack_for
-from .panels import Scratch, folded_total
+from .threshold import append_bits, bracket, slack_for
 
-Pair = tuple[np.ndarray, np.ndarray]
+Pair = tuple[int, int]  # the numbers of two rounds
 
 _CUTOFF = 0.88  # of the last threshold: a neighbouring direction's is rarely lower
 
 
 @helper
 def _multiply(
-    panels: np.ndarray, size: int, order: int, pair: Pair, cutoff: float, scratch: Scratch
+    panels: np.ndarray,
+    size: int,
+    order: int,
+    directions: np.ndarray,
+    pair: Pair,
+    cutoff: float,
+    first: np.ndarray,
+    second: np.ndarray,
+    offsets: np.ndarray,
 ) -> int:
     """Store F c for both directions, leaving out panels with no key above the cutoff.
 
-    Returns how many rows were stored. Each stored panel's offset goes in `scratch.offsets`.
+    Returns how many rows were stored. Each stored panel's offset goes in `offsets`.
     """
-    first = scratch.first
-    second = scratch.second
-    offsets = scratch.offsets
-    rank = len(pair[0])
+    rank = directions.shape[1]
     n_stored = 0
     for start in range(0, size, LANES):
         a = splat(0.0)
         b = splat(0.0)
         for j in range(rank):
             vector = load(panels, start * rank + j * LANES)
-            a = multiply_add(vector, splat(pair[0][j]), a)
-            b = multiply_add(vector, splat(pair[1][j]), b)
+            a = multiply_add(vector, splat(directions[pair[0], j]), a)
+            b = multiply_add(vector, splat(directions[pair[1], j]), b)
         store(first, n_stored * LANES, a)
         store(second, n_stored * LANES, b)
         offsets[np.uint64(n_stored)] = start * rank
@@ -65,77 +72,91 @@ def _add_band(
     offsets: np.ndarray,
     products: np.ndarray,
     band: np.ndarray,
+    n_band: int,
     wanted: int,
-    sums: np.ndarray,
-) -> None:
-    """Add the best `wanted` rows of the band to one direction's sums."""
-    rank = len(sums) - 1
-    argpartition(products, band, len(band), wanted)
-    for position in range(min(len(band), wanted)):
+    images: np.ndarray,
+    member: int,
+) -> float:
+    """Add the best `wanted` rows of the band to a round's image, and return their squares' sum."""
+    argpartition(products, band, n_band, wanted)
+    energy = 0.0
+    for position in range(min(n_band, wanted)):
         row = band[position]
-        sums[rank] += products[row] ** 2
-        for j in range(rank):
-            sums[j] += products[row] * panels[offsets[row // LANES] + row % LANES + j * LANES]
+        energy += products[row] ** 2
+        start = offsets[row // LANES] + row % LANES
+        for j in range(images.shape[1]):
+            images[member, j] += products[row] * panels[start + j * LANES]
+    return energy
 
 
 @helper
-def _project_pair(
+def _take_sums(
+    partial: np.ndarray, which: int, directions: np.ndarray, images: np.ndarray, member: int
+) -> float:
+    """Move the partial sums of a pair's first or second round to its image. Return its squares."""
+    energy = 0.0 if images.shape[1] else folded_total(partial, which)
+    for j in range(images.shape[1]):
+        images[member, j] = folded_total(partial, 2 * j + which)
+        energy += images[member, j] * directions[member, j]
+    return energy
+
+
+@helper
+def _sum_supports(
     panels: np.ndarray,
     size: int,
     s: int,
     order: int,
-    pair: Pair,
+    directions: np.ndarray,
+    members: np.ndarray,
     scratch: Scratch,
-    sums: np.ndarray,
+    images: np.ndarray,
+    energies: np.ndarray,
 ) -> None:
-    """For each direction c, over its top s rows f: sum f f'c, then (f'c)^2, into a row of `sums`.
-
-    With one column, `sums` gets the squares only.
-    """
-    first = scratch.first
-    second = scratch.second
-    band_1 = scratch.first_band
-    band_2 = scratch.second_band
-    offsets = scratch.offsets
-    partial = scratch.partial
-    hint = scratch.hint
-    rank = sums.shape[1] - 1
-    cutoff = np.float32(_CUTOFF * hint[0])
+    """For each member's direction c, over its top s rows f: store the sums of f f'c and (f'c)^2."""
+    first, second, band_1, band_2, offsets, partial, hint = scratch
+    rank = images.shape[1]
     slack = slack_for(size)
-    for _ in range(2):
-        n_rows = _multiply(panels, size, order, pair, cutoff, scratch)
-        low_1, high_1, sure_1 = bracket(first, n_rows, order, s, slack, hint)
-        low_2, high_2, sure_2 = bracket(second, n_rows, order, s, slack, hint)
-        if min(low_1, low_2) >= cutoff or n_rows >= size:
-            break
-        cutoff = min(low_1, low_2)  # more rows can only raise a threshold, so this one is safe
-    n_1 = np.int64(0)
-    n_2 = np.int64(0)
-    for start in range(0, n_rows, LANES):
-        vector = load(first, start)
-        keys = key_of(vector, order)
-        kept_1 = where_above(keys, high_1, vector)
-        n_1 = append_bits(band_1, n_1, start, bits_above(keys, low_1) ^ bits_above(keys, high_1))
-        vector = load(second, start)
-        keys = key_of(vector, order)
-        kept_2 = where_above(keys, high_2, vector)
-        n_2 = append_bits(band_2, n_2, start, bits_above(keys, low_2) ^ bits_above(keys, high_2))
-        if rank == 0:
-            add_folded(partial, 0, multiply(kept_1, kept_1))
-            add_folded(partial, FOLDED, multiply(kept_2, kept_2))
-        offset = offsets[np.uint64(start // LANES)]
-        for j in range(rank):
-            vector = load(panels, offset + j * LANES)
-            add_folded(partial, 2 * j * FOLDED, multiply(kept_1, vector))
-            add_folded(partial, (2 * j + 1) * FOLDED, multiply(kept_2, vector))
-    for which in range(2):
-        energy = 0.0 if rank else folded_total(partial, which)
-        for j in range(rank):
-            sums[which, j] = folded_total(partial, 2 * j + which)
-            energy += sums[which, j] * pair[which][j]
-        sums[which, rank] = energy
-    _add_band(panels, offsets, first, band_1[:n_1], s - sure_1, sums[0])
-    _add_band(panels, offsets, second, band_2[:n_2], s - sure_2, sums[1])
+    for place in range(0, len(members), 2):
+        pair = members[place], members[min(place + 1, len(members) - 1)]
+        cutoff = np.float32(_CUTOFF * hint[0])
+        for _ in range(2):
+            n_rows = _multiply(
+                panels, size, order, directions, pair, cutoff, first, second, offsets
+            )
+            low_1, high_1, sure_1 = bracket(first, n_rows, order, s, slack, hint)
+            low_2, high_2, sure_2 = bracket(second, n_rows, order, s, slack, hint)
+            if min(low_1, low_2) >= cutoff or n_rows >= size:
+                break
+            cutoff = min(low_1, low_2)  # more rows can only raise a threshold, so this one is safe
+        n_1 = np.int64(0)
+        n_2 = np.int64(0)
+        for start in range(0, n_rows, LANES):
+            vector = load(first, start)
+            keys = key_of(vector, order)
+            kept_1 = where_above(keys, high_1, vector)
+            n_1 = append_bits(
+                band_1, n_1, start, bits_above(keys, low_1) ^ bits_above(keys, high_1)
+            )
+            vector = load(second, start)
+            keys = key_of(vector, order)
+            kept_2 = where_above(keys, high_2, vector)
+            n_2 = append_bits(
+                band_2, n_2, start, bits_above(keys, low_2) ^ bits_above(keys, high_2)
+            )
+            if rank == 0:
+                add_folded(partial, 0, multiply(kept_1, kept_1))
+                add_folded(partial, FOLDED, multiply(kept_2, kept_2))
+            offset = offsets[np.uint64(start // LANES)]
+            for j in range(rank):
+                vector = load(panels, offset + j * LANES)
+                add_folded(partial, 2 * j * FOLDED, multiply(kept_1, vector))
+                add_folded(partial, (2 * j + 1) * FOLDED, multiply(kept_2, vector))
+        one, two = pair
+        energies[one] = _take_sums(partial, np.int64(0), directions, images, one)
+        energies[one] += _add_band(panels, offsets, first, band_1, n_1, s - sure_1, images, one)
+        energies[two] = _take_sums(partial, np.int64(1), directions, images, two)
+        energies[two] += _add_band(panels, offsets, second, band_2, n_2, s - sure_2, images, two)
 
 
 @helper
@@ -159,27 +180,21 @@ def project_top_s(
     the directions c, and `directions` the same in float32, at unit length and of either sign.
     `images` is (n_rounds, rank), or has no columns if F'u is not wanted.
     """
-    rank = directions.shape[1]
+    _sum_supports(panels, size if s else 0, s, order, directions, members, scratch, images, values)
     for place in range(len(members)):
         member = members[place]
-        c = directions[member]
-        image = images[member]
-        if place % 2 == 0:
-            following = directions[members[min(place + 1, len(members) - 1)]]
-            _project_pair(panels, size if s else 0, s, order, (c, following), scratch, scratch.sums)
-        sums = scratch.sums[place % 2]
-        energy = sums[len(image)]
+        energy = values[member]
         stretch = 0.0  # the length and sign of the raw direction
-        for j in range(rank):
+        for j in range(directions.shape[1]):
             from_settled = 0.0
             for i in range(len(settled)):
-                from_settled += settled[j, i] * c[i]
-            energy += from_settled * c[j]
-            stretch += raw[member, j] * c[j]
-            if len(image):
-                image[j] = from_settled + sums[j]
+                from_settled += settled[j, i] * directions[member, i]
+            energy += from_settled * directions[member, j]
+            stretch += raw[member, j] * directions[member, j]
+            if images.shape[1]:
+                images[member, j] += from_settled
         length = math.sqrt(max(energy, 0.0))
         values[member] = length * abs(stretch)
         scale = math.copysign(1.0, stretch) / length if length > 0 else 0.0
-        for j in range(len(image)):
-            image[j] *= scale
+        for j in range(images.shape[1]):
+            images[member, j] *= scale

@@ -1,4 +1,4 @@
-"""Vectors of 32 float32 and of 8 float64 lanes for kernels, and an atomic task counter.
+"""Vectors of 32 float32 lanes, for the sampling loop of a long search.
 
 The hot loops mix comparisons, counts and bit masks, which LLVM does not vectorise unaided. These
 are portable LLVM operations: each target splits the vector into the registers it has.
@@ -15,32 +15,28 @@ from numba.extending import intrinsic, models, register_model
 
 LANES = 32  # float32 entries of a vector: several registers, to hide their latency
 FOLDED = 8  # lanes that a partial sum keeps in memory
-DOUBLE_LANES = 8  # float64 entries of a vector
 # Bit masks for `key_of`: rank entries by magnitude, or by signed value.
 BY_MAGNITUDE = 0x7FFFFFFF
 BY_VALUE = -1
 
 _INT = ir.IntType(32)
 _FLOATS = ir.VectorType(ir.FloatType(), LANES)
-_DOUBLES = ir.VectorType(ir.DoubleType(), DOUBLE_LANES)
 _INTS = ir.VectorType(_INT, LANES)
 _FLAGS = ("contract", "reassoc", "nsz")
 
 
 class _VectorType(types.Type):
-    def __init__(self, llvm_type: Any) -> None:
-        super().__init__(f"spancca.vector({llvm_type})")
-        self.llvm_type = llvm_type
+    def __init__(self) -> None:
+        super().__init__("spancca.vector")
 
 
 @register_model(_VectorType)
 class _VectorModel(models.PrimitiveModel):
     def __init__(self, manager: Any, numba_type: Any) -> None:
-        super().__init__(manager, numba_type, numba_type.llvm_type)
+        super().__init__(manager, numba_type, _FLOATS)
 
 
-_vector = _VectorType(_FLOATS)
-_doubles = _VectorType(_DOUBLES)
+_vector = _VectorType()
 
 
 def _operation(result: Any, *operands: Any) -> Callable[[Any], Any]:
@@ -80,9 +76,9 @@ def _shuffle(builder: Any, vector: Any, lanes: Any) -> Any:
     return builder.shuffle_vector(vector, vector, picks)
 
 
-def _broadcast(builder: Any, scalar: Any, lanes: int = LANES) -> Any:
-    blank = ir.Constant(ir.VectorType(scalar.type, lanes), ir.Undefined)
-    return _shuffle(builder, builder.insert_element(blank, scalar, _INT(0)), [0] * lanes)
+def _broadcast(builder: Any, scalar: Any) -> Any:
+    blank = ir.Constant(ir.VectorType(scalar.type, LANES), ir.Undefined)
+    return _shuffle(builder, builder.insert_element(blank, scalar, _INT(0)), [0] * LANES)
 
 
 def _fold(builder: Any, vector: Any, width: int) -> Any:
@@ -181,40 +177,6 @@ def tally_total(builder: Any, tally: Any) -> Any:
     return builder.zext(builder.extract_element(folded, _INT(0)), ir.IntType(64))
 
 
-@_operation(_doubles, None, types.intp)
-def load_doubles(builder: Any, data: Any, offset: Any) -> Any:
-    return builder.load(_address(builder, data, offset, _DOUBLES), align=8)
-
-
-@_operation(types.void, None, types.intp, _doubles)
-def store_doubles(builder: Any, data: Any, offset: Any, vector: Any) -> None:
-    builder.store(vector, _address(builder, data, offset, _DOUBLES), align=8)
-
-
-@_operation(_doubles, _doubles, types.float64, _doubles)
-def add_scaled(builder: Any, total: Any, factor: Any, vector: Any) -> Any:
-    product = builder.fmul(_broadcast(builder, factor, DOUBLE_LANES), vector, flags=("contract",))
-    return builder.fadd(total, product, flags=("contract",))
-
-
-@_operation(types.boolean, _doubles)
-def any_nonzero(builder: Any, vector: Any) -> Any:
-    differs = builder.fcmp_unordered("!=", vector, ir.Constant(_DOUBLES, None))
-    bits = builder.bitcast(differs, ir.IntType(DOUBLE_LANES))
-    return builder.icmp_unsigned("!=", bits, bits.type(0))
-
-
 @_operation(types.int64, types.int64)
 def lowest_bit(builder: Any, bits: Any) -> Any:
     return builder.cttz(bits, ir.IntType(1)(1))
-
-
-@_operation(types.int64, types.int64)
-def count_bits(builder: Any, bits: Any) -> Any:
-    return builder.ctpop(bits)
-
-
-@_operation(types.int64, None)
-def claim(builder: Any, queue: Any) -> Any:
-    """The next task number that no thread has taken."""
-    return builder.atomic_rmw("add", queue, ir.IntType(64)(1), "monotonic")
