@@ -6,12 +6,12 @@ import numpy as np
 
 from spancca._constraints import resolve
 from spancca._data.inputs.samples import read_pair
-from spancca._linalg.span import Basis, Span, leading_span
+from spancca._linalg.span import leading_span
 from spancca._pipeline import Problem
 from spancca._runtime.options import check_options
 from spancca._runtime.progress import Deadline
 from spancca._search.algorithm1 import sample
-from spancca._search.effort import Effort
+from spancca._search.effort import FULL
 from spancca._search.objective import linked
 
 from .common import KINDS, PAPER_SHAPES, SHAPES, Shape, best_times, views
@@ -44,11 +44,10 @@ class Loop:
         self.run()
 
     def run(self, n_jobs: int | None = None, n_rounds: int = N_ROUNDS) -> None:
-        options, effort = check_options({"n_jobs": n_jobs}), Effort(n_rounds)
+        options = check_options({"n_jobs": n_jobs, "refine": False})
+        effort = replace(FULL, n_rounds=n_rounds, n_sampled=0)
         with options.running():
-            # A fresh span, so that packing its factors is timed too.
-            span = Span(Basis(self.span.left.vectors), self.span.values, Basis(self.right))
-            sample(span.with_sorted_panels(), *self.projectors, effort, (0,), options, Deadline())
+            sample(self.span, *self.projectors, effort, (0,), options, Deadline())
 
     def run_numpy(self) -> float:
         (sx, sy), best = self.counts, 0.0

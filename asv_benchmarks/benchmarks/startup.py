@@ -19,9 +19,15 @@ data = spancca.datasets.simulate(100, 2000, 300, sx=30, sy=12, signal=0.9)
 spancca.tune(data.X, data.Y)
 spancca.fit(data.X, data.Y, sx=30, sy=12, certify=True)
 """
+FIRST_VALIDATE = """
+import spancca
+data = spancca.datasets.simulate(100, 2000, 300, sx=30, sy=12, signal=0.9)
+spancca.validate(data.X, data.Y)
+"""
 SCRIPTS = {
     "quickstart": (Path(__file__).parents[2] / "examples" / "quickstart.py").read_text(),
     "tune": FIRST_TUNE,
+    "validate": FIRST_VALIDATE,
     "precompile": "import spancca; spancca.precompile()",
     "genomics": FIRST_FIT.format(89, 2149, 19_672),
     "baseline": """
@@ -59,7 +65,7 @@ class Compilation:
 
 
 class FirstCall:
-    params = (["quickstart", "tune", "genomics"],)
+    params = (["quickstart", "tune", "validate", "genomics"],)
     param_names = ("shape",)
 
     def track_cold_seconds(self, shape: str) -> float:
