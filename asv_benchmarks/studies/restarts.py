@@ -13,7 +13,7 @@ N_SEEDS = 100
 
 
 def compare(X: np.ndarray, Y: np.ndarray, count: int) -> tuple[float, int]:
-    """Return one start's time over our fit's, and how many of the seeds come within 0.1% of ours."""
+    """Return one start's time over our fit's, and how many seeds come within 0.1% of ours."""
     counts = [min(count, view.shape[1]) for view in (X, Y)]
     scaled = standardised(X, Y)
     fit = partial(spancca.fit, X, Y, *counts)
