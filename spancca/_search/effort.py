@@ -56,7 +56,7 @@ FULL = Effort(
     n_sampled=8,
     n_strongest=24,
     n_distinct=128,
-    n_patterns=8,
+    n_patterns=24,  # the screen that ranks them is rough
     n_finalists=16,
     n_perturbed=16,
     n_shrunk=8,
@@ -133,7 +133,7 @@ def _adapted(objective: Objective, options: Options, n_fits: int, is_flat: bool)
     """Return the preset, with more or fewer starts where the problem calls for that."""
     effort = _preset(objective, options, n_fits)
     if effort is FULL and is_flat:  # as in noise, the winner is often far behind for a long time
-        effort = replace(effort, n_rounds=128, n_sampled=16, n_patterns=16, n_finalists=24)
+        effort = replace(effort, n_rounds=128, n_sampled=16, n_finalists=24)
         effort = replace(effort, is_flat=True)
     if options.is_resample:
         effort = replace(effort, n_perturbed=0)
