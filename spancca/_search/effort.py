@@ -13,7 +13,7 @@ from .._runtime.options import Options
 from .objective import Objective
 
 RANK = 8  # of the span in which the rounds are sampled
-ROUNDS = 256  # where the caller chose the span, or wants the rounds' own answer
+ROUNDS = 256  # at most; always where the caller chose the span, or wants the rounds' own answer
 TOLERANCE = 1e-8  # on the winner's weights
 VERY_SPARSE = 16  # so few variables can reach their optimum far from the span
 FAIRLY_SPARSE = 64  # up to here an optimum may lie off the span, but seldom does
@@ -151,9 +151,20 @@ def _adapted(objective: Objective, options: Options, n_fits: int, is_flat: bool)
 
 
 def _most_patterns(sparsity: BoundSparsity) -> int:
-    """Return enough variables to meet every local pattern: four for each support that fits."""
+    """Return enough starts to meet every local pattern: four for each support that fits."""
     n_supports = [own.size / own.looseness for own in sparsity if not own.is_free]
     return math.ceil(4 * min(n_supports, default=0))
+
+
+def _with_rounds_for(effort: Effort, sparsities: Sequence[BoundSparsity]) -> Effort:
+    """Return the effort with more rounds if many supports fit into every view: so do optima."""
+    selective = [each for each in sparsities if not any(own.is_free for own in each)]
+    n_rounds = min(max(map(_most_patterns, selective), default=0), ROUNDS)
+    return replace(
+        effort,
+        n_rounds=max(effort.n_rounds, n_rounds),
+        n_sampled=max(effort.n_sampled, n_rounds // 16),
+    )
 
 
 def _is_in_memory(objective: Objective) -> bool:
@@ -170,6 +181,8 @@ def effort_for(
 ) -> Effort:
     """Return a preset, cut down for costly projections and for many pairs."""
     preset = _adapted(objectives[-1], options, len(objectives) * len(sparsities), is_flat)
+    if not options.is_resample:
+        preset = _with_rounds_for(preset, sparsities)
     cost = max(sum(projector.cost for projector in sparsity) for sparsity in sparsities)
     n_affordable = max(int(_PROJECTIONS_NANOSECONDS / cost), 32)
     share = min(1, _FULLY_STARTED_PAIRS / len(objectives[-1].operators))

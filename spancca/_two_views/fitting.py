@@ -84,7 +84,7 @@ def fit(
     rank, n_rounds : int or None, default None
         The rank of the truncated SVD that is sampled, and how many random directions in it are
         tried. None picks rank 8, with starts from a wider span where the singular values fall
-        slowly; and 32 directions, or 256 at your own rank. A rank above the matrix's is cut to it.
+        slowly; and 32 to 256 directions, by the counts. A rank above the matrix's is cut to it.
     refine : bool, default True
         Improve several candidates on the full matrix. False is the published Algorithm 1.
     certify : bool or "exact", default False
