@@ -24,7 +24,7 @@ from ..._runtime.memory import BLOCK_ELEMENTS
 from ..._runtime.slicing import slices
 from .absences import absence_notes
 from .artefacts import copy_notes, heaviest_columns, total_notes
-from .partners import nuisance_basis, partner_scores, training_scores
+from .partners import components_in_words, nuisance_basis, partner_scores, training_scores
 
 _FALSE_ALARMS = 0.01  # for all suspects together
 _FAIR_SHARE = 0.1  # of the covariance, beyond what chance gives so many columns
@@ -210,6 +210,17 @@ def _skew_notes(
         )
 
 
+def _suspect_note(
+    suspect: _Suspect, shares: Sequence[tuple[float, int]], result: MultiResult
+) -> str:
+    """Return a sentence on what a suspect explains, from the shares with their components."""
+    largest, component = max(shares)
+    what = f"{largest:.0%} of {components_in_words(result, [component])}"
+    if others := sorted({j for share, j in shares if share} - {component}):
+        what += f", and part of {components_in_words(result, others)},"
+    return f"About {what} may come from {suspect.cause}: {suspect.remedy}."
+
+
 def confounding_notes(
     problem: Problem, result: MultiResult, components: Sequence[int], subjects: np.ndarray | None
 ) -> list[str]:
@@ -234,12 +245,8 @@ def confounding_notes(
         links = [(j, link) for j in components for link in _links(problem, result, j)]
         for suspect in suspects:
             shares = [(link.share_of(suspect, units, alpha), j) for j, link in links]
-            share, component = max(shares, default=(0, 0))
-            if share:
-                what = f"component {component}" if result.n_components > 1 else "the association"
-                notes.append(
-                    f"About {share:.0%} of {what} may come from {suspect.cause}: {suspect.remedy}."
-                )
+            if any(share for share, _ in shares):
+                notes.append(_suspect_note(suspect, shares, result))
     return [
         *notes,
         *copy_notes(problem, result, heaviest),

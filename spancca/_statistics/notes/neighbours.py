@@ -16,7 +16,7 @@ from ..._pipeline import Problem
 from ..._results.core import MultiResult
 from ..._runtime.caching import cached_property
 from ..resampling.splits import sums_by_code
-from .partners import nuisance_basis, partner_scores, training_scores
+from .partners import components_in_words, nuisance_basis, partner_scores, training_scores
 from .profiles import sample_profiles
 from .series import ROWS_PER_STEP, autocorrelations, drift_left, innovations, looks_sorted
 
@@ -111,17 +111,18 @@ def neighbour_notes(
         both = first_round[view] + partner_scores(problem, first_round, view)
         rows = np.flatnonzero(~np.isnan(both[:, 0]))
         sequences.append(_Sequence(problem=problem, view=view, rows=rows))
+    suspects = []
     for component in components:
         fitted = training_scores(problem, result, component)
         unseen = [own[:, component] for own in first_round]
         if any(sequence.is_suspect(fitted, unseen) for sequence in sequences):
-            units = "groups" if problem.samples.n_units < problem.samples.count else "rows"
-            what = f"component {component}" if result.n_components > 1 else "the association"
-            yield (
-                f"Neighbouring {units} have like scores, as in a series or a map, and that alone "
-                f"could give {what}. If their order is one of time or space, the samples are not "
-                "independent and the claims above are too strong. For a series, pass six "
-                "stretches of rows as groups, and time as a covariate. For a map, pass rotations "
-                "as permutations."
-            )
-            return
+            suspects.append(component)
+    if suspects:
+        units = "groups" if problem.samples.n_units < problem.samples.count else "rows"
+        yield (
+            f"Neighbouring {units} have like scores, as in a series or a map, and that alone could "
+            f"give {components_in_words(result, suspects)}. If their order is one of time or "
+            "space, the samples are not independent and the claims above are too strong. For a "
+            "series, pass six stretches of rows as groups, and time as a covariate. For a map, "
+            "pass rotations as permutations."
+        )
