@@ -49,21 +49,27 @@ class OuterPart:
     is_usual: bool = False  # one of `N_PARTS` that share out the samples at random
 
 
+def require_enough_samples(problem: Problem, purpose: str) -> None:
+    """Refuse samples or groups that are too few to hold some out."""
+    samples = problem.samples
+    if samples.count < _FEWEST_SAMPLES:
+        raise ValueError(
+            f"there are {samples.count} samples, too few to {purpose}: pass at least "
+            f"{_FEWEST_SAMPLES}"
+        )
+    if (n_others := samples.count - np.bincount(samples.units).max()) < 2 * MIN_SAMPLES:
+        raise ValueError(
+            f"only {n_others} of the {samples.count} samples lie outside the largest of the "
+            f"groups, too few to {purpose}: at least {2 * MIN_SAMPLES} must. For sites or batches, "
+            "pass them as covariates instead of groups"
+        )
+
+
 def outer_parts(problem: Problem, outer_cv: Any, options: Options) -> list[OuterPart]:
     """Return the default parts, or one for each of the caller's splits."""
     samples = problem.samples
     units = samples.units
-    if samples.count < _FEWEST_SAMPLES:
-        raise ValueError(
-            f"there are {samples.count} samples, too few to validate: pass at least "
-            f"{_FEWEST_SAMPLES}"
-        )
-    if (n_others := samples.count - np.bincount(units).max()) < 2 * MIN_SAMPLES:
-        raise ValueError(
-            f"only {n_others} of the {samples.count} samples lie outside the largest of the "
-            f"groups, too few to validate: at least {2 * MIN_SAMPLES} must. For sites or batches, "
-            "pass them as covariates instead of groups"
-        )
+    require_enough_samples(problem, "validate")
     everything = np.arange(samples.count)
     if outer_cv is None and samples.n_units < FEWEST_GROUPS:
         outer_cv = samples.n_units

@@ -1,5 +1,6 @@
 """From the caller's groups, blocks and permutations to what each claim of `validate` rests on."""
 
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -8,6 +9,9 @@ from ..._pipeline import Problem
 from ..._results.core import MultiResult
 from ..._runtime.checks import DegenerateError
 from ..._runtime.options import Options
+from ..notes.confounding import confounding_notes
+from ..notes.neighbours import neighbour_notes
+from ..notes.repeats import repeat_notes
 from ..permutation.exchange import GivenOrders, WholeBlocks
 from ..permutation.schemes import PermutationScheme
 from ..permutation.strata import crossed
@@ -49,6 +53,21 @@ class Dependence:
     def leaves_groups_out(self) -> bool:
         """Whether a few groups are held out in turn."""
         return _has_few_groups(self.fitted)
+
+    @property
+    def has_leaky_folds(self) -> bool:
+        """Whether held-out samples may have neighbours among the training ones."""
+        return self.why_no_interval == _RANDOM_FOLDS
+
+    def notes(
+        self, result: MultiResult, held_out: np.ndarray, components: Sequence[int]
+    ) -> Iterator[str]:
+        """Yield what else may explain these components. `held_out` is `HeldOut.scores`."""
+        subjects = self.fitted.samples.codes("groups")
+        yield from confounding_notes(self.fitted, result, components, subjects)
+        if self.orders is None:  # or else the caller has said how the samples are related
+            yield from repeat_notes(self.tested)
+            yield from neighbour_notes(self.tested, result, held_out, components)
 
     def require_variation(self, given: Problem, options: Options) -> None:
         """Refuse a table of the `given` problem that has nothing left within the blocks."""

@@ -18,9 +18,6 @@ from ..._runtime.checks import check_between, check_count
 from ..._runtime.options import Options
 from ..._runtime.progress import step
 from ..notes.compositions import composition_notes
-from ..notes.confounding import confounding_notes
-from ..notes.neighbours import neighbour_notes
-from ..notes.repeats import repeat_notes
 from ..permutation.pvalues import SIGNIFICANT
 from ..permutation.schemes import PermutationScheme
 from ..selection.cross_validation import CrossValidation
@@ -302,11 +299,7 @@ def _notes(
 ) -> Iterator[str]:
     """Yield notes on the significant components, or else on the first: poor data may hide it."""
     found = np.flatnonzero(pvalue <= SIGNIFICANT).tolist()
-    subjects = dependence.fitted.samples.codes("groups")
-    yield from confounding_notes(dependence.fitted, result, found or [0], subjects)
-    if dependence.orders is None:  # or else the caller has said how the samples are related
-        yield from repeat_notes(dependence.tested)
-        yield from neighbour_notes(dependence.tested, result, scores, found or [0])
+    yield from dependence.notes(result, scores, found or [0])
     for component in found:
         if samples := result.influential_samples[component]:
             yield (
