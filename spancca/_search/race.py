@@ -4,18 +4,27 @@ After each iteration, twins are merged and the field is halved. Every candidate 
 before it is judged, and most of the work goes to those that may win.
 """
 
+from typing import Protocol
+
 import numpy as np
 
 from .._runtime.progress import Deadline, stage
 from .batch import Batch, joined
 from .effort import Effort
-from .landscape import Landscape
 
 MAX_ITERATIONS = 1000  # a guard; real data take tens
 
 
+class Course(Protocol):
+    """What a race needs of a landscape."""
+
+    def iterate(self, batch: Batch) -> Batch: ...
+
+    def distinct(self, batch: Batch, count: int) -> np.ndarray: ...
+
+
 def race(
-    landscape: Landscape,
+    landscape: Course,
     batch: Batch,
     effort: Effort,
     deadline: Deadline,
@@ -28,7 +37,7 @@ def race(
     iteration always runs, whatever the deadline. `reached` has a merit to beat for each entry.
     """
     finished = []
-    best = np.full(len(landscape.sparsities), -np.inf) if reached is None else reached.copy()
+    best = np.full(batch.entries.max() + 1, -np.inf) if reached is None else reached.copy()
     field = int(np.bincount(batch.entries).max())
     with stage("refining") as report:
         for iteration in range(1, n_iterations + 1):
@@ -38,7 +47,7 @@ def race(
             rows = landscape.distinct(batch, field)
             entries = batch.entries[rows]
             merits = batch.merits[rows]
-            gains = merits - before[rows]
+            gains = np.abs(merits - before[rows])
             np.maximum.at(best, entries, merits)
             is_climbing = gains > effort.stalled * np.abs(merits)
             if np.count_nonzero(is_climbing) < len(rows):

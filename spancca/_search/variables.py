@@ -25,8 +25,8 @@ from .effort import FAIRLY_SPARSE, FULL, RANK, VERY_SPARSE, is_very_sparse
 WIDE_RANK = 32  # of the span that tells which variables are alike
 
 _LARGEST_SPAN = 2**24  # entries; a rank of 32 for half a million columns
-_DRAWN_FOR_EACH = 8  # variables for one that starts, since most may be alike
-_ALIKE_COSINE = 0.7  # variables that share half their variance lead to the same pattern
+DRAWN_FOR_EACH = 8  # variables for one that starts, since most may be alike
+ALIKE_COSINE = 0.7  # variables that share half their variance lead to the same pattern
 _CHEAP_SCAN = 2e7  # multiply-adds spent on A's entries for a fairly sparse view
 _LONGEST_SCAN = 1e11  # the same for a very sparse view: a few seconds
 _SCAN_RATE = 1e10  # multiply-adds a second, on the safe side, to keep to a time limit
@@ -63,13 +63,11 @@ class Profiles:
 def _profiles(span: Span, side: int, count: int) -> Profiles:
     bases = span.left.vectors, span.right.vectors
     leverages = [np.einsum("ij,ij->j", basis, basis) for basis in bases]
-    drawn = largest(leverages[side], _DRAWN_FOR_EACH * count)
+    drawn = largest(leverages[side], DRAWN_FOR_EACH * count)
     drawn = drawn[leverages[side][drawn] > 0]  # a constant column has no direction
     # Their cosines resemble the variables' correlations.
     coordinates = np.multiply(bases[side][:, drawn].T, np.sqrt(span.values), order="C")
-    picks = pick_distinct(
-        coordinates, leverages[side][drawn], count, _ALIKE_COSINE, fold_signs=True
-    )
+    picks = pick_distinct(coordinates, leverages[side][drawn], count, ALIKE_COSINE, fold_signs=True)
     return Profiles(side=side, rank=span.rank, leverages=leverages, distinct=drawn[picks])
 
 
