@@ -1,7 +1,8 @@
 """Sparse and structured canonical correlation analysis, with certificates of optimality.
 
-Start with `validate`, which takes two tables and says what may be claimed of them. `multiview`
-takes more tables or an outcome, `fit` takes your own settings, and `plot` draws the results.
+Given two tables, `find_patterns` lists the links between them, and `validate` measures the
+strongest. `multiview` takes more tables or an outcome, `fit` takes your own settings, and `plot`
+draws the results.
 """
 
 from importlib import import_module
@@ -15,6 +16,7 @@ from ._results.pair import Result
 from ._runtime.publishing import publish as _publish
 from ._search.algorithm1 import rounds_needed
 from ._statistics.notes.confounding import ConfoundingWarning
+from ._statistics.patterns.result import Patterns
 from ._statistics.permutation.grid import PermutationTest
 from ._statistics.selection.cross_validation import CrossValidation
 from ._statistics.stability.frequencies import Stability
@@ -22,6 +24,7 @@ from ._statistics.validation.result import Validation
 from ._statistics.validation.shortlist import Shortlist
 from ._stored_names import register_former_modules as _register_former_modules
 from ._two_views.fitting import fit, fit_path, solve
+from ._two_views.patterns import find_patterns
 from ._two_views.statistics import cross_validate, permutation_test, stability, tune, validate
 from ._warm_up import precompile
 
@@ -37,6 +40,7 @@ __all__ = [
     "Groups",
     "InfluenceWarning",
     "Path",
+    "Patterns",
     "PermutationTest",
     "Result",
     "Segments",
@@ -46,6 +50,7 @@ __all__ = [
     "Validation",
     "cross_validate",
     "datasets",
+    "find_patterns",
     "fit",
     "fit_path",
     "kernels",

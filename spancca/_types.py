@@ -84,3 +84,15 @@ class MultiOptions(_SampleOptions, total=False):
     join: Literal["exact", "inner", "outer"]
     block_scaling: bool
     calibrate: bool
+
+
+class PatternOptions(TypedDict, total=False):
+    """The options of `find_patterns`. `fit` describes them."""
+
+    clip: float | None
+    missing: Literal["raise", "mean"]
+    join: Literal["exact", "inner"]
+    rng: Seed
+    n_jobs: int | None
+    executor: Executor | None
+    progress: bool | None

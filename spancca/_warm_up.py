@@ -5,6 +5,7 @@ import numpy as np
 from ._constraints import L1, Connected, Groups, Path, Segments, project
 from ._runtime.threads import thread_budget
 from ._two_views.fitting import fit
+from ._two_views.patterns import find_patterns
 from .kernels import project_sparse, top_indices
 from .kernels._compiling.parallel import compile_for_threads
 
@@ -16,6 +17,7 @@ def _search(rng: np.random.Generator) -> None:
     fit(X, Y, 400, 400, rank=3, n_rounds=4000)
     fit(X[:, :9], Y[:, :9], 2, 2, shrinkage=0.5)
     fit(X[:, :400], Y[:, :400], 3, 3, certify=True)
+    find_patterns(X[:, :9], Y[:, :9], n_permutations=19)
 
 
 def _tables(rng: np.random.Generator) -> None:

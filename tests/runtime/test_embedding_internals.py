@@ -54,6 +54,7 @@ def test_after_precompile_no_usual_call_needs_another_kernel(run_python):
             spancca.fit(sparse.csr_array(X * (X > 1)), Y, 70, 9, shrinkage=0.5, n_components=2)
             spancca.fit(X, Y, spancca.Segments(2, 5), 0.1, n_rounds=5000)
         spancca.validate(wide.X[:, :99], wide.Y[:, :50], [(5, 5)], n_permutations=19)
+        spancca.find_patterns(wide.X[:, :99], wide.Y[:, :50], n_permutations=19)
         print(needed)
     """)
     assert printed == "[]\n"

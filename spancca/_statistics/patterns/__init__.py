@@ -1,0 +1,1 @@
+"""Find, test and report every distinct link between two views."""

@@ -1,0 +1,116 @@
+"""Every distinct link between two views."""
+
+from __future__ import annotations
+
+from typing import Literal, Unpack
+
+from numpy.typing import ArrayLike
+
+from .._data.inputs.samples import read_pair
+from .._pipeline import Problem
+from .._runtime.options import check_options
+from .._statistics.patterns.finder import CLIP, PatternFinder
+from .._statistics.patterns.result import Patterns
+from .._statistics.permutation.schemes import PermutationScheme
+from .._types import Covariates, FitOptions, Labels, PatternOptions, TableLike
+
+
+def _refuse_other_options(options: PatternOptions) -> None:
+    for name in options.keys() & FitOptions.__annotations__.keys():
+        if name not in PatternOptions.__annotations__:
+            raise TypeError(
+                f"{name} is no option of find_patterns, which chooses the number and the size of "
+                "its patterns from correlations: leave it out, or use fit or validate"
+            )
+
+
+def find_patterns(
+    X: TableLike,
+    Y: TableLike,
+    *,
+    alpha: float = 0.05,
+    n_permutations: int = 99,
+    max_patterns: int | None = None,
+    groups: Labels | None = None,
+    blocks: Labels | None = None,
+    exchange: Literal["within", "whole"] = "within",
+    permutations: ArrayLike | None = None,
+    covariates: Covariates | None = None,
+    **options: Unpack[PatternOptions],
+) -> Patterns:
+    """Find every distinct link between two tables, such as each locus, cell type or process.
+
+    A pattern is a set of variables in each table that move together. Each gets its own size, a
+    p-value that allows for the whole search, and the correlation to expect on new samples. The
+    patterns that were found are then removed, and the search looks at what lies beneath them.
+
+    Parameters
+    ----------
+    X, Y : table, shapes (k, m) and (k, n)
+        Two tables of the same k samples, one sample to a row: arrays, data frames, or any other
+        kind that `fit` lists. Rows that carry labels are aligned by them. Both must fit in memory
+        as dense tables.
+    alpha : float, default 0.05
+        The chance that unrelated tables give any pattern.
+    n_permutations : int, default 99
+        For each layer. The smallest possible p-value is 1 / (n_permutations + 1).
+    max_patterns : int or None, default None
+        Stop at so many. None reports all patterns of up to six layers.
+    groups : sequence or None, default None
+        A label for each sample, such as its subject. Groups are then the independent units, and
+        their sizes may differ. With fewer than six, the patterns are those within the groups.
+    blocks : sequence or None, default None
+        A label for each sample, such as its family or site.
+    exchange : "within" or "whole", default "within"
+        "within" removes each block's means, so that the patterns are those within blocks. "whole"
+        takes the blocks as `groups`, and swaps those of equal size.
+    permutations : array of shape (B, n_samples) or None, default None
+        Your own null, such as the shifts of a series or the rotations of a map: row p pairs X with
+        ``Y[p]``. Leave out the identity. Overrides `n_permutations`.
+    covariates : table, dict or None, default None
+        Numeric or categorical columns, such as age or batch, to regress out as in `validate`.
+    **options
+        These keywords of `fit`: ``clip``, which here is 3 unless you pass another or None;
+        ``missing="mean"`` to fill gaps; ``join="inner"`` to use the shared samples; the seed
+        ``rng=0``, of the permutations and folds; ``n_jobs``, ``executor`` and ``progress``.
+
+    Returns
+    -------
+    Patterns
+        Print it for a table, and read its notes. It may be empty.
+
+    Raises
+    ------
+    ValueError, TypeError
+        If an input or an option is not valid, the samples or groups are too few, or the design
+        allows no valid test. The message names the remedy.
+    MemoryError
+        If the tables are too large.
+
+    See Also
+    --------
+    validate : Test and measure the strongest link, even a thinly spread one.
+    plot.patterns : Draw the patterns along the columns of each table.
+
+    References
+    ----------
+    Kutalik, Beckmann and Bergmann (2008), "A modular approach for integrative analysis of
+    large-scale gene-expression and drug-response data", Nature Biotechnology.
+
+    Dewaskar, Palowitch, He, Love and Nobel (2023), "Finding groups of cross-correlated features in
+    bi-view data", Journal of Machine Learning Research.
+
+    Examples
+    --------
+    >>> import spancca
+    >>> data = spancca.datasets.simulate(100, 200, 100, sx=8, sy=5, n_components=2)
+    >>> found = spancca.find_patterns(data.X, data.Y)
+    >>> len(found), found.pvalue
+    (2, array([0.01, 0.01]))
+    """
+    _refuse_other_options(options)
+    checked = check_options({"clip": CLIP, **options}, PatternOptions)
+    samples = read_pair(X, Y, covariates, checked.join, groups=groups, blocks=blocks)
+    problem = Problem.of_pair(samples)
+    scheme = PermutationScheme.checked(problem, n_permutations, exchange, permutations)
+    return PatternFinder.checked(alpha, max_patterns, scheme).find(problem, checked)
