@@ -1,4 +1,6 @@
-"""Plots for two views or many. Each but `report` draws on `ax` or a new figure, and returns it.
+"""Plots for two views or many. Each draws on `ax` or on new axes, and returns them.
+
+Only `report` and `patterns` have several panels, and return a new figure.
 
 Three arguments mean the same wherever they occur.
 
@@ -14,6 +16,7 @@ Three arguments mean the same wherever they occur.
 from .._runtime.publishing import publish as _publish
 from ._heatmap import heatmap
 from ._network import network
+from ._patterns import patterns
 from ._samples import components, scores
 from ._statistics import null_distribution, stability
 from ._tuning import cross_validation
@@ -28,6 +31,7 @@ __all__ = [
     "network",
     "null_distribution",
     "path",
+    "patterns",
     "report",
     "roc",
     "scores",
