@@ -9,7 +9,7 @@ from itertools import product
 import numpy as np
 
 import spancca
-from benchmarks import features, fits, large_inputs, resampling, rounds, startup
+from benchmarks import features, fits, large_inputs, patterns, resampling, rounds, startup
 from benchmarks.common import KINDS, PAPER_SHAPES, SHAPES, allocated, best_times, views
 
 
@@ -103,7 +103,7 @@ def tracked_figures(suite: type) -> None:
 
 TABLES = {
     name: partial(tracked_figures, suite)
-    for module in (features, fits, large_inputs, resampling, rounds, startup)
+    for module in (features, fits, large_inputs, patterns, resampling, rounds, startup)
     for name, suite in inspect.getmembers(module, inspect.isclass)
     if suite.__module__ == module.__name__
     and name[0] != "_"
