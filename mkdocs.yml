@@ -31,6 +31,7 @@ exclude_docs: |
 nav:
   - index.md
   - guide.md
+  - patterns.md
   - Worked analyses:
       - chin.md
       - gut.md
