@@ -135,15 +135,16 @@ def _adapted(objective: Objective, options: Options, n_fits: int, is_flat: bool)
     if effort is FULL and is_flat:  # as in noise, the winner is often far behind for a long time
         effort = replace(effort, n_rounds=128, n_sampled=16, n_finalists=24)
         effort = replace(effort, is_flat=True)
-    if options.is_resample:
-        effort = replace(effort, n_perturbed=0)
+    is_smallest = max(objective.cost, objective.whole_cost) <= _FREE_COST
+    if options.is_resample and (is_smallest or objective.metrics is not None):
+        effort = replace(effort, n_perturbed=0)  # it would double the time, for very little
     if objective.metrics is None:
         return effort
     if options.is_resample and (n_fits > 1 or options.has_few_starts):
         # Each starts from the winner at the shrinkage before it, and needs little more.
         tolerance = max(effort.tolerance, _MEDIUM.tolerance)
         return replace(effort, n_shrunk=3, n_ridge=0, tolerance=tolerance)
-    if not options.is_resample and objective.cost <= _FREE_COST:
+    if is_smallest and not options.is_resample:
         # Some optima lie behind several exchanges at once.
         effort = replace(effort, n_rounds=128, n_ridge=32, n_shrunk=32)
         effort = replace(effort, n_finalists=32, n_perturbed=64)
