@@ -92,7 +92,7 @@ def _bracket(values: np.ndarray, s: int, energy: float) -> tuple[float, float, i
 
 
 @helper
-def _collect_band(values: np.ndarray, low: float, high: float, band: np.ndarray) -> int:
+def collect_band(values: np.ndarray, low: float, high: float, band: np.ndarray) -> int:
     """Put the indices of the magnitudes in (low, high] into `band`, and count them."""
     size = np.uint64(len(values))
     count = np.uint64(0)
@@ -130,7 +130,7 @@ def project_top(values: np.ndarray, s: int) -> float:
         low, high, n_sure = _bracket(values, s, energy)
         if low < high:
             band = np.empty(len(values), np.int64)
-            n_band = _collect_band(values, low, high, band)
+            n_band = collect_band(values, low, high, band)
             argpartition(values, band, n_band, s - n_sure)
             while n_sure + n_band > s:
                 n_band -= 1
@@ -160,7 +160,7 @@ def _top_energy(values: np.ndarray, s: int) -> float:
     for i in range(len(values)):
         energy += values[i] * values[i] if abs(values[i]) > high else 0.0
     band = np.empty(len(values), np.int64)
-    n_band = _collect_band(values, low, high, band) if low < high else 0
+    n_band = collect_band(values, low, high, band) if low < high else 0
     argpartition(values, band, n_band, s - n_sure)
     for position in range(min(n_band, s - n_sure)):
         energy += values[band[position]] ** 2
