@@ -6,7 +6,7 @@ import numpy as np
 
 from ..._data.inputs.covariates import orthonormal
 from ..._data.preprocessing.preprocess import reciprocal
-from ..._data.scoring.scorer import unit_columns
+from ..._data.scoring.scorer import correlations
 from ..._pipeline import Problem
 from ..._runtime.options import Options
 from ..._search.members import MemberLandscape
@@ -62,8 +62,4 @@ def held_out_scores(
 
 def held_out_correlations(scores: np.ndarray) -> np.ndarray:
     """Return each pattern's correlation of `held_out_scores`, as a mean over the rounds."""
-    by_round = [
-        (unit_columns(first) * unit_columns(second)).sum(axis=0)
-        for first, second in zip(*scores, strict=True)
-    ]
-    return np.asarray(np.mean(by_round, axis=0))
+    return np.asarray(np.mean(list(map(correlations, *scores)), axis=0))
