@@ -37,11 +37,15 @@ def require_all(components: Sequence[Component], options: Options) -> None:
         raise exhausted(options, len(components))
 
 
+def leading_sign(weights: np.ndarray) -> float:
+    """Return the sign of the largest weight, or of the first among ties."""
+    magnitudes = np.abs(weights)
+    return float(np.sign(weights[(magnitudes >= magnitudes.max() * (1 - 1e-8)).argmax()]))
+
+
 def _with_fixed_sign(solution: Solution, sparsity: BoundSparsity) -> Solution:
     """Make the first view's largest weight positive, if every constraint allows the flip."""
-    magnitudes = np.abs(solution.weights[0])
-    largest = (magnitudes >= magnitudes.max() * (1 - 1e-8)).argmax()  # the first, among ties
-    if solution.weights[0][largest] < 0 and all(projector.symmetric for projector in sparsity):
+    if leading_sign(solution.weights[0]) < 0 and all(projector.symmetric for projector in sparsity):
         return replace(solution, weights=tuple(0 - u for u in solution.weights))  # -u gives -0.0
     return solution
 

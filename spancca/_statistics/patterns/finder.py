@@ -3,11 +3,11 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
 from ..._components.deflation import Component
+from ..._components.extraction import leading_sign
 from ..._constraints.sparse import sparse_projector
 from ..._data.inputs.covariates import orthonormal
 from ..._data.preprocessing.preprocess import Prepared, reciprocal
@@ -104,15 +104,18 @@ class PatternFinder:
         with options.running():
             dependence.require_variation(given, options)
             searched, patterns, limit = self._search(dependence, options)
-            report: dict[str, Any] = {"result": None, "_correlations": {}}
-            notes = [] if dependence.orders is not None else list(repeat_notes(dependence.tested))
+            result = None
+            correlations: dict[str, np.ndarray] = {}
+            notes = []
             if patterns:
                 result, correlations = _fit_of(patterns, searched, dependence.fitted, options)
                 notes = list(_notes(dependence, result, patterns))
                 if dependence.has_block_effects:
                     result = for_an_average_block(result, given.samples.encoding)
-                report = {"result": as_pair(result), "_correlations": correlations}
+            elif dependence.orders is None:
+                notes = list(repeat_notes(dependence.tested))
         return Patterns(
+            result=None if result is None else as_pair(result),
             pvalue=np.array([each.pvalue for each in patterns]),
             held_out=np.array([each.held_out for each in patterns]),
             layer=np.array([each.layer for each in patterns], np.intp),
@@ -120,7 +123,7 @@ class PatternFinder:
             alpha=self.alpha,
             n_samples=problem.samples.count,
             _scope=dependence.scope,
-            **report,
+            _correlations=correlations,
         )
 
 
@@ -149,7 +152,7 @@ def _component(
         length = np.linalg.norm(own)
         weights.append(own / length)
         rotations.append(pattern.rotations[view] * factors / length)
-    sign = np.sign(weights[0][np.abs(weights[0]).argmax()])
+    sign = leading_sign(weights[0])
     x, y = (each.view.scores(own[None])[0] for each, own in zip(fitted, rotations, strict=True))
     covariance = float(x @ y) / (len(x) - 1)
     solution = Solution(
