@@ -63,6 +63,7 @@ class Landscape:
     def __init__(
         self, objective: Objective, sparsities: Sequence[BoundSparsity], order: Sequence[int] = ()
     ) -> None:
+        """Choose each view's half-step, and the views whose weights a candidate must carry."""
         self.objective = objective
         self.sparsities = sparsities
         sizes = objective.sizes

@@ -82,6 +82,7 @@ class WorkingSet:
         whole_sparsities: Sequence[BoundSparsity],
         parts: Mapping[int, _Part],
     ) -> None:
+        """Restrict the `whole` objectives and their sparsities to the parts."""
         self._whole = whole
         self._whole_sparsities = whole_sparsities
         self._parts = parts
