@@ -62,3 +62,8 @@ def test_climbs_in_one_batch_are_those_of_each_table_alone(rng, width):
 def test_sums_of_squares_are_those_of_the_formed_matrix(rng, n_samples):
     X, Y = views(rng, n_samples, 40, 60)
     assert_allclose(side(Y).sums_of_squares(X), ((X @ Y.T) ** 2).sum(axis=1), rtol=1e-4)
+
+
+def test_a_copied_column_has_no_negative_evidence_in_very_few_samples(rng):
+    (table,) = views(rng, 12, 3000)
+    assert (side(table).answers(table[:4], freedom=4).evidence >= 0).all()

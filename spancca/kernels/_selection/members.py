@@ -43,7 +43,8 @@ def _project_tile(
             j = positions[place]
             size = abs(row[j])
             if size > level:
-                evidence[i] += math.log((1 - level * level) / (1 - min(size * size, _PERFECT)))
+                ratio = (1 - level * level) / (1 - min(size * size, _PERFECT))
+                evidence[i] += math.log(max(ratio, 1.0))  # rounding or the cap can make it less
             if size > threshold:
                 weight = row[j] - threshold if row[j] > 0 else row[j] + threshold
                 variable = variables[j]
