@@ -27,8 +27,8 @@ from .seeds import Seeds, scanned_seeds
 # A null is out of date after either of these.
 _STALE_CHANGE = 0.15  # of a view's variance; what is left then has more independent pairs
 _STALE_GROWTH = 2  # of the list of patterns; flips keep a little of each link that is there
-# Seeds grow in tiers, so that their order does not depend on the draws.
-_FIRST_TIER = 1.5  # times Bonferroni's level
+# Seeds grow in tiers, so that their order does not depend on the draws. All beyond Bonferroni's
+# level are in the first: a broad link's pairs are often weaker than those of its fragments.
 _LATER_TIER = 0.75  # of the best seed's evidence
 _MOST_SEEDS = 512  # of an overlap, in one batch
 _SKEW_SLACK = 2  # a null that only guards against skew allows so many times the findings
@@ -115,7 +115,7 @@ class PatternSearch:
         best = max(own.evidence.max(initial=0) for own in peaks)
         if not best:
             return False
-        floor = _FIRST_TIER * bonferroni_level(self.overlaps, self.rate.alpha)
+        floor = bonferroni_level(self.overlaps, self.rate.alpha)
         if best < floor:
             floor = _LATER_TIER * best
         # A larger candidate that fails may have kept the best seed waiting.
