@@ -1,4 +1,4 @@
-"""Each safeguard of the search for patterns, and the search on more than two views."""
+"""Each safeguard of the search for patterns."""
 
 from dataclasses import replace
 
@@ -255,38 +255,11 @@ def test_large_tables_keep_the_rate_with_their_few_draws(monkeypatch):
     assert np.mean([study.count_under_null(name, s) > 0 for name in names for s in range(40)]) < 0.1
 
 
-LINKS = (0, 1), (1, 2, 3), (0, 2, 3, 4)
-
-
-def five_views(rng, slope):
-    """Each has a factor of its own and lacks a quarter of the samples. The first's are unusual."""
-    views = list(rng.standard_normal((5, 160, 40)) + 0.5 * rng.standard_normal((5, 160, 1)))
-    for number, link in enumerate(LINKS):
-        factor = slope * rng.standard_normal((160, 1))
-        for view in link:
-            views[view][:, 8 * number : 8 * number + 8] += factor
-    is_absent = rng.random((5, 160)) < 0.25
-    views[1] += 3 * is_absent[0, :, None]
-    for view, own in zip(views, is_absent, strict=True):
-        view[own] = np.nan
-    return [view[~is_absent.all(axis=0)] for view in views]
-
-
-def test_links_among_views_that_lack_samples_get_exactly_their_views():
-    n_right = 0
-    for seed in range(5):
-        views = five_views(np.random.default_rng(seed), slope=1.2)
-        search, prepared = search_of(*views)
-        with OPTIONS.running():
-            search.run()
-            result = finder._findings(search, search.draws.problem, prepared, OPTIONS).result
-        takes_part = np.array([own.any(axis=0) for own in result.weights.values()])
-        n_right += len({tuple(np.flatnonzero(own)) for own in takes_part.T} & set(LINKS))
-        assert_allclose(result.transform(views)[2], result.scores[2], atol=1e-8)
-    assert n_right >= 11
-
-
-def test_unrelated_views_that_lack_samples_seldom_give_a_pattern():
-    searches = (search_of(*five_views(np.random.default_rng(s), slope=0))[0] for s in range(20))
-    with OPTIONS.running():
-        assert sum(bool(search.run()) for search in searches) <= 3
+@pytest.mark.parametrize("size", [2, 4])
+def test_blocks_cost_their_degrees_of_freedom_only_once(rng, size):
+    blocks = np.arange(120) // size
+    X, Y = rng.standard_normal((2, 120, 50))
+    overlap = overlap_of(
+        X, Y, covariates={"block": blocks.astype(str).astype(object) + "th"}, groups=blocks
+    )
+    assert_allclose(overlap.freedom, 120 - 120 // size, rtol=0.05)

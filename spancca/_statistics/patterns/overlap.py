@@ -119,14 +119,18 @@ class Overlap:
         A chance correlation's mean square is one over the number of independent samples.
         """
         narrow, wide = self.landscape.sides
+        if_independent = 1 / len(self.samples)
         if isinstance(self.moves, SignFlips):
             units = self.moves.units[self.samples]
             total = _squares_by_unit(narrow.variables, wide.variables, units)
+            # Removing a block's mean ties its samples together, which `n_free` has counted already.
+            tied = _squares_by_unit(self.nuisance, self.nuisance, units)
+            if_independent = (self.n_free - len(self.nuisance) + tied) / self.n_free**2
         else:
             probes = range(min(_N_PROBES, len(self.moves.orders)))
             sides = (self.moved(self.moves, probes[each : each + 1]).sides[0] for each in probes)
             total = float(np.mean([wide.sums_of_squares(own.variables).sum() for own in sides]))
-        inflation = len(self.samples) * total / max(self.n_pairs, 1)
+        inflation = total / max(self.n_pairs, 1) / if_independent
         return replace(self, freedom=self.n_free / max(inflation, 1))
 
     @cached_property
