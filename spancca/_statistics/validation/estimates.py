@@ -9,6 +9,13 @@ from ..._data.inputs.outcome import OUTCOME
 from ..._data.preprocessing.preprocess import reciprocal
 from ..._data.storage.tables import MIN_SAMPLES
 from ..._pipeline import Problem
+from ..resampling.jackknife import (
+    NEARLY_ONE,
+    correlation_of,
+    jackknife_variance,
+    left_out_correlations,
+    score_moments,
+)
 from ..resampling.splits import sums_by_code
 from .cross_fitting import HeldOut
 
@@ -16,8 +23,6 @@ from .cross_fitting import HeldOut
 # know neither, and are too narrow (Bates, Hastie and Tibshirani, 2023). This factor is measured.
 _WIDENING = 1.55
 _WIDENING_FOR_CLASSES = 1.35  # Wilson's interval is generous already
-_NEARLY_ONE = 1 - 1e-12  # Fisher's z is finite there
-_ROUNDING = 1e-12  # of a sum of squares
 _SIDES = np.array([[-1], [1]])
 _RANGES = {"correlation": (-1.0, 1.0), "balanced error": (0.0, 1.0), "RMSE": (0.0, np.inf)}
 _MOST_GROUPS = 20  # that get an estimate each
@@ -36,8 +41,8 @@ class Estimate:
         """
         low, high = self.interval
         if metric == "correlation":
-            gain = np.arctanh(tuned.clip(-_NEARLY_ONE, _NEARLY_ONE)) - np.arctanh(self.value)
-            high = np.tanh(np.arctanh(high.clip(max=_NEARLY_ONE)) + np.maximum(gain, 0))
+            gain = np.arctanh(tuned.clip(-NEARLY_ONE, NEARLY_ONE)) - np.arctanh(self.value)
+            high = np.tanh(np.arctanh(high.clip(max=NEARLY_ONE)) + np.maximum(gain, 0))
         else:
             low = low * np.minimum(tuned * reciprocal(self.value), 1)
         return Estimate(value=self.value, interval=np.array([low, high]))
@@ -64,27 +69,6 @@ def _variance(effects: np.ndarray, problem: Problem) -> np.ndarray:
     return np.asarray(sums.var(axis=0, ddof=1) * len(sums))
 
 
-def _moments(x: np.ndarray, y: np.ndarray) -> np.ndarray:
-    """Return each sample's sums of 1, x, y, xy, xx and yy over the rounds that give both scores.
-
-    The scores are (n_rounds, n_samples, n_components), and the result (n_samples, 6, n_components).
-    """
-    has_both = ~np.isnan(x + y)
-    x = np.where(has_both, x, 0)
-    y = np.where(has_both, y, 0)
-    return np.asarray(np.stack([has_both, x, y, x * y, x * x, y * y], axis=2).sum(axis=0))
-
-
-def _correlation(moments: np.ndarray) -> np.ndarray:
-    """Return the correlations from summed moments, (..., 6, n_components); 0 for a constant."""
-    n, x, y, xy, xx, yy = np.moveaxis(moments, -2, 0)
-    x_spread = n * xx - x * x
-    y_spread = n * yy - y * y
-    both_vary = (x_spread > _ROUNDING * n * xx) & (y_spread > _ROUNDING * n * yy)
-    correlation = (n * xy - x * y) * reciprocal(np.sqrt(both_vary * x_spread * y_spread))
-    return np.asarray(correlation.clip(-_NEARLY_ONE, _NEARLY_ONE))
-
-
 def correlation_estimate(
     problem: Problem, scores: np.ndarray
 ) -> tuple[Estimate, dict[tuple[Any, Any], np.ndarray]]:
@@ -98,17 +82,15 @@ def correlation_estimate(
     without_each = np.zeros((samples.n_units, scores.shape[-1]))
     fisher_variance = 0.0
     for (i, j), weight in problem.design.items():
-        by_unit = sums_by_code(_moments(scores[i], scores[j]), samples.units)
-        correlation = _correlation(by_unit.sum(axis=0))
+        correlation, left_out = left_out_correlations(scores[i], scores[j], samples.units)
         by_pair[names[i], names[j]] = correlation
         share = weight / total_weight
         mean += share * correlation
-        without_each += share * _correlation(by_unit.sum(axis=0) - by_unit)
+        without_each += share * left_out
         n_samples = int((samples.has(i) & samples.has(j)).sum())
         fisher_variance += share**2 / max(n_samples - n_taken, 1)
-    jackknife = (samples.n_units - 1) * np.arctanh(without_each).var(axis=0)
     # Fisher's variance holds for independent Gaussian scores. Groups and long tails raise it.
-    variance = np.maximum(jackknife, fisher_variance)
+    variance = np.maximum(jackknife_variance(without_each), fisher_variance)
     interval = np.tanh(np.arctanh(mean) + _SIDES * _reach(problem) * np.sqrt(variance))
     return Estimate(value=mean, interval=interval), by_pair
 
@@ -161,7 +143,8 @@ def _value_in(problem: Problem, held_out: HeldOut, rows: np.ndarray) -> np.ndarr
     if held_out.predictions is None:
         scores = held_out.scores[:, :, rows]
         by_pair = [
-            _correlation(_moments(scores[i], scores[j]).sum(axis=0)) for i, j in problem.design
+            correlation_of(score_moments(scores[i], scores[j]).sum(axis=0))
+            for i, j in problem.design
         ]
         return np.asarray(np.average(by_pair, axis=0, weights=list(problem.design.values())))
     if not problem.has_classes:
