@@ -60,6 +60,17 @@ def short_labels(names: Iterable[Any], longest: int = 40, gap: str = "…") -> l
     return [labels.get(text, text) for text in texts]
 
 
+def joined(items: Sequence[Any]) -> str:
+    """Return the items as in a sentence: "a, b and c"."""
+    words = [str(item) for item in items]
+    return " and ".join([", ".join(words[:-1]), words[-1]] if len(words) > 1 else words)
+
+
+def usual_titles(views: Iterable[Any]) -> dict[Any, str]:
+    """Return what to call each view: its name, or "view 0" if it has only a number."""
+    return {view: view if isinstance(view, str) else f"view {view}" for view in views}
+
+
 def signed_names(names: Iterable[Any], values: Iterable[float], width: int) -> str:
     """Return as many of the first names as fit the width, each followed by its value's sign."""
     one_line = [" ".join(str(name).split()) for name in names]

@@ -10,10 +10,9 @@ from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.ticker import LogLocator, NullFormatter
 
 from .._results.core import MultiResult
-from .._results.labels import short_labels
+from .._results.labels import short_labels, usual_titles
 from .._results.pair import Result, as_core
 from .._runtime.checks import check_count, some
-from .._statistics.validation.paragraph import usual_titles
 from .._types import ViewNames
 
 AnyResult = Result | MultiResult

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._results.labels import short_labels
+from ..._results.labels import joined, short_labels
 from ..._results.pair import as_core
 from ..notes.gaps import filled_in_words
 from ..permutation.pvalues import SIGNIFICANT
@@ -43,16 +43,6 @@ _DOUBTS_OF_ERROR = {
 _BLOCK_MEANS = "All figures are of differences {}, whose means `transform` cannot remove."
 _OTHER_PATTERNS = "Other variables may form other patterns: find_patterns looks for all{}."
 _MIXED = "That is better than chance, although the test found nothing: more samples would decide."
-
-
-def _listed(items: Sequence[Any]) -> str:
-    words = [str(item) for item in items]
-    return " and ".join([", ".join(words[:-1]), words[-1]] if len(words) > 1 else words)
-
-
-def usual_titles(views: Iterable[Any]) -> dict[Any, str]:
-    """Return what to call each view: its name, or "view 0" if it has only a number."""
-    return {view: view if isinstance(view, str) else f"view {view}" for view in views}
 
 
 def p_in_words(value: float) -> str:
@@ -111,7 +101,7 @@ def _headline(verdict: Verdict, titles: Titles) -> str:
     has_parties = len(views) + len(outcome) > 1
     if not has_parties:
         views = list(titles)
-    between = _listed([*(titles[view] for view in views), *outcome])
+    between = joined([*(titles[view] for view in views), *outcome])
     pvalue = p_in_words(verdict.validation.pvalue[0])
     evidence = f"in {_samples(verdict, views)}{_scope(verdict)} ({pvalue})"
     if not verdict.n_found:
@@ -127,7 +117,7 @@ def _coverage(verdict: Verdict, titles: Titles) -> Iterator[str]:
         return
     if validation.pair_correlations is None:
         counts = [f"{n:,} have {titles[view]}" for view, n in validation.n_samples.items()]
-        yield f"Of all {len(validation._target):,} samples, {_listed(counts)}."
+        yield f"Of all {len(validation._target):,} samples, {joined(counts)}."
     elif len(validation.pair_correlations) > 1:
         counts = [
             f"{titles[a]} and {titles[b]} share {verdict.rows_linking([a, b]).sum():,}"
@@ -147,7 +137,7 @@ def _sources(verdict: Verdict) -> tuple[str, str]:
         known.insert(0, "the covariates")
         uses_covariates = learned.require_predictor().design is not None  # older ones did not
         source = " of views and covariates together" if uses_covariates else " of the views alone"
-    return source, f"{_listed(known)} alone" if known else "a constant guess"
+    return source, f"{joined(known)} alone" if known else "a constant guess"
 
 
 def _errors_by_part(verdict: Verdict) -> Iterator[str]:
@@ -156,7 +146,7 @@ def _errors_by_part(verdict: Verdict) -> Iterator[str]:
     names = validation.result._outcome_columns()
     if validation.auc is not None and validation.class_errors is not None:
         by_class = zip(names, validation.class_errors, strict=True)
-        errors = _listed([f"{error:.0%} for {name}" for name, error in by_class])
+        errors = joined([f"{error:.0%} for {name}" for name, error in by_class])
         among = " among samples with the same views" if validation._telling_views else ""
         area = auc_in_words(validation.auc.mean())
         yield f"The errors are {errors}, and the mean AUC{among} is {area}."
@@ -178,7 +168,7 @@ def _in_place_of_interval(verdict: Verdict, component: int) -> Iterator[str]:
     if validation.held_out_by_group:
         place = -1 if verdict.has_outcome else component
         by_group = validation.held_out_by_group.items()
-        scores = _listed([f"{own[place]:z.2f} in group {group!r}" for group, own in by_group])
+        scores = joined([f"{own[place]:z.2f} in group {group!r}" for group, own in by_group])
         yield f"It was {scores}."
     if not component:
         yield f"There is no interval, because {validation.why_no_interval}."
@@ -257,7 +247,7 @@ def _findings(verdict: Verdict, titles: Titles, component: int) -> Iterator[str]
     if not any(len(validation._found(view, component)) for view in linked):
         yield f"{opening}, no single variable can be named."
         return
-    counts = _listed([_variables(verdict, view, titles[view], component) for view in linked])
+    counts = joined([_variables(verdict, view, titles[view], component) for view in linked])
     subject = "the association" if verdict.has_outcome else "this pattern"
     subject = subject if verdict.n_tested == 1 else f"component {component}"
     if verdict.support(component) is Support.NONE and not verdict.has_outcome:
@@ -292,7 +282,7 @@ def _shortlist(verdict: Verdict, titles: Titles, component: int) -> Iterator[str
     views = [view for view in titles if len(shortlist._variables(view, component))]
     if not views:
         return
-    counts = _listed([_leaders(shortlist, view, titles[view], components) for view in views])
+    counts = joined([_leaders(shortlist, view, titles[view], components) for view in views])
     yield _score_of_list(verdict, counts, component)
     if n_doubtful := sum(
         shortlist._n_unconfirmed(view, components, validation.fdr) for view in views
@@ -327,7 +317,7 @@ def _overview(verdict: Verdict, titles: Titles) -> Iterator[str]:
     if verdict.has_outcome:
         yield from _prediction(verdict)
         if left_out := verdict.validation.result.left_out_views:
-            yield f"The predictor leaves out {_listed([titles[view] for view in left_out])}."
+            yield f"The predictor leaves out {joined([titles[view] for view in left_out])}."
         yield from _shortlist(verdict, titles, 0)
 
 
@@ -353,7 +343,7 @@ def _closing(verdict: Verdict) -> Iterator[str]:
     if validation._has_block_effects:
         yield _BLOCK_MEANS.format(validation._scope)
     if validation.adjusted_for:
-        yield f"The adjustment for covariates included {_listed(validation.adjusted_for)}."
+        yield f"The adjustment for covariates included {joined(validation.adjusted_for)}."
 
 
 def _under_table(verdict: Verdict) -> Iterator[str]:
@@ -373,7 +363,7 @@ def _under_table(verdict: Verdict) -> Iterator[str]:
     weakest = {Support.NONE, Support.UNCERTAIN} if verdict.has_interval else {Support.NONE}
     if doubtful := [each for each in range(verdict.n_found) if verdict.support(each) in weakest]:
         noun = "Components" if len(doubtful) > 1 else "Component"
-        yield f"{noun} {_listed(doubtful)} may not hold in new samples."
+        yield f"{noun} {joined(doubtful)} may not hold in new samples."
 
 
 def account(verdict: Verdict, titles: Titles) -> list[str | Table]:

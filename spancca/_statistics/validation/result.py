@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..._results.frames import variable_frame
+from ..._results.labels import usual_titles
 from ..._results.pair import as_core
 from ..._results.signs import outcome_signs
 from ..._runtime.checks import check_between
@@ -19,7 +20,7 @@ from ..selection.cross_validation import Fitted
 from .component_table import Table
 from .findings import Findings
 from .outcome_report import roc_curve
-from .paragraph import Titles, account, usual_titles
+from .paragraph import Titles, account
 from .verdict import Verdict
 
 if TYPE_CHECKING:
