@@ -105,14 +105,21 @@ def _report_view(
 
 
 def association_of(problem: Problem, views: Sequence[ViewReport]) -> Association:
-    """Correlate each linked pair's scores, and look for samples that carry their mean."""
+    """Correlate each linked pair's scores, and look for samples that carry their mean.
+
+    A component's mean is over the pairs whose views both take part in it.
+    """
     names = [*problem.names, OUTCOME]
     present = problem.samples.present
-    total_weight = sum(problem.design.values())
+    takes_part = [view.directions.any(axis=1) for view in views]
+    weights = {
+        (i, j): own * takes_part[i] * takes_part[j] for (i, j), own in problem.design.items()
+    }
+    total_weight = sum(weights.values())
     by_pair = {}
     mean_correlation: Any = 0
     mean_products: Any = 0
-    for (i, j), weight in problem.design.items():
+    for (i, j), weight in weights.items():
         products = views[i].directions * views[j].directions
         if present[i] is None and present[j] is None:
             correlation = products.sum(axis=1).clip(-1, 1)
@@ -120,7 +127,7 @@ def association_of(problem: Problem, views: Sequence[ViewReport]) -> Association
             correlation = correlations(views[i].scores, views[j].scores)
         by_pair[names[i], names[j]] = correlation
         mean_correlation += correlation * (weight / total_weight)
-        mean_products += products * (weight / total_weight)
+        mean_products += products * (weight / total_weight)[:, None]
     effective, carriers = zip(*map(influence, mean_products), strict=True)
     sample_names = problem.samples.names
     return Association(

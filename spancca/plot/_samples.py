@@ -94,7 +94,7 @@ def scores(
     result : Result or MultiResult
     component : int, default 0
     views : pair of names or None, default None
-        None is the first two.
+        None is the first two that take part in the component.
     $labels $palette $view_names
     ax : matplotlib.axes.Axes or None, default None
 
@@ -110,7 +110,8 @@ def scores(
     result = checked_result(result, component)
     require_field(result.scores, "scores")
     titles = view_titles(result, view_names)
-    pair = list(titles)[:2] if views is None else views
+    taking_part = [view for view in titles if result.weights[view][:, component].any()]
+    pair = taking_part[:2] if views is None else views
     if len(pair) != 2:
         raise ValueError("scores plots two views against each other: pass two, or use components")
     across, up = (checked_view(titles, view) for view in pair)

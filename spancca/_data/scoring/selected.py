@@ -57,7 +57,8 @@ def selected_variables(
     found = {}
     for view, name in enumerate(given):
         scorer = scorers[name]
-        chosen = heaviest(weights[name], component, top)
+        if not len(chosen := heaviest(weights[name], component, top)):
+            continue  # the view takes no part in these patterns
         columns = scorer.positions(samples.tables[view])[chosen]
         names = chosen if scorer.names is None else scorer.names[chosen]
         found[name] = Selected(names=names, values=_standardised(samples, view, columns))

@@ -105,18 +105,17 @@ def neighbour_notes(
 
     `held_out` is `HeldOut.scores`.
     """
-    first_round = list(held_out[:, 0])
-    sequences = []
-    for view in range(len(problem.names)):
-        both = first_round[view] + partner_scores(problem, first_round, view)
-        rows = np.flatnonzero(~np.isnan(both[:, 0]))
-        sequences.append(_Sequence(problem=problem, view=view, rows=rows))
+    sequences: dict[tuple[int, bytes], _Sequence] = {}  # components often have the same rows
     suspects = []
     for component in components:
         fitted = training_scores(problem, result, component)
-        unseen = [own[:, component] for own in first_round]
-        if any(sequence.is_suspect(fitted, unseen) for sequence in sequences):
-            suspects.append(component)
+        unseen = list(held_out[:, 0, :, component])
+        for view in range(len(problem.names)):
+            rows = np.flatnonzero(~np.isnan(unseen[view] + partner_scores(problem, unseen, view)))
+            sequence = _Sequence(problem=problem, view=view, rows=rows)
+            if sequences.setdefault((view, rows.tobytes()), sequence).is_suspect(fitted, unseen):
+                suspects.append(component)
+                break
     if suspects:
         units = "groups" if problem.samples.n_units < problem.samples.count else "rows"
         yield (

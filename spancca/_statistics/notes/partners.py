@@ -11,10 +11,16 @@ from ..._results.core import MultiResult
 
 
 def training_scores(problem: Problem, result: MultiResult, component: int) -> list[np.ndarray]:
-    """Return one component's scores in each table, (n_samples,); the views' at unit variance."""
-    scores = [own[:, component] for own in result.scores.values()]
-    scores = [own * reciprocal(np.nanmax(np.abs(own))) for own in scores]
-    scores = [own * reciprocal(np.nanstd(own)) for own in scores]
+    """Return one component's scores in each table, (n_samples,); the views' at unit variance.
+
+    They are NaN in a view that takes no part in it.
+    """
+    scores = []
+    for by_component in result.scores.values():
+        own = by_component[:, component]
+        own = own * reciprocal(np.nanmax(np.abs(own)))
+        spread = np.nanstd(own)
+        scores.append(own / spread if spread else np.full(len(own), np.nan))
     if result.outcome_weights is not None:
         target = problem.target
         spread = np.sqrt(target.mean(axis=0)) if problem.has_classes else problem.target_spreads
