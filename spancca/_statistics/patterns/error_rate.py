@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 _CLIMB_SHARE = 0.5  # of alpha; the pairs of variables get the rest
-_VIEW_SHARE = 0.5  # of alpha, for a further view to join a pattern
+_VIEW_SHARE = 0.5  # of alpha, for any unrelated view to join a pattern
 
 
 @dataclass(frozen=True)
@@ -50,9 +50,9 @@ class ErrorRate:
             return _CLIMB_SHARE * self.alpha
         return self._least_count if n_found else 0.0
 
-    @property
-    def for_a_view(self) -> float:
-        return max(_VIEW_SHARE * self.alpha, self._least_count)
+    def for_a_view(self, n_views: int) -> float:
+        """Return the level for each of so many views that may join a pattern."""
+        return max(_VIEW_SHARE * self.alpha / n_views, self._least_count)
 
     def pvalues(self, by_chance: np.ndarray) -> np.ndarray:
         """Return the least false share of any list that runs from the first pattern past each one.

@@ -35,9 +35,8 @@ class StrongPairs:
         chance = min(_BY_CHANCE / max(overlap.n_pairs, 1), 0.05)
         least_square = 1 - betaincinv(max(freedom - 1, 1) / 2, 0.5, chance)
         seeds = seeds.take(seeds.correlations**2 > least_square)
-        first, second = (view.position for view in overlap.views)
         return cls(
-            views=(first, second),
+            views=overlap.positions,
             positions=np.array([seeds.first, seeds.second]),
             correlations=seeds.correlations,
         )

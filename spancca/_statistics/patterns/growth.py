@@ -2,11 +2,13 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from itertools import combinations
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..._data.scoring.scorer import correlations
+from ..._runtime.caching import cached_property
 from ..._runtime.slicing import slices
 from ..._search.batch import Batch, row_dots
 from ..._search.members import Answers, noise_level
@@ -30,10 +32,16 @@ class Part:
     members: Sparse  # with weights on the view's remainder
     followers: np.ndarray  # the variables that significantly follow the other views' scores
     reduced: np.ndarray  # the variables to take the pattern out of
+    held_out_scores: np.ndarray  # over all the samples; NaN for those that have none
 
     @classmethod
     def of(
-        cls, view: SearchedView, members: Sparse, correlations: np.ndarray, freedom: float
+        cls,
+        view: SearchedView,
+        members: Sparse,
+        correlations: np.ndarray,
+        freedom: float,
+        held_out_scores: np.ndarray,
     ) -> "Part":
         """Return the part, given all variables' correlations with the other views' scores."""
         sizes = np.abs(correlations)
@@ -48,6 +56,7 @@ class Part:
             members=members,
             followers=np.flatnonzero(sizes > noise_level(_FOLLOWER_MARGIN * n_varying, freedom)),
             reduced=np.flatnonzero(is_reduced),
+            held_out_scores=held_out_scores,
         )
 
     def scores(self, n_samples: int) -> np.ndarray:
@@ -63,11 +72,15 @@ class Pattern:
 
     parts: Sequence[Part]
     by_chance: float  # the number of findings as good that chance gives
-    held_out: float
-    samples: np.ndarray  # that have the views of the first two parts
-    held_out_scores: np.ndarray  # (2, n_samples), of those parts and samples
     n_iterations: int
     converged: bool
+
+    @cached_property
+    def held_out(self) -> float:
+        """The correlation of the held-out scores, over all pairs of parts and their samples."""
+        pairs = list(combinations([part.held_out_scores[:, None] for part in self.parts], 2))
+        counts = [np.count_nonzero(~np.isnan(x + y)) for x, y in pairs]
+        return float(np.average([correlations(x, y)[0] for x, y in pairs], weights=counts))
 
     def reducing(self, *more: ArrayLike) -> "Pattern":
         """Return the pattern with further variables of each part to take it out of."""
@@ -150,9 +163,11 @@ def confirmed_members(answers: Answers, row: int, factors: np.ndarray, freedom: 
     return positions[is_kept], (weights * factors[positions])[is_kept]
 
 
-def _part(overlap: Overlap, side: int, own: Answers, latest: Answers, row: int) -> Part:
+def _part(
+    overlap: Overlap, side: int, own: Answers, latest: Answers, row: int, unseen: np.ndarray
+) -> Part:
     members = confirmed_members(own, row, overlap.factors(side), overlap.freedom)
-    return Part.of(overlap.views[side], members, latest.correlations[row], overlap.freedom)
+    return Part.of(overlap.views[side], members, latest.correlations[row], overlap.freedom, unseen)
 
 
 def _grown(
@@ -161,8 +176,10 @@ def _grown(
     """Yield the pattern that grows from each row of the first view's scores."""
     landscape = overlap.landscape
     narrow, wide = landscape.sides
-    unseen = held_out_scores(landscape, starts, folds[overlap.samples], N_ITERATIONS)
-    held_out = correlations(*unseen)
+    unseen = np.full((2, len(folds), len(starts)), np.nan)
+    unseen[:, overlap.samples] = held_out_scores(
+        landscape, starts, folds[overlap.samples], N_ITERATIONS
+    )
     for block in slices(len(starts), wide.block_size):
         second = wide.answers(starts[block], overlap.freedom)
         for _ in range(N_ITERATIONS):
@@ -173,13 +190,10 @@ def _grown(
         for row, number in enumerate(range(len(starts))[block]):
             yield Pattern(
                 parts=[
-                    _part(overlap, 0, first, first, row),
-                    _part(overlap, 1, before, second, row),
+                    _part(overlap, 0, first, first, row, unseen[0, :, number]),
+                    _part(overlap, 1, before, second, row, unseen[1, :, number]),
                 ],
                 by_chance=float(by_chance[number]),
-                held_out=float(held_out[number]),
-                samples=overlap.samples,
-                held_out_scores=unseen[..., number],
                 n_iterations=N_ITERATIONS,
                 converged=bool(is_settled[row]),
             )

@@ -5,7 +5,7 @@ import numpy as np
 from ..._data.preprocessing.preprocess import reciprocal
 from ..._runtime.slicing import slices
 from ..._search.batch import row_dots
-from ..._search.members import MemberLandscape
+from ..._search.members import MemberLandscape, Side
 
 
 def _on_training_samples(scores: np.ndarray, is_train: np.ndarray) -> np.ndarray:
@@ -37,3 +37,13 @@ def held_out_scores(
             by_fold = scores.reshape(-1, *is_test.shape)
             held_out[side, :, part] = (by_fold * is_test).sum(axis=1).T
     return held_out
+
+
+def held_out_answer(
+    side: Side, partner: np.ndarray, folds: np.ndarray, freedom: float
+) -> np.ndarray:
+    """Return (n_samples,): each fold's scores, from members that follow `partner` in the others."""
+    is_test = np.unique(folds)[:, None] == folds
+    partners = _on_training_samples(partner, (~is_test).astype(np.float32))
+    scores = side.answers(partners, freedom * (1 - 1 / len(is_test))).scores
+    return np.asarray((scores * is_test).sum(axis=0))

@@ -1,15 +1,18 @@
 """Let further views join a pattern that grew in two, and remove a pattern from all of its views."""
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..._search.members import Side
 from ..._search.partners import best_pairs
 from ..null.chance import Chance, DrawBudget
 from .design import SampleDesign, without
+from .error_rate import ErrorRate
 from .growth import Part, Pattern, confirmed_members
-from .overlap import FEWEST_FREE, SearchedView
+from .held_out import held_out_answer
+from .overlap import Overlap, SearchedView
 
 _FIRST_DRAWS = 16
 
@@ -32,43 +35,62 @@ def _partner(
     return samples, nuisance, total
 
 
-def _joining_part(
-    view: SearchedView, parts: Sequence[Part], design: SampleDesign, alpha: float, most_draws: int
-) -> Part | None:
-    """Return the view's part, if one of its variables follows the pattern better than by chance."""
-    samples, nuisance, partner = _partner(view, parts, design)
-    freedom = len(samples) - len(nuisance)
-    if freedom < FEWEST_FREE:
-        return None
-    side, factors = view.side(samples, nuisance)
+@dataclass(frozen=True)
+class Joining:
+    """The test of whether a further view follows a pattern."""
 
-    def draw(numbers: range) -> np.ndarray:
-        moved = design.moves.moved(partner - np.median(partner), samples, numbers)[:, 0]
-        without(nuisance, moved)
-        return np.abs(best_pairs(moved[None], side.variables).correlations[0, : len(moved), None])
+    views: Sequence[SearchedView]
+    overlaps: Sequence[Overlap]
+    design: SampleDesign
+    folds: np.ndarray
+    rate: ErrorRate
 
-    answer = side.answers(partner, freedom)
-    chance = Chance(
-        draw=draw, budget=DrawBudget(first=_FIRST_DRAWS, affordable=most_draws, most=most_draws)
-    )
-    if chance.expected(np.abs(answer.correlations).max(axis=1), alpha, n_found=0) > alpha:
-        return None
-    members = confirmed_members(answer, 0, factors, freedom)
-    return Part.of(view, members, answer.correlations[0], freedom)
+    def _is_beyond_chance(
+        self, side: Side, partner: np.ndarray, samples: np.ndarray, correlation: float
+    ) -> bool:
+        """Return whether moved copies of the partner seldom find a variable that is so close."""
+        nuisance = self.design.nuisance(samples)
 
+        def draw(numbers: range) -> np.ndarray:
+            moved = self.design.moves.moved(partner - np.median(partner), samples, numbers)[:, 0]
+            without(nuisance, moved)
+            closest = best_pairs(moved[None], side.variables).correlations
+            return np.abs(closest[0, : len(moved), None])
 
-def with_other_views(
-    pattern: Pattern,
-    views: Sequence[SearchedView],
-    design: SampleDesign,
-    alpha: float,
-    most_draws: int,
-) -> Pattern:
-    """Return the pattern with a part for each further view that follows it."""
-    taken = {part.view.position for part in pattern.parts}
-    others = [view for view in views if view.position not in taken]
-    parts = [_joining_part(view, pattern.parts, design, alpha, most_draws) for view in others]
-    return replace(pattern, parts=[*pattern.parts, *filter(None, parts)])
+        most = self.rate.most_draws
+        chance = Chance(
+            draw=draw, budget=DrawBudget(first=_FIRST_DRAWS, affordable=most, most=most)
+        )
+        allowed = self.rate.for_a_view(len(self.views) - 2)
+        return bool(chance.expected(np.array([correlation]), allowed, n_found=0)[0] <= allowed)
+
+    def _part(self, view: SearchedView, parts: Sequence[Part]) -> Part | None:
+        """Return the view's part, if one of its variables follows the others' scores."""
+        positions = {view.position, *(part.view.position for part in parts)}
+        shares = [
+            each.freedom / each.n_free  # which groups lower
+            for each in self.overlaps
+            if view.position in each.positions and positions.issuperset(each.positions)
+        ]
+        if not shares:
+            return None
+        samples, nuisance, partner = _partner(view, parts, self.design)
+        freedom = (len(samples) - len(nuisance)) * min(shares)
+        side, factors = view.side(samples, nuisance)
+        answer = side.answers(partner, freedom)
+        if not self._is_beyond_chance(side, partner, samples, np.abs(answer.correlations).max()):
+            return None
+        unseen = np.full(len(self.folds), np.nan)
+        unseen[samples] = held_out_answer(side, partner, self.folds[samples], freedom)
+        members = confirmed_members(answer, 0, factors, freedom)
+        return Part.of(view, members, answer.correlations[0], freedom, unseen)
+
+    def with_other_views(self, pattern: Pattern) -> Pattern:
+        """Return the pattern with a part for each further view that follows it."""
+        taken = {part.view.position for part in pattern.parts}
+        others = [view for view in self.views if view.position not in taken]
+        parts = [self._part(view, pattern.parts) for view in others]
+        return replace(pattern, parts=[*pattern.parts, *filter(None, parts)])
 
 
 def remove(pattern: Pattern, design: SampleDesign) -> None:

@@ -36,10 +36,10 @@ class Findings:
 
 def _held_out_scores(patterns: Sequence[Pattern], n_views: int, n_samples: int) -> np.ndarray:
     """Return (n_views, 1, n_samples, n_patterns), as `HeldOut.scores` are."""
-    scores = np.zeros((n_views, 1, n_samples, len(patterns)))
+    scores = np.full((n_views, 1, n_samples, len(patterns)), np.nan)
     for component, pattern in enumerate(patterns):
-        for part, own in zip(pattern.parts, pattern.held_out_scores, strict=False):
-            scores[part.view.position, 0, pattern.samples, component] = own
+        for part in pattern.parts:
+            scores[part.view.position, 0, :, component] = part.held_out_scores
     return scores
 
 

@@ -105,6 +105,11 @@ class Overlap:
         return self._sides[side][1]
 
     @property
+    def positions(self) -> tuple[int, int]:
+        """Where the two views stand among the problem's."""
+        return self.views[0].position, self.views[1].position
+
+    @property
     def n_pairs(self) -> int:
         narrow, wide = self.landscape.sides
         return narrow.n_varying * wide.n_varying

@@ -19,7 +19,7 @@ from .design import SampleDesign
 from .error_rate import ErrorRate
 from .followers import StrongPairs
 from .growth import Candidates, Pattern, thin_pattern, unrelated_candidates
-from .joining import remove, with_other_views
+from .joining import Joining, remove
 from .nulls import NullDraws, bonferroni_level, climb_budget, scan_budget
 from .overlap import Overlap, SearchedView
 from .seeds import Seeds, scanned_seeds
@@ -77,10 +77,15 @@ class PatternSearch:
         return seeds
 
     def _add(self, patterns: Sequence[Pattern]) -> None:
+        joining = Joining(
+            views=self.views,
+            overlaps=self.overlaps,
+            design=self.design,
+            folds=self.folds,
+            rate=self.rate,
+        )
         for pattern in patterns:
-            pattern = with_other_views(
-                pattern, self.views, self.design, self.rate.for_a_view, self.rate.most_draws
-            )
+            pattern = joining.with_other_views(pattern)
             remove(pattern, self.design)
             self.found.append(pattern)
         self.overlaps = [each.renewed() for each in self.overlaps]
