@@ -21,6 +21,11 @@ def data_frame(columns: dict[str, Any]) -> "pandas.DataFrame":
     return _import_pandas().DataFrame(columns)
 
 
+def labels_index(names: np.ndarray | None) -> Any:
+    """Return a result's sample names as a pandas Index of their own type, or None for none."""
+    return None if names is None else _import_pandas().Index(names.tolist())
+
+
 def sample_frame(values: np.ndarray, index: Any, columns: Any) -> Any:
     """Return a frame with a row for each sample, or a Series if `values` is flat.
 

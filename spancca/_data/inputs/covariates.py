@@ -83,14 +83,15 @@ class Covariate:
     is_named: bool  # by the caller, and not just numbered
     is_declared: bool  # as categorical, by its dtype
     was_stacked: bool  # NumPy made text of it, perhaps because another beside it is text
+    argument: str  # that it came in
 
     @property
     def title(self) -> str:
-        return f"covariates column {self.name!r}"
+        return f"{self.argument} column {self.name!r}"
 
     @property
     def rows(self) -> Rows:
-        return Rows("covariates", len(self.cells), self.index)
+        return Rows(self.argument, len(self.cells), self.index)
 
     def take(self, rows: np.ndarray | None) -> "Covariate":
         return self if rows is None else replace(self, cells=[self.cells[row] for row in rows])
@@ -109,7 +110,7 @@ def _named_columns(covariates: Any) -> list[tuple[Any, Any]] | None:
     return None
 
 
-def _numbered_columns(covariates: Any) -> list[tuple[Any, Any]]:
+def _numbered_columns(covariates: Any, argument: str) -> list[tuple[Any, Any]]:
     """Return the numbers and the columns of an array or a list. A Series keeps its own name."""
     if is_frame(covariates):
         return [(covariates.name or 0, covariates)]
@@ -118,14 +119,14 @@ def _numbered_columns(covariates: Any) -> list[tuple[Any, Any]]:
     array = covariates.toarray() if is_sparse(covariates) else covariates
     array = as_array(array, None if hasattr(array, "dtype") else object)
     if array.ndim not in (1, 2):
-        raise ValueError(f"covariates has {array.ndim} dimensions: pass one row for each sample")
+        raise ValueError(f"{argument} has {array.ndim} dimensions: pass one row for each sample")
     return list(enumerate(array.reshape(len(array), -1).T))
 
 
-def read_covariates(covariates: Any) -> list[Covariate]:
+def read_covariates(covariates: Any, argument: str = "covariates") -> list[Covariate]:
     """Return the columns of whatever the caller passed, not yet aligned or encoded."""
     named = _named_columns(covariates)
-    columns = _numbered_columns(covariates) if named is None else named
+    columns = _numbered_columns(covariates, argument) if named is None else named
     is_stack = named is None and len(columns) > 1
     read = []
     for name, values in columns:
@@ -137,12 +138,13 @@ def read_covariates(covariates: Any) -> list[Covariate]:
             is_named=named is not None,
             is_declared=is_categorical(values),
             was_stacked=is_stack and values.dtype.kind in "US",
+            argument=argument,
         )
         read.append(covariate)
     return read
 
 
-def _encode(column: Covariate, levels: tuple[Any, ...] | None) -> np.ndarray:
+def encoded(column: Covariate, levels: tuple[Any, ...] | None) -> np.ndarray:
     """Return (n_samples, 1) for a quantity, or an indicator for each level but the first."""
     if levels is None:
         values = as_numbers(column.cells)
@@ -184,7 +186,7 @@ def _match_columns(columns: list[Covariate], encoding: Encoding) -> list[Covaria
     return columns
 
 
-def _levels(column: Covariate) -> tuple[Any, ...] | None:
+def levels_of(column: Covariate) -> tuple[Any, ...] | None:
     """Return a categorical column's levels in order of appearance, or None for a quantity."""
     levels = tuple(dict.fromkeys(column.cells))
     if column.is_declared:
@@ -228,8 +230,8 @@ def design_matrix(
             )
     if encoding is None:
         names = tuple(c.name for c in columns) if all(c.is_named for c in columns) else None
-        encoding = Encoding(names, tuple(map(_levels, columns)))
-    blocks = map(_encode, columns, encoding.levels)
+        encoding = Encoding(names, tuple(map(levels_of, columns)))
+    blocks = map(encoded, columns, encoding.levels)
     return encoding.with_terms(np.hstack([np.empty((n_samples, 0)), *blocks])), encoding
 
 

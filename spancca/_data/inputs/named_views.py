@@ -12,7 +12,7 @@ from .labels import Rows
 from .samples import Samples
 
 
-def named_views(views: Any) -> dict[Any, Any]:
+def named_views(views: Any, argument: str = "views") -> dict[Any, Any]:
     """A list's views are named 0, 1, and so on, and a lone table is view 0."""
     if is_instance(views, "mudata", "MuData"):
         return dict(views.mod)
@@ -23,7 +23,7 @@ def named_views(views: Any) -> dict[Any, Any]:
     if hasattr(views, "shape"):
         return {0: views}
     raise TypeError(
-        f"views is a {type(views).__name__}: pass a dict or a list of tables, or a MuData"
+        f"{argument} is a {type(views).__name__}: pass a dict or a list of tables, or a MuData"
     )
 
 
@@ -34,22 +34,22 @@ def container_rows(views: Any) -> Rows | None:
     return Rows("the MuData", len(views.obs_names), views.obs_names)
 
 
-def known_views(views: Any, names: Sequence[Any]) -> dict[Any, Any]:
+def known_views(views: Any, names: Sequence[Any], argument: str = "views") -> dict[Any, Any]:
     """Return the given ones among a fit's views, in the caller's order. Lists go by position."""
-    given = named_views(views)
+    given = named_views(views, argument)
     if is_instance(views, "mudata", "MuData"):
         given = {name: view for name, view in given.items() if name in names}
     elif not isinstance(views, Mapping):
         if len(given) != len(names):
             raise ValueError(
-                f"views has {len(given)} tables and the fit used {len(names)}: pass a dict by name "
-                f"({some(names)}), or None in place of an absent view"
+                f"{argument} has {len(given)} tables and the fit used {len(names)}: pass a dict by "
+                f"name ({some(names)}), or None in place of an absent view"
             )
         given = dict(zip(names, given.values(), strict=True))
     if unknown := [name for name in given if name not in names]:
         raise ValueError(f"the fit has no view {some(unknown)}: use {some(names)}")
     if not (known := {name: view for name, view in given.items() if view is not None}):
-        raise ValueError(f"views holds none of the fit's views: pass some of {some(names)}")
+        raise ValueError(f"{argument} holds none of the fit's views: pass some of {some(names)}")
     return known
 
 

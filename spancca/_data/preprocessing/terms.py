@@ -101,12 +101,14 @@ def _interactions(samples: Samples, order: int, of_categories: bool) -> Iterator
             )
 
 
-def _rank_between(design: np.ndarray, units: np.ndarray) -> float:
-    """Return the degrees of freedom that a design takes from the differences between units."""
+def freedom_between(basis: np.ndarray, units: np.ndarray) -> float:
+    """Return the degrees of freedom that orthonormal rows take from the units' means."""
     sizes = np.bincount(units)
-    return float(
-        sum((np.bincount(units, row) ** 2 / sizes).sum() for row in regression(design).basis)
-    )
+    return float(sum((np.bincount(units, row) ** 2 / sizes).sum() for row in basis))
+
+
+def _rank_between(design: np.ndarray, units: np.ndarray) -> float:
+    return freedom_between(regression(design).basis, units)
 
 
 def _curves(samples: Samples) -> Iterator[Curve]:

@@ -60,8 +60,8 @@ class Scorer:
             data = data.to_frame().T if is_series else as_array(data)[None]
         return as_table(data, name, self.names)
 
-    def positions(self, table: Table) -> np.ndarray:
-        """Return where each training column stands in the table. Unselected ones may be ABSENT."""
+    def matched(self, table: Table) -> np.ndarray:
+        """Return where each training column stands in the table, or ABSENT."""
         width = len(self.centre)
         if self.names is None or table.columns is None or list(self.names) == list(table.columns):
             if table.shape[1] != width:
@@ -71,17 +71,23 @@ class Scorer:
                 )
             return np.arange(width)
         position = {name: j for j, name in enumerate(table.columns)}
-        if absent := [name for name in self.names[self.is_selected] if name not in position]:
-            raise ValueError(
-                f"{table.name} lacks {len(absent)} columns that the fit used: {some(absent)}. Add "
-                "them, or pass an array to match columns by position"
-            )
         if len(position) < table.shape[1] or len(set(self.names)) < width:
             raise ValueError(
                 f"{table.name} cannot be matched by name, as some column names are duplicated: "
                 "make them unique, or keep the training order"
             )
         return np.array([position.get(name, ABSENT) for name in self.names])
+
+    def positions(self, table: Table) -> np.ndarray:
+        """Return the `matched` positions, once it is known that no selected column is ABSENT."""
+        positions = self.matched(table)
+        if self.names is not None and (is_absent := self.is_selected & (positions == ABSENT)).any():
+            raise ValueError(
+                f"{table.name} lacks {is_absent.sum()} columns that the fit used: "
+                f"{some(self.names[is_absent])}. Add them, or pass an array to match columns by "
+                "position"
+            )
+        return positions
 
     def imputed_rows(self, table: Table) -> np.ndarray:
         """Return a mask of the rows in which every selected variable would be imputed."""

@@ -96,8 +96,12 @@ class Remainder:
         """Return a sparse row for each link: its members' weights, in the columns' own scale."""
         return self._matrix(self._weights)
 
+    def slopes(self) -> Any:
+        """Return a sparse row for each link: how much of its scores each column lost."""
+        return self._matrix(self._slopes)
+
     def needs(self) -> Any:
         """Return a sparse lower triangle: how much of each earlier link's scores a link's lack."""
         from scipy.sparse import tril
 
-        return tril(self.weights() @ self._matrix(self._slopes).T, -1, format="csr")
+        return tril(self.weights() @ self.slopes().T, -1, format="csr")

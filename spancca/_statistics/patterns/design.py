@@ -12,6 +12,7 @@ from ..null.moves import Moves, Reorderings, Shuffles, SignFlips
 from ..null.remainder import Remainder
 from ..permutation.exchange import GivenOrders
 
+CLIP = 3.0  # or else two outliers in one sample would make the strongest pattern
 _ROUNDING = 1e-3  # of a variable's length, in float32
 _ONE_CARRIER = 0.8  # of a variable's variance, in one sample or group
 _NO_FREEDOM = 1e-3  # of a sample that the covariates fit exactly

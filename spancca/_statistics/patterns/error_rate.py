@@ -62,3 +62,13 @@ class ErrorRate:
         shares = np.maximum.accumulate(by_chance) / self._multiples(np.arange(len(by_chance)))
         least = np.minimum.accumulate(shares[::-1])[::-1]
         return np.asarray(least.clip(1 / (self.n_permutations + 1), self.alpha))
+
+
+def qvalues(pvalues: np.ndarray) -> np.ndarray:
+    """Return Benjamini and Hochberg's adjusted p-values. A NaN is no test, and stays."""
+    from scipy.stats import false_discovery_control
+
+    adjusted = pvalues.copy()
+    is_tested = ~np.isnan(pvalues)
+    adjusted[is_tested] = false_discovery_control(pvalues[is_tested])
+    return adjusted

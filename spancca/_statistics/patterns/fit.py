@@ -36,6 +36,7 @@ class ViewWeights:
 
     weights: Any  # of the members, on the prepared view
     needs: Any  # how much of each earlier pattern's scores is taken out of this one's
+    slopes: Any  # of the variables that it was taken out of, on its scores
 
     @classmethod
     def of(cls, view: SearchedView, patterns: Sequence[Pattern]) -> "ViewWeights":
@@ -53,7 +54,13 @@ class ViewWeights:
         return cls(
             weights=placing @ view.remainder.weights(),
             needs=placing @ view.remainder.needs() @ placing.T,
+            slopes=placing @ view.remainder.slopes(),
         )
+
+    def member_slopes(self) -> np.ndarray:
+        """Return dense slopes, with a column for each variable that is a member of any pattern."""
+        members = np.unique(self.weights.nonzero()[1])
+        return np.asarray(self.slopes[:, members].astype(np.float32).toarray())
 
     def rotations(self, n_layers: int) -> Any:
         """Return the sparse weights that give each pattern's scores from the whole view."""

@@ -4,10 +4,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..._data.inputs.named_views import sample_list
 from ..._data.preprocessing.preprocess import reciprocal
+from ..._pipeline import Problem
 from ..._runtime.caching import cached_property
 from ..._search.batch import row_dots
 from ..._search.members import MemberLandscape, Side
+from ..._search.objective import Design
 from ..null.moves import Moves, Reorderings, Shuffles, SignFlips
 from ..null.remainder import Remainder
 from .design import SampleDesign, without
@@ -33,6 +36,27 @@ class SearchedView:
             variables = variables.take(self.samples.searchsorted(samples), axis=1)
             factors = without(nuisance, variables)
         return Side(tables=variables[None], n_varying=int(np.count_nonzero(factors))), factors
+
+
+def pair_weights(problem: Problem) -> Design:
+    """Return the share of all samples that each pair of views has, if they are enough for a test.
+
+    A view that is in no such pair is refused: most likely its samples are labelled another way.
+    """
+    samples = problem.samples
+    has_view = np.array([samples.has(view) for view in range(len(problem.names))], np.intp)
+    n_shared = has_view @ has_view.T
+    np.fill_diagonal(n_shared, 0)
+    for view, most in enumerate(n_shared.max(axis=1)):
+        if most <= FEWEST_FREE:
+            raise ValueError(
+                f"{problem.title(view)} shares at most {most} samples with another view, too few "
+                f"for a test, which needs {FEWEST_FREE + 1}. Its samples are "
+                f"{sample_list(samples, samples.has(view))}: give all views the same labels, or "
+                "leave it out"
+            )
+    pairs = np.argwhere(np.triu(n_shared) > FEWEST_FREE).tolist()
+    return {(i, j): float(n_shared[i, j] / samples.count) for i, j in pairs}
 
 
 def _squares_by_unit(first: np.ndarray, second: np.ndarray, units: np.ndarray) -> float:
@@ -77,6 +101,11 @@ class Overlap:
         )
 
     @property
+    def positions(self) -> tuple[int, int]:
+        """Where the two views stand among the problem's."""
+        return self.views[0].position, self.views[1].position
+
+    @property
     def n_free(self) -> int:
         """The degrees of freedom that the nuisance leaves."""
         return len(self.samples) - len(self.nuisance)
@@ -103,11 +132,6 @@ class Overlap:
     def factors(self, side: int) -> np.ndarray:
         """Return what turns weights on a side into weights on its view's remainder."""
         return self._sides[side][1]
-
-    @property
-    def positions(self) -> tuple[int, int]:
-        """Where the two views stand among the problem's."""
-        return self.views[0].position, self.views[1].position
 
     @property
     def n_pairs(self) -> int:
