@@ -88,13 +88,24 @@ class MultiOptions(_SampleOptions, total=False):
     predict_from: Sequence[Hashable] | None
 
 
-class PatternOptions(TypedDict, total=False):
-    """The options of `find_patterns`. `fit` describes them."""
+class _PatternOptions(TypedDict, total=False):
+    """The options that both calls for patterns share."""
 
     clip: float | None
     missing: Literal["raise", "mean"]
-    join: Literal["exact", "inner"]
     rng: Seed
     n_jobs: int | None
     executor: Executor | None
     progress: bool | None
+
+
+class PatternOptions(_PatternOptions, total=False):
+    """The options of `find_patterns`. `fit` describes them."""
+
+    join: Literal["exact", "inner"]
+
+
+class MultiPatternOptions(_PatternOptions, total=False):
+    """The options of `multiview.find_patterns`. `multiview.fit` describes them."""
+
+    join: Literal["exact", "inner", "outer"]

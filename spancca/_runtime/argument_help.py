@@ -8,6 +8,9 @@ import re
 import textwrap
 
 _TEXTS = """\
+alpha : float, default 0.05
+    The false discovery rate: about this share of the patterns is false. So it is also the
+    chance that unrelated tables give any pattern.
 as_frame : bool, default False
     Return a pandas object, indexed by the samples' labels.
 block_scaling : bool, default False
@@ -24,6 +27,8 @@ covariates : table, dict or None, default None
     Numeric or categorical columns, such as age or batch, to regress out of every view. Where
     there are samples enough, the curved effects of numeric ones and the interactions of
     categorical ones are removed too.
+[patterns] covariates : table, dict or None, default None
+    Numeric or categorical columns, such as age or batch, to regress out as in `validate`.
 [new] covariates : table, dict or None, default None
     Those of the new samples, if the fit used any.
 [plot] covariates : table, dict or None, default None
@@ -38,6 +43,9 @@ design : float, symmetric matrix or None, default None
     The weight of each pair of views, beside 1 for each with the outcome. None is 0.1.
 exchange : "within" or "whole", default "within"
     Permute samples within their block, or swap whole blocks of equal size.
+[patterns] exchange : "within" or "whole", default "within"
+    "within" removes each block's means, so that the patterns are those within blocks. "whole"
+    takes the blocks as `groups`, and some must be of equal size.
 [validate] exchange : "within" or "whole", default "within"
     "within" removes each block's means, so that all claims are of the link within blocks.
     "whole" takes the blocks as `groups`, and swaps those of equal size for the p-value.
@@ -54,6 +62,9 @@ groups : sequence or None, default None
     A label for each sample. Samples that share one, such as a family, stay in the same fold.
 [drawn] groups : sequence or None, default None
     A label for each sample. Samples that share one are drawn together.
+[patterns] groups : sequence or None, default None
+    A label for each sample, such as its subject. Groups are then the independent units, and
+    their sizes may differ. With fewer than six, the patterns are those within the groups.
 [validate] groups : sequence or None, default None
     A label for each sample, such as its subject. Groups are then the independent units of every
     split, test and interval. Their sizes may differ. Fewer than six, such as studies, are left
@@ -64,6 +75,8 @@ labels : sequence, False or None, default None
     A class or number for each sample, to colour by. None takes the fit's own outcome.
 level : float, default 0.95
     The share of the resamples that an interval covers.
+max_patterns : int or None, default None
+    Stop at so many. None reports all.
 method : "bootstrap" or "subsample", default "bootstrap"
     Draw as many with replacement, or half without.
 missing : "raise" or "mean", default "raise"
@@ -74,6 +87,9 @@ n_jobs : int or None, default None
     Threads. None uses as many as Numba does.
 n_permutations : int, default 999
     The smallest possible p-value is 1 / (n_permutations + 1).
+[patterns] n_permutations : int, default 99
+    The smallest possible p-value is 1 / (n_permutations + 1). The null is drawn only as often
+    as each decision needs, and at most about twice this number of times.
 [validate] n_permutations : int, default 199
     At least 19. If it is not given, the test stops as soon as its answer is clear; a number
     that you pass is searched in full. If most `groups` have several samples, the p-value comes

@@ -9,7 +9,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from .._types import Executor, FitOptions, MultiOptions, Shrinkage
+from .._types import Executor, FitOptions, MultiOptions, MultiPatternOptions, Shrinkage
 from .checks import (
     check_between,
     check_choice,
@@ -180,7 +180,7 @@ def check_options(given: Mapping[str, Any], kind: type = FitOptions) -> Options:
         raise ValueError(
             f"n_rounds={options.n_rounds:,} is too large to finish: pass fewer, or a time_limit"
         )
-    if options.join == "outer" and kind is not MultiOptions:
+    if options.join == "outer" and kind not in (MultiOptions, MultiPatternOptions):
         raise ValueError(
             'join="outer" needs a third view for the samples that lack one: pass join="inner", or '
             "use spancca.multiview"

@@ -8,20 +8,10 @@ from numpy.typing import ArrayLike
 
 from .._data.inputs.samples import read_pair
 from .._pipeline import Problem
-from .._runtime.options import check_options
-from .._statistics.patterns.finder import CLIP, PatternFinder
+from .._statistics.patterns.finder import PatternFinder, pattern_options
 from .._statistics.patterns.result import Patterns
 from .._statistics.permutation.schemes import PermutationScheme
-from .._types import Covariates, FitOptions, Labels, PatternOptions, TableLike
-
-
-def _refuse_other_options(options: PatternOptions) -> None:
-    for name in options.keys() & FitOptions.__annotations__.keys():
-        if name not in PatternOptions.__annotations__:
-            raise TypeError(
-                f"{name} is no option of find_patterns, which chooses the number and the size of "
-                "its patterns from correlations: leave it out, or use fit or validate"
-            )
+from .._types import Covariates, Labels, PatternOptions, TableLike
 
 
 def find_patterns(
@@ -51,26 +41,11 @@ def find_patterns(
         Two tables of the same k samples, one sample to a row: arrays, data frames, or any other
         kind that `fit` lists. Rows that carry labels are aligned by them. Both must fit in memory
         as dense tables.
-    alpha : float, default 0.05
-        The false discovery rate: about this share of the patterns is false. So it is also the
-        chance that unrelated tables give any pattern.
-    n_permutations : int, default 99
-        The smallest possible p-value is 1 / (n_permutations + 1). The null is drawn only as often
-        as each decision needs, and at most about twice this number of times.
-    max_patterns : int or None, default None
-        Stop at so many. None reports all.
-    groups : sequence or None, default None
-        A label for each sample, such as its subject. Groups are then the independent units, and
-        their sizes may differ. With fewer than six, the patterns are those within the groups.
-    $blocks
-    exchange : "within" or "whole", default "within"
-        "within" removes each block's means, so that the patterns are those within blocks. "whole"
-        takes the blocks as `groups`, and some must be of equal size.
+    $alpha $n_permutations.patterns $max_patterns $groups.patterns $blocks $exchange.patterns
     permutations : array of shape (B, n_samples) or None, default None
         Your own null, such as the shifts of a series or the rotations of a map: row p pairs X with
         ``Y[p]``. Leave out the identity. Overrides `n_permutations`. Thin links need at least 39.
-    covariates : table, dict or None, default None
-        Numeric or categorical columns, such as age or batch, to regress out as in `validate`.
+    $covariates.patterns
     **options
         These keywords of `fit`: ``clip``, which here is 3 unless you pass another or None;
         ``missing="mean"`` to fill gaps; ``join="inner"`` to use the shared samples; the seed
@@ -91,6 +66,7 @@ def find_patterns(
 
     See Also
     --------
+    multiview.find_patterns : The same for more tables, which may lack samples.
     validate : Test and measure the strongest link, even a thinly spread one.
     plot.patterns : Draw the patterns along the columns of each table.
 
@@ -115,8 +91,7 @@ def find_patterns(
     >>> found.summary()["x_count"].tolist()
     [8, 8]
     """
-    _refuse_other_options(options)
-    checked = check_options({"clip": CLIP, **options}, PatternOptions)
+    checked = pattern_options(options, PatternOptions)
     samples = read_pair(X, Y, covariates, checked.join, groups=groups, blocks=blocks)
     problem = Problem.of_pair(samples)
     scheme = PermutationScheme.checked(problem, n_permutations, exchange, permutations)

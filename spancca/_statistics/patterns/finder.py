@@ -1,9 +1,10 @@
 """From a problem and the caller's arguments to its patterns, their fit and their notes."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import combinations
+from typing import Any
 
 import numpy as np
 
@@ -13,24 +14,37 @@ from ..._pipeline import Problem
 from ..._results.pair import as_pair
 from ..._runtime.checks import DegenerateError, check_between, check_count
 from ..._runtime.memory import require_memory
-from ..._runtime.options import Options
+from ..._runtime.options import Options, check_options
+from ..._types import MultiOptions
 from ..permutation.exchange import GivenOrders
 from ..permutation.schemes import PermutationScheme
 from ..resampling.splits import N_FOLDS, splits_of
 from ..validation.cross_fitting import FEWEST_GROUPS, require_enough_samples
 from ..validation.dependence import Dependence, dependence_of
-from .design import SampleDesign
+from .cohort import Cohort
+from .design import CLIP, SampleDesign
 from .error_rate import ErrorRate
 from .fit import ViewWeights, layers_of, result_of
 from .followers import listed_variables
 from .notes import Findings, pattern_notes
 from .nulls import NullDraws
-from .overlap import FEWEST_FREE, Overlap, SearchedView
+from .overlap import FEWEST_FREE, Overlap, SearchedView, pair_weights
+from .rescoring import Removal
 from .result import Patterns
 from .search import PatternSearch
 
-CLIP = 3.0  # or else two outliers in one sample would make the strongest pattern
 _BYTES_PER_CELL = 20  # a prepared copy, and float32 ones for the search and its draws
+
+
+def pattern_options(given: Mapping[str, Any], kind: type) -> Options:
+    """Return the checked options of a call for patterns, whose TypedDict is `kind`."""
+    for name in given:
+        if name in MultiOptions.__annotations__ and name not in kind.__annotations__:
+            raise TypeError(
+                f"{name} is no option of find_patterns, which chooses the number and the size of "
+                "its patterns from correlations: leave it out, or use fit or validate"
+            )
+    return check_options({"clip": CLIP, **given}, kind)
 
 
 @dataclass(frozen=True)
@@ -91,7 +105,9 @@ class PatternFinder:
         """Return all significant patterns."""
         _require_room(problem)
         require_enough_samples(problem, "look for patterns")
-        given = replace(problem, samples=with_usual_terms(problem.samples))
+        given = replace(
+            problem, samples=with_usual_terms(problem.samples), design=pair_weights(problem)
+        )
         dependence = dependence_of(given, self.scheme)
         with options.running():
             dependence.require_variation(given, options)
@@ -102,7 +118,7 @@ class PatternFinder:
             notes = tuple(pattern_notes(dependence, search, prepared, findings))
         result = None if findings is None else dependence.for_new_samples(findings.result, given)
         return Patterns(
-            result=None if result is None else as_pair(result),
+            result=as_pair(result) if result is not None and problem.is_pair else result,
             pvalue=search.rate.pvalues(np.array([each.by_chance for each in patterns])),
             held_out=np.array([each.held_out for each in patterns]),
             layer=np.empty(0, np.intp) if findings is None else findings.layers,
@@ -112,6 +128,10 @@ class PatternFinder:
             _scope=dependence.scope,
             _listed={} if findings is None else findings.listed,
             _is_adjusted=True,
+            _view_names=problem.names,
+            _is_pair=problem.is_pair,
+            _cohort=Cohort.of(dependence, search.design),
+            _removal=None if findings is None else findings.removal,
         )
 
 
@@ -128,6 +148,13 @@ def _findings(
         patterns=patterns,
         result=result,
         layers=layers,
+        removal=Removal(
+            slopes={
+                name: own.member_slopes() for name, own in zip(problem.names, weights, strict=True)
+            },
+            layers=layers,
+            clip=options.clip,
+        ),
         listed=dict(zip(problem.names, listed, strict=True)),
     )
 
@@ -138,12 +165,15 @@ def _overlaps(
     """Return the pairs of views that share enough samples for a test, the narrower first."""
     by_width = sorted(views, key=lambda view: len(view.remainder.scales))
     overlaps = [Overlap.of(*pair, design) for pair in combinations(by_width, 2)]
-    if testable := [each for each in overlaps if each.n_free >= FEWEST_FREE]:
-        return testable
-    raise DegenerateError(
-        f"no valid test is possible: {problem.samples.count} samples are too few, once any "
-        "covariates or blocks are adjusted for. Add samples, or drop some covariates"
-    )
+    testable = [each for each in overlaps if each.n_free >= FEWEST_FREE]
+    for view in views:
+        if not any(view is own for overlap in testable for own in overlap.views):
+            raise DegenerateError(
+                f"no valid test is possible: the samples that {problem.title(view.position)} "
+                "shares with another table are too few, once any covariates or blocks are adjusted "
+                "for. Add samples, or drop some covariates"
+            )
+    return testable
 
 
 def _folds(problem: Problem, options: Options) -> np.ndarray:
@@ -159,6 +189,6 @@ def _require_room(problem: Problem) -> None:
     n_cells = sum(table.size for table in problem.samples.tables)
     require_memory(
         _BYTES_PER_CELL * n_cells,
-        "find_patterns keeps X and Y in memory as dense tables, which",
+        "find_patterns keeps all tables in memory as dense ones, which",
         "pass fewer columns, such as those that vary most, or use validate",
     )

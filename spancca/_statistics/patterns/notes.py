@@ -17,6 +17,7 @@ from ..notes.levels import gross_cell_notes, level_notes
 from ..notes.repeats import repeat_notes
 from ..validation.dependence import Dependence
 from .growth import Pattern
+from .rescoring import Removal
 from .result import Listed
 from .search import PatternSearch
 
@@ -31,6 +32,7 @@ class Findings:
     patterns: Sequence[Pattern]
     result: MultiResult
     layers: np.ndarray
+    removal: Removal
     listed: dict[Any, Listed]
 
 
