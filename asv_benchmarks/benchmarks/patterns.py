@@ -7,6 +7,7 @@ import numpy as np
 import spancca
 
 from .common import allocated, pair, ratio_of_times
+from .real_data import adrenal_tumours, data_folder
 
 
 class FindPatterns:
@@ -23,6 +24,25 @@ class FindPatterns:
 
     def track_megabytes(self, _: str) -> float:
         return allocated(self.find)
+
+
+class ManyViews:
+    """Five real views that each lack some samples."""
+
+    def setup(self) -> None:
+        if data_folder() is None:
+            raise NotImplementedError("SPANCCA_DATA is not set")
+        self.views, self.annotations = adrenal_tumours()
+        self.found = spancca.multiview.find_patterns(self.views, progress=False)
+
+    def time_find_patterns(self) -> None:
+        spancca.multiview.find_patterns(self.views, progress=False)
+
+    def time_relate(self) -> None:
+        self.found.relate(self.annotations)
+
+    def time_replicate(self) -> None:
+        self.found.replicate(self.views)
 
 
 def markers_and_genes(n_pairs: int) -> list[np.ndarray]:

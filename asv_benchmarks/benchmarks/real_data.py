@@ -31,6 +31,15 @@ def field(name: str) -> list[pd.DataFrame]:
     return [pd.read_csv(path, index_col=0) for path in paths]
 
 
+def adrenal_tumours() -> tuple[dict[str, pd.DataFrame], pd.DataFrame]:
+    """Return five views that each lack some patients, and the patients' annotations."""
+    names = "rna", "cnv", "mirna", "protein", "mutations", "meta"
+    paths = {name: _file(f"fields/acc_{name}").with_suffix(".csv.gz") for name in names}
+    views = {name: pd.read_csv(path, index_col=0) for name, path in paths.items()}
+    annotations = views.pop("meta")
+    return views, annotations
+
+
 def cases(name: str) -> list:
     return list(pd.read_csv(_file(name)).itertuples())
 

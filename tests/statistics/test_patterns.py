@@ -400,3 +400,16 @@ def test_chins_patterns_are_local_and_hardly_depend_on_the_seed():
     is_local = study.are_local(first)
     assert is_local.sum() >= 65 and is_local.mean() >= 0.9
     assert study.are_among(first, second)[:60].all()
+
+
+def test_strong_fragments_do_not_use_up_a_broad_link_of_weaker_pairs():
+    closest = []
+    for seed in range(6):
+        rng = np.random.default_rng(seed)
+        views = rng.standard_normal((2, 80, 200))
+        broad = rng.standard_normal((80, 1))
+        views[:, :, :100] += broad * rng.uniform(0.3, 0.9, (2, 1, 100))
+        views[:, :, :20] += 1.6 * rng.standard_normal((80, 4)).repeat(5, axis=1)
+        scores = find_patterns(*views).sample_scores()
+        closest.append(np.abs(np.corrcoef(broad.T, scores.T)[0, 1:]).max())
+    assert min(closest) > 0.9
