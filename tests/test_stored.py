@@ -208,6 +208,24 @@ def test_all_patterns_of_version_5_report_and_score_the_same(name):
         plt.close("all")
 
 
+@pytest.mark.parametrize("name", FIFTH["results"])
+def test_patterns_of_version_5_have_the_later_methods_or_say_why_not(name):
+    found = FIFTH["results"][name]
+    views = frames_of(FIFTH)
+    covariates = FIFTH["covariates"] if name == "covariates" else None
+    assert found.views == [("X", "Y")] * len(found)
+    assert found.sample_scores().shape == (found.n_samples, len(found))
+    with pytest.raises(ValueError, match=r"older version.*call find_patterns again"):
+        found.relate(views["rna"])
+    again = found.replicate([views["rna"], views["protein"]], covariates=covariates)
+    assert len(again) == len(found)
+    if len(found):
+        assert_allclose(again["correlation"], found.result.correlation, atol=0.05)
+        assert found.sample_scores().index.equals(views["rna"].index)
+        assert spancca.plot.overview(found).axes
+        plt.close("all")
+
+
 @pytest.mark.parametrize("folder", [VERSION_2, VERSION_3], ids=lambda folder: folder.name)
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")
 def test_every_later_estimator_gives_the_same_and_refits(folder):

@@ -1,6 +1,6 @@
 """Plots for two views or many. Each draws on `ax` or on new axes, and returns them.
 
-Only `report` and `patterns` have several panels, and return a new figure.
+Only `report`, `patterns` and `overview` have several panels, and return a new figure.
 
 Three arguments mean the same wherever they occur.
 
@@ -16,6 +16,7 @@ Three arguments mean the same wherever they occur.
 from .._runtime.publishing import publish as _publish
 from ._heatmap import heatmap
 from ._network import network
+from ._overview import overview
 from ._patterns import patterns
 from ._samples import components, scores
 from ._statistics import null_distribution, stability
@@ -30,6 +31,7 @@ __all__ = [
     "heatmap",
     "network",
     "null_distribution",
+    "overview",
     "path",
     "patterns",
     "report",
