@@ -102,7 +102,8 @@ def _test(
     correlations = scores @ basis.T
     explained = np.minimum((correlations**2).sum(axis=1), NEARLY_ONE)
     statistic = explained / (1 - explained) * n_free / size
-    return correlations, fdtrc(size, np.minimum(n_free, free_units), statistic)
+    freedom = np.minimum(n_free, cohort.steady_freedom(free_units))
+    return correlations, fdtrc(size, freedom, statistic)
 
 
 def _alike_columns(scores: np.ndarray) -> Iterator[np.ndarray]:

@@ -15,6 +15,9 @@ from ..validation.dependence import Dependence
 from .design import SampleDesign
 
 _MOST_ORDERS = 200  # enough for a variance
+# Products of scores have long tails, so the jackknife of few groups is less steady than Student's
+# distribution allows for. This share of their freedom is measured.
+_STEADY_SHARE = 0.6
 _ROUNDING = 1e-4  # of a row's length; scores went through float32
 
 
@@ -81,6 +84,11 @@ class Cohort:
         within = np.square(BlockCentring(self.units).forward(rows)).sum()
         taken = max(freedom_between(self.nuisance, self.units) - 1, 0)
         return float(n_units - 1 - taken * between * reciprocal(between + within))
+
+    def steady_freedom(self, free_units: float) -> float:
+        """Return the degrees of freedom of a test whose variance rests on so many free units."""
+        has_groups = self.units.max() + 1 < len(self.units)
+        return _STEADY_SHARE * free_units if has_groups else free_units
 
     def widening(self, rows: np.ndarray) -> float:
         """Return a factor on the jackknife's variance, for the units that covariates used up."""

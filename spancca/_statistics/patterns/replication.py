@@ -62,7 +62,7 @@ class _Pair:
     correlation: np.ndarray
     left_out: np.ndarray  # the correlations without each unit
     n_free: int
-    free_units: float
+    steady_freedom: float
     widening: float
 
     @classmethod
@@ -87,7 +87,7 @@ class _Pair:
             correlation=correlation,
             left_out=left_out,
             n_free=n_free,
-            free_units=own.free_units(both),
+            steady_freedom=own.steady_freedom(own.free_units(both) - 1),
             widening=own.widening(both),
         )
 
@@ -106,7 +106,7 @@ def _figures(pairs: Sequence[_Pair]) -> dict[str, np.ndarray]:
     variance = jackknife_variance(left_out) * ([pair.widening for pair in pairs] @ shares)
     if_independent = [1 / (pair.n_free - 1) for pair in pairs] @ shares**2
     error = np.sqrt(np.maximum(variance, if_independent))
-    freedom = np.max([(pair.free_units - 1) * pair.is_tested for pair in pairs], axis=0)
+    freedom = np.max([pair.steady_freedom * pair.is_tested for pair in pairs], axis=0)
     z = np.where(counts.any(axis=0), np.arctanh(correlation), np.nan)
     reach = np.arcsinh(stdtrit(freedom, 0.975) * error)
     return {

@@ -41,7 +41,7 @@ _DOUBTS_OF_ERROR = {
     Support.NONE: "So the views do not help to predict, even if some variables follow the outcome.",
 }
 _BLOCK_MEANS = "All figures are of differences {}, whose means `transform` cannot remove."
-_OTHER_PATTERNS = "Other variables may form other patterns: find_patterns looks for all{}."
+_OTHER_PATTERNS = "Other variables may form other patterns: {}find_patterns looks for all."
 _MIXED = "That is better than chance, although the test found nothing: more samples would decide."
 
 
@@ -339,7 +339,7 @@ def _closing(verdict: Verdict) -> Iterator[str]:
     elif verdict.n_found < verdict.n_tested:
         yield f"No further component was found ({p_in_words(validation.pvalue[verdict.n_found])})."
     if verdict.n_found and not verdict.has_outcome:
-        yield _OTHER_PATTERNS.format("" if len(validation.qvalues) == 2 else " in any two views")
+        yield _OTHER_PATTERNS.format("" if len(validation.qvalues) == 2 else "multiview.")
     if validation._has_block_effects:
         yield _BLOCK_MEANS.format(validation._scope)
     if validation.adjusted_for:
