@@ -102,8 +102,9 @@ def _test(
     correlations = scores @ basis.T
     explained = np.minimum((correlations**2).sum(axis=1), NEARLY_ONE)
     statistic = explained / (1 - explained) * n_free / size
-    freedom = np.minimum(n_free, cohort.steady_freedom(free_units))
-    return correlations, fdtrc(size, freedom, statistic)
+    if size == 1:  # a mean of several variances is steady enough
+        free_units = cohort.steady_freedom(free_units)
+    return correlations, fdtrc(size, np.minimum(n_free, free_units), statistic)
 
 
 def _alike_columns(scores: np.ndarray) -> Iterator[np.ndarray]:
