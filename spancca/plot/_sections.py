@@ -40,7 +40,7 @@ class Sections:
         ends = np.cumsum(sizes) - 0.5
         centres = ends - sizes / 2
         is_level = all(len(name) <= _LONGEST_LEVEL for name in self.names)
-        room = (1.3 if is_level else 1) * _LINE_POINTS * len(self.codes) / points
+        room = (1.5 if is_level else 1) * _LINE_POINTS * len(self.codes) / points
         named: list[int] = []
         for section in np.lexsort(
             (-sizes, -np.bincount(self.codes[members], minlength=len(sizes)))
