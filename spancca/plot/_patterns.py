@@ -60,6 +60,7 @@ def _draw_view(
     points: float,
     ax: Axes,
 ) -> None:
+    """Draw one view's panel, with its columns in their sections if it has any."""
     places = np.arange(len(names)) if sections is None else sections.places
     _draw_members(members, places, points, ax)
     (title,) = short_labels([title], 24)

@@ -40,6 +40,7 @@ class ViewWeights:
 
     @classmethod
     def of(cls, view: SearchedView, patterns: Sequence[Pattern]) -> "ViewWeights":
+        """Return the arrays of a view from which all these patterns have been removed."""
         from scipy.sparse import csr_array
 
         own = [

@@ -34,20 +34,21 @@ _MOST_LEAKED = 0.1  # of a correlation, from earlier patterns that cannot be rem
 def _without_earlier(x: np.ndarray, y: np.ndarray, needs: np.ndarray, n_free: int) -> np.ndarray:
     """Return (2, n_patterns, n_samples): two views' unit scores, each free of earlier patterns.
 
-    The weights remove those as the training samples had them. Where columns are absent or the
-    cohort differs, some is left, and any later pattern would then seem to hold.
+    The weights remove those as the training samples had them. Where the cohort differs from those,
+    some is left, and any later pattern would then seem to hold.
     """
     sides = [Remainder.of(own.copy(), np.ones(len(own))) for own in (x, y)]
     first, second = (side.variables for side in sides)
     error = n_free**-0.5
     reduced = np.empty((2, *x.shape))
     for component in range(len(x)):
-        s, t = reduced[:, component] = first[component], second[component]
+        reduced[:, component] = first[component], second[component]
+        s, t = reduced[:, component]
         if s @ t > np.tanh(_CLEAR * error):
             later = np.flatnonzero(needs[:, component])
             added = (first[later] @ t) * (second[later] @ s) / (s @ t)
             later = later[np.abs(added) > _WORTH_REMOVING * error]
-            for side, partner in zip(sides, reduced[::-1, component], strict=True):
+            for side, partner in zip(sides, (t, s), strict=True):
                 side.remove((np.array([component]), np.ones(1)), partner, later)
     return reduced
 
@@ -67,23 +68,23 @@ class _Pair:
 
     @classmethod
     def of(cls, first: ScoredView, second: ScoredView, rows: np.ndarray, cohort: Cohort) -> "_Pair":
+        """Return the correlations of two views, which share these rows of the cohort."""
         own = cohort.take(rows)
         x = own.adjusted(first.scores[:, rows])
         y = own.adjusted(second.scores[:, rows])
         both = np.vstack([x, y])
         is_scored = x.any(axis=1) & y.any(axis=1)
         leaks = np.tril(first.likeness * second.likeness, -1) @ ~is_scored
-        has_test = own.n_free >= FEWEST_FREE and own.free_units(both) >= 2
+        has_freedom = own.n_free >= FEWEST_FREE and own.free_units(both) >= 2
         n_free = max(own.n_free, 2)
+        reduced = _without_earlier(x, y, first.needs | second.needs, n_free)
         scores = np.full((2, 1, len(cohort.units), len(x)), np.nan)
-        scores[:, 0, rows] = _without_earlier(x, y, first.needs | second.needs, n_free).swapaxes(
-            1, 2
-        )
+        scores[:, 0, rows] = reduced.swapaxes(1, 2)
         correlation, left_out = left_out_correlations(scores[0], scores[1], cohort.units)
         return cls(
             rows=rows,
-            is_tested=has_test & is_scored & (np.abs(leaks) <= _MOST_LEAKED),
-            has_members=has_test & (first.measured * second.measured > 0),
+            is_tested=has_freedom & is_scored & (np.abs(leaks) <= _MOST_LEAKED),
+            has_members=has_freedom & (first.measured * second.measured > 0),
             correlation=correlation,
             left_out=left_out,
             n_free=n_free,

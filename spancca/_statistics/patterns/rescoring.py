@@ -38,7 +38,7 @@ class Removal:
 
     @classmethod
     def by_regression(cls, result: MultiResult, layers: np.ndarray) -> "Removal":
-        """Return that of patterns which an older version stored. It regressed each layer out."""
+        """Return the removal of an older version's patterns, which regressed each layer out."""
         slopes = {
             view: result.correlations[view][_members(result, view)].T for view in result.weights
         }
