@@ -65,5 +65,6 @@ def test_sums_of_squares_are_those_of_the_formed_matrix(rng, n_samples):
 
 
 def test_a_copied_column_has_no_negative_evidence_in_very_few_samples(rng):
-    (table,) = views(rng, 12, 3000)
-    assert (side(table).answers(table[:4], freedom=4).evidence >= 0).all()
+    (table,) = views(rng, 12, 30)
+    wide = Side(tables=table[None], n_varying=10**6)
+    assert (wide.answers(table[:4], freedom=4).evidence >= 0).all()

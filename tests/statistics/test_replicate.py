@@ -96,6 +96,16 @@ def test_members_that_cannot_tell_two_patterns_apart_give_no_test(found, rng):
     assert np.isnan(rows["pvalue"][1])
 
 
+def test_a_pattern_beneath_an_unmeasured_one_gets_no_test(rng):
+    views = rng.standard_normal((2, 1000, 45))
+    views += rng.standard_normal((1000, 1)) * np.repeat([1, 0.5], [40, 5])
+    views[:, :, 40:] += rng.standard_normal((1000, 1))
+    found = find_patterns(*views, max_patterns=2)
+    views[:, :, :40] = np.nan
+    with pytest.warns(UserWarning, match="components 1 get no test"):
+        assert found.replicate(list(views))["pvalue"].isna().all()
+
+
 def test_a_later_pattern_does_not_pass_for_an_earlier_one(rng):
     views = rng.standard_normal((2, 500, 60))
     views[:, :, :40] += rng.standard_normal((500, 1))
