@@ -34,10 +34,12 @@ nav:
   - index.md
   - guide.md
   - patterns.md
+  - interpreting.md
   - validation.md
   - reporting.md
   - Worked analyses:
       - chin.md
+      - adrenal.md
       - gut.md
       - tumours.md
   - recipes.md

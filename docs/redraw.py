@@ -19,7 +19,7 @@ from PIL import Image
 DOCS = Path(__file__).resolve().parent
 FIGURES = DOCS / "figures"
 PAGES = [DOCS.parent / "README.md", *sorted(DOCS.glob("*.md"))]
-WORKED_ANALYSES = {"chin.md", "gut.md", "tumours.md"}  # these read real data
+WORKED_ANALYSES = {"adrenal.md", "chin.md", "gut.md", "tumours.md"}  # these read real data
 BLOCK = re.compile(r"```python\n(.*?)```(?:\s*```text\n(.*?)```)?", re.DOTALL)
 
 
