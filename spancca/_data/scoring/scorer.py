@@ -81,7 +81,9 @@ class Scorer:
     def positions(self, table: Table) -> np.ndarray:
         """Return the `matched` positions, once it is known that no selected column is ABSENT."""
         positions = self.matched(table)
-        if self.names is not None and (is_absent := self.is_selected & (positions == ABSENT)).any():
+        if self.names is None or ABSENT not in positions:  # spares a pass over all the weights
+            return positions
+        if (is_absent := self.is_selected & (positions == ABSENT)).any():
             raise ValueError(
                 f"{table.name} lacks {is_absent.sum()} columns that the fit used: "
                 f"{some(self.names[is_absent])}. Add them, or pass an array to match columns by "
