@@ -14,7 +14,7 @@ from .._runtime.checks import check_flag, some
 from .._runtime.threads import thread_budget
 from .._types import Covariates, TableLike, Views
 from .certificate import Certificate
-from .frames import data_frame, sample_frame, variable_frame
+from .frames import data_frame, sample_frame, score_frame, variable_frame
 from .importance import equation, vip_scores
 from .influence import in_words
 from .learned import Learned
@@ -381,8 +381,7 @@ class MultiResult:
         )
         if not check_flag("as_frame", as_frame):
             return scores
-        columns = [f"component_{number}" for number in range(self.n_components)]
-        return {view: sample_frame(own, samples.index, columns) for view, own in scores.items()}
+        return {view: score_frame(own, samples.index) for view, own in scores.items()}
 
     def _selected(
         self,

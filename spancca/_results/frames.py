@@ -38,6 +38,11 @@ def sample_frame(values: np.ndarray, index: Any, columns: Any) -> Any:
     return pandas.DataFrame(values, index=index, columns=columns)
 
 
+def score_frame(scores: np.ndarray, index: Any) -> Any:
+    """Return a frame of samples by components, whose columns are component_0 and so on."""
+    return sample_frame(scores, index, [f"component_{number}" for number in range(scores.shape[1])])
+
+
 def variable_frame(
     names: Mapping[Any, np.ndarray], n_components: int, columns: Mapping[str, Mapping[Any, Any]]
 ) -> "pandas.DataFrame":

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..._results.core import MultiResult
-from ..._results.frames import data_frame, labels_index, sample_frame
+from ..._results.frames import data_frame, labels_index, score_frame
 from ..._results.labels import usual_titles
 from ..._results.pair import Result, as_core
 from ..._runtime.checks import check_flag
@@ -218,8 +218,7 @@ class Patterns:
         names = None if self.result is None else self.result.sample_names
         if self._cohort is not None:
             names = self._cohort.names
-        columns = [f"component_{number}" for number in range(len(self))]
-        return sample_frame(self._scores(), labels_index(names), columns)
+        return score_frame(self._scores(), labels_index(names))
 
     def relate(self, annotations: Covariates) -> pandas.DataFrame:
         """Test each pattern's `sample_scores` against each annotation, such as a subtype or an age.
