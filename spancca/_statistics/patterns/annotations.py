@@ -30,7 +30,6 @@ _ARGUMENT = "annotations"
 
 @dataclass(frozen=True)
 class _Annotation:
-    name: Any
     values: np.ndarray  # (n_samples, n_columns): a quantity, or indicators; NaN in the gaps
     levels: tuple[Any, ...] | None  # of categories; the first has no indicator
 
@@ -45,7 +44,7 @@ class _Annotation:
         columns = encoded(column, levels)
         values = np.full((len(cells), max(columns.shape[1], 1)), np.nan)
         values[known] = columns if columns.shape[1] else 0
-        return cls(name=column.name, values=values, levels=levels)
+        return cls(values=values, levels=levels)
 
     def highest(self, scores: np.ndarray, rows: np.ndarray) -> list[Any]:
         """Return the category with the highest mean, for each row of scores over these samples."""
@@ -86,25 +85,25 @@ def _test(
 
     basis = orthonormal(cohort.adjusted(regression(values).basis))
     size = len(basis)
-    free_units = cohort.free_units(basis) - freedom_between(basis, cohort.units)
-    if not size or cohort.n_free - size < FEWEST_FREE - 1 or free_units < 1:
+    free_units = cohort.free_units(basis)
+    freedom = free_units - freedom_between(basis, cohort.units)
+    if not size or cohort.n_free - size < FEWEST_FREE - 1 or freedom < 1:
         return None
     if values.shape[1] == 1:
         basis *= np.sign(basis @ (values - values.mean()))
     left_out = (
         left_out_correlations(scores.T[None], row[None, :, None], cohort.units)[1] for row in basis
     )
-    variance = cohort.widening(basis) * np.mean(
-        [jackknife_variance(own) for own in left_out], axis=0
-    )
+    variance = np.mean([jackknife_variance(own) for own in left_out], axis=0)
+    variance *= cohort.widening(free_units)
     variance = np.maximum(variance, cohort.least_variance(scores, basis))
     n_free = np.maximum(1 / variance + 1 - size, 1)
     correlations = scores @ basis.T
     explained = np.minimum((correlations**2).sum(axis=1), NEARLY_ONE)
     statistic = explained / (1 - explained) * n_free / size
     if size == 1:  # a mean of several variances is steady enough
-        free_units = cohort.steady_freedom(free_units)
-    return correlations, fdtrc(size, np.minimum(n_free, free_units), statistic)
+        freedom = cohort.steady_freedom(freedom)
+    return correlations, fdtrc(size, np.minimum(n_free, freedom), statistic)
 
 
 def _alike_columns(scores: np.ndarray) -> Iterator[np.ndarray]:

@@ -11,10 +11,9 @@ from ..._data.views.maps import BlockCentring, residuals
 from ..._linalg.spectrum import unit_rows
 from ..null.moves import Reorderings
 from ..resampling.splits import sums_by_code
-from ..validation.dependence import Dependence
+from ..validation.dependence import MOST_ORDERS, Dependence
 from .design import SampleDesign
 
-_MOST_ORDERS = 200  # enough for a variance
 # Products of scores have long tails, so the jackknife of few groups is less steady than Student's
 # distribution allows for. This share of their freedom is measured.
 _STEADY_SHARE = 0.6
@@ -31,9 +30,7 @@ class Cohort:
 
     names: np.ndarray | None
     units: np.ndarray  # a code for each sample's independent unit, from zero
-    nuisance: (
-        np.ndarray
-    )  # orthonormal rows for the covariates, and for the mean if there are no blocks
+    nuisance: np.ndarray  # orthonormal rows: the covariates, and the mean if there are no blocks
     blocks: np.ndarray | None  # codes, if the blocks are too many to be among the covariates
     orders: np.ndarray | None  # of the caller's own null
 
@@ -46,7 +43,7 @@ class Cohort:
             units=design.units,
             nuisance=design.covariates,
             blocks=samples.codes("blocks") if dependence.are_blocks_subtracted else None,
-            orders=moves.orders[:_MOST_ORDERS] if isinstance(moves, Reorderings) else None,
+            orders=moves.orders[:MOST_ORDERS] if isinstance(moves, Reorderings) else None,
         ).take(np.arange(samples.count))
 
     def take(self, rows: np.ndarray) -> "Cohort":
@@ -90,9 +87,9 @@ class Cohort:
         has_groups = self.units.max() + 1 < len(self.units)
         return _STEADY_SHARE * free_units if has_groups else free_units
 
-    def widening(self, rows: np.ndarray) -> float:
+    def widening(self, free_units: float) -> float:
         """Return a factor on the jackknife's variance, for the units that covariates used up."""
-        return max(int(self.units.max()) / max(self.free_units(rows), 1), 1)
+        return max(int(self.units.max()) / max(free_units, 1), 1)
 
     def adjusted(self, rows: np.ndarray) -> np.ndarray:
         """Return the rows free of the nuisance: at unit length, or zero if nothing is left."""

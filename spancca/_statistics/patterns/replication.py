@@ -72,10 +72,10 @@ class _Pair:
         own = cohort.take(rows)
         x = own.adjusted(first.scores[:, rows])
         y = own.adjusted(second.scores[:, rows])
-        both = np.vstack([x, y])
+        free_units = own.free_units(np.vstack([x, y]))
         is_scored = x.any(axis=1) & y.any(axis=1)
         leaks = np.tril(first.likeness * second.likeness, -1) @ ~is_scored
-        has_freedom = own.n_free >= FEWEST_FREE and own.free_units(both) >= 2
+        has_freedom = own.n_free >= FEWEST_FREE and free_units >= 2
         n_free = max(own.n_free, 2)
         reduced = _without_earlier(x, y, first.needs | second.needs, n_free)
         scores = np.full((2, 1, len(cohort.units), len(x)), np.nan)
@@ -88,8 +88,8 @@ class _Pair:
             correlation=correlation,
             left_out=left_out,
             n_free=n_free,
-            steady_freedom=own.steady_freedom(own.free_units(both) - 1),
-            widening=own.widening(both),
+            steady_freedom=own.steady_freedom(free_units - 1),
+            widening=own.widening(free_units),
         )
 
 

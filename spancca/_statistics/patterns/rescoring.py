@@ -53,9 +53,7 @@ class ScoredView:
     scores: np.ndarray  # over all samples; zero if the pattern cannot be scored
     measured: np.ndarray  # the share of the members' squared weights
     needs: np.ndarray  # a mask of the earlier patterns that were taken out of its members
-    likeness: (
-        np.ndarray
-    )  # the correlation that its scores should have with each pattern's full ones
+    likeness: np.ndarray  # how its scores should correlate with each pattern's full ones
 
 
 def _members(result: MultiResult, view: Any) -> np.ndarray:
@@ -159,11 +157,10 @@ def scored_cohort(
     dependence = dependence_of(problem, PermutationScheme.checked(problem, 1, "within", None))
     options = Options(clip=removal.clip, missing="mean", n_jobs=learned.n_jobs)
     with options.running():
+        prepared = dependence.fitted.prepare(options, copy=True)
         views = [
-            _scored_view(result, removal, view, columns[view], prepared)
-            for view, prepared in zip(
-                measured, dependence.fitted.prepare(options, copy=True), strict=True
-            )
+            _scored_view(result, removal, view, columns[view], own)
+            for view, own in zip(measured, prepared, strict=True)
         ]
     design = SampleDesign.of(dependence.tested.samples, given=None, seed=0)
     return problem, Cohort.of(dependence, design), views

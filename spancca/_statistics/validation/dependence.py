@@ -27,7 +27,7 @@ from .margins import margin_needed, why_too_short
 
 _MANY_BLOCKS = 15  # with fewer, holding them out whole would cost most of the power
 _MOST_AS_COVARIATES = 100  # blocks; more would take most of the time
-_MOST_ORDERS = 200  # enough for a variance
+MOST_ORDERS = 200  # enough for a variance
 _ENOUGH_ORDERS = 200  # with fewer in all, even a strong link may not stand out
 _SAMPLES_PER_COVARIATE = 4  # with fewer single samples, too few alike ones could trade places
 
@@ -185,7 +185,7 @@ def _of_whole_blocks(problem: Problem, scheme: PermutationScheme, blocks: np.nda
         tested=problem,
         permuted=problem,
         scheme=scheme,
-        orders=np.array([exchange.order(number) for number in range(_MOST_ORDERS)]),
+        orders=np.array([exchange.order(number) for number in range(MOST_ORDERS)]),
         why_no_interval=_why_no_interval(problem),
     )
 
@@ -206,7 +206,7 @@ def _of_orders(problem: Problem, scheme: PermutationScheme, given: GivenOrders) 
         are_apart = has_groups and n_stretches <= problem.samples.n_units
     else:
         are_apart = has_groups and all(_is_nested(units, units[order]) for order in given.orders)
-    step = 1 + (len(given.orders) - 1) // _MOST_ORDERS
+    step = 1 + (len(given.orders) - 1) // MOST_ORDERS
     return Dependence(
         fitted=problem,
         tested=problem.with_groups(None),
