@@ -24,20 +24,20 @@ def table(name: str) -> pd.DataFrame:
     return pd.read_csv(_file(name), index_col=0)
 
 
+def _field_table(name: str) -> pd.DataFrame:
+    return pd.read_csv(_file(f"fields/{name}").with_suffix(".csv.gz"), index_col=0)
+
+
 @cache
 def field(name: str) -> list[pd.DataFrame]:
     """Return both tables of a pair in the folder `fields`."""
-    paths = (_file(f"fields/{name}_{view}").with_suffix(".csv.gz") for view in "xy")
-    return [pd.read_csv(path, index_col=0) for path in paths]
+    return [_field_table(f"{name}_{view}") for view in "xy"]
 
 
 def adrenal_tumours() -> tuple[dict[str, pd.DataFrame], pd.DataFrame]:
     """Return five views that each lack some patients, and the patients' annotations."""
-    names = "rna", "cnv", "mirna", "protein", "mutations", "meta"
-    paths = {name: _file(f"fields/acc_{name}").with_suffix(".csv.gz") for name in names}
-    views = {name: pd.read_csv(path, index_col=0) for name, path in paths.items()}
-    annotations = views.pop("meta")
-    return views, annotations
+    names = "rna", "cnv", "mirna", "protein", "mutations"
+    return {name: _field_table(f"acc_{name}") for name in names}, _field_table("acc_meta")
 
 
 def cases(name: str) -> list:

@@ -1,6 +1,5 @@
 """Whether patterns get the right views, and whether `relate` and `replicate` keep their rates."""
 
-import argparse
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -10,6 +9,7 @@ import pandas as pd
 
 import spancca
 from benchmarks.real_data import cohort, field, table
+from studies.reports import run_reports
 
 find = partial(spancca.multiview.find_patterns, missing="mean", progress=False)
 
@@ -195,9 +195,4 @@ REPORTS = {
 }
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("reports", nargs="*", help=f"some of {list(REPORTS)}; by default all")
-    parser.add_argument("--sets", type=int, default=400)
-    arguments = parser.parse_args()
-    for report in arguments.reports or REPORTS:
-        REPORTS[report](arguments.sets)
+    run_reports(REPORTS, __doc__)

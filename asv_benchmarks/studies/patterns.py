@@ -1,6 +1,5 @@
 """What `find_patterns` finds, whether any of it is false, and whether it holds."""
 
-import argparse
 import warnings
 from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor
@@ -23,6 +22,7 @@ from studies.pattern_designs import (
     planted_loci,
     planted_pairs,
 )
+from studies.reports import run_reports
 
 find = partial(spancca.find_patterns, missing="mean", progress=False)
 
@@ -264,10 +264,5 @@ REPORTS = {
 }
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("reports", nargs="*", help=f"some of {list(REPORTS)}; by default all")
-    parser.add_argument("--sets", type=int, default=400)
-    arguments = parser.parse_args()
     warnings.filterwarnings("ignore", "samples .* lack every selected variable")
-    for report in arguments.reports or REPORTS:
-        REPORTS[report](arguments.sets)
+    run_reports(REPORTS, __doc__)
