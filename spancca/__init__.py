@@ -19,10 +19,10 @@ from ._search.algorithm1 import rounds_needed
 from ._statistics.notes.confounding import ConfoundingWarning
 from ._statistics.patterns.result import Patterns
 from ._statistics.permutation.grid import PermutationTest
-from ._statistics.selection.cross_validation import CrossValidation
+from ._statistics.reporting.shortlist import Shortlist
 from ._statistics.stability.frequencies import Stability
+from ._statistics.tuning.cross_validation import CrossValidation
 from ._statistics.validation.result import Validation
-from ._statistics.validation.shortlist import Shortlist
 from ._stored_names import register_former_modules as _register_former_modules
 from ._two_views.fitting import fit, fit_path, solve
 from ._two_views.patterns import find_patterns

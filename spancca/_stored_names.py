@@ -38,7 +38,7 @@ _MOVED = {
         "Transformer": "_results.learned.Learned",
     },
     "_statistics._cross_validation": {
-        "CrossValidation": "_statistics.selection.cross_validation.CrossValidation"
+        "CrossValidation": "_statistics.tuning.cross_validation.CrossValidation"
     },
     "_statistics._permutation": {"PermutationTest": "_statistics.permutation.grid.PermutationTest"},
     "_statistics._stability": {"Stability": "_statistics.stability.frequencies.Stability"},
@@ -46,10 +46,10 @@ _MOVED = {
         "ConfoundingWarning": "_statistics.notes.confounding.ConfoundingWarning"
     },
     "_statistics.cross_validation": {
-        "CrossValidation": "_statistics.selection.cross_validation.CrossValidation"
+        "CrossValidation": "_statistics.tuning.cross_validation.CrossValidation"
     },
     "_statistics.permutation": {"PermutationTest": "_statistics.permutation.grid.PermutationTest"},
-    "_statistics.shortlist": {"Shortlist": "_statistics.validation.shortlist.Shortlist"},
+    "_statistics.shortlist": {"Shortlist": "_statistics.reporting.shortlist.Shortlist"},
     "_statistics.stability": {
         "Stability": "_statistics.stability.frequencies.Stability",
         "MultiStability": "_statistics.stability.frequencies.MultiStability",

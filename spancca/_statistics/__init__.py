@@ -1,5 +1,5 @@
-"""Tuning, permutation tests, stability and `validate`, for any number of views.
+"""Tuning, tests, stability and patterns, for any number of views.
 
-Each has a folder, takes a `Problem`, and gives a result that contains a `MultiResult`. All build on
-`resampling` and `notes`.
+`design` says which samples are independent, and `null` moves views and removes links. Every test is
+a statistic on top of those two.
 """

@@ -8,9 +8,9 @@ from numpy.typing import ArrayLike
 
 from .._data.inputs.samples import read_pair
 from .._pipeline import Problem
+from .._statistics.design.schemes import PermutationScheme
 from .._statistics.patterns.finder import PatternFinder, pattern_options
 from .._statistics.patterns.result import Patterns
-from .._statistics.permutation.schemes import PermutationScheme
 from .._types import Covariates, Labels, PatternOptions, TableLike
 
 

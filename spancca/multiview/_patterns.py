@@ -7,9 +7,9 @@ from typing import Literal, Unpack
 from numpy.typing import ArrayLike
 
 from .._data.inputs.named_views import named_views
+from .._statistics.design.schemes import PermutationScheme
 from .._statistics.patterns.finder import PatternFinder, pattern_options
 from .._statistics.patterns.result import Patterns
-from .._statistics.permutation.schemes import PermutationScheme
 from .._types import Covariates, Labels, MultiPatternOptions, Views
 from ._problem import read_problem
 

@@ -10,23 +10,23 @@ from numpy.typing import ArrayLike
 from .._constraints import ViewSparsity
 from .._results.core import MultiResult
 from .._runtime.options import check_options
+from .._statistics.design.schemes import PermutationScheme
+from .._statistics.design.splits import N_FOLDS
 from .._statistics.permutation.grid import (
     N_PERMUTATIONS,
     PermutationTest,
     default_grid,
     permute_grid,
 )
-from .._statistics.permutation.schemes import PermutationScheme
-from .._statistics.resampling.splits import N_FOLDS
 from .._statistics.resampling.variants import read_variants
-from .._statistics.selection.cross_validation import (
+from .._statistics.stability.frequencies import MultiStability, measure_stability
+from .._statistics.stability.refits import COVERAGE, N_RESAMPLES, Resampler
+from .._statistics.tuning.cross_validation import (
     CrossValidation,
     cross_validate_grid,
     default_counts,
 )
-from .._statistics.selection.tuning import Tuner, tune_problem
-from .._statistics.stability.frequencies import MultiStability, measure_stability
-from .._statistics.stability.refits import COVERAGE, N_RESAMPLES, Resampler
+from .._statistics.tuning.tuner import Tuner, tune_problem
 from .._statistics.validation.result import Validation
 from .._statistics.validation.validator import FDR, VALIDATION_PERMUTATIONS, Validator
 from .._types import Covariates, Folds, Labels, MultiOptions, OptionGrid, OutcomeType, Views

@@ -9,8 +9,8 @@ from matplotlib.axes import Axes
 from .._results.labels import short_labels
 from .._results.pair import as_core
 from .._results.signs import class_scores
+from .._statistics.reporting.verdict import Link, Verdict
 from .._statistics.validation.result import Validation
-from .._statistics.validation.verdict import Link, Verdict
 from .._types import Palette
 from ._colours import MUTED, outcome_styles
 from ._common import bars, set_title

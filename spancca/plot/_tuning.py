@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from .._statistics.selection.cross_validation import CrossValidation
-from .._statistics.selection.labelling import as_text
+from .._statistics.tuning.cross_validation import CrossValidation
+from .._statistics.tuning.labelling import as_text
 from .._types import ViewNames
 from ._colours import MUTED, styles
 from ._common import BESIDE, axes, checked_result, count_axis, legend, require, view_titles

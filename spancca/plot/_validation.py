@@ -12,10 +12,10 @@ from matplotlib.figure import Figure
 
 from .._results.pair import as_core
 from .._runtime.checks import check_count
-from .._statistics.validation.component_table import Table
-from .._statistics.validation.paragraph import auc_in_words
+from .._statistics.reporting.component_table import Table
+from .._statistics.reporting.paragraph import auc_in_words
+from .._statistics.reporting.verdict import Verdict
 from .._statistics.validation.result import Validation
-from .._statistics.validation.verdict import Verdict
 from .._types import Labels, Palette, ViewNames
 from ._colours import MUTED, outcome_styles
 from ._common import (

@@ -142,7 +142,7 @@ def test_shrinkage_and_tuning_take_few_passes_and_no_copy(monkeypatch, kind, n):
 
 
 def test_a_store_that_is_large_both_ways_is_tuned_without_all_its_columns(tiny_blocks, monkeypatch):
-    monkeypatch.setattr("spancca._statistics.selection.usual_grid.LARGEST_WHITENING", 30)
+    monkeypatch.setattr("spancca._statistics.tuning.usual_grid.LARGEST_WHITENING", 30)
     data = simulate(40, 3000, 10, sx=6, sy=4, signal=2)
     stored = spancca.tune(zarr.array(data.X, chunks=(40, 1000)), data.Y, shrinkage=1.0)
     assert max(stored.grid) == (550, 10)

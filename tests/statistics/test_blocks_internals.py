@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from spancca import find_patterns, multiview
-from spancca._statistics.validation import dependence
+from spancca._statistics.design import dependence
 
 pytestmark = pytest.mark.filterwarnings("ignore::spancca.InfluenceWarning")
 BLOCKS = np.arange(120) // 2

@@ -2,8 +2,8 @@ import numpy as np
 from numpy.testing import assert_allclose
 from scipy.stats import zmap, zscore
 
-from spancca._statistics.permutation.pvalues import Draw, compare
-from spancca._statistics.selection.scorers import PooledCorrelationScorer
+from spancca._statistics.null.pvalues import Draw, compare
+from spancca._statistics.tuning.scorers import PooledCorrelationScorer
 
 
 def test_an_adjusted_permutation_is_compared_with_its_own_observed_value(rng):

@@ -8,8 +8,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 from spancca._runtime.options import DEFAULTS
-from spancca._statistics.selection import folds as module
-from spancca._statistics.selection.folds import Folds
+from spancca._statistics.tuning import folds as module
+from spancca._statistics.tuning.folds import Folds
 from spancca.multiview._problem import plans_for, read_problem
 
 VARIANTS = [{"shrinkage": 1.0}, {"clip": 2.0}]

@@ -9,14 +9,14 @@ from numpy.testing import assert_allclose
 from spancca import find_patterns
 from spancca._runtime.options import check_options
 from spancca._search.members import strongest_optima
+from spancca._statistics.design.dependence import dependence_of
+from spancca._statistics.design.schemes import PermutationScheme
 from spancca._statistics.null.moves import Shuffles
 from spancca._statistics.patterns import finder, nulls
 from spancca._statistics.patterns.error_rate import ErrorRate
 from spancca._statistics.patterns.growth import Candidates, unrelated_candidates
 from spancca._statistics.patterns.held_out import held_out_scores
 from spancca._statistics.patterns.seeds import pair_evidence, peaks_by_chance, scanned_seeds
-from spancca._statistics.permutation.schemes import PermutationScheme
-from spancca._statistics.validation.dependence import dependence_of
 from spancca._types import MultiOptions
 from spancca.multiview._problem import read_problem
 from studies import pattern_designs as designs

@@ -5,7 +5,7 @@ from numpy.testing import assert_allclose
 from sklearn.model_selection import StratifiedKFold
 
 from spancca import cross_validate, fit, stability
-from spancca._statistics.resampling.splits import make_splits
+from spancca._statistics.design.splits import make_splits
 from spancca._statistics.stability.refits import Resampler, _percentiles
 
 

@@ -6,9 +6,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.model_selection import GroupKFold, KFold
 
 from spancca._data.views.maps import BlockCentring
-from spancca._statistics.permutation.exchange import WholeBlocks, WithinStrata
-from spancca._statistics.permutation.residuals import theil_map
-from spancca._statistics.resampling.splits import make_splits
+from spancca._statistics.design.exchange import WholeBlocks, WithinStrata
+from spancca._statistics.design.residuals import theil_map
+from spancca._statistics.design.splits import make_splits
 from spancca._statistics.stability.refits import Resampler
 
 

@@ -3,8 +3,8 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from spancca._data.views.base import DenseView
-from spancca._statistics.permutation.residuals import looks_gaussian
-from spancca._statistics.permutation.strata import _explained, _noise_sizes, _ranks, _upper_cluster
+from spancca._statistics.design.residuals import looks_gaussian
+from spancca._statistics.design.strata import _explained, _noise_sizes, _ranks, _upper_cluster
 
 
 def residuals_of(table, design):

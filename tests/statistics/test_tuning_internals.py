@@ -6,9 +6,9 @@ import pytest
 from spancca._data.inputs.samples import read_pair
 from spancca._pipeline import Problem
 from spancca._runtime.options import DEFAULTS
-from spancca._statistics.selection.choice import choose, contenders, why_not_top
-from spancca._statistics.selection.scorers import CorrelationScorer
-from spancca._statistics.selection.trials import Entry, Trials
+from spancca._statistics.tuning.choice import choose, contenders, why_not_top
+from spancca._statistics.tuning.cv_results import Entry, Trials
+from spancca._statistics.tuning.scorers import CorrelationScorer
 
 pytestmark = pytest.mark.filterwarnings("ignore::spancca.InfluenceWarning")
 COUNTS = [2, 5, 12, 30, 80, 250]

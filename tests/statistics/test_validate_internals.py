@@ -14,7 +14,7 @@ from spancca._data.inputs.samples import read_pair
 from spancca._data.views.base import DenseView
 from spancca._pipeline import Problem
 from spancca._runtime.options import DEFAULTS
-from spancca._statistics.validation.cross_fitting import outer_parts
+from spancca._statistics.design.outer_parts import outer_parts
 from spancca._statistics.validation.discoveries import variable_pvalues
 from spancca._statistics.validation.estimates import Estimate
 

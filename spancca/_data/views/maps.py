@@ -104,3 +104,10 @@ class BlockCentring:
         return vectors - means[:, self.codes]
 
     backward = forward
+
+
+def sums_by_code(values: np.ndarray, codes: np.ndarray) -> np.ndarray:
+    """Return the sum of the rows that have each code, from zero to the largest."""
+    sums = np.zeros((codes.max() + 1, *values.shape[1:]))
+    np.add.at(sums, codes, values)
+    return sums

@@ -7,7 +7,7 @@ import numpy as np
 from ..._data.inputs.covariates import orthonormal, regression
 from ..._data.views.maps import residuals
 from ..._pipeline import Problem
-from .partners import nuisance_basis
+from ..design.partners import nuisance_basis
 
 _FALSE_ALARMS = 0.01  # for all views together
 _ROUNDING = 1e-9  # of a sum of squares, over samples that count one each

@@ -22,9 +22,9 @@ from ..._results.core import MultiResult
 from ..._runtime.checks import warn
 from ..._runtime.memory import BLOCK_ELEMENTS
 from ..._runtime.slicing import slices
+from ..design.partners import nuisance_basis, partner_scores, training_scores
 from .absences import absence_notes
 from .artefacts import copy_notes, heaviest_columns, total_notes
-from .partners import components_in_words, nuisance_basis, partner_scores, training_scores
 
 _FALSE_ALARMS = 0.01  # for all suspects together
 _FAIR_SHARE = 0.1  # of the covariance, beyond what chance gives so many columns
@@ -264,3 +264,11 @@ def warn_of_confounding(problem: Problem, result: MultiResult) -> None:
 def warn_with(notes: Sequence[str]) -> None:
     if notes:
         warn(" ".join(notes), ConfoundingWarning)
+
+
+def components_in_words(result: MultiResult, components: Sequence[int]) -> str:
+    """Return what to call some of a result's components in a note."""
+    if result.n_components == 1:
+        return "the association"
+    noun = "components" if len(components) > 1 else "component"
+    return f"{noun} {', '.join(map(str, components))}"

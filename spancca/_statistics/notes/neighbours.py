@@ -11,14 +11,14 @@ import numpy as np
 
 from ..._data.inputs.covariates import regression
 from ..._data.scoring.scorer import unit_columns
-from ..._data.views.maps import residuals
+from ..._data.views.maps import residuals, sums_by_code
 from ..._pipeline import Problem
 from ..._results.core import MultiResult
 from ..._runtime.caching import cached_property
-from ..resampling.splits import sums_by_code
-from .partners import components_in_words, nuisance_basis, partner_scores, training_scores
-from .profiles import sample_profiles
-from .series import ROWS_PER_STEP, autocorrelations, drift_left, innovations, looks_sorted
+from ..design.partners import nuisance_basis, partner_scores, training_scores
+from ..design.profiles import sample_profiles
+from ..design.series import ROWS_PER_STEP, autocorrelations, drift_left, innovations, looks_sorted
+from .confounding import components_in_words
 
 _CHANCE = 2  # standard errors of an autocorrelation
 _CLEAR = 3  # standard errors

@@ -8,7 +8,7 @@ from ..._linalg.spectrum import unit_rows
 from ..._pipeline import Problem
 from ..._runtime.memory import BLOCK_ELEMENTS
 from ..._runtime.slicing import slices
-from .profiles import sample_deviations
+from ..design.profiles import sample_deviations
 
 _MOST_CHECKED = 2000  # samples, each against all others; a few repeats among more do no harm
 _FEW_COPIES = 5  # of one sample; the neighbour after those shows how close others come

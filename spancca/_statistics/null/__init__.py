@@ -1,1 +1,1 @@
-"""What a test needs beside its statistic: moving a view by chance, and removing a found link."""
+"""What a test needs beside its statistic: moving views by chance, and removing a found link."""

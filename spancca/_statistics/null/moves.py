@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..resampling.runner import resample_rng
+from ..design.streams import resample_rng
 
 _DRAWS_PER_STREAM = 64  # a generator for each draw would take longer than a small scan
 _SHUFFLE_STREAMS = 2**20  # the first of them, beyond those of the flips and the folds

@@ -7,11 +7,10 @@ import numpy as np
 from ..._data.inputs.covariates import orthonormal
 from ..._data.preprocessing.preprocess import reciprocal
 from ..._data.preprocessing.terms import freedom_between
-from ..._data.views.maps import BlockCentring, residuals
+from ..._data.views.maps import BlockCentring, residuals, sums_by_code
 from ..._linalg.spectrum import unit_rows
+from ..design.dependence import MOST_ORDERS, Dependence
 from ..null.moves import Reorderings
-from ..resampling.splits import sums_by_code
-from ..validation.dependence import MOST_ORDERS, Dependence
 from .design import SampleDesign
 
 # Products of scores have long tails, so the jackknife of few groups is less steady than Student's

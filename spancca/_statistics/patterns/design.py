@@ -8,9 +8,9 @@ from ..._data.inputs.covariates import orthonormal
 from ..._data.inputs.samples import Samples
 from ..._data.preprocessing.preprocess import Prepared, reciprocal
 from ..._search.batch import row_dots
+from ..design.exchange import GivenOrders
 from ..null.moves import Moves, Reorderings, Shuffles, SignFlips
 from ..null.remainder import Remainder
-from ..permutation.exchange import GivenOrders
 
 CLIP = 3.0  # or else two outliers in one sample would make the strongest pattern
 _ROUNDING = 1e-3  # of a variable's length, in float32

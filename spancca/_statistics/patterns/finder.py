@@ -16,11 +16,11 @@ from ..._runtime.checks import DegenerateError, check_between, check_count
 from ..._runtime.memory import require_memory
 from ..._runtime.options import Options, check_options
 from ..._types import MultiOptions
-from ..permutation.exchange import GivenOrders
-from ..permutation.schemes import PermutationScheme
-from ..resampling.splits import N_FOLDS, splits_of
-from ..validation.cross_fitting import FEWEST_GROUPS, require_enough_samples
-from ..validation.dependence import Dependence, dependence_of
+from ..design.dependence import Dependence, dependence_of
+from ..design.exchange import GivenOrders
+from ..design.outer_parts import FEWEST_GROUPS, require_enough_samples
+from ..design.schemes import PermutationScheme
+from ..design.splits import N_FOLDS, splits_of
 from .cohort import Cohort
 from .design import CLIP, SampleDesign
 from .error_rate import ErrorRate

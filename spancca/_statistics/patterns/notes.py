@@ -11,11 +11,12 @@ from ..._data.preprocessing.preprocess import Prepared
 from ..._results.core import MultiResult
 from ..._results.influence import in_words
 from ..._runtime.checks import some
+from ..design.dependence import Dependence
 from ..notes.compositions import composition_notes
+from ..notes.design import design_notes
 from ..notes.gaps import filled_cells, filled_in_words
 from ..notes.levels import gross_cell_notes, level_notes
 from ..notes.repeats import repeat_notes
-from ..validation.dependence import Dependence
 from .growth import Pattern
 from .rescoring import Removal
 from .result import Listed
@@ -110,7 +111,7 @@ def pattern_notes(
     if findings is not None:
         checked = findings.patterns[:_MOST_CHECKED]
         held_out = _held_out_scores(checked, len(problem.names), problem.samples.count)
-        yield from dependence.notes(findings.result, held_out, range(len(checked)))
+        yield from design_notes(dependence, findings.result, held_out, range(len(checked)))
         yield from level_notes(problem, findings.result, prepared)
         yield from _composition_notes(dependence, findings, prepared)
         yield from _frailty_notes(findings)

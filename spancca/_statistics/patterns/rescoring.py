@@ -19,8 +19,8 @@ from ..._results.core import MultiResult
 from ..._runtime.checks import some
 from ..._runtime.options import Options
 from ..._search.batch import row_dots
-from ..permutation.schemes import PermutationScheme
-from ..validation.dependence import dependence_of
+from ..design.dependence import dependence_of
+from ..design.schemes import PermutationScheme
 from .cohort import Cohort
 from .design import CLIP, SampleDesign
 from .overlap import pair_weights

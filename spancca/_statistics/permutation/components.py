@@ -18,13 +18,13 @@ from ..._runtime.options import Options
 from ..._runtime.progress import Deadline, step
 from ..._search.refinement import polish
 from ..._search.search import Found
+from ..design.exchange import Exchange
+from ..design.schemes import PermutationScheme
+from ..null.pvalues import Comparison, Draw, compare
 from ..resampling.runner import for_resamples, run_resamples, work_per_cell
 from ..resampling.variants import Family, Variant, grid_order, group_variants
-from .exchange import Exchange
 from .null import Null, Observed, Searcher
-from .pvalues import Comparison, Draw, compare
 from .remainder import Remainder, prepare_for_test, without_component
-from .schemes import PermutationScheme
 
 
 @dataclass(frozen=True)

@@ -15,9 +15,10 @@ import numpy as np
 from ..._data.views.base import DenseView
 from ..._linalg.metric import LARGEST_WHITENING, Covariance
 from ..._runtime.progress import step
+from ..design.schemes import SIGNIFICANT
+from ..null.pvalues import Comparison, Draw, compare
 from .components import ComponentSearch, Untested
 from .null import Null, Searcher
-from .pvalues import SIGNIFICANT, Comparison, Draw, compare
 
 _MOST_AXES = 100  # of each view; the weaker ones add little to its RV coefficients
 _FEWEST_DRAWS = 10  # between two looks; also enough to show which sparsity stands out most

@@ -15,14 +15,14 @@ from ..._results.frames import data_frame
 from ..._results.pair import Result
 from ..._results.summary import report
 from ..._runtime.options import Options
+from ..design.schemes import PermutationScheme
 from ..notes.confounding import confounding_notes, warn_with
 from ..resampling.final_fit import calibrated
 from ..resampling.variants import Variant
-from ..selection.cross_validation import Fitted
-from ..selection.labelling import as_columns, as_text, settings
-from ..selection.usual_grid import as_sparsity
+from ..tuning.cross_validation import Fitted
+from ..tuning.labelling import as_columns, as_text, settings
+from ..tuning.usual_grid import as_sparsity
 from .components import Untested, run_tests
-from .schemes import PermutationScheme
 
 if TYPE_CHECKING:
     import pandas

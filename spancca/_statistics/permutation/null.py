@@ -25,9 +25,9 @@ from ..._runtime.progress import Deadline
 from ..._search.objective import Design, Objective, linked, shrunk
 from ..._search.paths import find_paths
 from ..._search.search import Found, Search
-from .exchange import Exchange, GivenOrders, WithinStrata
-from .pvalues import Draw
-from .residuals import degrees_of_freedom, looks_gaussian, theil_map
+from ..design.exchange import Exchange, GivenOrders, WithinStrata
+from ..design.residuals import degrees_of_freedom, looks_gaussian, theil_map
+from ..null.pvalues import Draw
 
 _PROBES = 8  # permutations that show how many covariates move
 

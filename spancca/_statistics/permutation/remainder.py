@@ -13,8 +13,8 @@ from ..._data.views.maps import BlockCentring, SampleMap, residuals
 from ..._linalg.metric import Covariance
 from ..._pipeline import Problem
 from ..._runtime.options import Options
-from .factors import factor_weights
-from .schemes import PermutationScheme
+from ..design.schemes import PermutationScheme
+from ..null.factors import factor_weights
 
 
 @dataclass(frozen=True)

@@ -14,9 +14,10 @@ from ..._results.influence import warn_of_influence
 from ..._results.prediction import OutOfFold
 from ..._results.summary import results_of
 from ..._runtime.options import Options
+from ..design.splits import N_FOLDS, Split, shuffled_folds
+from ..design.streams import resample_rng
 from .fold import fit_and_score
-from .runner import for_resamples, resample_rng, run_resamples, work_per_cell
-from .splits import N_FOLDS, Split, shuffled_folds
+from .runner import for_resamples, run_resamples, work_per_cell
 
 
 def _out_of_fold(

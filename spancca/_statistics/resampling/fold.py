@@ -16,7 +16,7 @@ from ..._runtime.caching import cached_property
 from ..._runtime.checks import DegenerateError
 from ..._runtime.options import Options
 from ..._search.batch import Starts
-from .splits import Split
+from ..design.splits import Split
 
 
 def _mean_of_groups(scores: np.ndarray, groups: np.ndarray) -> np.ndarray:

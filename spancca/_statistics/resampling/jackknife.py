@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..._data.preprocessing.preprocess import reciprocal
-from .splits import sums_by_code
+from ..._data.views.maps import sums_by_code
 
 NEARLY_ONE = 1 - 1e-12  # Fisher's z is finite there
 _ROUNDING = 1e-12  # of a sum of squares

@@ -7,8 +7,6 @@ from functools import partial
 from itertools import chain
 from typing import Any
 
-import numpy as np
-
 from ..._data.storage.tables import SMALL_TABLE
 from ..._pipeline import Problem
 from ..._runtime.executors import spread
@@ -20,7 +18,6 @@ from ..._runtime.slicing import slices
 from ..._runtime.threads import thread_count, thread_map
 
 _MOST_TASKS = 128  # a process pool gets the data again with every task
-_RESAMPLING_STREAM = 2**32  # beyond the searches' streams, which count components
 _MOST_IN_STEP = 8  # each holds its own vectors, and more would save few passes
 _BYTES_IN_STEP = 1000  # of those vectors, for each row or column
 _LARGEST_BATCH = 16  # small resamples in one thread's task, and the fewest tasks for each thread
@@ -33,11 +30,6 @@ def for_resamples(options: Options) -> Options:
 def for_trials(options: Options) -> Options:
     """Return the options of resamples whose fits are only compared with each other."""
     return replace(options, is_trial=True)
-
-
-def resample_rng(seed: int, number: int) -> np.random.Generator:
-    """Each resample has its own stream, so it does not matter where or when it runs."""
-    return np.random.default_rng([seed, _RESAMPLING_STREAM, number])
 
 
 def work_per_cell(shrinkages: Sequence[float]) -> float:

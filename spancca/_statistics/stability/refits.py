@@ -16,8 +16,9 @@ from ..._runtime.checks import check_between, check_choice, check_count
 from ..._runtime.memory import BLOCK_ELEMENTS, require_memory
 from ..._runtime.options import Options
 from ..._runtime.slicing import slices
+from ..design.streams import resample_rng
 from ..resampling.fold import fit_and_score
-from ..resampling.runner import for_resamples, resample_rng, run_resamples, work_per_cell
+from ..resampling.runner import for_resamples, run_resamples, work_per_cell
 
 N_RESAMPLES = 200  # gives a frequency to about 0.03
 COVERAGE = 0.95  # of the percentile intervals

@@ -8,11 +8,11 @@ import numpy as np
 from ..._data.preprocessing.preprocess import Prepared
 from ..._results.core import MultiResult
 from ..._runtime.options import Options
-from ..permutation.factors import earlier_factors, without_factors
-from ..selection.cross_validation import CrossValidation
-from ..selection.trials import Entry
+from ..design.dependence import Dependence
+from ..null.factors import earlier_factors, without_factors
+from ..tuning.cross_validation import CrossValidation
+from ..tuning.cv_results import Entry
 from .cross_fitting import HeldOut
-from .dependence import Dependence
 from .estimates import Estimate, correlation_estimate, error_estimate
 
 

@@ -15,84 +15,24 @@ import numpy as np
 from ..._constraints import Plan
 from ..._data.preprocessing.preprocess import reciprocal
 from ..._data.storage.tables import MIN_SAMPLES
+from ..._data.views.maps import sums_by_code
 from ..._pipeline import Problem
 from ..._results.core import MultiResult
 from ..._runtime.checks import is_integer
 from ..._runtime.options import Options
 from ..._runtime.progress import step
-from ..resampling.fold import Fold, fit_and_score
-from ..resampling.runner import (
-    for_resamples,
-    for_trials,
-    resample_rng,
-    run_resamples,
-    work_per_cell,
+from ..design.outer_parts import (
+    OuterPart,
 )
-from ..resampling.splits import N_FOLDS, Split, shuffled_folds, splits_of, sums_by_code
-from ..selection.folds import Folds
-from ..selection.patterns import agreement
-from ..selection.tuning import Choices, Tuner, components_up_to, tuning_folds
+from ..design.splits import N_FOLDS, Split
+from ..resampling.fold import Fold, fit_and_score
+from ..resampling.runner import for_resamples, for_trials, run_resamples, work_per_cell
 from ..stability.refits import match_components
+from ..tuning.folds import Folds
+from ..tuning.likeness import agreement
+from ..tuning.tuner import Choices, Tuner, components_up_to, tuning_folds
 
-N_PARTS = 4
-_N_ROUNDS = 2
-_FEWEST_SAMPLES = 3 * MIN_SAMPLES
 _FEWEST_TO_TUNE_ON = 20  # samples in two parts; with fewer, each tuning deals its own folds
-FEWEST_GROUPS = 6  # for an interval; fewer are held out one at a time
-
-
-@dataclass(frozen=True)
-class OuterPart:
-    """Splits that share their settings, which are tuned on rows that none of them tests."""
-
-    tuning_rows: np.ndarray
-    splits: list[Split]
-    is_usual: bool = False  # one of `N_PARTS` that share out the samples at random
-
-
-def require_enough_samples(problem: Problem, purpose: str) -> None:
-    """Refuse samples or groups that are too few to hold some out."""
-    samples = problem.samples
-    if samples.count < _FEWEST_SAMPLES:
-        raise ValueError(
-            f"there are {samples.count} samples, too few to {purpose}: pass at least "
-            f"{_FEWEST_SAMPLES}"
-        )
-    if (n_others := samples.count - np.bincount(samples.units).max()) < 2 * MIN_SAMPLES:
-        raise ValueError(
-            f"only {n_others} of the {samples.count} samples lie outside the largest of the "
-            f"groups, too few to {purpose}: at least {2 * MIN_SAMPLES} must. For sites or batches, "
-            "pass them as covariates instead of groups"
-        )
-
-
-def outer_parts(problem: Problem, outer_cv: Any, options: Options) -> list[OuterPart]:
-    """Return the default parts, or one for each of the caller's splits."""
-    samples = problem.samples
-    units = samples.units
-    require_enough_samples(problem, "validate")
-    everything = np.arange(samples.count)
-    if outer_cv is None and samples.n_units < FEWEST_GROUPS:
-        outer_cv = samples.n_units
-    if outer_cv is not None:
-        splits = splits_of(problem, outer_cv, options, "outer_cv", stream=1)
-        if not np.isin(everything, np.concatenate([test for _, test in splits])).all():
-            raise ValueError(
-                "outer_cv never holds out some samples: pass a number of folds, or a splitter "
-                "that tests every sample"
-            )
-        return [OuterPart(tuning_rows=train, splits=[(train, test)]) for train, test in splits]
-    strata = samples.codes("strata")
-    rng = resample_rng(options.rng, 1)
-    parts = []
-    for rest, rows in shuffled_folds(units, strata, N_PARTS, rng):
-        _, own_units = np.unique(units[rows], return_inverse=True)
-        own_strata = None if strata is None else strata[rows]
-        halvings = [shuffled_folds(own_units, own_strata, 2, rng) for _ in range(_N_ROUNDS)]
-        tests = [rows[half] for halves in halvings for _, half in halves if len(half)]
-        splits = [(np.setdiff1d(everything, test), test) for test in tests]
-        parts.append(OuterPart(tuning_rows=rest, splits=splits, is_usual=True))
-    return parts
 
 
 @dataclass(frozen=True)

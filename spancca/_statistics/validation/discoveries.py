@@ -12,7 +12,8 @@ from ..._pipeline import Problem
 from ..._runtime.memory import BLOCK_ELEMENTS
 from ..._runtime.progress import map_blocks
 from ..._runtime.slicing import slices
-from ..notes.partners import nuisance_basis, partner_scores
+from ..design.dependence import FEWEST_UNITS
+from ..design.partners import nuisance_basis, partner_scores
 
 # Each fold's scores come from weights that the other folds gave. So every pair of samples counts
 # twice in a correlation of held-out scores, which doubles its variance under the null.
@@ -20,7 +21,6 @@ _CROSS_FITTING = np.sqrt(2)
 # Over the root of the samples: about how far chance moves one variable's jackknife variance.
 _JACKKNIFE_NOISE = 3
 _SMALL_GROUPS = 1.5  # the size of a sample's group, on average; as if half were in pairs
-FEWEST_UNITS = 4  # samples or groups, to test anything
 _NOTHING_LEFT = 1e-7  # of a vector's length
 _CLIP = 3  # standard deviations
 _N_CLIPPINGS = 5  # a gross outlier inflates the deviation, so that one would leave it far out

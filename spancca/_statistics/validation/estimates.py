@@ -8,6 +8,7 @@ import numpy as np
 from ..._data.inputs.outcome import OUTCOME
 from ..._data.preprocessing.preprocess import reciprocal
 from ..._data.storage.tables import MIN_SAMPLES
+from ..._data.views.maps import sums_by_code
 from ..._pipeline import Problem
 from ..resampling.jackknife import (
     NEARLY_ONE,
@@ -16,7 +17,6 @@ from ..resampling.jackknife import (
     left_out_correlations,
     score_moments,
 )
-from ..resampling.splits import sums_by_code
 from .cross_fitting import HeldOut
 
 # The folds' fits share most of their samples, and the final fit is none of them. Textbook intervals

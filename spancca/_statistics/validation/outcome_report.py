@@ -7,7 +7,7 @@ import numpy as np
 from ..._pipeline import Problem
 from ..._results.linear_models import inverse_temperature, log_probabilities
 from ..notes.absences import presence_codes, telling_views
-from ..selection.baseline import without_views
+from ..tuning.baseline import without_views
 from .cross_fitting import HeldOut, mean_by_sample
 from .estimates import column_errors, error_estimate
 

@@ -15,9 +15,9 @@ from ..._pipeline import Problem
 from ..._results.core import MultiResult
 from ..._runtime.options import Options
 from ..resampling.final_fit import quiet_fit
-from ..selection.patterns import turned_like
-from ..selection.sparsest import KEPT
-from ..selection.trials import Entry
+from ..tuning.cv_results import Entry
+from ..tuning.likeness import turned_like
+from ..tuning.sparsest import KEPT
 
 _UNLIKELY = 0.5  # a q-value; a variable above it is more likely noise than not
 _LONGEST = 1000  # variables; so long a list is not read one by one

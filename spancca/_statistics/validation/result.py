@@ -16,12 +16,12 @@ from ..._results.pair import as_core
 from ..._results.signs import outcome_signs
 from ..._runtime.checks import check_between
 from ..notes.absences import presence_codes
-from ..selection.cross_validation import Fitted
-from .component_table import Table
-from .findings import Findings
+from ..reporting.component_table import Table
+from ..reporting.findings import Findings
+from ..reporting.paragraph import Titles, account
+from ..reporting.verdict import Verdict
+from ..tuning.cross_validation import Fitted
 from .outcome_report import roc_curve
-from .paragraph import Titles, account
-from .verdict import Verdict
 
 if TYPE_CHECKING:
     import pandas

@@ -17,11 +17,11 @@ from ..._pipeline import Problem
 from ..._results.core import MultiResult
 from ..._runtime.options import Options
 from ..._runtime.progress import step
+from ..design.splits import Split
 from ..resampling.fold import fit_and_score
 from ..resampling.runner import for_resamples, run_resamples, work_per_cell
-from ..resampling.splits import Split
-from ..selection.patterns import STEADY, agreement
-from ..selection.trials import Entry
+from ..tuning.cv_results import Entry
+from ..tuning.likeness import STEADY, agreement
 from .cross_fitting import HeldOut, by_round, extended
 from .estimates import correlation_estimate
 

@@ -11,14 +11,14 @@ from ..._pipeline import Problem
 from ..._results.core import MultiResult
 from ..._runtime.checks import DegenerateError
 from ..._runtime.options import Options
+from ..design.dependence import Dependence
+from ..design.schemes import SIGNIFICANT
 from ..permutation.components import Untested, run_tests
 from ..permutation.early_stopping import early_pvalues
 from ..permutation.grid import COUNTS, default_grid
-from ..permutation.pvalues import SIGNIFICANT
 from ..resampling.runner import for_trials
 from ..resampling.variants import Variant
-from ..selection.tuning import Tuner
-from .dependence import Dependence
+from ..tuning.tuner import Tuner
 from .discoveries import view_pvalues
 
 _COUNTS = 1, *COUNTS  # among thousands of variables, one strong pair is lost in any longer list

@@ -15,22 +15,23 @@ from ..._results.signs import outcome_signs
 from ..._runtime.checks import check_between, check_count
 from ..._runtime.options import Options
 from ..._runtime.progress import step
+from ..design.dependence import Dependence, dependence_of
+from ..design.outer_parts import OuterPart, outer_parts
+from ..design.schemes import SIGNIFICANT, PermutationScheme
+from ..design.stretches import parts_with_margins
 from ..notes.compositions import composition_notes
+from ..notes.design import design_notes
 from ..notes.gaps import filled_cells
-from ..permutation.pvalues import SIGNIFICANT
-from ..permutation.schemes import PermutationScheme
-from ..selection.patterns import fit_like, turned
-from ..selection.tuning import Choices, Tuner
+from ..reporting.shortlist import Shortlist
+from ..tuning.likeness import fit_like, turned
+from ..tuning.tuner import Choices, Tuner
 from .cross_fitted import CrossFitted
-from .cross_fitting import HeldOut, OuterPart, cross_fit, outer_parts
-from .dependence import Dependence, dependence_of
+from .cross_fitting import HeldOut, cross_fit
 from .estimates import Estimate, group_estimates
-from .margins import parts_with_margins
 from .outcome_report import outcome_fields
 from .pruning import pruned
 from .result import Validation
 from .rivals import follow_the_fit
-from .shortlist import Shortlist
 from .significance import PValues, Significance
 from .variable_tests import (
     VariableTests,
@@ -154,7 +155,7 @@ class Validator:
         result = tuned.result
         problem = tuned.dependence.tested
         found = np.flatnonzero(pvalues.overall <= SIGNIFICANT).tolist()
-        yield from tuned.dependence.notes(result, tuned.held_out.scores, found or [0])
+        yield from design_notes(tuned.dependence, result, tuned.held_out.scores, found or [0])
         for component in found:
             if samples := result.influential_samples[component]:
                 yield (

@@ -11,8 +11,8 @@ from ..._pipeline import Problem
 from ..._results.core import MultiResult
 from ..._results.importance import highest_classes
 from ..._results.signs import outcome_signs
-from ..permutation.pvalues import SIGNIFICANT
-from ..selection.patterns import have_same_findings
+from ..design.schemes import SIGNIFICANT
+from ..tuning.likeness import have_same_findings
 from .cross_fitted import CrossFitted
 from .discoveries import closest_columns, variable_pvalues
 from .lone_pairs import with_lone_pairs

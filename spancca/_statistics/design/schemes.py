@@ -11,7 +11,6 @@ from ..._pipeline import Problem
 from ..._runtime.checks import check_choice, check_count, warn
 from ..._runtime.memory import require_memory
 from .exchange import Exchange, GivenOrders, WholeBlocks, WithinStrata
-from .pvalues import SIGNIFICANT
 from .strata import covariate_strata, crossed, gap_strata
 
 _BYTES_PER_DRAW = 200.0  # at the least
@@ -118,3 +117,6 @@ class PermutationScheme:
             "blocks leaves no samples to exchange: pass blocks of two or more samples, or for "
             'exchange="whole" several blocks of the same size'
         )
+
+
+SIGNIFICANT = 0.05  # the p-value up to which `validate` claims a finding

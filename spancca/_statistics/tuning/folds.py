@@ -16,13 +16,13 @@ from ..._pipeline import Problem, Training
 from ..._runtime.memory import can_afford
 from ..._runtime.options import Options
 from ..._search.batch import Starts
+from ..design.splits import Split
 from ..resampling.fold import Fold, fit_and_score
 from ..resampling.runner import for_resamples, run_resamples, work_per_cell
-from ..resampling.splits import Split
 from ..resampling.variants import Family, Variant, grid_order, group_variants
+from .cv_results import Entry, Trials, key_of
 from .probes import Probes, failed_probes, probe, skills_of
 from .scorers import ErrorScorer, FoldScorer, scorer_for
-from .trials import Entry, Trials, key_of
 
 _MOST_KEPT = 12  # splits; what more of them prepared could outgrow the tables
 _LARGEST_KEPT = 2**22  # cells of a copy; a larger one is made again for each grid

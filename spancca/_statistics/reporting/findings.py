@@ -10,7 +10,7 @@ import numpy as np
 from ..._results.pair import as_core
 from ..._results.signs import outcome_signs
 from ..notes.gaps import Filled
-from ..selection.cross_validation import CrossValidation, Fitted
+from ..tuning.cross_validation import CrossValidation, Fitted
 from .shortlist import Shortlist
 
 

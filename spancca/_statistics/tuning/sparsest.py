@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .choice import NOISE, fisher_z
-from .trials import Trials
+from .cv_results import Trials
 
 KEPT = 0.95  # of the tuned fit's correlation, or of its gain over the baseline
 _AIM = 0.97  # for a count that is read from the curve, which errs as often down as up

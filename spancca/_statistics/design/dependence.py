@@ -1,6 +1,5 @@
 """From the caller's groups, blocks and permutations to what each claim of `validate` rests on."""
 
-from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -9,12 +8,6 @@ from ..._pipeline import Problem
 from ..._results.core import MultiResult
 from ..._runtime.checks import DegenerateError
 from ..._runtime.options import Options
-from ..notes.confounding import confounding_notes
-from ..notes.neighbours import neighbour_notes
-from ..notes.repeats import repeat_notes
-from ..permutation.exchange import GivenOrders, WholeBlocks
-from ..permutation.schemes import PermutationScheme
-from ..permutation.strata import crossed
 from .block_effects import (
     can_subtract_blocks,
     for_an_average_block,
@@ -22,8 +15,11 @@ from .block_effects import (
     with_covariate,
     within_blocks,
 )
-from .cross_fitting import FEWEST_GROUPS
-from .margins import margin_needed, why_too_short
+from .exchange import GivenOrders, WholeBlocks
+from .outer_parts import FEWEST_GROUPS
+from .schemes import PermutationScheme
+from .strata import crossed
+from .stretches import margin_needed, why_too_short
 
 _MANY_BLOCKS = 15  # with fewer, holding them out whole would cost most of the power
 _MOST_AS_COVARIATES = 100  # blocks; more would take most of the time
@@ -73,17 +69,6 @@ class Dependence:
     def has_leaky_folds(self) -> bool:
         """Whether held-out samples may have neighbours among the training ones."""
         return self.why_no_interval == _RANDOM_FOLDS
-
-    def notes(
-        self, result: MultiResult, held_out: np.ndarray, components: Sequence[int]
-    ) -> Iterator[str]:
-        """Yield what else may explain these components. `held_out` is `HeldOut.scores`."""
-        subjects = self.fitted.samples.codes("groups")
-        measured = self.permuted if self.are_blocks_subtracted else self.fitted
-        yield from confounding_notes(measured, result, components, subjects)
-        if self.orders is None:  # or else the caller has said how the samples are related
-            yield from repeat_notes(self.tested)
-            yield from neighbour_notes(self.tested, result, held_out, components)
 
     def require_variation(self, given: Problem, options: Options) -> None:
         """Refuse a table of the `given` problem that has nothing left within the blocks."""
@@ -240,3 +225,6 @@ def dependence_of(problem: Problem, scheme: PermutationScheme) -> Dependence:
             among = f"among the only {n_orders} orders that the design allows"
             return replace(dependence, scope=", ".join(filter(None, [dependence.scope, among])))
     return dependence
+
+
+FEWEST_UNITS = 4  # samples or groups, to test anything

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..._results.frames import variable_frame
 from ..._results.pair import as_core
-from ..selection.cross_validation import Fitted
+from ..tuning.cross_validation import Fitted
 
 if TYPE_CHECKING:
     import pandas

@@ -15,7 +15,7 @@ from ..._data.views.maps import residuals
 from ..._linalg.spectrum import unit_rows
 from ..._pipeline import Problem
 from ..._results.core import MultiResult
-from ..notes.partners import partner_scores
+from ..design.partners import partner_scores
 
 _CLEAR = 3  # standard errors, for a variable to belong to the factor
 _N_STEPS = 2  # the second finds the variables that the fit's own noisy scores did not show

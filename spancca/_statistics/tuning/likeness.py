@@ -17,11 +17,11 @@ from ..._pipeline import Problem, Training
 from ..._results.core import MultiResult
 from ..._results.signs import with_signs
 from ..._runtime.options import Options
+from ..design.splits import Split
 from ..resampling.final_fit import calibrated, quiet_fit
-from ..resampling.splits import Split
 from .choice import fisher_z
+from .cv_results import Entry
 from .sparsest import KEPT, SizeCurve
-from .trials import Entry
 
 # Correlations between two fits' scores.
 _RELATED = 0.5  # with less, neither is just a poor measure of the other's pattern

@@ -6,7 +6,7 @@ from typing import Any
 from ..._linalg.metric import LARGEST_WHITENING
 from ..._pipeline import Problem
 from ..resampling.variants import Variant
-from .contest import Contest
+from .grid_search import Contest
 
 Counts = tuple[int, ...]  # one for each view
 

@@ -9,7 +9,7 @@ import numpy as np
 from ..._constraints import Plan
 from ..._runtime.caching import cached_property
 from ..._runtime.checks import is_number
-from ..resampling.splits import Split, rows_in
+from ..design.splits import Split, rows_in
 from ..resampling.variants import Variant
 from .scorers import FoldScorer, SplitScores
 

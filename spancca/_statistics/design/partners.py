@@ -45,11 +45,3 @@ def nuisance_basis(problem: Problem, rows: np.ndarray) -> np.ndarray:
     constant = np.full((1, len(rows)), len(rows) ** -0.5)
     design = problem.samples.design
     return constant if design is None else np.vstack([constant, regression(design[rows]).basis])
-
-
-def components_in_words(result: MultiResult, components: Sequence[int]) -> str:
-    """Return what to call some of a result's components in a note."""
-    if result.n_components == 1:
-        return "the association"
-    noun = "components" if len(components) > 1 else "component"
-    return f"{noun} {', '.join(map(str, components))}"

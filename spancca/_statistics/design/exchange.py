@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from ..resampling.runner import resample_rng
+from .streams import resample_rng
 
 _PLENTY = 20  # units, whose orders no test could use up
 

@@ -13,7 +13,7 @@ import numpy as np
 from ..._pipeline import Problem
 from ..._runtime.options import Options
 from ..resampling.variants import Variant
-from .trials import Trials
+from .cv_results import Trials
 
 # The default: what did best without tuning, on real tables of many kinds.
 _USUAL_COUNT = 80

@@ -11,8 +11,8 @@ from ..._data.preprocessing.preprocess import reciprocal
 from ..._data.scoring.scorer import correlations, unit_columns
 from ..._data.storage.tables import MIN_SAMPLES
 from ..._pipeline import Problem
+from ..design.splits import Split, rows_in
 from ..resampling.fold import Fold
-from ..resampling.splits import Split, rows_in
 
 _N_MOMENTS = 6  # the sums of 1, x, y, xy, xx and yy
 _ROUNDING = 1e-12  # of the training scores' variance; held-out ones with less are constant

@@ -12,23 +12,23 @@ from ..._results.core import MultiResult
 from ..._runtime.checks import is_integer, warn
 from ..._runtime.options import Options
 from ..._runtime.progress import step
+from ..design.splits import Split, splits_of
 from ..notes.confounding import warn_of_confounding
 from ..resampling.final_fit import finished
 from ..resampling.fold import fit_and_score
 from ..resampling.runner import for_resamples, for_trials
-from ..resampling.splits import Split, splits_of
 from ..resampling.variants import Variant, read_variants
 from .baseline import covariate_skill
 from .choice import USUAL_SHRINKAGE, usual_count, why_not_top
-from .contest import Binder, Contest
 from .cross_validation import CrossValidation, refuse_bad_cells, report_trials
+from .cv_results import Entry, Trials
 from .folds import Folds
+from .grid_search import Binder, Contest
+from .likeness import steady_choice
 from .outcome_grid import OutcomeSteps, first_components
-from .patterns import steady_choice
 from .probes import USUAL_CLIP
 from .scorers import scorer_for
 from .sparsest import SizeCurve
-from .trials import Entry, Trials
 from .usual_grid import as_counts, as_sparsity, equal, try_for_views
 
 _ANCHOR_COUNTS = 2, 30  # two of the usual ones; see `steady_choice`

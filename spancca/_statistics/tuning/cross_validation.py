@@ -16,13 +16,13 @@ from ..._results.core import MultiResult
 from ..._results.frames import data_frame
 from ..._results.pair import Result, as_core
 from ..._runtime.options import Options
+from ..design.splits import splits_of
 from ..notes.confounding import warn_of_confounding
 from ..resampling.final_fit import fit_all_samples
-from ..resampling.splits import splits_of
 from ..resampling.variants import Variant
+from .cv_results import Trials
 from .folds import Folds
 from .labelling import as_columns, as_text, both_ends, settings
-from .trials import Trials
 
 if TYPE_CHECKING:
     import pandas

@@ -10,10 +10,10 @@ import numpy as np
 from ..._pipeline import Problem
 from ..._results.core import MultiResult
 from ..._search.objective import Design
-from ..notes.partners import training_scores
-from ..notes.profiles import sample_profiles
-from ..notes.series import looks_sorted
-from .cross_fitting import N_PARTS, OuterPart
+from .outer_parts import N_PARTS, OuterPart
+from .partners import training_scores
+from .profiles import sample_profiles
+from .series import looks_sorted
 
 _SMOOTH = 0.2  # a likeness of neighbouring rows
 _HARMLESS = 0.08  # of the neighbours' own; scores average away the noise that lowers both

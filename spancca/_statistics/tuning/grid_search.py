@@ -12,8 +12,8 @@ from ..._runtime.options import Options
 from ..._runtime.progress import step
 from ..resampling.variants import Variant
 from .choice import choose, contenders
+from .cv_results import Entry, Trials
 from .folds import Folds
-from .trials import Entry, Trials
 
 # From a grid, the problem and the number of components to the grid's entries and their plans.
 Binder = Callable[[Any, Problem, int], tuple[list[Any], list[Plan]]]

@@ -14,7 +14,7 @@ from ..._pipeline import Problem
 from ..resampling.variants import Variant
 from .baseline import covariate_skill
 from .choice import NOISE, fisher_z, usual_components, usual_count
-from .contest import Contest, without_components
+from .grid_search import Contest, without_components
 from .usual_grid import Counts, as_counts, as_sparsity, equal, equal_counts
 
 MOST_COMPONENTS = 40  # that are tried unasked; spectra seldom need more than 25

@@ -8,9 +8,9 @@ import numpy as np
 
 from ..._results.labels import joined, short_labels
 from ..._results.pair import as_core
+from ..design.schemes import SIGNIFICANT
 from ..notes.gaps import filled_in_words
-from ..permutation.pvalues import SIGNIFICANT
-from ..selection.labelling import both_ends
+from ..tuning.labelling import both_ends
 from .component_table import Table, component_table
 from .shortlist import Shortlist
 from .verdict import MOST_DIGITS, Link, Support, Verdict

@@ -5,8 +5,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-SIGNIFICANT = 0.05  # the p-value up to which `validate` claims a finding
-
 _TIE = 1e-9  # relative; a permutation that reaches the statistic up to rounding counts against it
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from ..._data.scoring.new_levels import held_out_from
 from ..._pipeline import Problem
 from ..._results.linear_models import damped_regression, discriminant
-from ..resampling.splits import Split
+from ..design.splits import Split
 from .scorers import ErrorScorer
 
 

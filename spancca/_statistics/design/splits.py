@@ -9,17 +9,10 @@ from ..._data.storage.tables import MIN_SAMPLES
 from ..._pipeline import Problem
 from ..._runtime.checks import check_count, is_integer
 from ..._runtime.options import Options
-from .runner import resample_rng
+from .streams import resample_rng
 
 Split = tuple[np.ndarray, np.ndarray]
 N_FOLDS = 5  # trains on most of the samples, at five times the cost of a fit
-
-
-def sums_by_code(values: np.ndarray, codes: np.ndarray) -> np.ndarray:
-    """Return the sum of the rows that have each code, from zero to the largest."""
-    sums = np.zeros((codes.max() + 1, *values.shape[1:]))
-    np.add.at(sums, codes, values)
-    return sums
 
 
 def rows_in(splits: Sequence[Split]) -> np.ndarray:

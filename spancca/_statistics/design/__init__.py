@@ -1,0 +1,1 @@
+"""Which samples are independent: groups, blocks, strata and folds."""
