@@ -38,8 +38,8 @@ class Effort:
     n_rounds: int
     n_sampled: int  # the best rounds, which start
     n_strongest: int  # starts from the variables with A's largest entries, in each view
-    n_distinct: int  # variables that are unlike each other, and are tried for local patterns
-    n_patterns: int  # the best of those, which start
+    n_distinct: int  # variables that are unlike each other, and are tried for local optima
+    n_local: int  # the best of those, which start
     n_finalists: int  # the field is halved down to this
     n_perturbed: int  # starts near a winner that may have better neighbours
     n_shrunk: int  # candidates of the covariance, which start again under shrinkage
@@ -56,7 +56,7 @@ FULL = Effort(
     n_sampled=8,
     n_strongest=24,
     n_distinct=128,
-    n_patterns=24,  # the screen that ranks them is rough
+    n_local=24,  # the screen that ranks them is rough
     n_finalists=16,
     n_perturbed=16,
     n_shrunk=8,
@@ -71,7 +71,7 @@ _MEDIUM = Effort(
     n_sampled=4,
     n_strongest=10,
     n_distinct=32,
-    n_patterns=4,
+    n_local=4,
     n_finalists=4,
     n_perturbed=0,
     n_shrunk=4,
@@ -80,19 +80,19 @@ _MEDIUM = Effort(
     tolerance=1e-3,
     n_checks=1,
 )
-# Large tables have more local patterns, and slower steps.
+# Large tables have more local optima, and slower steps.
 _LIGHT = replace(
     _MEDIUM,
     n_strongest=6,
     n_distinct=96,
-    n_patterns=6,
+    n_local=6,
     n_finalists=6,
     n_shrunk=3,
     n_ridge=0,
     stalled=ROUGH_GAIN,
     tolerance=ROUGH_TOLERANCE,
 )
-# For fits that are only compared with each other, on held-out samples. They must find the pattern
+# For fits that are only compared with each other, on held-out samples. They must find the optimum
 # that a full search would, which under shrinkage takes new starts, but need not climb to its top.
 _TRIAL = replace(
     _LIGHT,
@@ -166,8 +166,8 @@ def _adapted(objective: Objective, options: Options, n_fits: int, is_flat: bool)
     return effort
 
 
-def _most_patterns(sparsity: BoundSparsity) -> int:
-    """Return enough starts to meet every local pattern: four for each support that fits."""
+def _most_optima(sparsity: BoundSparsity) -> int:
+    """Return enough starts to meet every local optimum: four for each support that fits."""
     n_supports = [own.size / own.looseness for own in sparsity if not own.is_free]
     return math.ceil(4 * min(n_supports, default=0))
 
@@ -175,7 +175,7 @@ def _most_patterns(sparsity: BoundSparsity) -> int:
 def _with_rounds_for(effort: Effort, sparsities: Sequence[BoundSparsity]) -> Effort:
     """Return the effort with more rounds if many supports fit into every view: so do optima."""
     selective = [each for each in sparsities if not any(own.is_free for own in each)]
-    n_rounds = min(max(map(_most_patterns, selective), default=0), ROUNDS)
+    n_rounds = min(max(map(_most_optima, selective), default=0), ROUNDS)
     return replace(
         effort,
         n_rounds=max(effort.n_rounds, n_rounds),
@@ -207,7 +207,7 @@ def effort_for(
         """Return how many starts are left, if each takes about so many projections."""
         return math.ceil(share * min(count, max(n_affordable // n_projections, 4)))
 
-    n_distinct = min(preset.n_distinct, max(map(_most_patterns, sparsities)))
+    n_distinct = min(preset.n_distinct, max(map(_most_optima, sparsities)))
     # An approximate projection can lose what a round had, so the rounds' own answer counts too.
     are_only_starts = options.is_resample or all(projector.exact for projector in sparsities[0])
     n_rounds = preset.n_rounds if are_only_starts and options.rough_span else ROUNDS
@@ -217,7 +217,7 @@ def effort_for(
         n_sampled=cut(preset.n_sampled, 8) if options.refine else 0,
         n_strongest=cut(preset.n_strongest, 32),
         n_distinct=cut(n_distinct, 1),
-        n_patterns=cut(preset.n_patterns, 8),
+        n_local=cut(preset.n_local, 8),
         n_finalists=cut(preset.n_finalists, 16),
         n_perturbed=cut(preset.n_perturbed, 64),
         n_shrunk=cut(preset.n_shrunk, 32),

@@ -68,7 +68,7 @@ class Answers:
 
 
 @dataclass(frozen=True)
-class Side:
+class UnitVariables:
     """One view's variables, as centred float32 rows of unit length, or of zeros.
 
     It may hold a table for each entry of a batch, such as each draw of a null.
@@ -146,13 +146,13 @@ class Side:
 
 @dataclass(frozen=True)
 class MemberLandscape:
-    """Two sides on the same samples, the narrower first. An entry is one of the first's tables.
+    """Two views on the same samples, the narrower first. An entry is one of the first's tables.
 
     A candidate is known by its scores, which its `Batch` holds in place of weights. Its merit is
     the geometric mean of the two views' evidence.
     """
 
-    sides: tuple[Side, Side]
+    views: tuple[UnitVariables, UnitVariables]
     freedom: np.ndarray  # the number of independent samples, by entry
 
     def batch(self, scores: np.ndarray) -> Batch:
@@ -161,7 +161,7 @@ class MemberLandscape:
 
     def iterate(self, batch: Batch) -> Batch:
         """Return the candidates after each view has answered the other."""
-        narrow, wide = self.sides
+        narrow, wide = self.views
         scores = {view: np.empty_like(batch.weights[0]) for view in range(2)}
         merits = self.freedom[batch.entries]
         for block in slices(len(batch), wide.block_size):
@@ -183,14 +183,14 @@ class MemberLandscape:
         """Return a first view's variables; or if they are many, strong ones, no two alike."""
         if len(table) <= _N_STARTS:
             return table
-        strengths = self.sides[1].sums_of_squares(table).astype(np.float64)
+        strengths = self.views[1].sums_of_squares(table).astype(np.float64)
         drawn = largest(strengths, DRAWN_FOR_EACH * _N_STARTS)
         variables = table[drawn].astype(np.float64)
         picks = pick_distinct(variables, strengths[drawn], _N_STARTS, ALIKE_COSINE, fold_signs=True)
         return np.asarray(table[drawn[picks]])
 
     def starts(self) -> Batch:
-        by_entry = [self._starts_in(table) for table in self.sides[0].tables]
+        by_entry = [self._starts_in(table) for table in self.views[0].tables]
         entries = np.repeat(np.arange(len(by_entry)), list(map(len, by_entry)))
         return Batch.fresh(entries, {0: np.concatenate(by_entry)}, n_views=2)
 
@@ -198,8 +198,8 @@ class MemberLandscape:
 def strongest_optima(landscape: MemberLandscape) -> Batch:
     """Return each entry's best optimum, from a climb that drops the weaker starts as it goes."""
     batch = landscape.starts()
-    narrow, wide = (replace(own, n_varying=own.n_varying // _LENIENCE) for own in landscape.sides)
-    landscape = replace(landscape, sides=(narrow, wide))
+    narrow, wide = (replace(own, n_varying=own.n_varying // _LENIENCE) for own in landscape.views)
+    landscape = replace(landscape, views=(narrow, wide))
     for count in _FIELDS:
         batch = landscape.iterate(batch)
         batch = batch.take(landscape.distinct(batch, count))

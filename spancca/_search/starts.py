@@ -15,7 +15,7 @@ from .algorithm1 import sample, winner
 from .batch import Batch, Starts
 from .effort import RANK, SMALL_COST, Effort, is_very_sparse, share_of_starts
 from .landscape import Landscape
-from .local_patterns import best_patterns
+from .local_optima import best_optima
 from .objective import Objective, Pair, Solution
 from .search import Search
 
@@ -133,10 +133,10 @@ def _add_strongest(
             own.starts += landscape.with_signs({second: unit_vectors(columns, y.size)})
 
 
-def _add_local_patterns(
+def _add_local_optima(
     search: Search, landscape: Landscape, pair: Pair, started: Sequence[Started], effort: Effort
 ) -> None:
-    """Add starts for the same view at the best local patterns, where the span may miss them."""
+    """Add starts for the same view at the best local optima, where the span may miss them."""
     analysis = search.analyses[pair]
     # In a small matrix, the strongest variables find the very sparse ones.
     is_small = math.prod(analysis.operator.shape) <= SMALL_COST
@@ -151,8 +151,8 @@ def _add_local_patterns(
     profiles = analysis.profiles(pair.index(second), effort.n_distinct)
     objective = search.quick(landscape.objective).pair(pair)
     sparsities = [tuple(sparsity[view] for view in pair) for _, sparsity in in_need]
-    patterns = best_patterns(objective, sparsities, profiles, effort.n_patterns)
-    for (own, _), weights in zip(in_need, patterns, strict=True):
+    optima = best_optima(objective, sparsities, profiles, effort.n_local)
+    for (own, _), weights in zip(in_need, optima, strict=True):
         own.starts.append({second: weights})
         own.rank = max(own.rank, profiles.rank)
 
@@ -168,7 +168,7 @@ def covariance_starts(
     for pair in search.analyses:
         _add_strongest(search, landscape, pair, started, effort, deadline)
         if not deadline.passed:
-            _add_local_patterns(search, landscape, pair, started, effort)
+            _add_local_optima(search, landscape, pair, started, effort)
     return started
 
 

@@ -1,6 +1,6 @@
 """Single variables to start from. They lead to the optima that lie far from the span.
 
-A very sparse optimum holds some of A's largest entries. A local pattern, such as one amplified
+A very sparse optimum holds some of A's largest entries. A local optimum, such as one amplified
 region among dozens, is reached from any of its variables, so one of each kind is enough.
 """
 
@@ -26,7 +26,7 @@ WIDE_RANK = 32  # of the span that tells which variables are alike
 
 _LARGEST_SPAN = 2**24  # entries; a rank of 32 for half a million columns
 DRAWN_FOR_EACH = 8  # variables for one that starts, since most may be alike
-ALIKE_COSINE = 0.7  # variables that share half their variance lead to the same pattern
+ALIKE_COSINE = 0.7  # variables that share half their variance lead to the same optimum
 _CHEAP_SCAN = 2e7  # multiply-adds spent on A's entries for a fairly sparse view
 _LONGEST_SCAN = 1e11  # the same for a very sparse view: a few seconds
 _SCAN_RATE = 1e10  # multiply-adds a second, on the safe side, to keep to a time limit
@@ -56,7 +56,7 @@ class Profiles:
 
     side: int
     rank: int
-    leverages: list[np.ndarray]  # by side: high in a small pattern, and low in mere noise
+    leverages: list[np.ndarray]  # by side: high in a small optimum, and low in mere noise
     distinct: np.ndarray  # some variables of that side with a high leverage, no two of them alike
 
 

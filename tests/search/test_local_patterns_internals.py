@@ -7,7 +7,7 @@ from test_local_patterns import COUNTS, best, tables
 from benchmarks.common import local_patterns
 from spancca import fit
 from spancca._data.preprocessing import preprocess
-from spancca._search import local_patterns as patterns
+from spancca._search import local_optima as patterns
 from spancca._search import variables
 from spancca.kernels._refinement.distinct import pick_distinct
 

@@ -4,7 +4,13 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from spancca._search.members import CORE, MemberLandscape, Side, noise_level, strongest_optima
+from spancca._search.members import (
+    CORE,
+    MemberLandscape,
+    UnitVariables,
+    noise_level,
+    strongest_optima,
+)
 
 
 def unit(rows):
@@ -21,7 +27,7 @@ def views(rng, n_samples, *widths):
 
 
 def side(*tables):
-    return Side(tables=np.array(tables), n_varying=len(tables[0]))
+    return UnitVariables(tables=np.array(tables), n_varying=len(tables[0]))
 
 
 @pytest.mark.parametrize("n_partners", [30, 300])
@@ -49,9 +55,9 @@ def test_climbs_in_one_batch_are_those_of_each_table_alone(rng, width):
     X, Y = views(rng, 50, width, 320)
     tables = [X, rng.permutation(X, axis=1), rng.permutation(X, axis=1)]
     freedom = np.array([49.0, 30.0, 60.0])
-    together = strongest_optima(MemberLandscape(sides=(side(*tables), side(Y)), freedom=freedom))
+    together = strongest_optima(MemberLandscape(views=(side(*tables), side(Y)), freedom=freedom))
     alone = [
-        strongest_optima(MemberLandscape(sides=(side(table), side(Y)), freedom=own[None])).merits[0]
+        strongest_optima(MemberLandscape(views=(side(table), side(Y)), freedom=own[None])).merits[0]
         for table, own in zip(tables, freedom, strict=True)
     ]
     assert_allclose(together.merits, alone, rtol=1e-3)
@@ -66,5 +72,5 @@ def test_sums_of_squares_are_those_of_the_formed_matrix(rng, n_samples):
 
 def test_a_copied_column_has_no_negative_evidence_in_very_few_samples(rng):
     (table,) = views(rng, 12, 30)
-    wide = Side(tables=table[None], n_varying=10**6)
+    wide = UnitVariables(tables=table[None], n_varying=10**6)
     assert (wide.answers(table[:4], freedom=4).evidence >= 0).all()

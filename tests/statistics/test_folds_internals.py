@@ -34,7 +34,7 @@ def without_two_parts(n_samples, rng):
 def tried(folds, grid, numbers=None, n_components=2):
     options = replace(DEFAULTS, n_components=n_components)
     plans = plans_for(grid, folds.problem, n_components)
-    return folds.trials(*plans, VARIANTS, options, numbers)
+    return folds.evaluate(*plans, VARIANTS, options, numbers)
 
 
 @pytest.fixture

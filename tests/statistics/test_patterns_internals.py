@@ -40,7 +40,7 @@ def overlap_of(*views, **design):
 
 def best_correlations(overlap, count=40):
     """Return the largest size of a correlation in each of so many draws."""
-    narrow, wide = overlap.moved(overlap.moves, range(count)).sides
+    narrow, wide = overlap.moved(overlap.moves, range(count)).views
     return np.abs(narrow.tables @ wide.variables.T).max(axis=(1, 2))
 
 
@@ -91,7 +91,7 @@ def test_the_freedom_is_that_of_the_flips(rng, sizes):
     noise = rng.lognormal(0, 0.5, (60, 1))
     X, Y = (noise * rng.standard_normal((len(sizes), p))[groups] for p in (8, 9))
     overlap = overlap_of(X, Y, groups=groups)
-    narrow, wide = (side.variables for side in overlap.landscape.sides)
+    narrow, wide = (side.variables for side in overlap.landscape.views)
     draws = range(int(min(overlap.moves.n_distinct, 500)))
     mean_square = np.mean((overlap.moves.moved(narrow, overlap.samples, draws) @ wide.T) ** 2)
     assert overlap.freedom < 45
@@ -101,7 +101,7 @@ def test_the_freedom_is_that_of_the_flips(rng, sizes):
 def test_a_large_group_counts_as_one(rng):
     groups = np.repeat(range(61), [20] + [1] * 60)
     X, Y = (rng.standard_normal((61, 30))[groups] for _ in "XY")
-    squares = overlap_of(X, Y, groups=groups).landscape.sides[0].variables ** 2
+    squares = overlap_of(X, Y, groups=groups).landscape.views[0].variables ** 2
     assert squares[:, :20].sum() < 0.04 * squares.sum()
 
 
@@ -228,7 +228,7 @@ def test_no_fold_sees_the_samples_that_it_scores(rng):
     overlap = overlap_of(*rng.standard_normal((2, 50, 1500)))
     landscape = overlap.landscape
     assert np.vdot(*strongest_optima(landscape).weights.values()) > 0.7
-    x, y = held_out_scores(landscape, landscape.sides[0].variables[:60], np.arange(50) % 5, 2)
+    x, y = held_out_scores(landscape, landscape.views[0].variables[:60], np.arange(50) % 5, 2)
     assert abs(np.corrcoef(x.ravel(), y.ravel())[0, 1]) < 0.1
 
 

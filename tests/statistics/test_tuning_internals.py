@@ -7,7 +7,7 @@ from spancca._data.inputs.samples import read_pair
 from spancca._pipeline import Problem
 from spancca._runtime.options import DEFAULTS
 from spancca._statistics.tuning.choice import choose, contenders, why_not_top
-from spancca._statistics.tuning.cv_results import Entry, Trials
+from spancca._statistics.tuning.cv_results import CVResults, Entry
 from spancca._statistics.tuning.scorers import CorrelationScorer
 
 pytestmark = pytest.mark.filterwarnings("ignore::spancca.InfluenceWarning")
@@ -15,10 +15,10 @@ COUNTS = [2, 5, 12, 30, 80, 250]
 
 
 def tried(skill, n_samples, counts=COUNTS, shrinkages=None):
-    """Trials with these scores in five folds, and their problem: two views of 300 columns."""
+    """CVResults with these scores in five folds, and their problem: two views of 300 columns."""
     shrinkages = shrinkages or [0.5] * len(counts)
     rows = np.arange(n_samples)
-    trials = Trials(
+    results = CVResults(
         entries=[Entry(None, [None], {"shrinkage": each}) for each in shrinkages],
         splits=[(np.delete(rows, test), test) for test in np.array_split(rows, 5)],
         scorer=CorrelationScorer(weights=np.ones(1)),
@@ -29,7 +29,7 @@ def tried(skill, n_samples, counts=COUNTS, shrinkages=None):
         repeats=np.empty((len(counts), 0)),
     )
     views = np.zeros((2, n_samples, 300))
-    return trials, Problem.of_pair(read_pair(*views, None, "exact"))
+    return results, Problem.of_pair(read_pair(*views, None, "exact"))
 
 
 def chosen(*arguments):
@@ -49,9 +49,9 @@ def chosen(*arguments):
 def test_the_reason_is_the_step_that_cost_the_top_score_its_lead(
     scores, n_samples, lucky_share, reason
 ):
-    trials, problem = tried(scores, n_samples)
-    trials.sums[0, 0, 0, 1] -= 5 * lucky_share  # the first fold, without its best sample
-    given = why_not_top(trials, choose(trials, problem, DEFAULTS), problem, DEFAULTS)
+    results, problem = tried(scores, n_samples)
+    results.sums[0, 0, 0, 1] -= 5 * lucky_share  # the first fold, without its best sample
+    given = why_not_top(results, choose(results, problem, DEFAULTS), problem, DEFAULTS)
     assert given is None if reason is None else reason in given
 
 
@@ -79,10 +79,10 @@ def test_among_equals_with_many_samples_fewer_variables_win():
 
 @pytest.mark.parametrize("later, count", [([0.72, 0.7], 30), ([0.6, 0.72], 80), ([-0.2, 0], 80)])
 def test_other_folds_decide_among_the_entries_that_they_tried(later, count):
-    trials, problem = tried([0.6, 0.3, 0.3, 0.72, 0.7, 0.3], 1000)
+    results, problem = tried([0.6, 0.3, 0.3, 0.72, 0.7, 0.3], 1000)
     repeats = np.full((6, 1), np.nan)
     repeats[3:5, 0] = later
-    assert COUNTS[choose(replace(trials, repeats=repeats), problem, DEFAULTS)] == count
+    assert COUNTS[choose(replace(results, repeats=repeats), problem, DEFAULTS)] == count
 
 
 @pytest.mark.parametrize(

@@ -41,7 +41,7 @@ def _widened(
 
 
 def _accounts_for_link(problem: Problem, whole: np.ndarray, fitted: np.ndarray) -> bool:
-    """Whether these directions show the fitted pattern, and not a stronger one beside it."""
+    """Whether these directions show the fitted link, and not a stronger one beside it."""
     along = fitted @ unit_rows(whole.sum(axis=0, keepdims=True))[0][0]
     pairs = problem.design.items()
     explained = sum(weight * along[i] * along[j] for (i, j), weight in pairs)

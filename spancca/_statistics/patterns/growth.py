@@ -107,7 +107,7 @@ class Candidates:
 
     def patterns(self, by_chance: np.ndarray, folds: np.ndarray) -> list[Pattern]:
         """Return each candidate in full, given how many findings as good chance gives."""
-        variables = self.overlap.landscape.sides[0].variables[self.starts]
+        variables = self.overlap.landscape.views[0].variables[self.starts]
         patterns = list(_grown(self.overlap, variables, by_chance, folds))
         # A pattern may grow away from its seed, which must not return for ever.
         return [
@@ -121,7 +121,7 @@ def unrelated_candidates(overlap: Overlap, seeds: Seeds) -> Candidates:
     Taken in the order of their pairs instead, fragments would use up a broad link.
     """
     landscape = overlap.landscape
-    batch = landscape.batch(landscape.sides[0].variables[seeds.first])
+    batch = landscape.batch(landscape.views[0].variables[seeds.first])
     for _ in range(N_ITERATIONS):
         batch = landscape.iterate(batch)
     order = batch.ranking()
@@ -131,7 +131,7 @@ def unrelated_candidates(overlap: Overlap, seeds: Seeds) -> Candidates:
     is_related = np.zeros((len(seeds), len(seeds)), bool)
     is_explained = np.ones_like(is_related)
     for number, positions in enumerate([seeds.first, seeds.second]):
-        side = landscape.sides[number]
+        side = landscape.views[number]
         partners = batch.weights[1 - number].T
         level = noise_level(side.n_varying, overlap.freedom)
         follows = np.abs(side.variables[positions] @ partners) > level
@@ -175,7 +175,7 @@ def _grown(
 ) -> Iterator[Pattern]:
     """Yield the pattern that grows from each row of the first view's scores."""
     landscape = overlap.landscape
-    narrow, wide = landscape.sides
+    narrow, wide = landscape.views
     unseen = np.full((2, len(folds), len(starts)), np.nan)
     unseen[:, overlap.samples] = held_out_scores(
         landscape, starts, folds[overlap.samples], N_ITERATIONS
@@ -204,6 +204,6 @@ def thin_pattern(
 ) -> Pattern:
     """Return the pattern of a climb's optimum. It may lie in any variable, so all lose it."""
     (pattern,) = _grown(overlap, optimum.weights[0], by_chance, folds)
-    everything = (np.arange(len(side.variables)) for side in overlap.landscape.sides)
+    everything = (np.arange(len(side.variables)) for side in overlap.landscape.views)
     n_iterations = pattern.n_iterations + int(optimum.n_iterations[0])
     return replace(pattern.reducing(*everything), n_iterations=n_iterations)

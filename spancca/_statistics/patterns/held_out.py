@@ -5,7 +5,7 @@ import numpy as np
 from ..._data.preprocessing.preprocess import reciprocal
 from ..._runtime.slicing import slices
 from ..._search.batch import row_dots
-from ..._search.members import MemberLandscape, Side
+from ..._search.members import MemberLandscape, UnitVariables
 
 
 def _on_training_samples(scores: np.ndarray, is_train: np.ndarray) -> np.ndarray:
@@ -28,19 +28,19 @@ def held_out_scores(
     n_folds = len(is_test)
     freedom = landscape.freedom * (1 - 1 / n_folds)
     held_out = np.empty((2, *starts.T.shape))
-    for part in slices(len(starts), landscape.sides[1].block_size // n_folds):
+    for part in slices(len(starts), landscape.views[1].block_size // n_folds):
         scores = starts[part].repeat(n_folds, axis=0)
         is_train = np.tile(~is_test, (part.stop - part.start, 1)).astype(np.float32)
         for side in [1, 0] * n_iterations:
             partners = _on_training_samples(scores, is_train)
-            scores = landscape.sides[side].answers(partners, freedom).scores
+            scores = landscape.views[side].answers(partners, freedom).scores
             by_fold = scores.reshape(-1, *is_test.shape)
             held_out[side, :, part] = (by_fold * is_test).sum(axis=1).T
     return held_out
 
 
 def held_out_answer(
-    side: Side, partner: np.ndarray, folds: np.ndarray, freedom: float
+    side: UnitVariables, partner: np.ndarray, folds: np.ndarray, freedom: float
 ) -> np.ndarray:
     """Return (n_samples,): each fold's scores, from members that follow `partner` in the others."""
     is_test = np.unique(folds)[:, None] == folds

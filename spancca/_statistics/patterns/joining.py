@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..._search.members import Side
+from ..._search.members import UnitVariables
 from ..._search.partners import best_pairs
 from ..null.chance import Chance, DrawBudget
 from .design import SampleDesign, without
@@ -46,7 +46,7 @@ class Joining:
     rate: ErrorRate
 
     def _is_beyond_chance(
-        self, side: Side, partner: np.ndarray, samples: np.ndarray, correlation: float
+        self, side: UnitVariables, partner: np.ndarray, samples: np.ndarray, correlation: float
     ) -> bool:
         """Return whether moved copies of the partner seldom find a variable that is so close."""
         nuisance = self.design.nuisance(samples)
@@ -76,7 +76,7 @@ class Joining:
             return None
         samples, nuisance, partner = _partner(view, parts, self.design)
         freedom = (len(samples) - len(nuisance)) * min(shares)
-        side, factors = view.side(samples, nuisance)
+        side, factors = view.unit_variables(samples, nuisance)
         answer = side.answers(partner, freedom)
         if not self._is_beyond_chance(side, partner, samples, np.abs(answer.correlations).max()):
             return None

@@ -35,7 +35,7 @@ def scan_budget(overlaps: Sequence[Overlap], most: int) -> DrawBudget:
     """Return the numbers of draws for a scan of all pairs, which follow from the shapes alone."""
     work = sum(
         narrow.variables.size * (len(wide.variables) + _WORK_PER_CELL)
-        for narrow, wide in (each.landscape.sides for each in overlaps)
+        for narrow, wide in (each.landscape.views for each in overlaps)
     )
     return DrawBudget(
         first=int(np.clip(_TRIFLING_WORK / work, *_FIRST_DRAWS)),
@@ -80,7 +80,7 @@ class NullDraws:
         """Yield each draw's findings. Small draws go several to a task."""
         n_cells = max(
             max(narrow.variables.size, _CELLS_PER_PARTNER * len(wide.variables))
-            for narrow, wide in (each.landscape.sides for each in overlaps)
+            for narrow, wide in (each.landscape.views for each in overlaps)
         )
         runs = [numbers[part] for part in slices(len(numbers), BLOCK_ELEMENTS // 4 // n_cells)]
         task = partial(_run, draw, overlaps, runs)

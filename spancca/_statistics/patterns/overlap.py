@@ -9,7 +9,7 @@ from ..._data.preprocessing.preprocess import reciprocal
 from ..._pipeline import Problem
 from ..._runtime.caching import cached_property
 from ..._search.batch import row_dots
-from ..._search.members import MemberLandscape, Side
+from ..._search.members import MemberLandscape, UnitVariables
 from ..._search.objective import Design
 from ..null.moves import Moves, Reorderings, Shuffles, SignFlips
 from ..null.remainder import Remainder
@@ -28,14 +28,18 @@ class SearchedView:
     samples: np.ndarray  # that it has
     remainder: Remainder
 
-    def side(self, samples: np.ndarray, nuisance: np.ndarray) -> tuple[Side, np.ndarray]:
+    def unit_variables(
+        self, samples: np.ndarray, nuisance: np.ndarray
+    ) -> tuple[UnitVariables, np.ndarray]:
         """Return the variables on some of its samples, and the factors that rescaled them."""
         variables = self.remainder.variables
         factors = (self.remainder.scales > 0).astype(np.float32)
         if len(samples) < len(self.samples):
             variables = variables.take(self.samples.searchsorted(samples), axis=1)
             factors = without(nuisance, variables)
-        return Side(tables=variables[None], n_varying=int(np.count_nonzero(factors))), factors
+        return UnitVariables(
+            tables=variables[None], n_varying=int(np.count_nonzero(factors))
+        ), factors
 
 
 def pair_weights(problem: Problem) -> Design:
@@ -121,21 +125,21 @@ class Overlap:
         return self.n_free - self.n_lost < FEWEST_FREE
 
     @cached_property
-    def _sides(self) -> list[tuple[Side, np.ndarray]]:
-        return [view.side(self.samples, self.nuisance) for view in self.views]
+    def _variables(self) -> list[tuple[UnitVariables, np.ndarray]]:
+        return [view.unit_variables(self.samples, self.nuisance) for view in self.views]
 
     @property
     def landscape(self) -> MemberLandscape:
-        (narrow, _), (wide, _) = self._sides
-        return MemberLandscape(sides=(narrow, wide), freedom=np.array([self.freedom], float))
+        (narrow, _), (wide, _) = self._variables
+        return MemberLandscape(views=(narrow, wide), freedom=np.array([self.freedom], float))
 
     def factors(self, side: int) -> np.ndarray:
         """Return what turns weights on a side into weights on its view's remainder."""
-        return self._sides[side][1]
+        return self._variables[side][1]
 
     @property
     def n_pairs(self) -> int:
-        narrow, wide = self.landscape.sides
+        narrow, wide = self.landscape.views
         return narrow.n_varying * wide.n_varying
 
     def renewed(self) -> "Overlap":
@@ -147,7 +151,7 @@ class Overlap:
 
         A chance correlation's mean square is one over the number of independent samples.
         """
-        narrow, wide = self.landscape.sides
+        narrow, wide = self.landscape.views
         if_independent = 1 / len(self.samples)
         if isinstance(self.moves, SignFlips):
             units = self.moves.units[self.samples]
@@ -157,8 +161,8 @@ class Overlap:
             if_independent = (self.n_free - len(self.nuisance) + tied) / self.n_free**2
         else:
             probes = range(min(_N_PROBES, len(self.moves.orders)))
-            sides = (self.moved(self.moves, probes[each : each + 1]).sides[0] for each in probes)
-            total = float(np.mean([wide.sums_of_squares(own.variables).sum() for own in sides]))
+            moved = (self.moved(self.moves, probes[each : each + 1]).views[0] for each in probes)
+            total = float(np.mean([wide.sums_of_squares(own.variables).sum() for own in moved]))
         inflation = total / max(self.n_pairs, 1) / if_independent
         return replace(self, freedom=self.n_free / max(inflation, 1))
 
@@ -169,7 +173,7 @@ class Overlap:
         Least squares smears a noisy sample or a rare carrier over all the others, and moving them
         apart would then thin its tail. About the median, zeros stay zeros.
         """
-        errors = self.landscape.sides[0].variables.copy()
+        errors = self.landscape.views[0].variables.copy()
         if not isinstance(self.moves, SignFlips):
             return errors
         if len(self.nuisance) > 1:
@@ -188,7 +192,7 @@ class Overlap:
         Each loses the nuisance again, as the real one did. If that takes more than its share of the
         samples, as a covariate of whole groups does, the draw is too rough, and gets more freedom.
         """
-        narrow, wide = self.landscape.sides
+        narrow, wide = self.landscape.views
         tables = moves.moved(self._errors, self.samples, numbers)
         factors = without(self.nuisance, tables.reshape(-1, tables.shape[2]))
         freedom = np.full(len(numbers), self.freedom, float)
@@ -196,4 +200,4 @@ class Overlap:
             squares_left = (reciprocal(factors) ** 2).reshape(len(numbers), -1).sum(axis=1)
             due = narrow.n_varying * self.n_free / len(self.samples)
             freedom *= np.maximum(due * reciprocal(squares_left), 1)
-        return MemberLandscape(sides=(replace(narrow, tables=tables), wide), freedom=freedom)
+        return MemberLandscape(views=(replace(narrow, tables=tables), wide), freedom=freedom)

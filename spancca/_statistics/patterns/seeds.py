@@ -20,7 +20,7 @@ def pair_evidence(
 ) -> np.ndarray:
     """Return each pair's likelihood-ratio statistic, less what long tails give by chance.
 
-    `first` and `second` are the variables' `Side.shapes`. Without that correction, by Wilson and
+    `first` and `second` are the variables' `shapes`. Without that correction, by Wilson and
     Hilferty's cube root, a few rare columns would set the level for all the others.
     """
     freedom = np.maximum(freedom, 1)
@@ -81,7 +81,7 @@ class Seeds:
 
     def remeasured(self, overlap: Overlap) -> "Seeds":
         """Return the pairs as they are in this overlap, after some patterns were removed."""
-        narrow, wide = (side.variables for side in overlap.landscape.sides)
+        narrow, wide = (side.variables for side in overlap.landscape.views)
         correlations = np.empty(len(self))
         for part in slices(len(self), BLOCK_ELEMENTS // 8 // len(overlap.samples)):
             correlations[part] = row_dots(narrow[self.first[part]], wide[self.second[part]])
@@ -89,7 +89,7 @@ class Seeds:
 
     def with_evidence(self, overlap: Overlap) -> "Seeds":
         """Return the pairs with the evidence of their correlations, less those that have none."""
-        narrow, wide = overlap.landscape.sides
+        narrow, wide = overlap.landscape.views
         shapes = narrow.shapes.take(self.first, axis=1), wide.shapes.take(self.second, axis=1)
         first, second = (view.remainder.n_reductions for view in overlap.views)
         n_free = overlap.n_free - np.maximum(first[self.first], second[self.second])
@@ -101,7 +101,7 @@ class Seeds:
 
 def scanned_seeds(overlap: Overlap) -> Seeds:
     """Return each variable's pair with its best partner."""
-    narrow, wide = (side.variables for side in overlap.landscape.sides)
+    narrow, wide = (side.variables for side in overlap.landscape.views)
     pairs = best_pairs(narrow[None], wide)
     is_listed = _are_listed_once(pairs, len(narrow))
     seeds = Seeds(
@@ -116,7 +116,7 @@ def scanned_seeds(overlap: Overlap) -> Seeds:
 def peaks_by_chance(overlap: Overlap, numbers: range) -> list[np.ndarray]:
     """Return the evidence of each draw's peaks."""
     moved = overlap.moved(overlap.moves, numbers)
-    narrow, wide = moved.sides
+    narrow, wide = moved.views
     n_rows = len(narrow.variables)
     pairs = best_pairs(narrow.tables, wide.variables)
     least_squares = -np.expm1(-_LEAST_EVIDENCE / moved.freedom[:, None])

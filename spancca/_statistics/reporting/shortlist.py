@@ -27,7 +27,7 @@ class Shortlist(Generic[Fitted]):
     Attributes
     ----------
     result : Result or MultiResult
-        The fit on all samples at ``tuning.sparsest``. Its components have the patterns, the order
+        The fit on all samples at ``tuning.sparsest``. Its components have the links, the order
         and the signs of the tuned fit's. Without an outcome, each has dropped the variables that
         are neither confirmed nor needed.
     held_out : ndarray, shape (n_components,)

@@ -13,7 +13,7 @@ import numpy as np
 from ..._pipeline import Problem
 from ..._runtime.options import Options
 from ..resampling.variants import Variant
-from .cv_results import Trials
+from .cv_results import CVResults
 
 # The default: what did best without tuning, on real tables of many kinds.
 _USUAL_COUNT = 80
@@ -56,7 +56,7 @@ def usual_components(problem: Problem) -> int:
 
 
 def _smoothed(
-    z: np.ndarray, trials: Trials, counts: np.ndarray, shrinkages: np.ndarray, n_samples: int
+    z: np.ndarray, results: CVResults, counts: np.ndarray, shrinkages: np.ndarray, n_samples: int
 ) -> np.ndarray:
     """Return each entry's z, averaged with those that are near in both settings and score.
 
@@ -66,7 +66,7 @@ def _smoothed(
     settings = np.hstack([counts, shrinkages]) / np.sqrt(counts.shape[1])
     places = np.column_stack([settings, z * np.sqrt(n_samples / NOISE)])
     squared_distances = ((places[:, None] - places) ** 2).sum(axis=2)
-    others = [repr(sorted({**entry.variant, "shrinkage": 0}.items())) for entry in trials.entries]
+    others = [repr(sorted({**entry.variant, "shrinkage": 0}.items())) for entry in results.entries]
     _, families = np.unique(others, return_inverse=True)
     closeness = np.exp(-squared_distances / 2) * (families[:, None] == families)
     return np.asarray(closeness @ z / closeness.sum(axis=1))
@@ -79,7 +79,7 @@ def _n_lifted(variant: Variant) -> int:
 
 
 def _evidence_needed(
-    trials: Trials, counts: np.ndarray, shrinkages: np.ndarray, problem: Problem
+    results: CVResults, counts: np.ndarray, shrinkages: np.ndarray, problem: Problem
 ) -> np.ndarray:
     """Return the lead that each entry needs, from the logarithms of counts and shrinkages."""
     widths = problem.samples.widths[: len(problem.names)]
@@ -89,23 +89,25 @@ def _evidence_needed(
     doublings = np.abs(shrinkages - np.log(USUAL_SHRINKAGE)) / np.log(2)
     needed += _FOR_SHRINKAGE * np.minimum(doublings, 1).mean(axis=1)
     if problem.outcome is not None:
-        n_unusual = np.abs(trials.n_components - usual_components(problem))
+        n_unusual = np.abs(results.n_components - usual_components(problem))
         needed += _FOR_COMPONENT * np.minimum(n_unusual, _MOST_DOUBTED)
-        needed += _FOR_LESS_CAUTION * np.array([_n_lifted(own.variant) for own in trials.entries])
+        needed += _FOR_LESS_CAUTION * np.array([_n_lifted(own.variant) for own in results.entries])
     return np.asarray(needed)
 
 
-def _merits_by_step(trials: Trials, problem: Problem, options: Options) -> dict[str, np.ndarray]:
+def _merits_by_step(
+    results: CVResults, problem: Problem, options: Options
+) -> dict[str, np.ndarray]:
     """Return the entries' merits after each step, under why that step sets a top score back."""
-    counts = np.log(np.maximum(trials.n_selected, 1))
-    given = [replace(options, **entry.variant) for entry in trials.entries]
+    counts = np.log(np.maximum(results.n_selected, 1))
+    given = [replace(options, **entry.variant) for entry in results.entries]
     shrinkages = np.log([own.shrinkages(problem.names) for own in given])
-    n_samples = trials.n_samples
-    z = fisher_z(trials.skill)
-    repeated = np.nanmean(np.column_stack([z, fisher_z(trials.repeats)]), axis=1)
-    smoothed = _smoothed(repeated, trials, counts, shrinkages, n_samples)
-    doubted = smoothed - _evidence_needed(trials, counts, shrinkages, problem) / n_samples
-    priced = doubted - _PRICE_OF_WEIGHTS * np.log(np.maximum(trials.n_weights, 1))
+    n_samples = results.n_samples
+    z = fisher_z(results.skill)
+    repeated = np.nanmean(np.column_stack([z, fisher_z(results.repeats)]), axis=1)
+    smoothed = _smoothed(repeated, results, counts, shrinkages, n_samples)
+    doubted = smoothed - _evidence_needed(results, counts, shrinkages, problem) / n_samples
+    priced = doubted - _PRICE_OF_WEIGHTS * np.log(np.maximum(results.n_weights, 1))
     return {
         _ONE_SAMPLE: z,
         _OTHER_FOLDS: repeated,
@@ -115,55 +117,55 @@ def _merits_by_step(trials: Trials, problem: Problem, options: Options) -> dict[
     }
 
 
-def _final_merits(trials: Trials, by_step: dict[str, np.ndarray]) -> np.ndarray:
+def _final_merits(results: CVResults, by_step: dict[str, np.ndarray]) -> np.ndarray:
     """Return the merits that decide. An entry that was left out of a repeat cannot win."""
     *_, merits = by_step.values()
-    return np.where(np.isnan(trials.repeats).any(axis=1), -np.inf, merits)
+    return np.where(np.isnan(results.repeats).any(axis=1), -np.inf, merits)
 
 
-def _perfect_entries(trials: Trials, problem: Problem) -> np.ndarray:
+def _perfect_entries(results: CVResults, problem: Problem) -> np.ndarray:
     """Return the numbers of the perfect entries. With classes, luck gives such, so none counts."""
-    return np.flatnonzero((trials.skill >= _PERFECT) & (not problem.has_classes))
+    return np.flatnonzero((results.skill >= _PERFECT) & (not problem.has_classes))
 
 
-def choose(trials: Trials, problem: Problem, options: Options) -> int:
+def choose(results: CVResults, problem: Problem, options: Options) -> int:
     """Return the number of the entry that should do best on new samples, for its size."""
-    perfect = _perfect_entries(trials, problem)
+    perfect = _perfect_entries(results, problem)
     if len(perfect):
-        n_weights = np.maximum(trials.n_weights, 1)
-        return int(min(perfect, key=lambda entry: (n_weights[entry], -trials.skill[entry])))
-    by_step = _merits_by_step(trials, problem, options)
-    return int(_final_merits(trials, by_step).argmax())
+        n_weights = np.maximum(results.n_weights, 1)
+        return int(min(perfect, key=lambda entry: (n_weights[entry], -results.skill[entry])))
+    by_step = _merits_by_step(results, problem, options)
+    return int(_final_merits(results, by_step).argmax())
 
 
-def contenders(trials: Trials, problem: Problem, options: Options) -> list[int]:
+def contenders(results: CVResults, problem: Problem, options: Options) -> list[int]:
     """Return the entries that other folds of the same samples might put first.
 
     There are none if those are all of much the same size, since the choice then matters little,
     or if the leader is the default, which owes nothing to luck.
     """
-    by_step = _merits_by_step(trials, problem, options)
-    merits = _final_merits(trials, by_step)
-    evidence = (by_step[_LONE_PEAK] - by_step[_UNUSUAL]) * trials.n_samples
+    by_step = _merits_by_step(results, problem, options)
+    merits = _final_merits(results, by_step)
+    evidence = (by_step[_LONE_PEAK] - by_step[_UNUSUAL]) * results.n_samples
     is_default = evidence[merits.argmax()] < 1  # a few of its columns may be constant
-    if is_default or len(_perfect_entries(trials, problem)):
+    if is_default or len(_perfect_entries(results, problem)):
         return []
-    n_deals = 1 + trials.repeats.shape[1]
-    margin = _CLOSE * np.sqrt(NOISE / trials.n_samples / n_deals)
+    n_deals = 1 + results.repeats.shape[1]
+    margin = _CLOSE * np.sqrt(NOISE / results.n_samples / n_deals)
     close = np.flatnonzero(merits >= merits.max() - margin)
-    n_weights = np.maximum(trials.n_weights[close], 1)
+    n_weights = np.maximum(results.n_weights[close], 1)
     return list(close) if n_weights.max() >= _OTHER_SIZE * n_weights.min() else []
 
 
-def why_not_top(trials: Trials, chosen: int, problem: Problem, options: Options) -> str | None:
+def why_not_top(results: CVResults, chosen: int, problem: Problem, options: Options) -> str | None:
     """Return, in words, the step at which the top score lost its lead for good; None if it won."""
-    top = int(trials.merits.argmax())
-    if trials.merits[top] == trials.merits[chosen]:
+    top = int(results.merits.argmax())
+    if results.merits[top] == results.merits[chosen]:
         return None
-    if len(_perfect_entries(trials, problem)):
-        return _TOO_LONG if trials.skill[top] > trials.skill[chosen] else _ONE_SAMPLE
+    if len(_perfect_entries(results, problem)):
+        return _TOO_LONG if results.skill[top] > results.skill[chosen] else _ONE_SAMPLE
     reason = None
-    for step, merits in _merits_by_step(trials, problem, options).items():
+    for step, merits in _merits_by_step(results, problem, options).items():
         has_lead = merits[top] >= merits[chosen]
         reason = None if has_lead else reason or step
     return reason or _OTHER_FOLDS

@@ -20,7 +20,7 @@ from ..design.splits import splits_of
 from ..notes.confounding import warn_of_confounding
 from ..resampling.final_fit import fit_all_samples
 from ..resampling.variants import Variant
-from .cv_results import Trials
+from .cv_results import CVResults
 from .folds import Folds
 from .labelling import as_columns, as_text, both_ends, settings
 
@@ -196,26 +196,26 @@ def refuse_bad_cells(problem: Problem, options: Options) -> None:
         column_moments(table, options.missing)
 
 
-def report_trials(
-    trials: Trials, best: int, sparsest: int, result: MultiResult
+def report_results(
+    results: CVResults, best: int, sparsest: int, result: MultiResult
 ) -> CrossValidation[MultiResult]:
-    """Return the scores of all the trials, with two entries' numbers and the best one's fit."""
-    by_column = trials.by_component.by_column
+    """Return the scores of all the results, with two entries' numbers and the best one's fit."""
+    by_column = results.by_component.by_column
     return CrossValidation(
-        grid=[entry.sparsity for entry in trials.entries],
-        options=[dict(entry.variant) for entry in trials.entries],
-        metric=trials.metric,
-        scores=trials.scores,
-        component_scores=trials.by_component.values,
-        n_selected=trials.n_selected,
-        n_failed=trials.n_failed,
+        grid=[entry.sparsity for entry in results.entries],
+        options=[dict(entry.variant) for entry in results.entries],
+        metric=results.metric,
+        scores=results.scores,
+        component_scores=results.by_component.values,
+        n_selected=results.n_selected,
+        n_failed=results.n_failed,
         best_index=best,
         sparsest_index=sparsest,
         result=result,
-        _standard_error=trials.standard_errors(),
-        _is_optimistic=len(trials.entries) > 1,
+        _standard_error=results.standard_errors(),
+        _is_optimistic=len(results.entries) > 1,
         column_errors=None if by_column is None else by_column[:, -1],
-        _is_pooled=trials.by_component.is_pooled,
+        _is_pooled=results.by_component.is_pooled,
     )
 
 
@@ -231,9 +231,9 @@ def cross_validate_grid(
     folds = Folds(problem, splits_of(problem, cv, options), fewest=MIN_SAMPLES)
     with options.running():
         refuse_bad_cells(problem, options)
-        trials = folds.trials(sparsities, plans, variants, options)
-        best = int(trials.merits.argmax())
-        chosen = trials.entries[best]
+        results = folds.evaluate(sparsities, plans, variants, options)
+        best = int(results.merits.argmax())
+        chosen = results.entries[best]
         result = fit_all_samples(problem, chosen.plan, replace(options, **chosen.variant))
         warn_of_confounding(problem, result)
-    return report_trials(trials, best, trials.sparsest_near(best), result)
+    return report_results(results, best, results.sparsest_near(best), result)

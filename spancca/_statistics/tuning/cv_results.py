@@ -40,7 +40,7 @@ class Entry:
 
 
 @dataclass(frozen=True)
-class Trials:
+class CVResults:
     """Some entries and what each split measured of them. Every array has a row for each entry."""
 
     entries: list[Entry]
@@ -135,7 +135,7 @@ class Trials:
         return int(min(near, key=lambda entry: (n_weights[entry], -merits[entry])))
 
     @staticmethod
-    def joined(parts: Sequence["Trials"]) -> "Trials":
+    def joined(parts: Sequence["CVResults"]) -> "CVResults":
         """Return the entries of all the parts, which had the same splits. Only the first repeats.
 
         Where an outcome's entry has fewer components than others, its last errors stand in.
@@ -155,7 +155,7 @@ class Trials:
             repeats=repeats,
         )
 
-    def _only(self, is_kept: Any) -> "Trials":
+    def _only(self, is_kept: Any) -> "CVResults":
         rows = np.flatnonzero(is_kept)
         return replace(
             self,
@@ -167,12 +167,12 @@ class Trials:
             repeats=self.repeats[rows],
         )
 
-    def without(self, entries: Sequence[Entry]) -> "Trials":
-        """Return the trials whose settings are not those of any of these entries."""
+    def without(self, entries: Sequence[Entry]) -> "CVResults":
+        """Return the results whose settings are not those of any of these entries."""
         return self._only([not any(map(own.is_like, entries)) for own in self.entries])
 
-    def cut_to(self, n_components: int, *, keeps_all: bool = False) -> "Trials":
-        """Return the trials of an outcome as if they had asked for fewer components.
+    def cut_to(self, n_components: int, *, keeps_all: bool = False) -> "CVResults":
+        """Return the results of an outcome as if they had asked for fewer components.
 
         Entries that some split could not give so many are left out, unless it is one or the caller
         `keeps_all`.

@@ -20,7 +20,7 @@ from ..design.splits import Split
 from ..resampling.fold import Fold, fit_and_score
 from ..resampling.runner import for_resamples, run_resamples, work_per_cell
 from ..resampling.variants import Family, Variant, grid_order, group_variants
-from .cv_results import Entry, Trials, key_of
+from .cv_results import CVResults, Entry, key_of
 from .probes import Probes, failed_probes, probe, skills_of
 from .scorers import ErrorScorer, FoldScorer, scorer_for
 
@@ -30,7 +30,7 @@ _LARGEST_KEPT = 2**22  # cells of a copy; a larger one is made again for each gr
 
 @dataclass(frozen=True)
 class _Measures:
-    """What one split gave for each fit. All fields but the last are those of `Trials`."""
+    """What one split gave for each fit. All fields but the last are those of `CVResults`."""
 
     sums: np.ndarray
     sizes: np.ndarray
@@ -184,15 +184,15 @@ class Folds:
         scorer = ErrorScorer.of(self.problem, [self.splits[number] for number in numbers])
         return skills_of([own for own in by_split if own is not None], scorer)
 
-    def trials(
+    def evaluate(
         self,
         sparsities: Sequence[Any],
         plans: Sequence[Plan],
         variants: Sequence[Variant],
         options: Options,
         numbers: Sequence[int] | None = None,
-    ) -> Trials:
-        """Return the trials of each variant in turn with each sparsity, whose plans these are.
+    ) -> CVResults:
+        """Return the results of each variant in turn with each sparsity, whose plans these are.
 
         `numbers` names the splits to use, if not all.
         """
@@ -208,7 +208,7 @@ class Folds:
             parts = ([getattr(each, field) for each in self._measures[grid, n]] for n in numbers)
             return [np.concatenate(by_family)[order] for by_family in parts]
 
-        return Trials(
+        return CVResults(
             entries=[
                 Entry(sparsity=sparsity, plan=plan, variant=variant)
                 for variant in variants

@@ -12,7 +12,7 @@ from ..._runtime.options import Options
 from ..._runtime.progress import step
 from ..resampling.variants import Variant
 from .choice import choose, contenders
-from .cv_results import Entry, Trials
+from .cv_results import CVResults, Entry
 from .folds import Folds
 
 # From a grid, the problem and the number of components to the grid's entries and their plans.
@@ -24,14 +24,14 @@ def without_components(variant: Variant) -> Variant:
 
 
 @dataclass
-class Contest:
+class GridSearch:
     folds: Folds
     numbers: Sequence[int] | None  # of its own splits, if the folds serve other tunings too
     bind: Binder
     tunes_components: bool
     options: Options
     limit_note: str | None = None  # if a limit kept it from trying more components
-    trials: Trials = field(init=False)
+    results: CVResults = field(init=False)
     best: int = field(init=False)
 
     @property
@@ -40,61 +40,61 @@ class Contest:
 
     @property
     def leader(self) -> Entry:
-        return self.trials.entries[self.best]
+        return self.results.entries[self.best]
 
-    def _tried(self, grid: Any, variants: Sequence[Variant], n_components: int) -> Trials:
+    def _tried(self, grid: Any, variants: Sequence[Variant], n_components: int) -> CVResults:
         sparsities, plans = self.bind(grid, self.problem, n_components)
         options = replace(self.options, n_components=n_components)
-        return self.folds.trials(sparsities, plans, variants, options, self.numbers)
+        return self.folds.evaluate(sparsities, plans, variants, options, self.numbers)
 
     def attempt(
         self, grid: Any, variants: Sequence[Variant], share: float, n_components: int | None = None
     ) -> None:
-        """Add the grid's trials, which take this share of the progress bar that is left.
+        """Add the grid's results, which take this share of the progress bar that is left.
 
         If the components are tuned, there is an entry for each number up to `n_components`.
         """
         n_components = n_components or self.options.n_components
         with step(share):
-            trials = self._tried(grid, variants, n_components)
-        parts = [trials]
+            results = self._tried(grid, variants, n_components)
+        parts = [results]
         if self.tunes_components:
-            parts = [trials.cut_to(count) for count in range(1, n_components + 1)]
-        if hasattr(self, "trials"):
-            parts = [self.trials, *(part.without(self.trials.entries) for part in parts)]
-        self.trials = Trials.joined(parts)
-        self.best = choose(self.trials, self.problem, self.options)
+            parts = [results.cut_to(count) for count in range(1, n_components + 1)]
+        if hasattr(self, "results"):
+            parts = [self.results, *(part.without(self.results.entries) for part in parts)]
+        self.results = CVResults.joined(parts)
+        self.best = choose(self.results, self.problem, self.options)
 
     def _skill_on(self, folds: Folds, numbers: Sequence[int]) -> np.ndarray:
         """Return each entry's skill on other folds, or NaN if it was not tried there.
 
         The entries with these numbers are tried, in one batch with all their variants.
         """
-        entries = self.trials.entries
+        entries = self.results.entries
         wanted = [entries[number] for number in numbers]
         by_plan = {id(entry.plan): entry for entry in wanted}.values()
         sparsities = [entry.sparsity for entry in by_plan]
         plans = [entry.plan for entry in by_plan]
         variants = list({id(entry.variant): entry.variant for entry in wanted}.values())
-        tried = folds.trials(sparsities, plans, variants, self.options)
+        tried = folds.evaluate(sparsities, plans, variants, self.options)
         keys = [(id(entry.plan), id(entry.variant)) for entry in tried.entries]
         skills = dict(zip(keys, tried.skill, strict=True))
         return np.array([skills.get((id(own.plan), id(own.variant)), np.nan) for own in entries])
 
     def settle(self, other_folds: Iterator[Folds]) -> None:
         """Try the leader and its close rivals on other folds, until none is close or none left."""
-        while close := contenders(self.trials, self.problem, self.options):
+        while close := contenders(self.results, self.problem, self.options):
             if (folds := next(other_folds, None)) is None:
                 return
             with step(0.3):
                 skill = self._skill_on(folds, close)
-            repeats = np.column_stack([self.trials.repeats, skill])
-            self.trials = replace(self.trials, repeats=repeats)
-            self.best = choose(self.trials, self.problem, self.options)
+            repeats = np.column_stack([self.results.repeats, skill])
+            self.results = replace(self.results, repeats=repeats)
+            self.best = choose(self.results, self.problem, self.options)
 
     def include(self, entry: Entry) -> int:
         """Return the entry's number, after trying it if it is new. It does not take the lead."""
-        for number, tried in enumerate(self.trials.entries):
+        for number, tried in enumerate(self.results.entries):
             if tried is entry:
                 return number
         variant = without_components(entry.variant)
@@ -102,5 +102,5 @@ class Contest:
             own = self._tried([entry.sparsity], [variant], len(entry.plan))
         if self.tunes_components:
             own = own.cut_to(len(entry.plan), keeps_all=True)
-        self.trials = Trials.joined([self.trials, own])
-        return len(self.trials.entries) - 1
+        self.results = CVResults.joined([self.results, own])
+        return len(self.results.entries) - 1

@@ -1,6 +1,6 @@
-"""Tell whether two fits show the same pattern, and keep a tuning and its short list on one.
+"""Tell whether two fits show the same link, and keep a tuning and its short list on one.
 
-Tables may hold several patterns of about equal strength, such as the amplicons of tumours. Which
+Tables may hold several links of about equal strength, such as the amplicons of tumours. Which
 of them a fit shows then changes with its counts, and with a few samples more or less.
 """
 
@@ -24,8 +24,8 @@ from .cv_results import Entry
 from .sparsest import KEPT, SizeCurve
 
 # Correlations between two fits' scores.
-_RELATED = 0.5  # with less, neither is just a poor measure of the other's pattern
-_SAME_PATTERN = 0.7  # they share half their variance
+_RELATED = 0.5  # with less, neither is just a poor measure of the other's link
+_SAME_LINK = 0.7  # they share half their variance
 STEADY = 0.9  # what a fit reaches with those on most of its samples, if it has no rival
 _NEARLY_EQUAL = 0.95  # they lead to nearly the same findings
 _CLEAR_LINK = 6  # standard errors, of a held-out correlation that no luck among the entries gives
@@ -44,9 +44,9 @@ def agreement(first: Iterable[np.ndarray], second: Iterable[np.ndarray]) -> np.n
 
 
 def _is_steady(result: MultiResult, held_out: np.ndarray, splits: Sequence[Split]) -> bool:
-    """Whether the folds' first components show one of the result's patterns.
+    """Whether the folds' first components show one of the result's links.
 
-    `held_out` is the entry's row of `Trials.leading_scores`.
+    `held_out` is the entry's row of `CVResults.leading_scores`.
     """
     final, *_ = result.scores.values()
     by_split = np.split(held_out, np.cumsum([len(test) for _, test in splits[:-1]]))
@@ -60,27 +60,27 @@ def _is_steady(result: MultiResult, held_out: np.ndarray, splits: Sequence[Split
 
 def _is_eligible(curve: SizeCurve, anchor: int) -> bool:
     """Whether an anchor is sparser than the best entry, and shows a clear link."""
-    trials = curve.trials
-    z = fisher_z(trials.skill[[anchor]])[0] * np.sqrt(trials.n_samples)
-    return bool(z >= _CLEAR_LINK and trials.n_weights[anchor] < trials.n_weights[curve.best])
+    results = curve.results
+    z = fisher_z(results.skill[[anchor]])[0] * np.sqrt(results.n_samples)
+    return bool(z >= _CLEAR_LINK and results.n_weights[anchor] < results.n_weights[curve.best])
 
 
 def _dozens_may_decide(curve: SizeCurve, dozens: int) -> bool:
     """Whether that anchor keeps nearly all of the best entry's score."""
-    keeps_enough = curve.kept(curve.trials.n_selected[[dozens]])[0] >= KEPT
+    keeps_enough = curve.kept(curve.results.n_selected[[dozens]])[0] >= KEPT
     return _is_eligible(curve, dozens) and bool(keeps_enough)
 
 
 def _few_may_decide(curve: SizeCurve, few: int, chosen: int, is_steady: bool) -> bool:
     """Whether that anchor scores nearly as well as the entry that would be `chosen` without it.
 
-    A few variables may hold all of a local pattern, which only their own score can show. But they
-    measure a broad pattern poorly, so they never displace one that `is_steady` over the folds and
+    A few variables may hold all of a local link, which only their own score can show. But they
+    measure a broad link poorly, so they never displace one that `is_steady` over the folds and
     takes more variables than they have in every view.
     """
-    trials = curve.trials
-    is_broad = is_steady and (trials.n_selected[curve.best] > trials.n_selected[few]).all()
-    may_reach = curve.may_reach(trials.skill[chosen])[few]
+    results = curve.results
+    is_broad = is_steady and (results.n_selected[curve.best] > results.n_selected[few]).all()
+    may_reach = curve.may_reach(results.skill[chosen])[few]
     return _is_eligible(curve, few) and not is_broad and bool(may_reach)
 
 
@@ -90,13 +90,13 @@ def steady_choice(
     anchors: tuple[int, int] | None,
     options: Options,
 ) -> tuple[int, MultiResult]:
-    """Return the best entry and its `quiet_fit`, unless a sparser anchor shows another pattern.
+    """Return the best entry and its `quiet_fit`, unless a sparser anchor shows another link.
 
-    Among rival patterns, the luck of the folds would pick one, by picking the counts. So
+    Among rival links, the luck of the folds would pick one, by picking the counts. So
     that is left to fixed counts, if those score nearly as well. The `anchors` are an entry with a
     few variables and one with dozens: so far apart that luck seldom decides between them.
     """
-    entries = curve.trials.entries
+    entries = curve.results.entries
     options = replace(options, executor=None, **entries[curve.best].variant)  # the anchors' too
     training = Training.of(problem, options, min(problem.shrinkages(options)))
 
@@ -112,7 +112,7 @@ def steady_choice(
     if anchors is not None:
         few, dozens = anchors
         is_steady = _is_steady(
-            fit(chosen), curve.trials.leading_scores[chosen], curve.trials.splits
+            fit(chosen), curve.results.leading_scores[chosen], curve.results.splits
         )
         if _dozens_may_decide(curve, dozens) and differs(dozens, chosen, _NEARLY_EQUAL):
             chosen = dozens
@@ -142,14 +142,14 @@ def have_same_findings(first: MultiResult, second: MultiResult) -> np.ndarray:
 
 
 def fit_like(tuned: MultiResult, problem: Problem, entry: Entry, options: Options) -> MultiResult:
-    """Return a sparser entry's fit, with the patterns, order and signs of the `tuned` one.
+    """Return a sparser entry's fit, with the links, order and signs of the `tuned` one.
 
-    It is the best fit at those settings, unless that shows other patterns. Then it is the local
+    It is the best fit at those settings, unless that shows other links. Then it is the local
     optimum nearest to the tuned fit.
     """
     options = replace(options, **entry.variant)
     result = quiet_fit(problem, entry.plan, options)
-    if np.abs(_agreement_in_order(result, tuned)).min() < _SAME_PATTERN:
+    if np.abs(_agreement_in_order(result, tuned)).min() < _SAME_LINK:
         guide = list(tuned.weights.values())
         if tuned.outcome_weights is not None:
             guide.append(tuned.outcome_weights)

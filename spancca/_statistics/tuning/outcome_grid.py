@@ -14,7 +14,7 @@ from ..._pipeline import Problem
 from ..resampling.variants import Variant
 from .baseline import covariate_skill
 from .choice import NOISE, fisher_z, usual_components, usual_count
-from .grid_search import Contest, without_components
+from .grid_search import GridSearch, without_components
 from .usual_grid import Counts, as_counts, as_sparsity, equal, equal_counts
 
 MOST_COMPONENTS = 40  # that are tried unasked; spectra seldom need more than 25
@@ -36,33 +36,33 @@ def first_components(problem: Problem) -> int:
 
 @dataclass
 class OutcomeSteps:
-    """The steps that follow a contest's first grid, whose folds were probed."""
+    """The steps that follow a search's first grid, whose folds were probed."""
 
-    contest: Contest
+    search: GridSearch
     shrinkages: Sequence[float]  # to choose from; empty if the caller has chosen
     tunes_clip: bool
     tunes_views: bool
 
     def __post_init__(self) -> None:
-        self.problem = self.contest.problem
-        self.probes = self.contest.folds.probes(self.contest.numbers)
-        self.n_tried = self.contest.options.n_components  # the most components so far
+        self.problem = self.search.problem
+        self.probes = self.search.folds.probes(self.search.numbers)
+        self.n_tried = self.search.options.n_components  # the most components so far
 
     @property
     def variant(self) -> Variant:
         """The leader's options."""
-        return without_components(self.contest.leader.variant)
+        return without_components(self.search.leader.variant)
 
     def attempt(self, grid: Sequence[Any], variants: Sequence[Variant], share: float) -> None:
         """Try these entries with as many components as the leader has, or as are usual."""
-        n_needed = max(len(self.contest.leader.plan), usual_components(self.problem))
-        n_components = min(n_needed, self.n_tried) if self.contest.tunes_components else None
+        n_needed = max(len(self.search.leader.plan), usual_components(self.problem))
+        n_components = min(n_needed, self.n_tried) if self.search.tunes_components else None
         if grid and variants:
-            self.contest.attempt(grid, variants, share, n_components)
+            self.search.attempt(grid, variants, share, n_components)
 
     def _beats(self, skill: float, other: float, n_errors: float) -> bool:
         """Whether a skill is higher than another by so many standard errors, and worth having."""
-        n_samples = self.contest.trials.n_samples
+        n_samples = self.search.results.n_samples
         if self.problem.has_classes and (skill - other) * n_samples < _FEWEST_MENDED:
             return False
         higher, lower = fisher_z(np.array([skill, other]))
@@ -73,12 +73,12 @@ class OutcomeSteps:
         names = self.problem.names
         if not self.tunes_views or len(names) == 1:
             return
-        floor = covariate_skill(self.problem, self.contest.trials.splits)
+        floor = covariate_skill(self.problem, self.search.results.splits)
         gains = self.probes.alone - floor
         is_useful = gains >= _WEAK_VIEW * gains.max()
         if self._beats(self.probes.alone.max(), floor, n_errors=0.5) and not is_useful.all():
             fewer = {**self.variant, "predict_from": tuple(compress(names, is_useful))}
-            self.attempt([self.contest.leader.sparsity], [fewer], share=0.1)
+            self.attempt([self.search.leader.sparsity], [fewer], share=0.1)
 
     def _clip_may_harm(self) -> bool:
         """Whether large cells seem to carry the outcome."""
@@ -88,16 +88,16 @@ class OutcomeSteps:
 
     def try_unclipped(self) -> None:
         if self._clip_may_harm():
-            self.attempt([self.contest.leader.sparsity], [{**self.variant, "clip": None}], 0.1)
+            self.attempt([self.search.leader.sparsity], [{**self.variant, "clip": None}], 0.1)
 
     def _has_hidden_signal(self) -> bool:
         """Whether directions of little variance predict better, as they do in spectra.
 
         Components reach those last, often after many that do not help at all.
         """
-        trials = self.contest.trials
+        results = self.search.results
         strongly_penalised = self.probes.ridge[0]
-        known = max(trials.skill.max(), strongly_penalised)
+        known = max(results.skill.max(), strongly_penalised)
         n_errors = 1 if self.problem.has_classes else 0.5  # a count of mistakes is the noisier
         return self._beats(self.probes.ridge.max(), known, n_errors)
 
@@ -112,28 +112,28 @@ class OutcomeSteps:
 
     def _last_components_help(self) -> bool:
         """Whether the last quarter of the components that were tried still adds to the skill."""
-        trials = self.contest.trials
-        is_late = trials.n_components > self.n_tried - max(self.n_tried // 4, 1)
-        if is_late.all() or not is_late[self.contest.best]:
+        results = self.search.results
+        is_late = results.n_components > self.n_tried - max(self.n_tried // 4, 1)
+        if is_late.all() or not is_late[self.search.best]:
             return False
-        return self._beats(trials.skill[is_late].max(), trials.skill[~is_late].max(), n_errors=0)
+        return self._beats(results.skill[is_late].max(), results.skill[~is_late].max(), n_errors=0)
 
     def _may_need_more(self) -> bool:
         helps = self._last_components_help() or self._has_hidden_signal()
-        return self.contest.tunes_components and helps
+        return self.search.tunes_components and helps
 
     def try_more_components(self) -> None:
         """Double the components for as long as more may help."""
         limit = _most_components(self.problem)
         while self.n_tried < limit and self._may_need_more():
             self.n_tried = min(2 * self.n_tried, limit)
-            sparsity = self.contest.leader.sparsity
+            sparsity = self.search.leader.sparsity
             variant = self._for_hidden_signal() if self._has_hidden_signal() else self.variant
-            self.contest.attempt([sparsity], [variant], 0.2, self.n_tried)
+            self.search.attempt([sparsity], [variant], 0.2, self.n_tried)
 
     def try_counts(self) -> None:
         """Try all counts below the usual one, and larger ones while the largest does best."""
-        contest = self.contest
+        search = self.search
         ladder = equal_counts(self.problem)
         usual = equal(usual_count(self.problem), self.problem)
 
@@ -141,8 +141,8 @@ class OutcomeSteps:
             self.attempt([as_sparsity(own, self.problem) for own in counts], [self.variant], share)
 
         def has_helped(counts: Counts) -> bool:
-            top = contest.trials.entries[int(contest.trials.merits.argmax())]
-            return counts in (as_counts(contest.leader.sparsity), as_counts(top.sparsity))
+            top = search.results.entries[int(search.results.merits.argmax())]
+            return counts in (as_counts(search.leader.sparsity), as_counts(top.sparsity))
 
         n_tried = ladder.index(usual) + 2
         attempt([counts for counts in ladder[:n_tried] if counts != usual], share=0.5)
@@ -153,14 +153,14 @@ class OutcomeSteps:
     def try_shrinkages(self) -> None:
         others = [each for each in self.shrinkages if each != self.variant["shrinkage"]]
         variants = [{**self.variant, "shrinkage": each} for each in others]
-        self.attempt([self.contest.leader.sparsity], variants, share=0.7)
+        self.attempt([self.search.leader.sparsity], variants, share=0.7)
 
     def limit_note(self) -> str | None:
         """Return a note, if the leader might have gained from components beyond the limit."""
         problem = self.problem
         limit = _most_components(problem)
         widths = problem.samples.widths[: len(problem.names)]
-        is_at_limit = len(self.contest.leader.plan) >= limit - limit // 4
+        is_at_limit = len(self.search.leader.plan) >= limit - limit // 4
         if not (is_at_limit and max(widths) > limit and self._may_need_more()):
             return None
         opening = f"More components might predict better, but the tuning stopped at {limit}"

@@ -2,7 +2,7 @@
 
 Single entries' scores are too noisy to read that from. But a score is a sum of noisy measures of
 one factor, so its reliability grows with their number s as s / (s + c), by Spearman and Brown's
-formula. The trials show what c, the noise of one variable, may be. With few samples they show
+formula. The results show what c, the noise of one variable, may be. With few samples they show
 little, and c stays near what is usual.
 """
 
@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .choice import NOISE, fisher_z
-from .cv_results import Trials
+from .cv_results import CVResults
 
 KEPT = 0.95  # of the tuned fit's correlation, or of its gain over the baseline
 _AIM = 0.97  # for a count that is read from the curve, which errs as often down as up
@@ -40,22 +40,22 @@ def _shares(sizes: np.ndarray, tuned: np.ndarray) -> np.ndarray:
 class SizeCurve:
     """What fits with fewer variables keep of one entry's skill."""
 
-    trials: Trials
+    results: CVResults
     best: int  # that entry
     floor: float = 0.0  # the skill without any view
 
     @property
     def _sizes(self) -> np.ndarray:
-        return np.maximum(self.trials.n_selected, 1)
+        return np.maximum(self.results.n_selected, 1)
 
     @property
     def _gains(self) -> np.ndarray:
-        return (self.trials.skill - self.floor) / max(1 - self.floor, 1e-12)
+        return (self.results.skill - self.floor) / max(1 - self.floor, 1e-12)
 
     def _smaller_entries(self) -> np.ndarray:
         """Return the numbers of the entries with the best one's options, and no larger count."""
         is_smaller = self._sizes.max(axis=1) <= self._sizes[self.best].max()
-        return np.flatnonzero(is_smaller & self.trials.has_options_of(self.best))
+        return np.flatnonzero(is_smaller & self.results.has_options_of(self.best))
 
     def kept(self, sizes: np.ndarray) -> np.ndarray:
         """Return the share that fits of these sizes, (n_fits, n_views), are expected to keep."""
@@ -63,7 +63,7 @@ class SizeCurve:
         tuned = self._sizes[self.best]
         curves = _shares(self._sizes[entries], tuned)[..., None] * _TOP_SKILLS
         misses = fisher_z(curves) - fisher_z(self._gains[entries])[:, None, None]
-        misfit = (misses**2).sum(axis=0) * self.trials.n_samples / NOISE
+        misfit = (misses**2).sum(axis=0) * self.results.n_samples / NOISE
         deviance = misfit + _DEVIATIONS[:, None] ** 2
         posterior = np.exp((deviance.min() - deviance) / 2).sum(axis=1)
         return np.asarray(np.average(_shares(sizes, tuned), axis=1, weights=posterior))
@@ -71,11 +71,11 @@ class SizeCurve:
     def may_reach(self, gain: float) -> np.ndarray:
         """Return a mask of the entries that score at most two standard errors below this."""
         shortfalls = fisher_z(np.array(gain)) - fisher_z(self._gains)
-        return np.asarray(shortfalls <= 2 * np.sqrt(NOISE / self.trials.n_samples))
+        return np.asarray(shortfalls <= 2 * np.sqrt(NOISE / self.results.n_samples))
 
     def sparsest_counts(self, tuned: tuple[int, ...]) -> tuple[int, ...]:
         """Return the best entry's counts, `tuned`, cut to the lowest limit that keeps enough."""
-        is_fragile = self.trials.metric == "correlation" and self.trials.n_samples < _MANY_SAMPLES
+        is_fragile = self.results.metric == "correlation" and self.results.n_samples < _MANY_SAMPLES
         lowest = _FEWEST_SAFE if is_fragile else 1
         limits = np.geomspace(lowest, max(*tuned, lowest), _N_COUNTS).round().astype(int)
         sizes = np.minimum(limits[:, None], tuned)
@@ -90,6 +90,6 @@ class SizeCurve:
         entries = self._smaller_entries()
         is_good = self.kept(self._sizes[entries]) >= KEPT
         is_good &= self.may_reach(KEPT * self._gains[self.best])[entries]
-        n_weights = self.trials.n_weights
+        n_weights = self.results.n_weights
         candidates = [self.best, *entries[is_good]]
         return int(min(candidates, key=lambda entry: n_weights[entry]))

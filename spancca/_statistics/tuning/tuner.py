@@ -20,10 +20,10 @@ from ..resampling.runner import for_resamples, for_trials
 from ..resampling.variants import Variant, read_variants
 from .baseline import covariate_skill
 from .choice import USUAL_SHRINKAGE, usual_count, why_not_top
-from .cross_validation import CrossValidation, refuse_bad_cells, report_trials
-from .cv_results import Entry, Trials
+from .cross_validation import CrossValidation, refuse_bad_cells, report_results
+from .cv_results import CVResults, Entry
 from .folds import Folds
-from .grid_search import Binder, Contest
+from .grid_search import Binder, GridSearch
 from .likeness import steady_choice
 from .outcome_grid import OutcomeSteps, first_components
 from .probes import USUAL_CLIP
@@ -36,7 +36,7 @@ _SHRINKAGES = 1.0, USUAL_SHRINKAGE, 0.1  # half discounts redundant variables; a
 _FEWEST_FOR_A_FOLD = 20  # a correlation of fewer samples is noisy and biased, so those are pooled
 _REPEAT_STREAMS = 2, 3, 4  # of random numbers, for each further deal of the folds
 _LARGEST_REPEATED = 2**18  # cells; on more, a repeat costs about as much as the first deal
-_RIVAL = "there are rival patterns, and the choice keeps to that of sparser settings"
+_RIVAL = "there are rival links, and the choice keeps to that of sparser settings"
 
 
 def tuning_folds(problem: Problem, splits: Sequence[Split]) -> Folds:
@@ -107,13 +107,15 @@ class Tuner:
         splits = splits_of(problem, self.cv, options, stream=stream)
         return tuning_folds(problem, splits)
 
-    def _contest(self, folds: Folds, numbers: Sequence[int] | None, options: Options) -> Contest:
+    def _search_on(
+        self, folds: Folds, numbers: Sequence[int] | None, options: Options
+    ) -> GridSearch:
         """Try the caller's grid under every variant, or else the usual settings."""
         problem = folds.problem
         tunes_components = self._tunes_components(problem)
         if tunes_components:
             options = replace(options, n_components=first_components(problem))
-        contest = Contest(
+        search = GridSearch(
             folds=folds,
             numbers=numbers,
             bind=self.bind,
@@ -121,25 +123,25 @@ class Tuner:
             options=for_trials(options) if self.grid is None else options,
         )
         if problem.outcome is not None:
-            self._try_for_outcome(contest)
+            self._try_for_outcome(search)
         elif self.grid is not None:
-            contest.attempt(self.grid, self.variants, share=0.7)
+            search.attempt(self.grid, self.variants, share=0.7)
         else:
-            try_for_views(contest, self.variants)
-        return contest
+            try_for_views(search, self.variants)
+        return search
 
-    def _try_for_outcome(self, contest: Contest) -> None:
+    def _try_for_outcome(self, search: GridSearch) -> None:
         """Start from the caller's grid or from the usual count, and change what the probes say."""
-        problem = contest.problem
+        problem = search.problem
         grid = self.grid
         variants = self.variants
         if grid is None:
             grid = [as_sparsity(equal(usual_count(problem), problem), problem)]
             if self.tunes_usual_shrinkages:
                 variants = [own for own in variants if own["shrinkage"] == USUAL_SHRINKAGE]
-        contest.attempt(grid, variants, share=0.15 if self.grid is None else 0.7)
+        search.attempt(grid, variants, share=0.15 if self.grid is None else 0.7)
         steps = OutcomeSteps(
-            contest=contest,
+            search=search,
             shrinkages=_SHRINKAGES if self.tunes_usual_shrinkages else (),
             tunes_clip=self.tunes_clip,
             tunes_views=self.tunes_views,
@@ -150,29 +152,29 @@ class Tuner:
         if self.grid is None:
             steps.try_counts()
             steps.try_shrinkages()
-        contest.limit_note = steps.limit_note()
+        search.limit_note = steps.limit_note()
 
-    def _own_contest(self, problem: Problem, options: Options) -> Contest:
+    def _search(self, problem: Problem, options: Options) -> GridSearch:
         """Tune on the folds that `cv` gives. If it shuffles them, a close choice gets more."""
-        contest = self._contest(self._own_folds(problem, options), None, options)
+        search = self._search_on(self._own_folds(problem, options), None, options)
         is_shuffled = is_integer(self.cv) and self.cv < problem.samples.n_units
         n_cells = sum(table.size for table in problem.samples.tables)
         if is_shuffled and problem.outcome is None and n_cells <= _LARGEST_REPEATED:
-            contest.settle(self._own_folds(problem, options, each) for each in _REPEAT_STREAMS)
-        return contest
+            search.settle(self._own_folds(problem, options, each) for each in _REPEAT_STREAMS)
+        return search
 
     def _sparsest(self, problem: Problem, curve: SizeCurve) -> Entry:
         """Return the smallest fit that keeps nearly all of the score of the curve's best entry.
 
         Without a grid of the caller's, it may have counts that were not tried.
         """
-        trials = curve.trials
+        results = curve.results
         if self.grid is not None:
-            return trials.entries[curve.sparsest_entry()]
-        chosen = trials.entries[curve.best]
+            return results.entries[curve.sparsest_entry()]
+        chosen = results.entries[curve.best]
         sparsity = as_sparsity(curve.sparsest_counts(as_counts(chosen.sparsity)), problem)
-        if (number := trials.number_of(sparsity, like=curve.best)) is not None:
-            return trials.entries[number]
+        if (number := results.number_of(sparsity, like=curve.best)) is not None:
+            return results.entries[number]
         (sparsity,), (plan,) = self.bind([sparsity], problem, len(chosen.plan))
         return Entry(sparsity=sparsity, plan=plan, variant=chosen.variant)
 
@@ -188,26 +190,26 @@ class Tuner:
         only = Entry(sparsity=sparsities[0], plan=plans[0], variant=self.variants[0])
         return Choices(best=only, sparsest=only)
 
-    def _choices_in(self, contest: Contest) -> Choices:
-        sparsest = self._sparsest(contest.problem, _curve_of(contest))
-        return Choices(best=contest.leader, sparsest=sparsest)
+    def _choices_in(self, search: GridSearch) -> Choices:
+        sparsest = self._sparsest(search.problem, _curve_of(search))
+        return Choices(best=search.leader, sparsest=sparsest)
 
     def choices(self, problem: Problem, options: Options) -> Choices:
         """Return the best and the sparsest entry, without a fit on all samples."""
         only = self._only_entry(problem, options)
-        return only or self._choices_in(self._own_contest(problem, options))
+        return only or self._choices_in(self._search(problem, options))
 
     def choices_on(self, folds: Folds, numbers: Sequence[int], options: Options) -> Choices:
         """Return the same from the splits with these numbers, of folds that tunings share."""
         only = self._only_entry(folds.problem, options)
-        return only or self._choices_in(self._contest(folds, numbers, options))
+        return only or self._choices_in(self._search_on(folds, numbers, options))
 
-    def _anchors(self, problem: Problem, trials: Trials, best: int) -> tuple[int, int] | None:
-        """Return the entries that may set the pattern. An outcome or a caller's grid has none."""
+    def _anchors(self, problem: Problem, results: CVResults, best: int) -> tuple[int, int] | None:
+        """Return the entries that may set the link. An outcome or a caller's grid has none."""
         if self.grid is not None or problem.outcome is not None:
             return None
         few, dozens = (
-            trials.number_of(as_sparsity(equal(count, problem), problem), like=best)
+            results.number_of(as_sparsity(equal(count, problem), problem), like=best)
             for count in _ANCHOR_COUNTS
         )
         assert few is not None and dozens is not None
@@ -216,25 +218,25 @@ class Tuner:
     def tune(
         self, problem: Problem, options: Options
     ) -> tuple[CrossValidation[MultiResult], Choices]:
-        """Return the trials with the chosen entry refitted on all samples, and both choices."""
+        """Return the results with the chosen entry refitted on all samples, and both choices."""
         refuse_bad_cells(problem, options)
-        contest = self._own_contest(problem, options)
-        trials = contest.trials
-        curve = _curve_of(contest)
-        anchors = self._anchors(problem, trials, contest.best)
+        search = self._search(problem, options)
+        results = search.results
+        curve = _curve_of(search)
+        anchors = self._anchors(problem, results, search.best)
         best, result = steady_choice(problem, curve, anchors, options)
-        reason = why_not_top(trials, best, problem, options) if best == contest.best else _RIVAL
-        chosen = trials.entries[best]
+        reason = why_not_top(results, best, problem, options) if best == search.best else _RIVAL
+        chosen = results.entries[best]
         result = finished(result, problem, chosen.plan, replace(options, **chosen.variant))
-        sparsest = contest.include(self._sparsest(problem, replace(curve, best=best)))
-        tuning = report_trials(contest.trials, best, sparsest, result)
-        choices = Choices(best=chosen, sparsest=contest.trials.entries[sparsest])
-        return replace(tuning, _why_not_top=reason, _limit_note=contest.limit_note), choices
+        sparsest = search.include(self._sparsest(problem, replace(curve, best=best)))
+        tuning = report_results(search.results, best, sparsest, result)
+        choices = Choices(best=chosen, sparsest=search.results.entries[sparsest])
+        return replace(tuning, _why_not_top=reason, _limit_note=search.limit_note), choices
 
 
-def _curve_of(contest: Contest) -> SizeCurve:
-    floor = covariate_skill(contest.problem, contest.trials.splits)
-    return SizeCurve(trials=contest.trials, best=contest.best, floor=floor)
+def _curve_of(search: GridSearch) -> SizeCurve:
+    floor = covariate_skill(search.problem, search.results.splits)
+    return SizeCurve(results=search.results, best=search.best, floor=floor)
 
 
 def components_up_to(n_reported: int, n_chosen: int) -> np.ndarray:

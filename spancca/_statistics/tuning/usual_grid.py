@@ -6,7 +6,7 @@ from typing import Any
 from ..._linalg.metric import LARGEST_WHITENING
 from ..._pipeline import Problem
 from ..resampling.variants import Variant
-from .grid_search import Contest
+from .grid_search import GridSearch
 
 Counts = tuple[int, ...]  # one for each view
 
@@ -61,15 +61,15 @@ def _grid(counts: Sequence[Counts], problem: Problem) -> list[Any]:
     return [as_sparsity(own, problem) for own in counts]
 
 
-def try_for_views(contest: Contest, variants: Sequence[Variant]) -> None:
+def try_for_views(search: GridSearch, variants: Sequence[Variant]) -> None:
     """Try equal counts under every variant, and then under the best one fewer in one view."""
-    problem = contest.problem
+    problem = search.problem
     tried = equal_counts(problem)
-    contest.attempt(_grid(tried, problem), variants, share=0.5)
+    search.attempt(_grid(tried, problem), variants, share=0.5)
     for _ in problem.names[1:]:
-        lower = _with_one_count_lower(as_counts(contest.leader.sparsity), problem)
+        lower = _with_one_count_lower(as_counts(search.leader.sparsity), problem)
         untried = [counts for counts in lower if counts not in tried]
         if not untried:
             break
         tried += untried
-        contest.attempt(_grid(untried, problem), [contest.leader.variant], share=0.3)
+        search.attempt(_grid(untried, problem), [search.leader.variant], share=0.3)

@@ -1,6 +1,6 @@
-"""Hold the folds to the final fit's patterns, where they found others about as strong.
+"""Hold the folds to the final fit's links, where they found others about as strong.
 
-A fold whose fit shows a rival pattern, or a blend of two, would have the variables tested against a
+A fold whose fit shows a rival link, or a blend of two, would have the variables tested against a
 mixture. So it fits a few more components, and combines those that correlate with the final
 fit on its training samples. The final fit has seen the fold's held-out samples. They thus have a
 small say in the combination, and these scores serve only the tests of variables.
@@ -27,7 +27,7 @@ from .estimates import correlation_estimate
 
 _MORE_COMPONENTS = 3  # for a fold that strayed; each adds to the held-out samples' say
 # The least correlation with the final fit, for a component to be combined. Among dozens of
-# patterns, those that resemble it by chance would lend it their variables.
+# links, those that resemble it by chance would lend it their variables.
 _TAKES_PART = 0.3
 
 
@@ -82,7 +82,7 @@ def follow_the_fit(
     is_significant: np.ndarray,
     options: Options,
 ) -> HeldOut:
-    """Return the held-out scores of the patterns in `result`, the fit at `entry` on all samples.
+    """Return the held-out scores of the links in `result`, the fit at `entry` on all samples.
 
     Only components whose link clearly holds on held-out samples are followed. In any other, the
     folds stray because there is little to find, and following would find the fit's own noise.
@@ -103,7 +103,7 @@ def follow_the_fit(
     splits = [held_out.splits[number] for number in strays]
     run = partial(_shortest_refit, problem, splits, entry, reference, for_resamples(options))
     cell_work = work_per_cell(problem.shrinkages(options))
-    with step(0.6, "rival patterns"):
+    with step(0.6, "rival links"):
         refits = list(run_resamples(run, len(splits), "folds", problem, options, cell_work))
 
     followed = [scored.scores for scored in held_out.by_split]

@@ -1,6 +1,6 @@
-"""Starts for patterns that lie outside the span, such as one amplified region among dozens.
+"""Starts for optima that lie outside the span, such as one amplified region among dozens.
 
-Any variable of such a pattern leads to it. So one variable of each kind takes a step, and the best
+Any variable of such an optimum leads to it. So one variable of each kind takes a step, and the best
 of them join the race. On a very wide view, that step looks only at the columns of high leverage.
 """
 
@@ -34,10 +34,10 @@ def _screen(pair: Objective, sparsities: Sequence[BoundSparsity], profiles: Prof
     return WorkingSet.on(columns, [pair], sparsities)
 
 
-def best_patterns(
+def best_optima(
     pair: Objective, sparsities: Sequence[BoundSparsity], profiles: Profiles, count: int
 ) -> list[np.ndarray]:
-    """Return each sparsity's best `count` patterns, as rows of weights on the profiles' side."""
+    """Return each sparsity's best `count` optima, as rows of weights on the profiles' side."""
     side = profiles.side
     screen = _screen(pair, sparsities, profiles)
     landscape = Landscape(screen.objectives[0], screen.sparsities, order=[1 - side, side])
