@@ -26,6 +26,7 @@ from ._runtime.checks import warn
 from ._runtime.options import Options
 from ._runtime.progress import Deadline
 from ._search.batch import Starts
+from ._search.effort import THOROUGH, Effort
 from ._search.objective import TWO_VIEWS, Design, Objective, linked, shrunk
 
 _SLOW_SPREAD = 30  # of the columns' scales; beyond it, plain gradient steps stall
@@ -171,17 +172,19 @@ def _warn_of_uneven_scales(
             )
 
 
-def _condensing_kind(problem: Problem, options: Options, least_shrinkage: float) -> type | None:
+def _condensing_kind(
+    problem: Problem, options: Options, least_shrinkage: float, effort: Effort
+) -> type | None:
     """Return the type in which to sum tall views' cross-products, or None to keep their samples.
 
-    float32 takes half the time, and serves a resample that would not magnify its rounding.
+    float32 takes half the time, and serves a quick fit that would not magnify its rounding.
     """
     samples = problem.samples
     n_rows = samples.count if samples.merging is None else samples.merging.n_outputs
     if least_shrinkage == 1 or not is_tall(n_rows, sum(samples.widths)):
         return None
     is_robust = options.n_components == 1 and least_shrinkage >= _ROBUST_SHRINKAGE
-    return np.float32 if options.is_resample and options.standardize and is_robust else np.float64
+    return np.float32 if effort.favours_speed and options.standardize and is_robust else np.float64
 
 
 @dataclass(frozen=True)
@@ -192,18 +195,32 @@ class Training:
     views: list[View]  # that are searched: the prepared ones, or the same condensed
 
     @classmethod
-    def of(cls, problem: Problem, options: Options, least_shrinkage: float) -> "Training":
-        # Without a copy, each of a resample's passes would clip all the cells again.
-        copy = least_shrinkage < 1 or (options.is_resample and options.clip is not None)
+    def of(
+        cls, problem: Problem, options: Options, least_shrinkage: float, effort: Effort
+    ) -> "Training":
+        # Without a copy, each pass would clip all the cells again.
+        copy = least_shrinkage < 1 or (effort.favours_speed and options.clip is not None)
         prepared = problem.prepare(options, copy=copy)
         views = [each.view for each in prepared]
-        if kind := _condensing_kind(problem, options, least_shrinkage):
+        if kind := _condensing_kind(problem, options, least_shrinkage, effort):
             views = condensed(joint_gram(views, kind), problem.samples.widths, kind)
         return cls(prepared=prepared, views=views)
 
     @property
     def is_condensed(self) -> bool:
         return self.views[0] is not self.prepared[0].view
+
+    def objectives(
+        self, problem: Problem, options: Options, shrinkages: Sequence[Sequence[float]]
+    ) -> list[Objective]:
+        """Return an objective for each shrinkage, which has a value for every table."""
+        unshrunk = linked(self.prepared, self.views, problem.design, options.block_scaling)
+        covariances = [Covariance(view) for view in self.views]
+        return [shrunk(unshrunk, self.prepared, covariances, by_view) for by_view in shrinkages]
+
+    def deflation(self, problem: Problem, options: Options) -> Deflation:
+        lengths = [each.lengths for each in self.prepared]
+        return Deflation(options.deflation, self.views, lengths, problem.outcome_view)
 
     def without_samples(self) -> "Training":
         """Return a copy with only the views that are searched: if condensed, far smaller ones."""
@@ -215,39 +232,61 @@ def fit_plans(
     problem: Problem,
     plans: Sequence[Plan],
     options: Options,
-    shrinkages: Sequence[Sequence[float]] = (),
-    training: Training | None = None,
     guide: Sequence[np.ndarray] | None = None,
-    known: Starts | None = None,
 ) -> tuple[list[Prepared], list[Fit]]:
-    """Return the prepared views, and a fit for each of the `shrinkages` in turn with each plan.
+    """Return the prepared views, and a thorough fit of each plan with all its components.
 
-    Each shrinkage has a value for every table, and the greatest come first. The default is the one
-    in the options. `training` is for a caller who has it already. A `guide` is as in `climb_from`,
-    which then replaces the search. `known` is as in `Search`.
+    A `guide` is as in `climb_from`, which then replaces the search.
     """
     deadline = Deadline.after(options.time_limit)
-    shrinkages = shrinkages or [problem.shrinkages(options)]
-    training = training or Training.of(problem, options, min(map(min, shrinkages)))
-    prepared = training.prepared
-    views = training.views
-    unshrunk = linked(prepared, views, problem.design, options.block_scaling)
-    covariances = [Covariance(view) for view in views]
-    objectives = [shrunk(unshrunk, prepared, covariances, by_view) for by_view in shrinkages]
-    lengths = [each.lengths for each in prepared]
-    deflation = Deflation(options.deflation, views, lengths, problem.outcome_view)
-    tasks = list(product(objectives, plans))
+    shrinkages = problem.shrinkages(options)
+    training = Training.of(problem, options, min(shrinkages), THOROUGH)
+    (objective,) = training.objectives(problem, options, [shrinkages])
+    deflation = training.deflation(problem, options)
     if guide is None:
-        found = extract(objectives, plans, deflation, options, deadline, known)
+        found = extract([objective], plans, deflation, options, deadline)
     else:
-        found = (climb_from(guide, *task, deflation, deadline, options.refine) for task in tasks)
-    predicting = problem.predicting_views(options)
-    fits = [
+        found = (
+            climb_from(guide, objective, plan, deflation, deadline, options.refine)
+            for plan in plans
+        )
+    fits = _as_fits(found, [objective], plans, problem.predicting_views(options))
+    _warn_of_uneven_scales(objective, training.prepared, chain.from_iterable(plans))
+    for fit in fits:
+        require_all(fit.components, options)
+    return training.prepared, fits
+
+
+def fit_grid(
+    problem: Problem,
+    plans: Sequence[Plan],
+    shrinkages: Sequence[Sequence[float]],
+    options: Options,
+    effort: Effort,
+    training: Training | None = None,
+    known: Starts | None = None,
+) -> tuple[Training, list[Fit]]:
+    """Return the training, and a fit for each of the `shrinkages` in turn with each plan.
+
+    A fit may end with fewer components. Each shrinkage has a value for every table, and the
+    greatest come first. `training` is for a caller who has it already, and `known` is as in
+    `Search`.
+    """
+    deadline = Deadline.after(options.time_limit)
+    training = training or Training.of(problem, options, min(map(min, shrinkages)), effort)
+    objectives = training.objectives(problem, options, shrinkages)
+    deflation = training.deflation(problem, options)
+    found = extract(objectives, plans, deflation, options, deadline, effort, known)
+    return training, _as_fits(found, objectives, plans, problem.predicting_views(options))
+
+
+def _as_fits(
+    found: Iterable[Sequence[Component]],
+    objectives: Sequence[Objective],
+    plans: Sequence[Plan],
+    predicting: tuple[int, ...] | None,
+) -> list[Fit]:
+    return [
         Fit(components=components, plan=plan, unit=objective.unit, predicting_views=predicting)
-        for (objective, plan), components in zip(tasks, found, strict=True)
+        for (objective, plan), components in zip(product(objectives, plans), found, strict=True)
     ]
-    if not options.is_resample:  # which may end with fewer components, and warns of nothing
-        _warn_of_uneven_scales(objectives[-1], prepared, chain.from_iterable(plans))
-        for fit in fits:
-            require_all(fit.components, options)
-    return prepared, fits

@@ -11,6 +11,7 @@ from .._runtime.checks import DegenerateError
 from .._runtime.options import Options
 from .._runtime.progress import Deadline
 from .._search.batch import Starts
+from .._search.effort import THOROUGH, Effort
 from .._search.objective import Objective, Solution
 from .._search.paths import find_paths
 from .._search.refinement import climb
@@ -123,7 +124,7 @@ class _Extraction:
                 self.deflation = self.deflation.with_lengths_of(search.spans[0, 1])
             components[-1] = self.deflation.with_loadings(components[-1])
             objective = self.deflation.after(objective, components)
-            search = Search(objective, self.options, index)
+            search = Search(objective, self.options, self.first.effort, index)
             found = self._search_later(objective, search, sparsity)
             if found is None:
                 break
@@ -137,6 +138,7 @@ def extract(
     deflation: Deflation,
     options: Options,
     deadline: Deadline,
+    effort: Effort = THOROUGH,
     known: Starts | None = None,
 ) -> Iterator[list[Component]]:
     """Yield the components of each objective in turn, under each plan.
@@ -144,7 +146,7 @@ def extract(
     The objectives are as in `find_paths`, and all fits share the search for the first component.
     A fit that runs out of association ends with fewer components.
     """
-    first = Search(objectives[0], options, 0, known)
+    first = Search(objectives[0], options, effort, 0, known)
     if known is None and not first.strength:
         raise exhausted(options, 0)
     extraction = _Extraction(first, deflation, len(objectives) * len(plans), options, deadline)

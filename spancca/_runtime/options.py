@@ -124,10 +124,6 @@ class Options:
     n_jobs: int | None = _option(None, check_n_jobs)
     executor: Executor | None = _option(None, _check_executor)
     progress: bool | None = _option(None, check_flag)
-    # Not the caller's to set: one of many fits, whose weights nobody sees.
-    is_resample: bool = False
-    # Nor this: a resample that is only compared with others, so that a rough optimum will do.
-    is_trial: bool = False
 
     @property
     def rough_span(self) -> bool:

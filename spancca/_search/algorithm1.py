@@ -26,7 +26,7 @@ from .._runtime.options import Options
 from .._runtime.progress import Deadline, stage
 from ..kernels._refinement.distinct import pick_distinct
 from ..kernels._sampling.clusters import cluster
-from .effort import ROUNDS, Effort
+from .effort import ROUNDS, Preset
 
 DIFFERENT_COSINE = 0.9  # nearer directions would climb to the same optimum
 _LAUNCH_NANOSECONDS = 4e8  # by the projectors' costs; Python regains control this often
@@ -140,19 +140,19 @@ def sample(
     span: Span,
     x: Projector,
     y: Projector,
-    effort: Effort,
+    preset: Preset,
     seed: tuple[int, ...],
     options: Options,
     deadline: Deadline,
 ) -> tuple[Rounds, int]:
     """Return the best rounds, best first, and how many ran: a launch, then up to the deadline."""
-    n_rounds = effort.n_rounds
+    n_rounds = preset.n_rounds
     # Only a caller who sets the rounds or the span waits for the tuned kernel to compile.
     is_default = options.rough_span and not options.n_rounds
     if not is_default and n_rounds * (x.size + y.size) >= _LEAST_TUNED_WORK:
         span = span.packed(is_sorted=n_rounds >= _ROUNDS_FOR_SORTING)
     launch_size = _launch_size(span, x, y)
-    run = partial(_run_launch, span, x, y, effort.n_sampled)
+    run = partial(_run_launch, span, x, y, preset.n_sampled)
     with stage("rounds", n_rounds) as report:
         if n_rounds <= min(launch_size, ROUNDS):
             report(n_rounds)
@@ -170,7 +170,7 @@ def sample(
             while not deadline.passed and (following := next(shortlists, None)):
                 more, n_more = following
                 kept = _shortlist(
-                    kept.joined(more), span, effort.n_sampled, x.symmetric and y.symmetric
+                    kept.joined(more), span, preset.n_sampled, x.symmetric and y.symmetric
                 )
                 n_done += n_more
                 report(n_done)

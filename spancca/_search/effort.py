@@ -1,11 +1,11 @@
-"""How hard the search tries: four presets, and the rules that scale them.
+"""How hard the search tries: three efforts, and the presets that they choose from.
 
 They depend on the data and the constraints alone, never on timings, so that a seed decides the
 result. A number that only one step needs stands in that step's file.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 from .._constraints import BoundSparsity
@@ -32,7 +32,7 @@ _FULLY_STARTED_PAIRS = 3  # every start climbs all pairs, so more pairs share th
 
 
 @dataclass(frozen=True)
-class Effort:
+class Preset:
     """The starts are counted for each sparsity and each pair of views."""
 
     n_rounds: int
@@ -51,7 +51,7 @@ class Effort:
     is_flat: bool = False  # no direction stands out, so the race runs on all variables
 
 
-FULL = Effort(
+FULL = Preset(
     n_rounds=32,
     n_sampled=8,
     n_strongest=24,
@@ -65,8 +65,7 @@ FULL = Effort(
     tolerance=TOLERANCE,
     n_checks=8,
 )
-# For resamples, in whose own variation the last fraction of a percent is lost.
-_MEDIUM = Effort(
+_MEDIUM = Preset(
     n_rounds=32,
     n_sampled=4,
     n_strongest=10,
@@ -92,9 +91,9 @@ _LIGHT = replace(
     stalled=ROUGH_GAIN,
     tolerance=ROUGH_TOLERANCE,
 )
-# For fits that are only compared with each other, on held-out samples. They must find the optimum
-# that a full search would, which under shrinkage takes new starts, but need not climb to its top.
-_TRIAL = replace(
+# It must find the optimum that a full search would, which under shrinkage takes new starts, but
+# need not climb to its top.
+_ROUGH = replace(
     _LIGHT,
     n_rounds=16,
     n_sampled=2,
@@ -119,68 +118,113 @@ def share_of_starts(sparsity: BoundSparsity) -> float:
     return 0.5 if is_fairly_sparse else 0.25
 
 
-def is_sampled(objective: Objective, options: Options) -> bool:
-    """Whether rounds are sampled. Only resamples of a formed matrix of medium size do without.
-
-    Its SVD would be most of their time, and its strongest rows and columns lead to the same optima.
-    """
-    if not (options.is_resample and options.rough_span) or options.n_rounds:
-        return True
-    return not (objective.is_formed and _TINY_COST < objective.cost <= LARGE_COST)
-
-
-def _preset(objective: Objective, options: Options, n_fits: int) -> Effort:
-    """Return the effort for one of `n_fits` that are searched together.
-
-    A lone resample of small tables gets a fit's, since it would save little but Python's time.
-    """
-    cost = objective.cost
-    if not options.is_resample or cost <= _TINY_COST:
-        return FULL
-    if cost > LARGE_COST:
-        return _LIGHT
-    return FULL if n_fits == 1 and is_sampled(objective, options) else _MEDIUM
-
-
-def _adapted(objective: Objective, options: Options, n_fits: int, is_flat: bool) -> Effort:
-    """Return the preset, with more or fewer starts where the problem calls for that."""
-    if options.is_trial:
-        return _TRIAL
-    effort = _preset(objective, options, n_fits)
-    if effort is FULL and is_flat:  # as in noise, the winner is often far behind for a long time
-        effort = replace(effort, n_rounds=128, n_sampled=16, n_finalists=24)
-        effort = replace(effort, is_flat=True)
-    is_smallest = objective.cost <= _FREE_COST
-    if options.is_resample and (is_smallest or objective.metrics is not None):
-        effort = replace(effort, n_perturbed=0)  # it would double the time, for very little
-    if objective.metrics is None:
-        return effort
-    if options.is_resample and n_fits > 1:
-        # Each starts from the winner at the shrinkage before it, and needs little more.
-        tolerance = max(effort.tolerance, _MEDIUM.tolerance)
-        return replace(effort, n_shrunk=3, n_ridge=0, tolerance=tolerance)
-    if is_smallest and not options.is_resample:
-        # Some optima lie behind several exchanges at once.
-        effort = replace(effort, n_rounds=128, n_ridge=32, n_shrunk=32)
-        effort = replace(effort, n_finalists=32, n_perturbed=64)
-    return effort
-
-
 def _most_optima(sparsity: BoundSparsity) -> int:
     """Return enough starts to meet every local optimum: four for each support that fits."""
     n_supports = [own.size / own.looseness for own in sparsity if not own.is_free]
     return math.ceil(4 * min(n_supports, default=0))
 
 
-def _with_rounds_for(effort: Effort, sparsities: Sequence[BoundSparsity]) -> Effort:
-    """Return the effort with more rounds if many supports fit into every view: so do optima."""
+def _with_rounds_for(preset: Preset, sparsities: Sequence[BoundSparsity]) -> Preset:
+    """Return the preset with more rounds if many supports fit into every view: so do optima."""
     selective = [each for each in sparsities if not any(own.is_free for own in each)]
     n_rounds = min(max(map(_most_optima, selective), default=0), ROUNDS)
     return replace(
-        effort,
-        n_rounds=max(effort.n_rounds, n_rounds),
-        n_sampled=max(effort.n_sampled, n_rounds // 16),
+        preset,
+        n_rounds=max(preset.n_rounds, n_rounds),
+        n_sampled=max(preset.n_sampled, n_rounds // 16),
     )
+
+
+def _full(is_flat: Callable[[], bool]) -> Preset:
+    if not is_flat():
+        return FULL
+    # As in noise, the winner is often far behind for a long time.
+    return replace(FULL, n_rounds=128, n_sampled=16, n_finalists=24, is_flat=True)
+
+
+class Effort:
+    """A thorough search, for weights that the caller will see. Subclasses try less hard."""
+
+    most_enumeration = math.inf  # work, to try every support
+    row_share = 1.0  # of the rows that a scan could afford to read
+    takes_exact_steps = True  # for a view without a constraint
+    favours_speed = False  # over memory, the last digits and Algorithm 1's own answer
+
+    def samples_rounds(self, objective: Objective, options: Options) -> bool:
+        """Whether Algorithm 1 gives some of the starts."""
+        return True
+
+    def preset(
+        self,
+        objectives: Sequence[Objective],
+        sparsities: Sequence[BoundSparsity],
+        options: Options,
+        is_flat: Callable[[], bool],
+    ) -> Preset:
+        """Return the preset for these fits, which are searched together."""
+        preset = _full(is_flat)
+        if objectives[-1].metrics is not None and objectives[-1].cost <= _FREE_COST:
+            # Some optima lie behind several exchanges at once.
+            preset = replace(preset, n_rounds=128, n_ridge=32, n_shrunk=32)
+            preset = replace(preset, n_finalists=32, n_perturbed=64)
+        return _with_rounds_for(preset, sparsities)
+
+
+class _Quick(Effort):
+    """For one of many fits, in whose own variation the last fraction of a percent is lost."""
+
+    most_enumeration = 1e5  # which is nearly free
+    row_share = 0.15  # those hold nearly all strong pairs
+    favours_speed = True
+
+    def samples_rounds(self, objective: Objective, options: Options) -> bool:
+        """A formed matrix of medium size does without, since its SVD would take most of the time.
+
+        Its strongest rows and columns lead to the same optima.
+        """
+        if not options.rough_span or options.n_rounds:
+            return True
+        return not (objective.is_formed and _TINY_COST < objective.cost <= LARGE_COST)
+
+    def preset(
+        self,
+        objectives: Sequence[Objective],
+        sparsities: Sequence[BoundSparsity],
+        options: Options,
+        is_flat: Callable[[], bool],
+    ) -> Preset:
+        """A lone fit of small tables gets the full one: less would save only Python's time."""
+        objective = objectives[-1]
+        is_alone = len(objectives) * len(sparsities) == 1
+        is_shrunk = objective.metrics is not None
+        if objective.cost > LARGE_COST:
+            preset = _LIGHT
+        elif objective.cost <= _TINY_COST or (is_alone and self.samples_rounds(objective, options)):
+            preset = _full(is_flat)
+        else:
+            preset = _MEDIUM
+        if is_shrunk or objective.cost <= _FREE_COST:
+            preset = replace(preset, n_perturbed=0)  # it would double the time, for very little
+        if is_shrunk and not is_alone:
+            # Each starts from the winner at the shrinkage before it, and needs little more.
+            tolerance = max(preset.tolerance, _MEDIUM.tolerance)
+            preset = replace(preset, n_shrunk=3, n_ridge=0, tolerance=tolerance)
+        return preset
+
+
+class _Rough(_Quick):
+    """For fits that are only compared with each other."""
+
+    most_enumeration = 0
+    takes_exact_steps = False
+
+    def preset(self, *_: object, **__: object) -> Preset:
+        return _ROUGH
+
+
+THOROUGH = Effort()
+QUICK = _Quick()
+ROUGH = _Rough()
 
 
 def _is_in_memory(objective: Objective) -> bool:
@@ -189,16 +233,15 @@ def _is_in_memory(objective: Objective) -> bool:
     return objective.has_cheap_passes and all(view.has_cheap_passes for view in views)
 
 
-def effort_for(
+def preset_for(
+    effort: Effort,
     objectives: Sequence[Objective],
     sparsities: Sequence[BoundSparsity],
     options: Options,
-    is_flat: bool,
-) -> Effort:
-    """Return a preset, cut down for costly projections and for many pairs."""
-    preset = _adapted(objectives[-1], options, len(objectives) * len(sparsities), is_flat)
-    if not options.is_resample:
-        preset = _with_rounds_for(preset, sparsities)
+    is_flat: Callable[[], bool],
+) -> Preset:
+    """Return the effort's preset, cut down for costly projections and for many pairs."""
+    preset = effort.preset(objectives, sparsities, options, is_flat)
     cost = max(sum(projector.cost for projector in sparsity) for sparsity in sparsities)
     n_affordable = max(int(_PROJECTIONS_NANOSECONDS / cost), 32)
     share = min(1, _FULLY_STARTED_PAIRS / len(objectives[-1].operators))
@@ -209,7 +252,7 @@ def effort_for(
 
     n_distinct = min(preset.n_distinct, max(map(_most_optima, sparsities)))
     # An approximate projection can lose what a round had, so the rounds' own answer counts too.
-    are_only_starts = options.is_resample or all(projector.exact for projector in sparsities[0])
+    are_only_starts = effort.favours_speed or all(own.exact for own in sparsities[0])
     n_rounds = preset.n_rounds if are_only_starts and options.rough_span else ROUNDS
     return replace(
         preset,

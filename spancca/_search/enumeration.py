@@ -13,14 +13,14 @@ from .._linalg.metric import Metric
 from .._linalg.pencil import Pencil
 from .._runtime.checks import EPSILON
 from .._runtime.memory import BLOCK_ELEMENTS, can_afford
-from .._runtime.options import Options
 from .._runtime.progress import Deadline
 from .budget import TOLERANCE, Budget, OutOfBudget
+from .effort import Effort
 from .objective import Objective, Solution
+from .search import Search
 
 # The work of trying every support, in multiply-adds.
 CHEAP_ENUMERATION = 5e6  # about as long as the search
-_NEARLY_FREE_ENUMERATION = 1e5  # for a resample
 _LONGEST_ENUMERATION = 1.2e8  # a tenth of a second or two, where the search would often miss
 _RUGGED_RIDGE = 0.05  # below this, variables that cancel each other's noise hide optima
 
@@ -211,32 +211,28 @@ def enumeration_work(pair: Objective, counts: Sequence[int]) -> float:
     return float(walking + preparing)
 
 
-def enumeration_limit(objective: Objective, options: Options) -> float:
+def enumeration_limit(objective: Objective, effort: Effort) -> float:
     """Return the most work to spend on trying every support of two counts."""
     metrics = objective.metrics
     if metrics is None:  # the covariance's search hardly ever misses where the supports are few
         return 0
     if not all(metric.covariance.view.has_cheap_passes for metric in metrics):
         return 0
-    if options.is_trial:
-        return 0
-    if options.is_resample:
-        return _NEARLY_FREE_ENUMERATION
     is_rugged = any(metric.ridge < _RUGGED_RIDGE or metric.scales is not None for metric in metrics)
-    return _LONGEST_ENUMERATION if is_rugged else CHEAP_ENUMERATION
+    return min(_LONGEST_ENUMERATION if is_rugged else CHEAP_ENUMERATION, effort.most_enumeration)
 
 
 def with_best_supports(
     objective: Objective,
     sparsity: BoundSparsity,
     solution: Solution,
-    options: Options,
+    search: Search,
     deadline: Deadline,
 ) -> Solution:
     """Return the proven optimum, if the supports are few enough; or else the given solution."""
-    limit = enumeration_limit(objective, options)
+    limit = enumeration_limit(objective, search.effort)
     are_counts = len(sparsity) == 2 and all(projector.is_plain_count for projector in sparsity)
-    if not (limit and are_counts and options.refine):
+    if not (limit and are_counts and search.options.refine):
         return solution
     pair = objective.pair((0, 1))
     counts = [projector.max_nonzeros for projector in sparsity]

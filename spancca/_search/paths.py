@@ -10,11 +10,10 @@ from dataclasses import replace
 from .._constraints import BoundSparsity, on_sizes
 from .._linalg.metric import LARGEST_WHITENING
 from .._runtime.memory import BLOCK_ELEMENTS
-from .._runtime.options import Options
 from .._runtime.progress import Deadline
 from .._runtime.slicing import slices
 from . import principal_axes
-from .effort import Effort, effort_for
+from .effort import Effort, Preset, preset_for
 from .enumeration import with_best_supports
 from .landscape import Landscape
 from .objective import Objective
@@ -41,7 +40,7 @@ def _unrefined_path(
     search: Search,
     landscape: Landscape,
     earlier: Sequence[Sequence[Found]],
-    effort: Effort,
+    preset: Preset,
     deadline: Deadline,
 ) -> list[Found]:
     """Return the answers of Algorithm 1 alone, or those at `earlier` shrinkages where they win.
@@ -50,7 +49,7 @@ def _unrefined_path(
     """
     objective = landscape.objective
     spans = ridge_spans(objective, search.options.rank) or search.spans
-    started = sampled_starts(search, landscape, spans, effort, deadline)
+    started = sampled_starts(search, landscape, spans, preset, deadline)
     solutions = [own.winner for own in started if own.winner is not None]
     if not solutions:
         batch = landscape.batch([own.starts for own in started])
@@ -76,7 +75,7 @@ def _on_principal_axes(
     """Return the paths from a search on the principal axes of these views."""
     rotated = principal_axes.rotated(objectives, views)
     narrow = [on_sizes(sparsity, rotated[0].sizes) for sparsity in sparsities]
-    own_search = Search(rotated[0], search.options, search.component)
+    own_search = Search(rotated[0], search.options, search.effort, search.component)
     paths = _search_alike(own_search, rotated, narrow, deadline)
     solutions = [found.solution for path in paths for found in path]
     unrotated = iter(principal_axes.unrotated(solutions, objectives[-1], views))
@@ -102,41 +101,41 @@ def _search_alike(
     # The covariance is always searched first, since its optima start all the others.
     n_unwanted = int(objectives[0].metrics is not None)
     steps = [replace(objectives[0], metrics=None)] * n_unwanted + list(objectives)
-    effort = effort_for(objectives, sparsities, options, not options.is_trial and search.is_flat)
+    preset = preset_for(search.effort, objectives, sparsities, options, lambda: search.is_flat)
     if options.refine:
         wanted = range(n_unwanted, len(steps))
-        return Stages(search, steps, sparsities, wanted, effort).run(deadline)
+        return Stages(search, steps, sparsities, wanted, preset).run(deadline)
     paths = []
     for number, objective in enumerate(steps):
         own_deadline = deadline.share(1 / (len(steps) - number))
         landscape = Landscape(objective, sparsities)
-        paths.append(_unrefined_path(search, landscape, paths, effort, own_deadline))
+        paths.append(_unrefined_path(search, landscape, paths, preset, own_deadline))
     return paths[n_unwanted:]
 
 
-def _kind(objective: Objective, sparsity: BoundSparsity, options: Options) -> Hashable:
+def _kind(objective: Objective, sparsity: BoundSparsity, effort: Effort) -> Hashable:
     """Return what sparsities must have in common to be searched as one batch.
 
-    A view without a constraint has exact steps of its own, which a trial is too rough to need.
+    A view without a constraint has exact steps of its own, unless the effort is too rough for them.
     """
     kind = (
         tuple(projector.kind for projector in sparsity),
         wide_views(objective, sparsity),
         principal_axes.views_to_rotate(objective, sparsity),
     )
-    if options.is_trial:
+    if not effort.takes_exact_steps:
         return kind
     are_whitened = tuple(is_whitened(objective, view, own) for view, own in enumerate(sparsity))
     return kind, are_whitened, _is_ridge_cca(objective, sparsity)
 
 
 def _batches(
-    objective: Objective, sparsities: Sequence[BoundSparsity], options: Options
+    objective: Objective, sparsities: Sequence[BoundSparsity], effort: Effort
 ) -> list[list[int]]:
     """Return the positions of the sparsities to search together, as far as memory allows."""
     by_kind: dict[Hashable, list[int]] = {}
     for index, sparsity in enumerate(sparsities):
-        by_kind.setdefault(_kind(objective, sparsity, options), []).append(index)
+        by_kind.setdefault(_kind(objective, sparsity, effort), []).append(index)
     # Each has dozens of starts, on all views but the widest.
     n_together = BLOCK_ELEMENTS // 8 // (sum(objective.sizes) - max(objective.sizes))
     return [own[part] for own in by_kind.values() for part in slices(len(own), n_together)]
@@ -150,14 +149,14 @@ def find_paths(
 ) -> list[list[Found]]:
     """Return a path for each objective. They differ in shrinkage alone, greatest first."""
     found: list[dict[int, Found]] = [{} for _ in objectives]
-    for indices in _batches(objectives[-1], sparsities, search.options):
+    for indices in _batches(objectives[-1], sparsities, search.effort):
         alike = [sparsities[index] for index in indices]
         own_deadline = deadline.share(len(indices) / (len(sparsities) - len(found[0])))
         paths = _search_alike(search, objectives, alike, own_deadline)
         for objective, by_index, path in zip(objectives, found, paths, strict=True):
             for index, each in zip(indices, path, strict=True):
                 best = with_best_supports(
-                    objective, sparsities[index], each.solution, search.options, own_deadline
+                    objective, sparsities[index], each.solution, search, own_deadline
                 )
                 by_index[index] = replace(each, solution=best)
     return [[by_index[index] for index in range(len(sparsities))] for by_index in found]

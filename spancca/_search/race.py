@@ -8,7 +8,7 @@ import numpy as np
 
 from .._runtime.progress import Deadline, stage
 from .batch import Batch, joined
-from .effort import Effort
+from .effort import Preset
 from .landscape import Landscape
 
 MAX_ITERATIONS = 1000  # a guard; real data take tens
@@ -17,7 +17,7 @@ MAX_ITERATIONS = 1000  # a guard; real data take tens
 def race(
     landscape: Landscape,
     batch: Batch,
-    effort: Effort,
+    preset: Preset,
     deadline: Deadline,
     n_iterations: int = MAX_ITERATIONS,
     reached: np.ndarray | None = None,
@@ -34,16 +34,16 @@ def race(
         for iteration in range(1, n_iterations + 1):
             before = batch.merits
             batch = landscape.iterate(batch)
-            field = max(field // 2, effort.n_finalists)
+            field = max(field // 2, preset.n_finalists)
             rows = landscape.distinct(batch, field)
             entries = batch.entries[rows]
             merits = batch.merits[rows]
             gains = np.abs(merits - before[rows])
             np.maximum.at(best, entries, merits)
-            is_climbing = gains > effort.stalled * np.abs(merits)
+            is_climbing = gains > preset.stalled * np.abs(merits)
             if np.count_nonzero(is_climbing) < len(rows):
                 finished.append(batch.take(rows[~is_climbing]))
-            rows = rows[is_climbing & (merits + effort.patience * gains >= best[entries])]
+            rows = rows[is_climbing & (merits + preset.patience * gains >= best[entries])]
             if len(rows) < len(batch):
                 batch = batch.take(rows)
             report(iteration)

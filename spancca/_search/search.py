@@ -7,7 +7,7 @@ import numpy as np
 from .._linalg.span import Span
 from .._runtime.options import Options
 from .batch import Starts
-from .effort import RANK, is_sampled
+from .effort import RANK, Effort
 from .objective import Objective, Pair, Solution
 from .variables import PairAnalysis
 
@@ -29,15 +29,21 @@ class Search:
     """
 
     def __init__(
-        self, objective: Objective, options: Options, component: int, known: Starts | None = None
+        self,
+        objective: Objective,
+        options: Options,
+        effort: Effort,
+        component: int,
+        known: Starts | None = None,
     ) -> None:
         self.known = known
         self.options = options
+        self.effort = effort
         self.component = component
         self.seed = options.rng, component
-        self.is_sampled = is_sampled(objective, options)
+        self.is_sampled = effort.samples_rounds(objective, options)
         self.analyses = {
-            pair: PairAnalysis(operator, options, self.is_sampled)
+            pair: PairAnalysis(operator, options, self.is_sampled, effort.row_share)
             for pair, operator in objective.operators.items()
         }
 

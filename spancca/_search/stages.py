@@ -14,7 +14,7 @@ import numpy as np
 from .._constraints import BoundSparsity
 from .._runtime.progress import Deadline
 from .batch import Batch, joined
-from .effort import ROUGH_GAIN, ROUGH_TOLERANCE, Effort, is_very_sparse
+from .effort import ROUGH_GAIN, ROUGH_TOLERANCE, Preset, is_very_sparse
 from .landscape import Landscape
 from .objective import Objective, Solution
 from .race import race
@@ -49,11 +49,11 @@ class Stages:
         objectives: Sequence[Objective],
         sparsities: Sequence[BoundSparsity],
         wanted: range,
-        effort: Effort,
+        preset: Preset,
     ) -> None:
         self._search = search
         self._wanted = wanted
-        self._effort = effort
+        self._preset = preset
         self._has_few_variables = any(map(is_very_sparse, sparsities))
         self._whole = Landscape(objectives[0], sparsities)
         self._working_set = WorkingSet.on({}, objectives, sparsities)
@@ -70,7 +70,7 @@ class Stages:
 
         Wide views then keep only the columns near those.
         """
-        effort = self._effort
+        preset = self._preset
         objectives = self._working_set.objectives
         sparsities = self._whole.sparsities
         wide = wide_views(objectives[-1], sparsities[0])
@@ -78,11 +78,11 @@ class Stages:
         if not wide and quick.operators == objectives[0].operators:
             return batch
         landscape = Landscape(quick, sparsities)
-        if effort.is_flat or not wide:
-            optima = race(landscape, batch, replace(effort, stalled=ROUGH_GAIN), deadline)
-            batch = optima.leaders(effort.n_finalists)
+        if preset.is_flat or not wide:
+            optima = race(landscape, batch, replace(preset, stalled=ROUGH_GAIN), deadline)
+            batch = optima.leaders(preset.n_finalists)
         if wide:
-            batch, columns = scout(landscape, batch, wide, effort.n_finalists)
+            batch, columns = scout(landscape, batch, wide, preset.n_finalists)
             has_span = self._search.is_sampled and self._search.known is None
             if len(objectives) > 1 and has_span:  # shrinkage looks further afield
                 for view in wide:
@@ -95,16 +95,16 @@ class Stages:
 
     def _perturbed(self, landscape: Landscape, optima: Batch, deadline: Deadline) -> Batch:
         """Return each entry's best, after races from near the winners for as long as those gain."""
-        for attempt in range(_MAX_PERTURBATIONS if self._effort.n_perturbed else 0):
+        for attempt in range(_MAX_PERTURBATIONS if self._preset.n_perturbed else 0):
             if deadline.passed:
                 break
             best = winners(landscape, optima, ROUGH_TOLERANCE, deadline)
             rng = np.random.default_rng([*self._search.seed, 1, attempt])
             starts = landscape.batch(
-                perturbed_starts(landscape, best, self._effort.n_perturbed, rng)
+                perturbed_starts(landscape, best, self._preset.n_perturbed, rng)
             )
             optima = landscape.batch_of(best)
-            rivals = race(landscape, starts, self._effort, deadline, reached=optima.merits)
+            rivals = race(landscape, starts, self._preset, deadline, reached=optima.merits)
             optima = joined([optima, rivals]).leaders(1)
             if not _has_gained(best, optima.merits.tolist(), ROUGH_GAIN):
                 break
@@ -116,7 +116,7 @@ class Stages:
         Where optima lie close together, the winners are perturbed: on a flat spectrum, and at very
         few variables under shrinkage or if the best `is_off_span`.
         """
-        effort = self._effort
+        preset = self._preset
         n_objectives = self._wanted.stop
         paths: Paths = []
         for number in range(n_objectives):
@@ -124,18 +124,18 @@ class Stages:
             landscape = self._landscape(number)
             if number == 0:
                 if n_objectives > 1:  # ranked, and still far apart, they will start again
-                    scouts = race(landscape, scouts, effort, own_deadline, n_iterations=1)
+                    scouts = race(landscape, scouts, preset, own_deadline, n_iterations=1)
                 batch = scouts
-                is_rugged = effort.is_flat or (self._has_few_variables and is_off_span)
+                is_rugged = preset.is_flat or (self._has_few_variables and is_off_span)
             else:
-                starts = shrunk_starts(self._search, landscape, scouts, paths, effort, own_deadline)
+                starts = shrunk_starts(self._search, landscape, scouts, paths, preset, own_deadline)
                 batch = landscape.batch(starts)
                 is_rugged = self._has_few_variables
-            optima = race(landscape, batch, effort, own_deadline)
+            optima = race(landscape, batch, preset, own_deadline)
             is_wanted = number in self._wanted
             if is_wanted and is_rugged:
                 optima = self._perturbed(landscape, optima, own_deadline)
-            tolerance = effort.tolerance if is_wanted else ROUGH_TOLERANCE
+            tolerance = preset.tolerance if is_wanted else ROUGH_TOLERANCE
             paths.append(winners(landscape, optima, tolerance, own_deadline))
         return paths
 
@@ -150,13 +150,13 @@ class Stages:
         batch = landscape.batch_of([self._working_set.padded(each) for each in path])
         if is_first and number and self._has_few_variables:
             batch = self._perturbed(landscape, batch, deadline)
-        return winners(landscape, batch, self._effort.tolerance, deadline)
+        return winners(landscape, batch, self._preset.tolerance, deadline)
 
     def _checked(self, paths: Paths, deadline: Deadline) -> Paths:
         """Return the wanted winners over all variables, once the set holds all that they need."""
         by_number = {number: paths[number] for number in self._wanted}
         is_settled = not self._working_set.columns
-        for check in range(self._effort.n_checks):
+        for check in range(self._preset.n_checks):
             if is_settled or deadline.passed:
                 break
             is_settled = True
@@ -175,7 +175,7 @@ class Stages:
         """Return the best solutions found, by wanted objective and by sparsity."""
         whole = self._whole
         early = deadline.share(_UNCHECKED_SHARE)
-        started = covariance_starts(self._search, whole, self._effort, early)
+        started = covariance_starts(self._search, whole, self._preset, early)
         scouts = self._scouts(whole.batch([own.taken() for own in started]), early)
         is_off_span = any(own.unexplained for own in started)
         paths = self._checked(self._race_all(scouts, is_off_span, early), deadline)

@@ -13,7 +13,7 @@ from .._linalg.span import Span, span_of
 from .._runtime.progress import Deadline
 from .algorithm1 import sample, winner
 from .batch import Batch, Starts
-from .effort import RANK, SMALL_COST, Effort, is_very_sparse, share_of_starts
+from .effort import RANK, SMALL_COST, Preset, is_very_sparse, share_of_starts
 from .landscape import Landscape
 from .local_optima import best_optima
 from .objective import Objective, Pair, Solution
@@ -55,7 +55,7 @@ def _sample_entry(
     landscape: Landscape,
     sparsity: BoundSparsity,
     spans: Mapping[Pair, Span],
-    effort: Effort,
+    preset: Preset,
     deadline: Deadline,
 ) -> Started:
     """Run Algorithm 1 on each pair's span, and turn its best rounds into starts."""
@@ -71,7 +71,7 @@ def _sample_entry(
             span = span.T
         x, y = sparsity[i], sparsity[j]
         own_deadline = deadline.share(share / (len(spans) - number))
-        rounds, n_rounds = sample(span, x, y, effort, search.seed, options, own_deadline)
+        rounds, n_rounds = sample(span, x, y, preset, search.seed, options, own_deadline)
         starts = {}
         if i in landscape.started:
             starts[i] = rounds.left @ span.left.vectors
@@ -94,14 +94,14 @@ def sampled_starts(
     search: Search,
     landscape: Landscape,
     spans: Mapping[Pair, Span],
-    effort: Effort,
+    preset: Preset,
     deadline: Deadline,
 ) -> list[Started]:
     """Return each entry's best rounds on these spans. All entries see the same directions."""
     n_entries = len(landscape.sparsities)
     return [
         _sample_entry(
-            search, landscape, sparsity, spans, effort, deadline.share(1 / (n_entries - entry))
+            search, landscape, sparsity, spans, preset, deadline.share(1 / (n_entries - entry))
         )
         for entry, sparsity in enumerate(landscape.sparsities)
     ]
@@ -112,7 +112,7 @@ def _add_strongest(
     landscape: Landscape,
     pair: Pair,
     started: Sequence[Started],
-    effort: Effort,
+    preset: Preset,
     deadline: Deadline,
 ) -> None:
     """Add starts for the pair's view that is updated second.
@@ -124,7 +124,7 @@ def _add_strongest(
     first, second = sorted(pair, key=landscape.order.index)
     for own, sparsity in zip(started, landscape.sparsities, strict=True):
         x, y = sparsity[first], sparsity[second]
-        count = math.ceil(effort.n_strongest * share_of_starts(sparsity))
+        count = math.ceil(preset.n_strongest * share_of_starts(sparsity))
         rows = analysis.strongest(pair.index(first), x, y, count, deadline)
         columns = analysis.strongest(pair.index(second), y, x, count, deadline)
         if len(rows):
@@ -134,7 +134,7 @@ def _add_strongest(
 
 
 def _add_local_optima(
-    search: Search, landscape: Landscape, pair: Pair, started: Sequence[Started], effort: Effort
+    search: Search, landscape: Landscape, pair: Pair, started: Sequence[Started], preset: Preset
 ) -> None:
     """Add starts for the same view at the best local optima, where the span may miss them."""
     analysis = search.analyses[pair]
@@ -145,30 +145,30 @@ def _add_local_optima(
         for own, sparsity in zip(started, landscape.sparsities, strict=True)
         if pair in own.unexplained and not (is_small and is_very_sparse(sparsity))
     ]
-    if not (in_need and effort.n_distinct):
+    if not (in_need and preset.n_distinct):
         return
     second = max(pair, key=landscape.order.index)
-    profiles = analysis.profiles(pair.index(second), effort.n_distinct)
+    profiles = analysis.profiles(pair.index(second), preset.n_distinct)
     objective = search.quick(landscape.objective).pair(pair)
     sparsities = [tuple(sparsity[view] for view in pair) for _, sparsity in in_need]
-    optima = best_optima(objective, sparsities, profiles, effort.n_local)
+    optima = best_optima(objective, sparsities, profiles, preset.n_local)
     for (own, _), weights in zip(in_need, optima, strict=True):
         own.starts.append({second: weights})
         own.rank = max(own.rank, profiles.rank)
 
 
 def covariance_starts(
-    search: Search, landscape: Landscape, effort: Effort, deadline: Deadline
+    search: Search, landscape: Landscape, preset: Preset, deadline: Deadline
 ) -> list[Started]:
     """Return all of each entry's starts, for an objective without shrinkage."""
     if search.known is not None:
         return [Started(starts=[search.known]) for _ in landscape.sparsities]
     spans = search.spans if search.is_sampled else {}
-    started = sampled_starts(search, landscape, spans, effort, deadline)
+    started = sampled_starts(search, landscape, spans, preset, deadline)
     for pair in search.analyses:
-        _add_strongest(search, landscape, pair, started, effort, deadline)
+        _add_strongest(search, landscape, pair, started, preset, deadline)
         if not deadline.passed:
-            _add_local_optima(search, landscape, pair, started, effort)
+            _add_local_optima(search, landscape, pair, started, preset)
     return started
 
 
@@ -181,26 +181,26 @@ def shrunk_starts(
     landscape: Landscape,
     scouts: Batch,
     earlier: Sequence[Sequence[Solution]],
-    effort: Effort,
+    preset: Preset,
     deadline: Deadline,
 ) -> list[list[Starts]]:
     """Return each entry's starts under a shrinkage.
 
-    They are its winner at the last of the `earlier` objectives, and as effort allows: its winner at
-    the first, its best `scouts`, and its best rounds on the span of ridge CCA.
+    They are its winner at the last of the `earlier` objectives, and as the preset allows: its
+    winner at the first, its best `scouts`, and its best rounds on the span of ridge CCA.
     """
-    is_sampled = effort.n_ridge and not deadline.passed
+    is_sampled = preset.n_ridge and not deadline.passed
     spans = ridge_spans(landscape.objective, search.options.rank) if is_sampled else {}
-    sampling = replace(effort, n_sampled=effort.n_ridge)
+    sampling = replace(preset, n_sampled=preset.n_ridge)
     sampled = sampled_starts(search, landscape, spans, sampling, deadline)
     starts = []
     for entry, own_scouts in enumerate(scouts.by_entry(len(sampled))):
         share = share_of_starts(landscape.sparsities[entry])
-        n_scouts = int(share * effort.n_shrunk)
+        n_scouts = int(share * preset.n_shrunk)
         paths = [earlier[-1], earlier[0]] if n_scouts and len(earlier) > 1 else [earlier[-1]]
         own = [{view: u[None] for view, u in enumerate(path[entry].weights)} for path in paths]
         own.append(_first(own_scouts, n_scouts))
-        own += [_first(rounds, int(share * effort.n_ridge)) for rounds in sampled[entry].starts]
+        own += [_first(rounds, int(share * preset.n_ridge)) for rounds in sampled[entry].starts]
         starts.append(own)
     return starts
 

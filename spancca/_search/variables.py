@@ -31,7 +31,6 @@ _CHEAP_SCAN = 2e7  # multiply-adds spent on A's entries for a fairly sparse view
 _LONGEST_SCAN = 1e11  # the same for a very sparse view: a few seconds
 _SCAN_RATE = 1e10  # multiply-adds a second, on the safe side, to keep to a time limit
 _SKETCH_SHARE = 0.5  # of a scan's cost; a costlier sketch would gain too little when it prunes well
-_RESAMPLE_SHARE = 0.15  # of the rows that a fit would read; those hold nearly all strong pairs
 
 
 def largest(values: np.ndarray, count: int) -> np.ndarray:
@@ -77,9 +76,12 @@ class PairAnalysis:
     A side is 0 for the rows of A, and 1 for its columns.
     """
 
-    def __init__(self, operator: Operator, options: Options, is_sampled: bool) -> None:
+    def __init__(
+        self, operator: Operator, options: Options, is_sampled: bool, row_share: float
+    ) -> None:
         self.operator = operator
         self._options = options
+        self._row_share = row_share
         self._is_sampled = is_sampled
         self._long_side = int(operator.shape[0] < operator.shape[1])
         self._read = np.arange(0)  # the rows of the tall A that were scanned
@@ -170,8 +172,7 @@ class PairAnalysis:
         tall = self._tall
         n_affordable = int(tall.shape[0] * budget / tall.scan_cost)
         if sketch_cost(tall) < _SKETCH_SHARE * budget:
-            share = _RESAMPLE_SHARE if self._options.is_resample else 1
-            n_rows = int(share * n_affordable) + 2 * FULL.n_strongest
+            n_rows = int(self._row_share * n_affordable) + 2 * FULL.n_strongest
             return np.unique(self._rival_rows(long, short)[:n_rows])
         if n_affordable >= tall.shape[0]:
             return np.arange(tall.shape[0])

@@ -16,6 +16,7 @@ from ..._pipeline import Problem
 from ..._runtime.memory import require_memory
 from ..._runtime.options import Options
 from ..._runtime.progress import Deadline, step
+from ..._search.effort import QUICK, Effort
 from ..._search.refinement import polish
 from ..._search.search import Found
 from ..design.exchange import Exchange
@@ -189,6 +190,7 @@ class Untested:
     candidates: Sequence[_Candidate]
     exchange: Exchange
     n_permutations: int
+    effort: Effort
     earlier: Sequence[Component] = ()
 
     @classmethod
@@ -199,6 +201,7 @@ class Untested:
         variants: Sequence[Variant],
         scheme: PermutationScheme,
         options: Options,
+        effort: Effort = QUICK,
     ) -> "Untested":
         """Return the prepared views, before the first test."""
         n_bytes = scheme.count * (100.0 + 64 * len(plans) * len(variants))
@@ -215,6 +218,7 @@ class Untested:
             candidates=candidates,
             exchange=exchange,
             n_permutations=scheme.count,
+            effort=effort,
         )
 
     def search(self) -> ComponentSearch:
@@ -230,6 +234,7 @@ class Untested:
                 shrinkages=each.family.shrinkages,
                 sparsities=sparsities,
                 options=for_resamples(options),
+                effort=self.effort,
                 component=len(self.earlier),
             )
             searches.append(_observe(searcher, each.remainder, self.earlier, options))

@@ -22,6 +22,7 @@ from ..._data.views.maps import BlockCentring, residuals
 from ..._linalg.metric import Covariance
 from ..._runtime.options import Options
 from ..._runtime.progress import Deadline
+from ..._search.effort import Effort
 from ..._search.objective import Design, Objective, linked, shrunk
 from ..._search.paths import find_paths
 from ..._search.search import Found, Search
@@ -51,9 +52,10 @@ class Searcher:
 
     prepared: Sequence[Prepared]
     design: Design
-    shrinkages: Sequence[Sequence[float]]  # as in `fit_plans`
+    shrinkages: Sequence[Sequence[float]]  # as in `fit_grid`
     sparsities: Sequence[BoundSparsity]
     options: Options
+    effort: Effort
     component: int
 
     def run(self, covariances: Sequence[Covariance]) -> list[Observed]:
@@ -61,7 +63,7 @@ class Searcher:
         views = [each.view for each in covariances]
         unshrunk = linked(self.prepared, views, self.design, self.options.block_scaling)
         objectives = [shrunk(unshrunk, self.prepared, covariances, t) for t in self.shrinkages]
-        search = Search(objectives[0], self.options, self.component)
+        search = Search(objectives[0], self.options, self.effort, self.component)
         deadline = Deadline.after(self.options.time_limit)
         paths: list[list[Found]] = [[] for _ in objectives]
         if search.strength:

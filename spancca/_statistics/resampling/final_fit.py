@@ -8,7 +8,7 @@ import numpy as np
 
 from ..._constraints import Plan
 from ..._data.storage.tables import MIN_SAMPLES
-from ..._pipeline import Problem, Training, fit_plans
+from ..._pipeline import Problem, fit_plans
 from ..._results.core import MultiResult
 from ..._results.influence import warn_of_influence
 from ..._results.prediction import OutOfFold
@@ -52,14 +52,13 @@ def quiet_fit(
     plan: Plan,
     options: Options,
     guide: Sequence[np.ndarray] | None = None,
-    training: Training | None = None,
 ) -> MultiResult:
     """Return a fit that may yet be discarded, and so is neither calibrated nor warned about.
 
     It runs locally, since the executor is there for the resamples and would get more to hold.
     """
     options = replace(options, executor=None)
-    prepared, fits = fit_plans(problem, [plan], options, training=training, guide=guide)
+    prepared, fits = fit_plans(problem, [plan], options, guide)
     (result,) = results_of(problem, prepared, fits, options)
     return result
 

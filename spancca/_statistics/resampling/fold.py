@@ -10,12 +10,13 @@ from ..._data.inputs.samples import Samples
 from ..._data.preprocessing.preprocess import Prepared, reciprocal
 from ..._data.scoring.new_levels import held_out_from
 from ..._data.scoring.scorer import make_scorer, view_scores
-from ..._pipeline import Fit, Problem, Training, fit_plans, rotations
+from ..._pipeline import Fit, Problem, Training, fit_grid, rotations
 from ..._results.prediction import OutOfFold, Predictor
 from ..._runtime.caching import cached_property
 from ..._runtime.checks import DegenerateError
 from ..._runtime.options import Options
 from ..._search.batch import Starts
+from ..._search.effort import QUICK, Effort
 from ..design.splits import Split
 
 
@@ -126,11 +127,12 @@ def fit_and_score(
     split: Split,
     plans: Sequence[Plan],
     options: Options,
+    effort: Effort = QUICK,
     shrinkages: Sequence[Sequence[float]] = (),
     training: Training | None = None,
     known: Starts | None = None,
 ) -> Fold | None:
-    """Fit each of the `shrinkages` with each plan, as one batch. The rest is as in `fit_plans`.
+    """Fit each of the `shrinkages` with each plan, as one batch. The rest is as in `fit_grid`.
 
     Returns the fits with their scores, or None if the training rows allow no fit. Those rows may
     repeat, as in a bootstrap.
@@ -139,8 +141,7 @@ def fit_and_score(
     test = problem.take(split[1])
     shrinkages = shrinkages or [problem.shrinkages(options)]
     try:
-        training = training or Training.of(train, options, min(map(min, shrinkages)))
-        _, fits = fit_plans(train, plans, options, shrinkages, training, known=known)
+        training, fits = fit_grid(train, plans, shrinkages, options, effort, training, known)
     except DegenerateError:
         return None
     fold = Fold(train=train, test=test, training=training, fits=fits, missing=options.missing)

@@ -24,12 +24,7 @@ _LARGEST_BATCH = 16  # small resamples in one thread's task, and the fewest task
 
 
 def for_resamples(options: Options) -> Options:
-    return replace(options, certify=False, executor=None, is_resample=True)
-
-
-def for_trials(options: Options) -> Options:
-    """Return the options of resamples whose fits are only compared with each other."""
-    return replace(options, is_trial=True)
+    return replace(options, certify=False, executor=None)
 
 
 def work_per_cell(shrinkages: Sequence[float]) -> float:

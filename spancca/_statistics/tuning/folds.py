@@ -16,6 +16,7 @@ from ..._pipeline import Problem, Training
 from ..._runtime.memory import can_afford
 from ..._runtime.options import Options
 from ..._search.batch import Starts
+from ..._search.effort import QUICK, Effort
 from ..design.splits import Split
 from ..resampling.fold import Fold, fit_and_score
 from ..resampling.runner import for_resamples, run_resamples, work_per_cell
@@ -53,6 +54,7 @@ class _Task:
 
     splits: list[Split]  # that have the same training rows
     family: Family
+    effort: Effort
     groundwork: _Groundwork | None
     may_keep_copies: bool
     is_probed: bool
@@ -106,7 +108,14 @@ def _run(
     kept = task.groundwork or _Groundwork()
     first, *others = task.splits
     fold = fit_and_score(
-        problem, first, plans, family.options, family.shrinkages, kept.training, kept.optima
+        problem,
+        first,
+        plans,
+        family.options,
+        task.effort,
+        family.shrinkages,
+        kept.training,
+        kept.optima,
     )
     if fold is None:
         shape = len(family.shrinkages) * len(plans), len(plans[0])
@@ -123,8 +132,14 @@ class Folds:
     """
 
     def __init__(
-        self, problem: Problem, splits: Sequence[Split], fewest: int, is_probed: bool = False
+        self,
+        problem: Problem,
+        splits: Sequence[Split],
+        fewest: int,
+        effort: Effort = QUICK,
+        is_probed: bool = False,
     ) -> None:
+        self._effort = effort
         self._is_probed = is_probed
         self.problem = problem
         self.splits = splits
@@ -161,6 +176,7 @@ class Folds:
             _Task(
                 splits=[self.splits[number] for number in own],
                 family=family,
+                effort=self._effort,
                 groundwork=self._groundwork.get((own[0], family.name)),
                 may_keep_copies=self._may_keep_copies(options),
                 is_probed=self._is_probed and not self._measures and family is families[0],

@@ -13,7 +13,7 @@ import numpy as np
 from ..._constraints import Plan
 from ..._data.scoring.scorer import unit_columns
 from ..._data.storage.tables import MIN_SAMPLES
-from ..._pipeline import Problem, Training
+from ..._pipeline import Problem
 from ..._results.core import MultiResult
 from ..._results.signs import with_signs
 from ..._runtime.options import Options
@@ -98,11 +98,10 @@ def steady_choice(
     """
     entries = curve.results.entries
     options = replace(options, executor=None, **entries[curve.best].variant)  # the anchors' too
-    training = Training.of(problem, options, min(problem.shrinkages(options)))
 
     @cache
     def fit(number: int) -> MultiResult:
-        return quiet_fit(problem, entries[number].plan, options, training=training)
+        return quiet_fit(problem, entries[number].plan, options)
 
     def differs(anchor: int, than: int, needed: float) -> bool:
         with_leading, *_ = agreement(fit(anchor).scores.values(), fit(than).scores.values())

@@ -12,11 +12,12 @@ from ..._results.core import MultiResult
 from ..._runtime.checks import is_integer, warn
 from ..._runtime.options import Options
 from ..._runtime.progress import step
+from ..._search.effort import QUICK, ROUGH
 from ..design.splits import Split, splits_of
 from ..notes.confounding import warn_of_confounding
 from ..resampling.final_fit import finished
 from ..resampling.fold import fit_and_score
-from ..resampling.runner import for_resamples, for_trials
+from ..resampling.runner import for_resamples
 from ..resampling.variants import Variant, read_variants
 from .baseline import covariate_skill
 from .choice import USUAL_SHRINKAGE, usual_count, why_not_top
@@ -37,10 +38,6 @@ _FEWEST_FOR_A_FOLD = 20  # a correlation of fewer samples is noisy and biased, s
 _REPEAT_STREAMS = 2, 3, 4  # of random numbers, for each further deal of the folds
 _LARGEST_REPEATED = 2**18  # cells; on more, a repeat costs about as much as the first deal
 _RIVAL = "there are rival links, and the choice keeps to that of sparser settings"
-
-
-def tuning_folds(problem: Problem, splits: Sequence[Split]) -> Folds:
-    return Folds(problem, splits, _FEWEST_FOR_A_FOLD, is_probed=problem.outcome is not None)
 
 
 @dataclass(frozen=True)
@@ -103,9 +100,15 @@ class Tuner:
     def _tunes_components(self, problem: Problem) -> bool:
         return problem.outcome is not None and not self.has_fixed_components
 
+    def folds(self, problem: Problem, splits: Sequence[Split]) -> Folds:
+        """Return the folds to tune on. The scores of a caller's own grid deserve better fits."""
+        effort = ROUGH if self.grid is None else QUICK
+        is_probed = problem.outcome is not None
+        return Folds(problem, splits, _FEWEST_FOR_A_FOLD, effort, is_probed)
+
     def _own_folds(self, problem: Problem, options: Options, stream: int = 0) -> Folds:
         splits = splits_of(problem, self.cv, options, stream=stream)
-        return tuning_folds(problem, splits)
+        return self.folds(problem, splits)
 
     def _search_on(
         self, folds: Folds, numbers: Sequence[int] | None, options: Options
@@ -120,7 +123,7 @@ class Tuner:
             numbers=numbers,
             bind=self.bind,
             tunes_components=tunes_components,
-            options=for_trials(options) if self.grid is None else options,
+            options=options,
         )
         if problem.outcome is not None:
             self._try_for_outcome(search)

@@ -21,16 +21,17 @@ from ..._results.core import MultiResult
 from ..._runtime.checks import is_integer
 from ..._runtime.options import Options
 from ..._runtime.progress import step
+from ..._search.effort import QUICK, ROUGH
 from ..design.outer_parts import (
     OuterPart,
 )
 from ..design.splits import N_FOLDS, Split
 from ..resampling.fold import Fold, fit_and_score
-from ..resampling.runner import for_resamples, for_trials, run_resamples, work_per_cell
+from ..resampling.runner import for_resamples, run_resamples, work_per_cell
 from ..stability.refits import match_components
 from ..tuning.folds import Folds
 from ..tuning.likeness import agreement
-from ..tuning.tuner import Choices, Tuner, components_up_to, tuning_folds
+from ..tuning.tuner import Choices, Tuner, components_up_to
 
 _FEWEST_TO_TUNE_ON = 20  # samples in two parts; with fewer, each tuning deals its own folds
 
@@ -127,7 +128,9 @@ class _CrossFit:
         n_fitted = max(len(best.plan), self.references[0][0].shape[1])
         plans = [extended(entry.plan, n_fitted) for entry in entries]
         options = replace(self.options, **{**best.variant, "n_components": n_fitted})
-        fold = fit_and_score(self.problem, split, plans, options)
+        fold = fit_and_score(
+            self.problem, split, plans, options, QUICK if self.problem.outcome is None else ROUGH
+        )
         if fold is None:
             scored = [self._unfitted(split)]
         else:
@@ -161,7 +164,7 @@ def _shared_folds(problem: Problem, parts: Sequence[OuterPart], tuner: Tuner) ->
         return None
     pairs = permutations(range(len(parts)), 2)
     splits = [(np.setdiff1d(parts[a].tuning_rows, rows[b]), rows[b]) for a, b in pairs]
-    return tuning_folds(problem, splits)
+    return tuner.folds(problem, splits)
 
 
 def _nested_choices(
@@ -234,7 +237,7 @@ def cross_fit(
         tasks=tasks,
         references=[[own[:, :n_matched] for own in fit.scores.values()] for fit in finals],
         n_components=finals[0].n_components,
-        options=for_resamples(options if problem.outcome is None else for_trials(options)),
+        options=for_resamples(options),
     )
     variants = [choices.best.variant for _, choices in tasks]
     shrinkages = [min(problem.shrinkages(replace(options, **variant))) for variant in variants]

@@ -11,12 +11,12 @@ from ..._pipeline import Problem
 from ..._results.core import MultiResult
 from ..._runtime.checks import DegenerateError
 from ..._runtime.options import Options
+from ..._search.effort import QUICK, ROUGH
 from ..design.dependence import Dependence
 from ..design.schemes import SIGNIFICANT
 from ..permutation.components import Untested, run_tests
 from ..permutation.early_stopping import early_pvalues
 from ..permutation.grid import COUNTS, default_grid
-from ..resampling.runner import for_trials
 from ..resampling.variants import Variant
 from ..tuning.tuner import Tuner
 from .discoveries import view_pvalues
@@ -76,10 +76,9 @@ class Significance:
         scheme = self.dependence.scheme
         assert scheme is not None
         pvalues = np.ones(options.n_components)
-        if scheme.may_stop_early:
-            options = for_trials(options)
+        effort = ROUGH if scheme.may_stop_early else QUICK
         with suppress(DegenerateError):
-            untested = Untested.of(problem, plans, variants, scheme, options)
+            untested = Untested.of(problem, plans, variants, scheme, options, effort)
             if scheme.may_stop_early:
                 found = early_pvalues(untested, options.n_components)
             else:
