@@ -43,7 +43,6 @@ class Preset:
     n_finalists: int  # the field is halved down to this
     n_perturbed: int  # starts near a winner that may have better neighbours
     n_shrunk: int  # candidates of the covariance, which start again under shrinkage
-    n_ridge: int  # the best rounds on ridge CCA's span, which start beside them
     stalled: float  # the relative gain of an iteration, below which a candidate has arrived
     tolerance: float  # on the winner's weights
     n_checks: int  # of a working set against all variables
@@ -60,7 +59,6 @@ FULL = Preset(
     n_finalists=16,
     n_perturbed=16,
     n_shrunk=8,
-    n_ridge=8,
     stalled=1e-5,
     tolerance=TOLERANCE,
     n_checks=8,
@@ -74,7 +72,6 @@ _MEDIUM = Preset(
     n_finalists=4,
     n_perturbed=0,
     n_shrunk=4,
-    n_ridge=4,
     stalled=1e-5,
     tolerance=1e-3,
     n_checks=1,
@@ -87,7 +84,6 @@ _LIGHT = replace(
     n_local=6,
     n_finalists=6,
     n_shrunk=3,
-    n_ridge=0,
     stalled=ROUGH_GAIN,
     tolerance=ROUGH_TOLERANCE,
 )
@@ -165,7 +161,7 @@ class Effort:
         preset = _full(is_flat)
         if objectives[-1].metrics is not None and objectives[-1].cost <= _FREE_COST:
             # Some optima lie behind several exchanges at once.
-            preset = replace(preset, n_rounds=128, n_ridge=32, n_shrunk=32)
+            preset = replace(preset, n_rounds=128, n_shrunk=32)
             preset = replace(preset, n_finalists=32, n_perturbed=64)
         return _with_rounds_for(preset, sparsities)
 
@@ -208,7 +204,7 @@ class _Quick(Effort):
         if is_shrunk and not is_alone:
             # Each starts from the winner at the shrinkage before it, and needs little more.
             tolerance = max(preset.tolerance, _MEDIUM.tolerance)
-            preset = replace(preset, n_shrunk=3, n_ridge=0, tolerance=tolerance)
+            preset = replace(preset, n_shrunk=3, tolerance=tolerance)
         return preset
 
 
@@ -264,6 +260,5 @@ def preset_for(
         n_finalists=cut(preset.n_finalists, 16),
         n_perturbed=cut(preset.n_perturbed, 64),
         n_shrunk=cut(preset.n_shrunk, 32),
-        n_ridge=cut(preset.n_ridge, 32),
         n_checks=preset.n_checks if _is_in_memory(objectives[-1]) else min(preset.n_checks, 3),
     )

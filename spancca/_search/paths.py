@@ -8,21 +8,24 @@ from collections.abc import Hashable, Sequence
 from dataclasses import replace
 
 from .._constraints import BoundSparsity, on_sizes
-from .._linalg.metric import LARGEST_WHITENING
+from .._linalg.metric import LARGEST_WHITENING, QUICK_WHITENING, ridge_directions, whitened
+from .._linalg.span import Span, span_of
 from .._runtime.memory import BLOCK_ELEMENTS
 from .._runtime.progress import Deadline
 from .._runtime.slicing import slices
 from . import principal_axes
-from .effort import Effort, Preset, preset_for
+from .effort import RANK, Effort, Preset, preset_for
 from .enumeration import with_best_supports
 from .landscape import Landscape
-from .objective import Objective
+from .objective import Objective, Pair
 from .refinement import dense_optimum
 from .ridge_step import is_whitened
 from .scouting import wide_views
 from .search import Found, Search
 from .stages import Stages
-from .starts import ridge_spans, sampled_starts
+from .starts import (
+    sampled_starts,
+)
 
 
 def _is_ridge_cca(objective: Objective, sparsity: BoundSparsity) -> bool:
@@ -48,7 +51,7 @@ def _unrefined_path(
     With more than two views, the others answer each pair's rounds once.
     """
     objective = landscape.objective
-    spans = ridge_spans(objective, search.options.rank) or search.spans
+    spans = _ridge_spans(objective, search.options.rank) or search.spans
     started = sampled_starts(search, landscape, spans, preset, deadline)
     solutions = [own.winner for own in started if own.winner is not None]
     if not solutions:
@@ -160,3 +163,15 @@ def find_paths(
                 )
                 by_index[index] = replace(each, solution=best)
     return [[by_index[index] for index in range(len(sparsities))] for by_index in found]
+
+
+def _ridge_spans(objective: Objective, rank: int | None) -> dict[Pair, Span]:
+    """Return the span of each pair's weights in ridge CCA, or none if that would be costly."""
+    metrics = objective.metrics
+    if metrics is None or not objective.can_whiten(QUICK_WHITENING):
+        return {}
+    spans = {}
+    for (i, j), operator in objective.operators.items():
+        matrix = whitened(operator, metrics[i], metrics[j], objective.is_plain)
+        spans[i, j] = span_of(*ridge_directions(matrix, metrics[i], metrics[j], rank or RANK))
+    return spans

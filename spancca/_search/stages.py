@@ -128,7 +128,7 @@ class Stages:
                 batch = scouts
                 is_rugged = preset.is_flat or (self._has_few_variables and is_off_span)
             else:
-                starts = shrunk_starts(self._search, landscape, scouts, paths, preset, own_deadline)
+                starts = shrunk_starts(landscape, scouts, paths, preset)
                 batch = landscape.batch(starts)
                 is_rugged = self._has_few_variables
             optima = race(landscape, batch, preset, own_deadline)

@@ -2,21 +2,20 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from .._constraints import BoundSparsity
 from .._data.views.base import unit_vectors
-from .._linalg.metric import QUICK_WHITENING, ridge_directions, whitened
-from .._linalg.span import Span, span_of
+from .._linalg.span import Span
 from .._runtime.progress import Deadline
 from .algorithm1 import sample, winner
 from .batch import Batch, Starts
 from .effort import RANK, SMALL_COST, Preset, is_very_sparse, share_of_starts
 from .landscape import Landscape
 from .local_optima import best_optima
-from .objective import Objective, Pair, Solution
+from .objective import Pair, Solution
 from .search import Search
 
 _SAMPLING_SHARE = 0.75  # of a time limit; refinement needs the rest
@@ -36,18 +35,6 @@ class Started:
         """Return the starts and forget them, since they may be large."""
         starts, self.starts = self.starts, []
         return starts
-
-
-def ridge_spans(objective: Objective, rank: int | None) -> dict[Pair, Span]:
-    """Return the span of each pair's weights in ridge CCA, or none if that would be costly."""
-    metrics = objective.metrics
-    if metrics is None or not objective.can_whiten(QUICK_WHITENING):
-        return {}
-    spans = {}
-    for (i, j), operator in objective.operators.items():
-        matrix = whitened(operator, metrics[i], metrics[j], objective.is_plain)
-        spans[i, j] = span_of(*ridge_directions(matrix, metrics[i], metrics[j], rank or RANK))
-    return spans
 
 
 def _sample_entry(
@@ -177,31 +164,19 @@ def _first(starts: Starts, count: int) -> Starts:
 
 
 def shrunk_starts(
-    search: Search,
-    landscape: Landscape,
-    scouts: Batch,
-    earlier: Sequence[Sequence[Solution]],
-    preset: Preset,
-    deadline: Deadline,
+    landscape: Landscape, scouts: Batch, earlier: Sequence[Sequence[Solution]], preset: Preset
 ) -> list[list[Starts]]:
     """Return each entry's starts under a shrinkage.
 
-    They are its winner at the last of the `earlier` objectives, and as the preset allows: its
-    winner at the first, its best `scouts`, and its best rounds on the span of ridge CCA.
+    They are its winner at the last of the `earlier` objectives, and as the preset allows, its
+    winner at the first and its best `scouts`.
     """
-    is_sampled = preset.n_ridge and not deadline.passed
-    spans = ridge_spans(landscape.objective, search.options.rank) if is_sampled else {}
-    sampling = replace(preset, n_sampled=preset.n_ridge)
-    sampled = sampled_starts(search, landscape, spans, sampling, deadline)
     starts = []
-    for entry, own_scouts in enumerate(scouts.by_entry(len(sampled))):
-        share = share_of_starts(landscape.sparsities[entry])
-        n_scouts = int(share * preset.n_shrunk)
+    for entry, own_scouts in enumerate(scouts.by_entry(len(landscape.sparsities))):
+        n_scouts = int(share_of_starts(landscape.sparsities[entry]) * preset.n_shrunk)
         paths = [earlier[-1], earlier[0]] if n_scouts and len(earlier) > 1 else [earlier[-1]]
         own = [{view: u[None] for view, u in enumerate(path[entry].weights)} for path in paths]
-        own.append(_first(own_scouts, n_scouts))
-        own += [_first(rounds, int(share * preset.n_ridge)) for rounds in sampled[entry].starts]
-        starts.append(own)
+        starts.append([*own, _first(own_scouts, n_scouts)])
     return starts
 
 
