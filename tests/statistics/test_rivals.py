@@ -6,7 +6,6 @@ import numpy as np
 import pytest
 
 import spancca
-from benchmarks.common import local_patterns
 from spancca import validate
 from studies import claims, designs
 
@@ -67,9 +66,3 @@ def test_a_steady_broad_pattern_does_not_give_way_to_a_local_one(rng):
     views = np.array(case.views)[:, :80]
     views[:, :, -2:] += 2.4 * rng.standard_normal((80, 1))
     assert all(min(spancca.tune(*views, shrinkage=1.0, rng=seed).best) > 30 for seed in range(6))
-
-
-def test_the_seed_does_not_pick_among_rival_patterns():
-    views = local_patterns(100, 400, 800, n_patterns=8, seed=8)
-    scores = [spancca.tune(*views, shrinkage=0.5, rng=seed).result.x_scores for seed in range(5)]
-    assert np.abs(np.corrcoef(np.hstack(scores).T)).min() > 0.9

@@ -1,12 +1,10 @@
-from dataclasses import replace
-
 import numpy as np
 import pytest
 
 from spancca._data.inputs.samples import read_pair
 from spancca._pipeline import Problem
 from spancca._runtime.options import DEFAULTS
-from spancca._statistics.tuning.choice import choose, contenders, why_not_top
+from spancca._statistics.tuning.choice import choose, why_not_top
 from spancca._statistics.tuning.cv_results import CVResults, Entry
 from spancca._statistics.tuning.scorers import CorrelationScorer
 
@@ -15,7 +13,7 @@ COUNTS = [2, 5, 12, 30, 80, 250]
 
 
 def tried(skill, n_samples, counts=COUNTS, shrinkages=None):
-    """CVResults with these scores in five folds, and their problem: two views of 300 columns."""
+    """Results with these scores in five folds, and their problem: two views of 300 columns."""
     shrinkages = shrinkages or [0.5] * len(counts)
     rows = np.arange(n_samples)
     results = CVResults(
@@ -25,8 +23,6 @@ def tried(skill, n_samples, counts=COUNTS, shrinkages=None):
         sums=np.tile(np.reshape(skill, (-1, 1, 1, 1)), (1, 5, 1, 2)),
         sizes=np.tile(np.reshape(counts, (-1, 1, 1)), (1, 5, 2)),
         n_found=np.ones((len(counts), 5), int),
-        leading_scores=np.zeros((len(counts), n_samples)),
-        repeats=np.empty((len(counts), 0)),
     )
     views = np.zeros((2, n_samples, 300))
     return results, Problem.of_pair(read_pair(*views, None, "exact"))
@@ -75,24 +71,3 @@ def test_a_clear_peak_is_not_smoothed_away():
 
 def test_among_equals_with_many_samples_fewer_variables_win():
     assert chosen([0.7] * 6, 5000) == 0
-
-
-@pytest.mark.parametrize("later, count", [([0.72, 0.7], 30), ([0.6, 0.72], 80), ([-0.2, 0], 80)])
-def test_other_folds_decide_among_the_entries_that_they_tried(later, count):
-    results, problem = tried([0.6, 0.3, 0.3, 0.72, 0.7, 0.3], 1000)
-    repeats = np.full((6, 1), np.nan)
-    repeats[3:5, 0] = later
-    assert COUNTS[choose(replace(results, repeats=repeats), problem, DEFAULTS)] == count
-
-
-@pytest.mark.parametrize(
-    "scores, close",
-    [
-        ([0.3, 0.3, 0.3, 0.3, 0.7, 0.3], []),
-        ([0.3, 0.3, 0.3, 0.72, 0.7, 0.3], []),  # close, but of much the same size
-        ([0.3, 0.7, 0.3, 0.3, 0.7, 0.3], []),  # the default leads
-        ([0.3, 0.73, 0.3, 0.3, 0.7, 0.3], [5, 80]),
-    ],
-)
-def test_only_a_close_choice_between_unlike_sizes_gets_other_folds(scores, close):
-    assert [COUNTS[entry] for entry in contenders(*tried(scores, 200), DEFAULTS)] == close

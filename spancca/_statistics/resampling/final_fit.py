@@ -63,11 +63,8 @@ def quiet_fit(
     return result
 
 
-def finished(result: MultiResult, problem: Problem, plan: Plan, options: Options) -> MultiResult:
-    """Return a `quiet_fit` that is kept, calibrated. Warn if a few samples carry it."""
+def fit_all_samples(problem: Problem, plan: Plan, options: Options) -> MultiResult:
+    """Return a fit that is kept, and so calibrated. Warn if a few samples carry it."""
+    result = quiet_fit(problem, plan, options)
     warn_of_influence([result.influential_samples], is_clipped=options.clip is not None)
     return calibrated(result, problem, plan, options)
-
-
-def fit_all_samples(problem: Problem, plan: Plan, options: Options) -> MultiResult:
-    return finished(quiet_fit(problem, plan, options), problem, plan, options)

@@ -28,12 +28,9 @@ _MOST_DOUBTED = 5  # components; a table that needs so many more may need any nu
 _FOR_LESS_CAUTION = 1  # for no clipping, and for predicting without some views
 NOISE = 2  # the variance of a difference in z, times the number of samples
 _PRICE_OF_WEIGHTS = 0.02  # in z, for each factor of e: among equals, a short list is worth more
-_CLOSE = 0.8  # standard errors; other folds of the same samples seldom change a lead by more
-_OTHER_SIZE = 4  # times as many weights: more than a step of the usual counts
 _PERFECT = 0.995  # nobody would trade a gain beyond this for more variables
 
 _ONE_SAMPLE = "its lead rests on one held-out sample"
-_OTHER_FOLDS = "it lost its lead when the samples were dealt into other folds"
 _LONE_PEAK = "settings like it score worse, so its lead is probably luck"
 _UNUSUAL = "it is further from tune's default, and its lead too small for this many samples"
 _TOO_LONG = "its lead is too small to be worth more variables"
@@ -104,23 +101,15 @@ def _merits_by_step(
     shrinkages = np.log([own.shrinkages(problem.names) for own in given])
     n_samples = results.n_samples
     z = fisher_z(results.skill)
-    repeated = np.nanmean(np.column_stack([z, fisher_z(results.repeats)]), axis=1)
-    smoothed = _smoothed(repeated, results, counts, shrinkages, n_samples)
+    smoothed = _smoothed(z, results, counts, shrinkages, n_samples)
     doubted = smoothed - _evidence_needed(results, counts, shrinkages, problem) / n_samples
     priced = doubted - _PRICE_OF_WEIGHTS * np.log(np.maximum(results.n_weights, 1))
     return {
         _ONE_SAMPLE: z,
-        _OTHER_FOLDS: repeated,
         _LONE_PEAK: smoothed,
         _UNUSUAL: doubted,
         _TOO_LONG: priced,
     }
-
-
-def _final_merits(results: CVResults, by_step: dict[str, np.ndarray]) -> np.ndarray:
-    """Return the merits that decide. An entry that was left out of a repeat cannot win."""
-    *_, merits = by_step.values()
-    return np.where(np.isnan(results.repeats).any(axis=1), -np.inf, merits)
 
 
 def _perfect_entries(results: CVResults, problem: Problem) -> np.ndarray:
@@ -134,27 +123,8 @@ def choose(results: CVResults, problem: Problem, options: Options) -> int:
     if len(perfect):
         n_weights = np.maximum(results.n_weights, 1)
         return int(min(perfect, key=lambda entry: (n_weights[entry], -results.skill[entry])))
-    by_step = _merits_by_step(results, problem, options)
-    return int(_final_merits(results, by_step).argmax())
-
-
-def contenders(results: CVResults, problem: Problem, options: Options) -> list[int]:
-    """Return the entries that other folds of the same samples might put first.
-
-    There are none if those are all of much the same size, since the choice then matters little,
-    or if the leader is the default, which owes nothing to luck.
-    """
-    by_step = _merits_by_step(results, problem, options)
-    merits = _final_merits(results, by_step)
-    evidence = (by_step[_LONE_PEAK] - by_step[_UNUSUAL]) * results.n_samples
-    is_default = evidence[merits.argmax()] < 1  # a few of its columns may be constant
-    if is_default or len(_perfect_entries(results, problem)):
-        return []
-    n_deals = 1 + results.repeats.shape[1]
-    margin = _CLOSE * np.sqrt(NOISE / results.n_samples / n_deals)
-    close = np.flatnonzero(merits >= merits.max() - margin)
-    n_weights = np.maximum(results.n_weights[close], 1)
-    return list(close) if n_weights.max() >= _OTHER_SIZE * n_weights.min() else []
+    *_, merits = _merits_by_step(results, problem, options).values()
+    return int(merits.argmax())
 
 
 def why_not_top(results: CVResults, chosen: int, problem: Problem, options: Options) -> str | None:
@@ -168,4 +138,4 @@ def why_not_top(results: CVResults, chosen: int, problem: Problem, options: Opti
     for step, merits in _merits_by_step(results, problem, options).items():
         has_lead = merits[top] >= merits[chosen]
         reason = None if has_lead else reason or step
-    return reason or _OTHER_FOLDS
+    return reason or _TOO_LONG

@@ -49,9 +49,6 @@ class CVResults:
     sums: np.ndarray  # (n_entries, n_splits, n_components, n_sums), from the scorer
     sizes: np.ndarray  # (n_entries, n_splits, n_views): nonzero weights, or NaN without a fit
     n_found: np.ndarray  # (n_entries, n_splits): the components that each fit had
-    leading_scores: np.ndarray  # (n_entries, n_tested): of the first component, in the first view
-    # (n_entries, n_repeats): the skill on other folds of the same samples; NaN if not tried there.
-    repeats: np.ndarray
 
     @cached_property
     def n_samples(self) -> int:
@@ -136,23 +133,19 @@ class CVResults:
 
     @staticmethod
     def joined(parts: Sequence["CVResults"]) -> "CVResults":
-        """Return the entries of all the parts, which had the same splits. Only the first repeats.
+        """Return the entries of all the parts, which had the same splits.
 
         Where an outcome's entry has fewer components than others, its last errors stand in.
         """
         first = parts[0]
         components = np.arange(max(part.sums.shape[2] for part in parts))
         entries = [entry for part in parts for entry in part.entries]
-        repeats = np.full((len(entries), first.repeats.shape[1]), np.nan)
-        repeats[: len(first.entries)] = first.repeats
         return replace(
             first,
             entries=entries,
             sums=np.concatenate([part.sums.take(components, 2, mode="clip") for part in parts]),
             sizes=np.concatenate([part.sizes for part in parts]),
             n_found=np.concatenate([part.n_found for part in parts]),
-            leading_scores=np.concatenate([part.leading_scores for part in parts]),
-            repeats=repeats,
         )
 
     def _only(self, is_kept: Any) -> "CVResults":
@@ -163,8 +156,6 @@ class CVResults:
             sums=self.sums[rows],
             sizes=self.sizes[rows],
             n_found=self.n_found[rows],
-            leading_scores=self.leading_scores[rows],
-            repeats=self.repeats[rows],
         )
 
     def without(self, entries: Sequence[Entry]) -> "CVResults":

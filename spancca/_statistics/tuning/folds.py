@@ -36,7 +36,6 @@ class _Measures:
     sums: np.ndarray
     sizes: np.ndarray
     n_found: np.ndarray
-    leading_scores: np.ndarray
     probes: Probes | None = None
 
 
@@ -68,7 +67,6 @@ def _measured(fold: Fold, scorer: FoldScorer, is_probed: bool) -> _Measures:
         sums=scorer.measure(fold),
         sizes=np.array(n_weights) / n_found[:, None],
         n_found=n_found,
-        leading_scores=fold.test_scores[0][:, :, 0].T,
         probes=probe(fold, scorer) if is_probed and isinstance(scorer, ErrorScorer) else None,
     )
 
@@ -81,7 +79,6 @@ def _unfitted(
         sums=np.tile(sums, (n_fits, n_components, 1)),
         sizes=np.full((n_fits, len(problem.names)), np.nan),
         n_found=np.zeros(n_fits, int),
-        leading_scores=np.zeros((n_fits, len(split[1]))),
         probes=failed_probes(sums, len(problem.names)),
     )
 
@@ -235,6 +232,4 @@ class Folds:
             sums=np.stack(by_split("sums"), axis=1),
             sizes=np.stack(by_split("sizes"), axis=1),
             n_found=np.stack(by_split("n_found"), axis=1),
-            leading_scores=np.hstack(by_split("leading_scores")),
-            repeats=np.empty((len(order), 0)),
         )

@@ -1,17 +1,15 @@
 """One tuning in progress: the entries that it has tried, and which of them leads."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
-
-import numpy as np
 
 from ..._constraints import Plan
 from ..._pipeline import Problem
 from ..._runtime.options import Options
 from ..._runtime.progress import step
 from ..resampling.variants import Variant
-from .choice import choose, contenders
+from .choice import choose
 from .cv_results import CVResults, Entry
 from .folds import Folds
 
@@ -64,33 +62,6 @@ class GridSearch:
             parts = [self.results, *(part.without(self.results.entries) for part in parts)]
         self.results = CVResults.joined(parts)
         self.best = choose(self.results, self.problem, self.options)
-
-    def _skill_on(self, folds: Folds, numbers: Sequence[int]) -> np.ndarray:
-        """Return each entry's skill on other folds, or NaN if it was not tried there.
-
-        The entries with these numbers are tried, in one batch with all their variants.
-        """
-        entries = self.results.entries
-        wanted = [entries[number] for number in numbers]
-        by_plan = {id(entry.plan): entry for entry in wanted}.values()
-        sparsities = [entry.sparsity for entry in by_plan]
-        plans = [entry.plan for entry in by_plan]
-        variants = list({id(entry.variant): entry.variant for entry in wanted}.values())
-        tried = folds.evaluate(sparsities, plans, variants, self.options)
-        keys = [(id(entry.plan), id(entry.variant)) for entry in tried.entries]
-        skills = dict(zip(keys, tried.skill, strict=True))
-        return np.array([skills.get((id(own.plan), id(own.variant)), np.nan) for own in entries])
-
-    def settle(self, other_folds: Iterator[Folds]) -> None:
-        """Try the leader and its close rivals on other folds, until none is close or none left."""
-        while close := contenders(self.results, self.problem, self.options):
-            if (folds := next(other_folds, None)) is None:
-                return
-            with step(0.3):
-                skill = self._skill_on(folds, close)
-            repeats = np.column_stack([self.results.repeats, skill])
-            self.results = replace(self.results, repeats=repeats)
-            self.best = choose(self.results, self.problem, self.options)
 
     def include(self, entry: Entry) -> int:
         """Return the entry's number, after trying it if it is new. It does not take the lead."""

@@ -15,29 +15,24 @@ from ..._runtime.progress import step
 from ..._search.effort import QUICK, ROUGH
 from ..design.splits import Split, splits_of
 from ..notes.confounding import warn_of_confounding
-from ..resampling.final_fit import finished
+from ..resampling.final_fit import fit_all_samples
 from ..resampling.fold import fit_and_score
 from ..resampling.runner import for_resamples
 from ..resampling.variants import Variant, read_variants
 from .baseline import covariate_skill
 from .choice import USUAL_SHRINKAGE, usual_count, why_not_top
 from .cross_validation import CrossValidation, refuse_bad_cells, report_results
-from .cv_results import CVResults, Entry
+from .cv_results import Entry
 from .folds import Folds
 from .grid_search import Binder, GridSearch
-from .likeness import steady_choice
 from .outcome_grid import OutcomeSteps, first_components
 from .probes import USUAL_CLIP
 from .scorers import scorer_for
 from .sparsest import SizeCurve
 from .usual_grid import as_counts, as_sparsity, equal, try_for_views
 
-_ANCHOR_COUNTS = 2, 30  # two of the usual ones; see `steady_choice`
 _SHRINKAGES = 1.0, USUAL_SHRINKAGE, 0.1  # half discounts redundant variables; a tenth is nearly CCA
 _FEWEST_FOR_A_FOLD = 20  # a correlation of fewer samples is noisy and biased, so those are pooled
-_REPEAT_STREAMS = 2, 3, 4  # of random numbers, for each further deal of the folds
-_LARGEST_REPEATED = 2**18  # cells; on more, a repeat costs about as much as the first deal
-_RIVAL = "there are rival links, and the choice keeps to that of sparser settings"
 
 
 @dataclass(frozen=True)
@@ -106,10 +101,6 @@ class Tuner:
         is_probed = problem.outcome is not None
         return Folds(problem, splits, _FEWEST_FOR_A_FOLD, effort, is_probed)
 
-    def _own_folds(self, problem: Problem, options: Options, stream: int = 0) -> Folds:
-        splits = splits_of(problem, self.cv, options, stream=stream)
-        return self.folds(problem, splits)
-
     def _search_on(
         self, folds: Folds, numbers: Sequence[int] | None, options: Options
     ) -> GridSearch:
@@ -158,13 +149,10 @@ class Tuner:
         search.limit_note = steps.limit_note()
 
     def _search(self, problem: Problem, options: Options) -> GridSearch:
-        """Tune on the folds that `cv` gives. If it shuffles them, a close choice gets more."""
-        search = self._search_on(self._own_folds(problem, options), None, options)
-        is_shuffled = is_integer(self.cv) and self.cv < problem.samples.n_units
-        n_cells = sum(table.size for table in problem.samples.tables)
-        if is_shuffled and problem.outcome is None and n_cells <= _LARGEST_REPEATED:
-            search.settle(self._own_folds(problem, options, each) for each in _REPEAT_STREAMS)
-        return search
+        """Tune on the folds that `cv` gives."""
+        return self._search_on(
+            self.folds(problem, splits_of(problem, self.cv, options)), None, options
+        )
 
     def _sparsest(self, problem: Problem, curve: SizeCurve) -> Entry:
         """Return the smallest fit that keeps nearly all of the score of the curve's best entry.
@@ -207,17 +195,6 @@ class Tuner:
         only = self._only_entry(folds.problem, options)
         return only or self._choices_in(self._search_on(folds, numbers, options))
 
-    def _anchors(self, problem: Problem, results: CVResults, best: int) -> tuple[int, int] | None:
-        """Return the entries that may set the link. An outcome or a caller's grid has none."""
-        if self.grid is not None or problem.outcome is not None:
-            return None
-        few, dozens = (
-            results.number_of(as_sparsity(equal(count, problem), problem), like=best)
-            for count in _ANCHOR_COUNTS
-        )
-        assert few is not None and dozens is not None
-        return few, dozens
-
     def tune(
         self, problem: Problem, options: Options
     ) -> tuple[CrossValidation[MultiResult], Choices]:
@@ -226,12 +203,11 @@ class Tuner:
         search = self._search(problem, options)
         results = search.results
         curve = _curve_of(search)
-        anchors = self._anchors(problem, results, search.best)
-        best, result = steady_choice(problem, curve, anchors, options)
-        reason = why_not_top(results, best, problem, options) if best == search.best else _RIVAL
-        chosen = results.entries[best]
-        result = finished(result, problem, chosen.plan, replace(options, **chosen.variant))
-        sparsest = search.include(self._sparsest(problem, replace(curve, best=best)))
+        best = search.best
+        reason = why_not_top(results, best, problem, options)
+        chosen = search.leader
+        result = fit_all_samples(problem, chosen.plan, replace(options, **chosen.variant))
+        sparsest = search.include(self._sparsest(problem, curve))
         tuning = report_results(search.results, best, sparsest, result)
         choices = Choices(best=chosen, sparsest=search.results.entries[sparsest])
         return replace(tuning, _why_not_top=reason, _limit_note=search.limit_note), choices
