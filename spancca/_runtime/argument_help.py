@@ -90,9 +90,9 @@ n_permutations : int, default 999
 [patterns] n_permutations : int, default 99
     The smallest possible p-value is 1 / (n_permutations + 1). The null is drawn only as often
     as each decision needs, and at most about twice this number of times.
-[validate] n_permutations : int, default 199
-    At least 19. If it is not given, the test stops as soon as its answer is clear; a number
-    that you pass is searched in full. If most `groups` have several samples, the p-value comes
+[validate] n_permutations : int or None, default None
+    None draws up to 199, and stops as soon as the answer is clear. A number, of at least 19, is
+    searched in full. If most `groups` have several samples, the p-value comes
     from the held-out scores instead.
 n_resamples : int, default 200
     How many refits to count over.

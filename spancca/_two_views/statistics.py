@@ -30,8 +30,9 @@ from .._statistics.tuning.cross_validation import (
     default_counts,
 )
 from .._statistics.tuning.tuner import Tuner, tune_problem
+from .._statistics.validation.goal import Goal
 from .._statistics.validation.result import Validation
-from .._statistics.validation.validator import FDR, VALIDATION_PERMUTATIONS, Validator
+from .._statistics.validation.validator import FDR, Validator
 from .._types import Covariates, FitOptions, Folds, Labels, OptionGrid, TableLike
 
 
@@ -185,7 +186,7 @@ def validate(
     grid: Grid | None = None,
     *,
     fdr: float = FDR,
-    n_permutations: int = VALIDATION_PERMUTATIONS,
+    n_permutations: int | None = None,
     cv: Folds = N_FOLDS,
     outer_cv: Folds | None = None,
     groups: Labels | None = None,
@@ -250,7 +251,9 @@ def validate(
     """
     checked = check_options(options)
     tuner = Tuner.checked(grid, _plans_for, option_grid, cv, options)
-    validator = Validator.checked(tuner, outer_cv, fdr, n_permutations, exchange, permutations)
+    validator = Validator.checked(
+        Goal(), tuner, outer_cv, fdr, n_permutations, exchange, permutations
+    )
     problem = _read_problem(X, Y, covariates, checked, groups=groups, strata=strata, blocks=blocks)
     validation = validator.validate(problem, checked)
     tuning = _with_pair_result(validation.tuning)

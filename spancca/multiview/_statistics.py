@@ -18,6 +18,9 @@ from .._statistics.permutation.grid import (
     default_grid,
     permute_grid,
 )
+from .._statistics.prediction.goal import Prediction
+from .._statistics.prediction.scorer import OutcomeFolds
+from .._statistics.prediction.tuner import OutcomeTuner
 from .._statistics.resampling.variants import read_variants
 from .._statistics.stability.frequencies import MultiStability, measure_stability
 from .._statistics.stability.refits import COVERAGE, N_RESAMPLES, Resampler
@@ -26,9 +29,11 @@ from .._statistics.tuning.cross_validation import (
     cross_validate_grid,
     default_counts,
 )
+from .._statistics.tuning.folds import Folds as ScoredFolds
 from .._statistics.tuning.tuner import Tuner, tune_problem
+from .._statistics.validation.goal import Goal
 from .._statistics.validation.result import Validation
-from .._statistics.validation.validator import FDR, VALIDATION_PERMUTATIONS, Validator
+from .._statistics.validation.validator import FDR, Validator
 from .._types import Covariates, Folds, Labels, MultiOptions, OptionGrid, OutcomeType, Views
 from ._problem import plan_for, plans_for, read_problem
 
@@ -99,7 +104,8 @@ def cross_validate(
         distinct = dict.fromkeys(zip(*by_view, strict=True))
         grid = [dict(zip(problem.names, counts, strict=True)) for counts in distinct]
     entries, plans = plans_for(grid, problem, checked.n_components)
-    return cross_validate_grid(problem, entries, plans, variants, cv, checked)
+    kind = ScoredFolds if outcome is None else OutcomeFolds
+    return cross_validate_grid(problem, entries, plans, variants, cv, checked, kind)
 
 
 def tune(
@@ -156,7 +162,8 @@ def tune(
     True
     """
     checked = check_options(options, MultiOptions)
-    tuner = Tuner.checked(grid, plans_for, option_grid, cv, options)
+    kind = Tuner if outcome is None else OutcomeTuner
+    tuner = kind.checked(grid, plans_for, option_grid, cv, options)
     with checked.running():
         problem = read_problem(
             views, design, outcome, outcome_type, covariates, checked, groups=groups, strata=strata
@@ -172,7 +179,7 @@ def validate(
     outcome: Labels | None = None,
     outcome_type: OutcomeType = None,
     fdr: float = FDR,
-    n_permutations: int = VALIDATION_PERMUTATIONS,
+    n_permutations: int | None = None,
     cv: Folds = N_FOLDS,
     outer_cv: Folds | None = None,
     groups: Labels | None = None,
@@ -228,8 +235,12 @@ def validate(
     True
     """
     checked = check_options(options, MultiOptions)
-    tuner = Tuner.checked(grid, plans_for, option_grid, cv, options)
-    validator = Validator.checked(tuner, outer_cv, fdr, n_permutations, exchange, permutations)
+    kind = Tuner if outcome is None else OutcomeTuner
+    tuner = kind.checked(grid, plans_for, option_grid, cv, options)
+    goal = Goal() if outcome is None else Prediction()
+    validator = Validator.checked(
+        goal, tuner, outer_cv, fdr, n_permutations, exchange, permutations
+    )
     with checked.running():
         problem = read_problem(
             views,

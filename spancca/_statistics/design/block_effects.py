@@ -118,16 +118,20 @@ def _predictor_without(predictor: Predictor | None, is_kept: np.ndarray) -> Pred
     return replace(predictor, design=design, design_columns=np.flatnonzero(is_used[is_kept]))
 
 
-def for_an_average_block(result: MultiResult, encoding: Encoding | None) -> MultiResult:
-    """Return a fit `within_blocks` that takes only the caller's covariates, in this encoding."""
+def for_an_average_block(result: MultiResult) -> MultiResult:
+    """Return a fit `within_blocks` that takes only the caller's covariates."""
     learned = result._require_learned()
     assert learned.encoding is not None
     is_kept = np.ones(len(learned.encoding.column_names()), bool)
     is_kept[learned.encoding.parts()[-1]] = False
+    names = learned.encoding.names
+    encoding = replace(
+        learned.encoding, names=names and names[:-1], levels=learned.encoding.levels[:-1]
+    )
     learned = replace(
         learned,
         scorers={name: _scorer_without(own, is_kept) for name, own in learned.scorers.items()},
-        encoding=encoding,
+        encoding=encoding if encoding.levels else None,
         predictor=_predictor_without(learned.predictor, is_kept),
     )
     if learned.envelopes is not None:

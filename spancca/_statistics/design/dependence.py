@@ -54,10 +54,10 @@ class Dependence:
         reason = self.why_no_interval or why_too_short(self.fitted, margin)
         return replace(self, margin=margin, why_no_interval=reason)
 
-    def for_new_samples(self, result: MultiResult, given: Problem) -> MultiResult:
-        """Return a fit of `fitted` that takes only the covariates of the `given` problem."""
+    def for_new_samples(self, result: MultiResult) -> MultiResult:
+        """Return a fit of `fitted` that takes only the caller's covariates."""
         if self.has_block_effects and not self.are_blocks_subtracted:
-            return for_an_average_block(result, given.samples.encoding)
+            return for_an_average_block(result)
         return result
 
     @property

@@ -116,7 +116,7 @@ class PatternFinder:
             patterns = search.run()
             findings = _findings(search, dependence.fitted, prepared, options) if patterns else None
             notes = tuple(pattern_notes(dependence, search, prepared, findings))
-        result = None if findings is None else dependence.for_new_samples(findings.result, given)
+        result = None if findings is None else dependence.for_new_samples(findings.result)
         return Patterns(
             result=as_pair(result) if result is not None and problem.is_pair else result,
             pvalue=search.rate.pvalues(np.array([each.by_chance for each in patterns])),

@@ -6,26 +6,22 @@ far from the default need evidence. Both fade as the samples grow. Scores are co
 z, whose noise is much the same for all.
 """
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..._pipeline import Problem
 from ..._runtime.options import Options
-from ..resampling.variants import Variant
 from .cv_results import CVResults
 
 # The default: what did best without tuning, on real tables of many kinds.
-_USUAL_COUNT = 80
-_USUAL_COUNT_FOR_CLASSES = 30
+USUAL_COUNT = 80
 USUAL_SHRINKAGE = 0.5
+USUAL_CLIP = 3.0  # it touches 0.3% of Gaussian cells, so it seldom costs where it is not needed
 # The evidence that it takes to leave the default, as the gain in z times the number of samples.
 _FOR_FEWER = 5  # for each factor of e in the count of the sparsest view
 _FOR_MORE = 3  # likewise, on average over the views
 _FOR_SHRINKAGE = 6  # for half or twice the usual one, or beyond
-_FOR_COMPONENT = 1  # for each one more or less than usual
-_MOST_DOUBTED = 5  # components; a table that needs so many more may need any number
-_FOR_LESS_CAUTION = 1  # for no clipping, and for predicting without some views
 NOISE = 2  # the variance of a difference in z, times the number of samples
 _PRICE_OF_WEIGHTS = 0.02  # in z, for each factor of e: among equals, a short list is worth more
 _PERFECT = 0.995  # nobody would trade a gain beyond this for more variables
@@ -39,17 +35,6 @@ _TOO_LONG = "its lead is too small to be worth more variables"
 def fisher_z(skill: np.ndarray) -> np.ndarray:
     """Return the skills on a scale where all are about equally noisy."""
     return np.asarray(np.arctanh(skill.clip(-_PERFECT, _PERFECT)))
-
-
-def usual_count(problem: Problem) -> int:
-    """Return the number of variables a view that it takes evidence to leave."""
-    return _USUAL_COUNT_FOR_CLASSES if problem.has_classes else _USUAL_COUNT
-
-
-def usual_components(problem: Problem) -> int:
-    """Return how many components an outcome usually needs: one for each contrast of classes."""
-    n_columns = problem.samples.widths[-1]
-    return n_columns - 1 if problem.has_classes else min(n_columns + 1, 3)
 
 
 def _smoothed(
@@ -69,73 +54,62 @@ def _smoothed(
     return np.asarray(closeness @ z / closeness.sum(axis=1))
 
 
-def _n_lifted(variant: Variant) -> int:
-    """Return how many of these a variant gives up: the clipping, and the use of every view."""
-    is_unclipped = "clip" in variant and variant["clip"] is None
-    return is_unclipped + ("predict_from" in variant)
+@dataclass(frozen=True)
+class Chooser:
+    """The rule of choice, for one problem."""
 
+    problem: Problem
+    options: Options
 
-def _evidence_needed(
-    results: CVResults, counts: np.ndarray, shrinkages: np.ndarray, problem: Problem
-) -> np.ndarray:
-    """Return the lead that each entry needs, from the logarithms of counts and shrinkages."""
-    widths = problem.samples.widths[: len(problem.names)]
-    excess = counts - np.log(np.minimum(widths, usual_count(problem)))
-    needed = _FOR_FEWER * np.maximum(-excess, 0).max(axis=1)
-    needed += _FOR_MORE * np.maximum(excess, 0).mean(axis=1)
-    doublings = np.abs(shrinkages - np.log(USUAL_SHRINKAGE)) / np.log(2)
-    needed += _FOR_SHRINKAGE * np.minimum(doublings, 1).mean(axis=1)
-    if problem.outcome is not None:
-        n_unusual = np.abs(results.n_components - usual_components(problem))
-        needed += _FOR_COMPONENT * np.minimum(n_unusual, _MOST_DOUBTED)
-        needed += _FOR_LESS_CAUTION * np.array([_n_lifted(own.variant) for own in results.entries])
-    return np.asarray(needed)
+    @property
+    def usual_count(self) -> int:
+        """The number of variables a view that it takes evidence to leave."""
+        return USUAL_COUNT
 
+    def _evidence_needed(
+        self, results: CVResults, counts: np.ndarray, shrinkages: np.ndarray
+    ) -> np.ndarray:
+        """Return the lead that each entry needs, from the logarithms of counts and shrinkages."""
+        widths = self.problem.samples.widths[: len(self.problem.names)]
+        excess = counts - np.log(np.minimum(widths, self.usual_count))
+        needed = _FOR_FEWER * np.maximum(-excess, 0).max(axis=1)
+        needed += _FOR_MORE * np.maximum(excess, 0).mean(axis=1)
+        doublings = np.abs(shrinkages - np.log(USUAL_SHRINKAGE)) / np.log(2)
+        return np.asarray(needed + _FOR_SHRINKAGE * np.minimum(doublings, 1).mean(axis=1))
 
-def _merits_by_step(
-    results: CVResults, problem: Problem, options: Options
-) -> dict[str, np.ndarray]:
-    """Return the entries' merits after each step, under why that step sets a top score back."""
-    counts = np.log(np.maximum(results.n_selected, 1))
-    given = [replace(options, **entry.variant) for entry in results.entries]
-    shrinkages = np.log([own.shrinkages(problem.names) for own in given])
-    n_samples = results.n_samples
-    z = fisher_z(results.skill)
-    smoothed = _smoothed(z, results, counts, shrinkages, n_samples)
-    doubted = smoothed - _evidence_needed(results, counts, shrinkages, problem) / n_samples
-    priced = doubted - _PRICE_OF_WEIGHTS * np.log(np.maximum(results.n_weights, 1))
-    return {
-        _ONE_SAMPLE: z,
-        _LONE_PEAK: smoothed,
-        _UNUSUAL: doubted,
-        _TOO_LONG: priced,
-    }
+    def _merits_by_step(self, results: CVResults) -> dict[str, np.ndarray]:
+        """Return the merits after each step, under why that step sets a top score back."""
+        counts = np.log(np.maximum(results.n_selected, 1))
+        given = [replace(self.options, **entry.variant) for entry in results.entries]
+        shrinkages = np.log([own.shrinkages(self.problem.names) for own in given])
+        n_samples = results.n_samples
+        z = fisher_z(results.skill)
+        smoothed = _smoothed(z, results, counts, shrinkages, n_samples)
+        doubted = smoothed - self._evidence_needed(results, counts, shrinkages) / n_samples
+        priced = doubted - _PRICE_OF_WEIGHTS * np.log(np.maximum(results.n_weights, 1))
+        return {_ONE_SAMPLE: z, _LONE_PEAK: smoothed, _UNUSUAL: doubted, _TOO_LONG: priced}
 
+    def _perfect_entries(self, results: CVResults) -> np.ndarray:
+        return np.flatnonzero(results.skill >= _PERFECT)
 
-def _perfect_entries(results: CVResults, problem: Problem) -> np.ndarray:
-    """Return the numbers of the perfect entries. With classes, luck gives such, so none counts."""
-    return np.flatnonzero((results.skill >= _PERFECT) & (not problem.has_classes))
+    def choose(self, results: CVResults) -> int:
+        """Return the number of the entry that should do best on new samples, for its size."""
+        perfect = self._perfect_entries(results)
+        if len(perfect):
+            n_weights = np.maximum(results.n_weights, 1)
+            return int(min(perfect, key=lambda entry: (n_weights[entry], -results.skill[entry])))
+        *_, merits = self._merits_by_step(results).values()
+        return int(merits.argmax())
 
-
-def choose(results: CVResults, problem: Problem, options: Options) -> int:
-    """Return the number of the entry that should do best on new samples, for its size."""
-    perfect = _perfect_entries(results, problem)
-    if len(perfect):
-        n_weights = np.maximum(results.n_weights, 1)
-        return int(min(perfect, key=lambda entry: (n_weights[entry], -results.skill[entry])))
-    *_, merits = _merits_by_step(results, problem, options).values()
-    return int(merits.argmax())
-
-
-def why_not_top(results: CVResults, chosen: int, problem: Problem, options: Options) -> str | None:
-    """Return, in words, the step at which the top score lost its lead for good; None if it won."""
-    top = int(results.merits.argmax())
-    if results.merits[top] == results.merits[chosen]:
-        return None
-    if len(_perfect_entries(results, problem)):
-        return _TOO_LONG if results.skill[top] > results.skill[chosen] else _ONE_SAMPLE
-    reason = None
-    for step, merits in _merits_by_step(results, problem, options).items():
-        has_lead = merits[top] >= merits[chosen]
-        reason = None if has_lead else reason or step
-    return reason or _TOO_LONG
+    def why_not_top(self, results: CVResults, chosen: int) -> str | None:
+        """Return, in words, the step at which the top score lost its lead; None if it won."""
+        top = int(results.merits.argmax())
+        if results.merits[top] == results.merits[chosen]:
+            return None
+        if len(self._perfect_entries(results)):
+            return _TOO_LONG if results.skill[top] > results.skill[chosen] else _ONE_SAMPLE
+        reason = None
+        for step, merits in self._merits_by_step(results).items():
+            has_lead = merits[top] >= merits[chosen]
+            reason = None if has_lead else reason or step
+        return reason or _TOO_LONG

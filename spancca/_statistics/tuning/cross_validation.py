@@ -226,9 +226,10 @@ def cross_validate_grid(
     variants: Sequence[Variant],
     cv: Any,
     options: Options,
+    kind: type[Folds] = Folds,
 ) -> CrossValidation[MultiResult]:
     """Score every variant with every sparsity, and refit the entry with the best mean."""
-    folds = Folds(problem, splits_of(problem, cv, options), fewest=MIN_SAMPLES)
+    folds = kind(problem, splits_of(problem, cv, options), fewest=MIN_SAMPLES)
     with options.running():
         refuse_bad_cells(problem, options)
         results = folds.evaluate(sparsities, plans, variants, options)

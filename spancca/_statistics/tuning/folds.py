@@ -4,7 +4,7 @@ Splits that train on the same rows share their fits. That is how the tunings of 
 their work: a fit without two parts of the samples scores each part for the other's tuning.
 """
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -22,8 +22,9 @@ from ..resampling.fold import Fold, fit_and_score
 from ..resampling.runner import for_resamples, run_resamples, work_per_cell
 from ..resampling.variants import Family, Variant, grid_order, group_variants
 from .cv_results import CVResults, Entry, key_of
-from .probes import Probes, failed_probes, probe, skills_of
-from .scorers import ErrorScorer, FoldScorer, scorer_for
+from .scorers import CorrelationScorer, FoldScorer, PooledCorrelationScorer
+
+Probe = Callable[[Fold], Any]
 
 _MOST_KEPT = 12  # splits; what more of them prepared could outgrow the tables
 _LARGEST_KEPT = 2**22  # cells of a copy; a larger one is made again for each grid
@@ -36,7 +37,7 @@ class _Measures:
     sums: np.ndarray
     sizes: np.ndarray
     n_found: np.ndarray
-    probes: Probes | None = None
+    probes: Any = None
 
 
 @dataclass(frozen=True)
@@ -56,10 +57,11 @@ class _Task:
     effort: Effort
     groundwork: _Groundwork | None
     may_keep_copies: bool
-    is_probed: bool
+    probe: Probe | None
+    keeps_optima: bool
 
 
-def _measured(fold: Fold, scorer: FoldScorer, is_probed: bool) -> _Measures:
+def _measured(fold: Fold, scorer: FoldScorer, probe: Probe | None) -> _Measures:
     views = range(len(fold.train.names))
     n_found = np.array([len(fit.components) for fit in fold.fits])
     n_weights = [[np.count_nonzero(fit.weights(view)) for view in views] for fit in fold.fits]
@@ -67,7 +69,7 @@ def _measured(fold: Fold, scorer: FoldScorer, is_probed: bool) -> _Measures:
         sums=scorer.measure(fold),
         sizes=np.array(n_weights) / n_found[:, None],
         n_found=n_found,
-        probes=probe(fold, scorer) if is_probed and isinstance(scorer, ErrorScorer) else None,
+        probes=None if probe is None else probe(fold),
     )
 
 
@@ -79,16 +81,15 @@ def _unfitted(
         sums=np.tile(sums, (n_fits, n_components, 1)),
         sizes=np.full((n_fits, len(problem.names)), np.nan),
         n_found=np.zeros(n_fits, int),
-        probes=failed_probes(sums, len(problem.names)),
     )
 
 
-def _groundwork_of(fold: Fold, n_plans: int, may_keep_copies: bool) -> _Groundwork:
-    """Return what is worth keeping. An outcome's starts cost too little to need earlier optima."""
+def _groundwork_of(fold: Fold, n_plans: int, task: _Task) -> _Groundwork:
+    """Return what is worth keeping."""
     training = None
-    if fold.training.is_condensed or may_keep_copies:
+    if fold.training.is_condensed or task.may_keep_copies:
         training = fold.training.without_samples()
-    if fold.train.outcome is not None:
+    if not task.keeps_optima:
         return _Groundwork(training=training)
     widths = fold.train.samples.widths
     views = set(range(len(widths))) - {widths.index(max(widths))}
@@ -118,15 +119,14 @@ def _run(
         shape = len(family.shrinkages) * len(plans), len(plans[0])
         return [_unfitted(problem, split, scorer, *shape) for split in task.splits], None
     folds = [fold, *(fold.testing(problem.take(test)) for _, test in others)]
-    groundwork = task.groundwork or _groundwork_of(fold, len(plans), task.may_keep_copies)
-    return [_measured(each, scorer, task.is_probed) for each in folds], groundwork
+    groundwork = task.groundwork or _groundwork_of(fold, len(plans), task)
+    return [_measured(each, scorer, task.probe) for each in folds], groundwork
 
 
 class Folds:
-    """Some splits of a problem. Correlations are pooled if one tests under the `fewest` rows.
+    """Some splits of a problem. Correlations are pooled if one tests under the `fewest` rows."""
 
-    If it `is_probed`, its first grid also gives the `probes` of an outcome.
-    """
+    keeps_optima = True  # of the first grid, as starts for later ones
 
     def __init__(
         self,
@@ -134,10 +134,8 @@ class Folds:
         splits: Sequence[Split],
         fewest: int,
         effort: Effort = QUICK,
-        is_probed: bool = False,
     ) -> None:
         self._effort = effort
-        self._is_probed = is_probed
         self.problem = problem
         self.splits = splits
         self._is_pooled = min(len(test) for _, test in splits) < fewest
@@ -147,6 +145,16 @@ class Folds:
         self._alike = list(alike.values())  # the numbers of the splits, by their training rows
         self._groundwork: dict[tuple[int, str], _Groundwork | None] = {}  # by split and family
         self._measures: dict[tuple[Hashable, int], list[_Measures]] = {}  # by grid and split
+
+    def scorer(self, splits: Sequence[Split]) -> FoldScorer:
+        """Return the scorer for some of its splits."""
+        weights = np.array(list(self.problem.design.values()))
+        kind = PooledCorrelationScorer if self._is_pooled else CorrelationScorer
+        return kind(weights=weights / weights.sum())
+
+    def _probe(self) -> Probe | None:
+        """Return what else to measure on the first grid's folds."""
+        return None
 
     def _may_keep_copies(self, options: Options) -> bool:
         """Whether prepared views are small, as those of a file are, and stay in this process."""
@@ -169,6 +177,7 @@ class Folds:
         if not self._measures:  # every tuning starts with the same grid, so all run together
             wanted = set(range(len(self.splits)))
         jobs = [(own, each) for own in self._alike if wanted.intersection(own) for each in families]
+        probe = None if self._measures else self._probe()
         tasks = [
             _Task(
                 splits=[self.splits[number] for number in own],
@@ -176,7 +185,8 @@ class Folds:
                 effort=self._effort,
                 groundwork=self._groundwork.get((own[0], family.name)),
                 may_keep_copies=self._may_keep_copies(options),
-                is_probed=self._is_probed and not self._measures and family is families[0],
+                probe=probe if family is families[0] else None,
+                keeps_optima=self.keeps_optima,
             )
             for own, family in jobs
         ]
@@ -188,14 +198,6 @@ class Folds:
                 self._groundwork[own[0], family.name] = groundwork
             for number, each in zip(own, measures, strict=True):
                 self._measures.setdefault((grid, number), []).append(each)
-
-    def probes(self, numbers: Sequence[int] | None) -> Probes:
-        """Return the probes' skills on the splits with these numbers, or on all."""
-        numbers = numbers or range(len(self.splits))
-        first_grid, _ = next(iter(self._measures))
-        by_split = [self._measures[first_grid, number][0].probes for number in numbers]
-        scorer = ErrorScorer.of(self.problem, [self.splits[number] for number in numbers])
-        return skills_of([own for own in by_split if own is not None], scorer)
 
     def evaluate(
         self,
@@ -211,7 +213,7 @@ class Folds:
         """
         numbers = numbers or range(len(self.splits))
         splits = [self.splits[number] for number in numbers]
-        scorer = scorer_for(self.problem, splits, is_pooled=self._is_pooled)
+        scorer = self.scorer(splits)
         families = group_variants(self.problem, variants, for_resamples(options))
         grid = key_of(sparsities), repr(variants), len(plans[0])
         self._fit(grid, numbers, plans, families, scorer, options)

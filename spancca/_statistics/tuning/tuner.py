@@ -1,4 +1,4 @@
-"""Tune the counts, the shrinkage and an outcome's components, for any number of views."""
+"""Tune the counts and the shrinkage, for any number of views."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -12,27 +12,23 @@ from ..._results.core import MultiResult
 from ..._runtime.checks import is_integer, warn
 from ..._runtime.options import Options
 from ..._runtime.progress import step
-from ..._search.effort import QUICK, ROUGH
+from ..._search.effort import QUICK, ROUGH, Effort
 from ..design.splits import Split, splits_of
 from ..notes.confounding import warn_of_confounding
 from ..resampling.final_fit import fit_all_samples
 from ..resampling.fold import fit_and_score
 from ..resampling.runner import for_resamples
 from ..resampling.variants import Variant, read_variants
-from .baseline import covariate_skill
-from .choice import USUAL_SHRINKAGE, usual_count, why_not_top
+from .choice import USUAL_CLIP, USUAL_SHRINKAGE, Chooser
 from .cross_validation import CrossValidation, refuse_bad_cells, report_results
 from .cv_results import Entry
 from .folds import Folds
 from .grid_search import Binder, GridSearch
-from .outcome_grid import OutcomeSteps, first_components
-from .probes import USUAL_CLIP
-from .scorers import scorer_for
 from .sparsest import SizeCurve
-from .usual_grid import as_counts, as_sparsity, equal, try_for_views
+from .usual_grid import as_counts, as_sparsity, try_for_views
 
-_SHRINKAGES = 1.0, USUAL_SHRINKAGE, 0.1  # half discounts redundant variables; a tenth is nearly CCA
-_FEWEST_FOR_A_FOLD = 20  # a correlation of fewer samples is noisy and biased, so those are pooled
+SHRINKAGES = 1.0, USUAL_SHRINKAGE, 0.1  # half discounts redundant variables; a tenth is nearly CCA
+FEWEST_FOR_A_FOLD = 20  # a correlation of fewer samples is noisy and biased, so those are pooled
 
 
 @dataclass(frozen=True)
@@ -64,7 +60,7 @@ class Tuner:
         tunes_usual_shrinkages = option_grid is None and "shrinkage" not in given
         tunes_clip = option_grid is None and "clip" not in given
         if option_grid is None:
-            usual: dict[str, Sequence[Any]] = {"shrinkage": _SHRINKAGES, "clip": [USUAL_CLIP]}
+            usual: dict[str, Sequence[Any]] = {"shrinkage": SHRINKAGES, "clip": [USUAL_CLIP]}
             if tunes_usual_shrinkages and not given.get("standardize", True):
                 usual["unit_free"] = [True]  # those shrinkages suit variances of about 1
             option_grid = {name: values for name, values in usual.items() if name not in given}
@@ -92,61 +88,37 @@ class Tuner:
             return self
         return replace(self, cv=min(self.cv, problem.samples.n_units))
 
-    def _tunes_components(self, problem: Problem) -> bool:
-        return problem.outcome is not None and not self.has_fixed_components
-
     def folds(self, problem: Problem, splits: Sequence[Split]) -> Folds:
-        """Return the folds to tune on. The scores of a caller's own grid deserve better fits."""
-        effort = ROUGH if self.grid is None else QUICK
-        is_probed = problem.outcome is not None
-        return Folds(problem, splits, _FEWEST_FOR_A_FOLD, effort, is_probed)
+        return Folds(problem, splits, FEWEST_FOR_A_FOLD, self._effort)
+
+    @property
+    def _effort(self) -> Effort:
+        """The scores of a caller's own grid deserve better fits."""
+        return ROUGH if self.grid is None else QUICK
 
     def _search_on(
         self, folds: Folds, numbers: Sequence[int] | None, options: Options
     ) -> GridSearch:
         """Try the caller's grid under every variant, or else the usual settings."""
-        problem = folds.problem
-        tunes_components = self._tunes_components(problem)
-        if tunes_components:
-            options = replace(options, n_components=first_components(problem))
         search = GridSearch(
             folds=folds,
             numbers=numbers,
             bind=self.bind,
-            tunes_components=tunes_components,
+            chooser=Chooser(folds.problem, options),
             options=options,
         )
-        if problem.outcome is not None:
-            self._try_for_outcome(search)
-        elif self.grid is not None:
-            search.attempt(self.grid, self.variants, share=0.7)
-        else:
+        if self.grid is None:
             try_for_views(search, self.variants)
+        else:
+            search.attempt(self.grid, self.variants, share=0.7)
         return search
 
-    def _try_for_outcome(self, search: GridSearch) -> None:
-        """Start from the caller's grid or from the usual count, and change what the probes say."""
-        problem = search.problem
-        grid = self.grid
-        variants = self.variants
-        if grid is None:
-            grid = [as_sparsity(equal(usual_count(problem), problem), problem)]
-            if self.tunes_usual_shrinkages:
-                variants = [own for own in variants if own["shrinkage"] == USUAL_SHRINKAGE]
-        search.attempt(grid, variants, share=0.15 if self.grid is None else 0.7)
-        steps = OutcomeSteps(
-            search=search,
-            shrinkages=_SHRINKAGES if self.tunes_usual_shrinkages else (),
-            tunes_clip=self.tunes_clip,
-            tunes_views=self.tunes_views,
-        )
-        steps.try_fewer_views()
-        steps.try_unclipped()
-        steps.try_more_components()
-        if self.grid is None:
-            steps.try_counts()
-            steps.try_shrinkages()
-        search.limit_note = steps.limit_note()
+    def _curve(self, search: GridSearch) -> SizeCurve:
+        return SizeCurve(results=search.results, best=search.best)
+
+    def _goes_beyond_grid(self, problem: Problem) -> bool:
+        """Whether it tries more than a grid of the caller's under every variant."""
+        return self.grid is None
 
     def _search(self, problem: Problem, options: Options) -> GridSearch:
         """Tune on the folds that `cv` gives."""
@@ -171,9 +143,7 @@ class Tuner:
 
     def _only_entry(self, problem: Problem, options: Options) -> Choices | None:
         """Return the choices if there is nothing to choose, so that no trial is needed."""
-        has_more_steps = self.tunes_clip or (self.tunes_views and len(problem.names) > 1)
-        has_more_steps |= not self.has_fixed_components
-        if self.grid is None or (problem.outcome is not None and has_more_steps):
+        if self._goes_beyond_grid(problem):
             return None
         sparsities, plans = self.bind(self.grid, problem, options.n_components)
         if len(plans) * len(self.variants) > 1:
@@ -182,7 +152,7 @@ class Tuner:
         return Choices(best=only, sparsest=only)
 
     def _choices_in(self, search: GridSearch) -> Choices:
-        sparsest = self._sparsest(search.problem, _curve_of(search))
+        sparsest = self._sparsest(search.problem, self._curve(search))
         return Choices(best=search.leader, sparsest=sparsest)
 
     def choices(self, problem: Problem, options: Options) -> Choices:
@@ -202,20 +172,15 @@ class Tuner:
         refuse_bad_cells(problem, options)
         search = self._search(problem, options)
         results = search.results
-        curve = _curve_of(search)
+        curve = self._curve(search)
         best = search.best
-        reason = why_not_top(results, best, problem, options)
+        reason = search.chooser.why_not_top(results, best)
         chosen = search.leader
         result = fit_all_samples(problem, chosen.plan, replace(options, **chosen.variant))
         sparsest = search.include(self._sparsest(problem, curve))
         tuning = report_results(search.results, best, sparsest, result)
         choices = Choices(best=chosen, sparsest=search.results.entries[sparsest])
         return replace(tuning, _why_not_top=reason, _limit_note=search.limit_note), choices
-
-
-def _curve_of(search: GridSearch) -> SizeCurve:
-    floor = covariate_skill(search.problem, search.results.splits)
-    return SizeCurve(results=search.results, best=search.best, floor=floor)
 
 
 def components_up_to(n_reported: int, n_chosen: int) -> np.ndarray:
@@ -232,8 +197,7 @@ def _nested_scores(
     problem: Problem, tuner: Tuner, splits: Sequence[Split], n_components: int, options: Options
 ) -> np.ndarray:
     """Return each component's score on these outer splits, with the tuning repeated inside each."""
-    is_pooled = min(len(test) for _, test in splits) < _FEWEST_FOR_A_FOLD
-    scorer = scorer_for(problem, splits, is_pooled=is_pooled)
+    scorer = tuner.folds(problem, splits).scorer(splits)
     sums = []
     for number, (train, test) in enumerate(splits):
         with step(1 / (len(splits) - number), "nested tuning"):

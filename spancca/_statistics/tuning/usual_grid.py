@@ -10,7 +10,7 @@ from .grid_search import GridSearch
 
 Counts = tuple[int, ...]  # one for each view
 
-_COUNTS = 2, 5, 12, 30, 80, 250  # steps of about 2.5 change a held-out correlation little
+_COUNTS = 1, 2, 5, 12, 30, 80, 250  # steps of about 2.5 change a held-out correlation little
 _MANY = 550  # about one step more; its working set still fits into any such view twice
 
 
@@ -18,13 +18,12 @@ def _counts(problem: Problem, view: int) -> list[int]:
     """Return the usual counts for a view, and then all its variables.
 
     If it is large both ways and in a file, all would take hundreds of passes, so many stand in.
-    Without an outcome they start at one, since the link may be a single pair of variables.
+    They start at one, since a link may be a single pair of variables.
     """
     table = problem.samples.tables[view]
     width = table.shape[1]
-    usual = (1, *_COUNTS) if problem.outcome is None else _COUNTS
     is_too_large = table.is_out_of_core and min(table.shape) > LARGEST_WHITENING
-    return [*(min(count, width) for count in usual), _MANY if is_too_large else width]
+    return [*(min(count, width) for count in _COUNTS), _MANY if is_too_large else width]
 
 
 def equal(count: int, problem: Problem) -> Counts:

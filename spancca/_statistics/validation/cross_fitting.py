@@ -8,7 +8,7 @@ So the fits are those of eight folds, twice, at the cost of four tunings.
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import permutations
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -21,7 +21,7 @@ from ..._results.core import MultiResult
 from ..._runtime.checks import is_integer
 from ..._runtime.options import Options
 from ..._runtime.progress import step
-from ..._search.effort import QUICK, ROUGH
+from ..._search.effort import QUICK, Effort
 from ..design.outer_parts import (
     OuterPart,
 )
@@ -31,7 +31,7 @@ from ..resampling.runner import for_resamples, run_resamples, work_per_cell
 from ..stability.refits import match_components
 from ..tuning.folds import Folds
 from ..tuning.likeness import agreement
-from ..tuning.tuner import Choices, Tuner, components_up_to
+from ..tuning.tuner import Choices, Tuner
 
 _FEWEST_TO_TUNE_ON = 20  # samples in two parts; with fewer, each tuning deals its own folds
 
@@ -89,7 +89,9 @@ def extended(plan: Plan, n_components: int) -> Plan:
 
 
 @dataclass(frozen=True)
-class _CrossFit:
+class SplitFitter:
+    """Fits one split after another, and scores its held-out samples."""
+
     problem: Problem
     tasks: Sequence[tuple[Split, Choices]]
     # The scores of the final fit and of its short list, by view, for the components to match.
@@ -97,28 +99,18 @@ class _CrossFit:
     n_components: int  # of the final fit
     options: Options
 
+    effort: ClassVar[Effort] = QUICK
+
     def _unfitted(self, split: Split) -> Scored:
-        """Return what a split scores if its training samples allow no fit: nothing but a guess."""
-        train, test = split
-        problem = self.problem
+        """Return what a split scores if its training samples allow no fit: nothing."""
+        samples = self.problem.samples
         n_matched = self.references[0][0].shape[1]
-        has_table = np.array(
-            [problem.samples.has(i)[test] for i in range(len(problem.samples.tables))]
-        )
+        has_table = np.array([samples.has(i)[split[1]] for i in range(len(samples.tables))])
         scores = np.where(has_table, 0, np.nan)[..., None].repeat(n_matched, 2)
-        predictions = None
-        if problem.outcome is not None:
-            guess = problem.take(train).constant_guess
-            predictions = np.tile(guess, (len(test), self.n_components, 1))
-        return Scored(scores=scores, agreement=np.zeros(n_matched), predictions=predictions)
+        return Scored(scores=scores, agreement=np.zeros(n_matched))
 
     def _scored(self, fold: Fold, fit: int, train: np.ndarray, n_chosen: int) -> Scored:
-        scored = _matched(fold, fit, [own[train] for own in self.references[fit]])
-        if self.problem.outcome is None:
-            return scored
-        counts = components_up_to(self.n_components, n_chosen)
-        predictions = np.stack([fold.predictions(fit, count) for count in counts], axis=1)
-        return replace(scored, predictions=predictions)
+        return _matched(fold, fit, [own[train] for own in self.references[fit]])
 
     def __call__(self, number: int) -> tuple[Scored, Scored]:
         """Return what a split scores with the best settings of its part, and with the sparsest."""
@@ -128,9 +120,7 @@ class _CrossFit:
         n_fitted = max(len(best.plan), self.references[0][0].shape[1])
         plans = [extended(entry.plan, n_fitted) for entry in entries]
         options = replace(self.options, **{**best.variant, "n_components": n_fitted})
-        fold = fit_and_score(
-            self.problem, split, plans, options, QUICK if self.problem.outcome is None else ROUGH
-        )
+        fold = fit_and_score(self.problem, split, plans, options, self.effort)
         if fold is None:
             scored = [self._unfitted(split)]
         else:
@@ -222,6 +212,7 @@ def cross_fit(
     finals: Sequence[MultiResult],
     n_matched: int,
     options: Options,
+    fitter: type[SplitFitter],
 ) -> tuple[HeldOut, HeldOut]:
     """Return the held-out scores of each part's best settings, and of its sparsest.
 
@@ -232,7 +223,7 @@ def cross_fit(
     tasks = [
         (split, own) for part, own in zip(parts, by_part, strict=True) for split in part.splits
     ]
-    run = _CrossFit(
+    run = fitter(
         problem=problem,
         tasks=tasks,
         references=[[own[:, :n_matched] for own in fit.scores.values()] for fit in finals],

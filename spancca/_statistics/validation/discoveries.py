@@ -4,14 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..._data.preprocessing.preprocess import Prepared, reciprocal
+from ..._data.preprocessing.preprocess import reciprocal
 from ..._data.views.base import View
 from ..._data.views.maps import residuals
 from ..._linalg.spectrum import unit_rows
 from ..._pipeline import Problem
-from ..._runtime.memory import BLOCK_ELEMENTS
 from ..._runtime.progress import map_blocks
-from ..._runtime.slicing import slices
 from ..design.dependence import FEWEST_UNITS
 from ..design.partners import nuisance_basis, partner_scores
 
@@ -231,26 +229,3 @@ def variable_pvalues(
         z += partner.z_scores(*own) / len(partners)
     correlations = regressions[:, 0].sum(axis=0) / max(len(partners), 1)
     return 2 * ndtr(-np.abs(z)), correlations
-
-
-def closest_columns(
-    problem: Problem, view: int, prepared: Prepared
-) -> tuple[np.ndarray, np.ndarray]:
-    """Return the column of a numeric outcome that each variable correlates with most, and how much.
-
-    Both are (n_variables,). The correlations are free of the covariates.
-    """
-    rows = np.flatnonzero(problem.samples.has(view))
-    directions = np.zeros(problem.target.T.shape)
-    columns = problem.standard_target[rows].T
-    directions[:, rows] = _directions(nuisance_basis(problem, rows), columns)
-    variables = np.arange(prepared.view.n_variables)
-    closest = np.zeros(len(variables), np.intp)
-    strongest = np.zeros(len(variables))
-    for part in slices(len(directions), BLOCK_ELEMENTS // len(variables)):
-        correlations = prepared.view.loadings(directions[part]) * reciprocal(prepared.lengths)
-        best = np.abs(correlations).argmax(axis=0)
-        is_closer = np.abs(correlations[best, variables]) > np.abs(strongest)
-        closest[is_closer] = part.start + best[is_closer]
-        strongest[is_closer] = correlations[best, variables][is_closer]
-    return closest, strongest.clip(-1, 1)

@@ -1,5 +1,6 @@
 """What a fit will score on new samples, with a 95% interval, from held-out scores."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,22 +9,17 @@ import numpy as np
 from ..._data.inputs.outcome import OUTCOME
 from ..._data.preprocessing.preprocess import reciprocal
 from ..._data.storage.tables import MIN_SAMPLES
-from ..._data.views.maps import sums_by_code
 from ..._pipeline import Problem
 from ..resampling.jackknife import (
     NEARLY_ONE,
-    correlation_of,
     jackknife_variance,
     left_out_correlations,
-    score_moments,
 )
-from .cross_fitting import HeldOut
 
 # The folds' fits share most of their samples, and the final fit is none of them. Textbook intervals
 # know neither, and are too narrow (Bates, Hastie and Tibshirani, 2023). This factor is measured.
-_WIDENING = 1.55
-_WIDENING_FOR_CLASSES = 1.35  # Wilson's interval is generous already
-_SIDES = np.array([[-1], [1]])
+WIDENING = 1.55
+SIDES = np.array([[-1], [1]])
 _RANGES = {"correlation": (-1.0, 1.0), "balanced error": (0.0, 1.0), "RMSE": (0.0, np.inf)}
 _MOST_GROUPS = 20  # that get an estimate each
 
@@ -55,18 +51,11 @@ class Estimate:
         )
 
 
-def _reach(problem: Problem) -> float:
+def reach(problem: Problem, widening: float = WIDENING) -> float:
     """Return how many standard errors an interval reaches to each side."""
     from scipy.special import stdtrit
 
-    widening = _WIDENING_FOR_CLASSES if problem.has_classes else _WIDENING
     return float(widening * stdtrit(max(problem.n_linked_units - 1, 1), 0.975))
-
-
-def _variance(effects: np.ndarray, problem: Problem) -> np.ndarray:
-    """Return the variance of the sum of `effects`, (n_samples, n_components), by their units."""
-    sums = sums_by_code(effects, problem.samples.units)
-    return np.asarray(sums.var(axis=0, ddof=1) * len(sums))
 
 
 def correlation_estimate(
@@ -91,79 +80,21 @@ def correlation_estimate(
         fisher_variance += share**2 / max(n_samples - n_taken, 1)
     # Fisher's variance holds for independent Gaussian scores. Groups and long tails raise it.
     variance = np.maximum(jackknife_variance(without_each), fisher_variance)
-    interval = np.tanh(np.arctanh(mean) + _SIDES * _reach(problem) * np.sqrt(variance))
+    interval = np.tanh(np.arctanh(mean) + SIDES * reach(problem) * np.sqrt(variance))
     return Estimate(value=mean, interval=interval), by_pair
 
 
-def _balanced_error(problem: Problem, log_odds: np.ndarray) -> Estimate:
-    """The interval is Wilson's, for as many independent samples as the evidence is worth."""
-    indicators = problem.target
-    is_wrong = log_odds.argmax(axis=2) != indicators.argmax(axis=1)[:, None]
-    sizes = indicators.sum(axis=0)
-    weights = indicators @ (1 / sizes) / len(sizes)
-    error = weights @ is_wrong
-    by_class = indicators.T @ is_wrong / sizes[:, None]
-    variance = _variance(weights[:, None] * (is_wrong - indicators @ by_class), problem)
-    one_over_n = np.maximum(weights @ weights, variance * reciprocal(error * (1 - error)))
-    pseudocount = _reach(problem) ** 2 * one_over_n
-    half_width = np.sqrt(pseudocount * (error * (1 - error) + pseudocount / 4))
-    interval = (error + pseudocount / 2 + _SIDES * half_width) / (1 + pseudocount)
-    return Estimate(value=error, interval=interval.round(12).clip(0, 1))
-
-
-def _squared_errors(problem: Problem, predictions: np.ndarray) -> np.ndarray:
-    """Return (n_samples, n_models, n_columns), in units of each column's variance."""
-    errors = (predictions - problem.target[:, None]) * reciprocal(problem.target_spreads)
-    return np.asarray(errors**2)
-
-
-def column_errors(problem: Problem, predictions: np.ndarray) -> np.ndarray:
-    """Return each column's RMSE in standard deviations, (n_models, n_columns); 0 if constant."""
-    return np.asarray(np.sqrt(_squared_errors(problem, predictions).mean(axis=0)))
-
-
-def _rmse(problem: Problem, predictions: np.ndarray) -> Estimate:
-    """The interval is symmetric in the logarithm."""
-    n_varying = np.count_nonzero(problem.target_spreads)
-    squares = _squared_errors(problem, predictions).sum(axis=2) / n_varying
-    mean_square = squares.mean(axis=0)
-    spread = np.sqrt(_variance(squares / len(squares), problem)) * reciprocal(2 * mean_square)
-    error = np.sqrt(mean_square)
-    return Estimate(value=error, interval=error * np.exp(_SIDES * _reach(problem) * spread))
-
-
-def error_estimate(problem: Problem, predictions: np.ndarray) -> Estimate:
-    """Return the error of `HeldOut.predictions`: balanced, or the RMSE in standard deviations."""
-    measure = _balanced_error if problem.has_classes else _rmse
-    return measure(problem, predictions)
-
-
-def _value_in(problem: Problem, held_out: HeldOut, rows: np.ndarray) -> np.ndarray:
-    """Return the held-out score of some samples. A balanced error is over the classes they have."""
-    if held_out.predictions is None:
-        scores = held_out.scores[:, :, rows]
-        by_pair = [
-            correlation_of(score_moments(scores[i], scores[j]).sum(axis=0))
-            for i, j in problem.design
-        ]
-        return np.asarray(np.average(by_pair, axis=0, weights=list(problem.design.values())))
-    if not problem.has_classes:
-        squares = _squared_errors(problem, held_out.predictions)[rows].mean(axis=0)
-        return np.asarray(np.sqrt(squares[:, problem.target_spreads > 0].mean(axis=1)))
-    classes = problem.target[rows].argmax(axis=1)
-    is_wrong = held_out.predictions[rows].argmax(axis=2) != classes[:, None]
-    return np.asarray(np.mean([is_wrong[classes == c].mean(axis=0) for c in set(classes)], axis=0))
-
-
-def group_estimates(problem: Problem, held_out: HeldOut) -> dict[Any, np.ndarray] | None:
-    """Return each group's held-out score by its label, if they are few. Tiny ones get none."""
+def group_estimates(
+    problem: Problem, score: Callable[[np.ndarray], np.ndarray]
+) -> dict[Any, np.ndarray] | None:
+    """Return the `score` of each group's rows by its label, if they are few. Tiny ones get none."""
     samples = problem.samples
     if "groups" not in samples.labels or samples.n_units > _MOST_GROUPS:
         return None
     units = samples.units
     members = [np.flatnonzero(units == unit) for unit in np.unique(units)]
     return {
-        samples.labels["groups"][rows[0]]: _value_in(problem, held_out, rows)
+        samples.labels["groups"][rows[0]]: score(rows)
         for rows in members
         if len(rows) >= MIN_SAMPLES
     }

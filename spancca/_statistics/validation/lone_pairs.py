@@ -41,7 +41,7 @@ def with_lone_pairs(
     """Return a view's `held_out` p-values and correlations, or those with the leader if clearer."""
     pvalues, correlations = held_out
     n_selected = max(np.count_nonzero(own, axis=0).max() for own in result.weights.values())
-    if problem.outcome is not None or n_selected > _MOST_SELECTED:
+    if n_selected > _MOST_SELECTED:
         return held_out
     leaders = _leaders(result, prepared, pvalues.shape[1])
     own_pvalues, own_correlations = variable_pvalues(

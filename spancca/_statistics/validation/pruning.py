@@ -104,11 +104,8 @@ def pruned(
 ) -> MultiResult:
     """Return the entry's fit, with only the variables that each component and view needs.
 
-    `qvalues` are (n_variables, n_components) by view. An outcome's panel stays whole, since
-    no correlation shows what a prediction needs.
+    `qvalues` are (n_variables, n_components) by view.
     """
-    if problem.outcome is not None:
-        return result
     weights = _pruned_weights(problem, result, entry.plan, prepared, qvalues, fdr)
     counts = np.array([np.count_nonzero(own, axis=0) for own in weights]).T
     before = np.array([np.count_nonzero(own, axis=0) for own in result.weights.values()]).T

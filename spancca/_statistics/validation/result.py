@@ -19,9 +19,9 @@ from ..notes.absences import presence_codes
 from ..reporting.component_table import Table
 from ..reporting.findings import Findings
 from ..reporting.paragraph import Titles, account
+from ..reporting.roc import roc_curve
 from ..reporting.verdict import Verdict
 from ..tuning.cross_validation import Fitted
-from .outcome_report import roc_curve
 
 if TYPE_CHECKING:
     import pandas

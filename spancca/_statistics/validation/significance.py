@@ -126,9 +126,9 @@ class Significance:
             plans = self._plans(result.n_components if is_fixed else self.options.n_components)
             permuted = self._permute(problem, plans, self._variants(), self.options)
             # Moving a stretch breaks the series, so that every permutation fits worse.
-            if scheme.given is not None or not self.dependence.margin:
-                overall[0] = 0
-            overall = np.maximum(overall, permuted)
+            can_permute = scheme.given is not None or not self.dependence.margin
+            first = permuted[0] if can_permute else max(permuted[0], overall[0])
+            overall = np.array([first, *np.maximum(overall, permuted)[1:]])
             if scheme.given is not None and not is_one_link:
                 by_view = self._by_pairs(plans)  # held-out samples may have training neighbours
         overall = np.maximum.accumulate(np.minimum(overall, 1))

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -23,32 +24,21 @@ from ..notes.compositions import composition_notes
 from ..notes.design import design_notes
 from ..notes.gaps import filled_cells
 from ..reporting.shortlist import Shortlist
+from ..tuning.cross_validation import CrossValidation
 from ..tuning.likeness import fit_like, turned
 from ..tuning.tuner import Choices, Tuner
 from .cross_fitted import CrossFitted
 from .cross_fitting import HeldOut, cross_fit
-from .estimates import Estimate, group_estimates
-from .outcome_report import outcome_fields
+from .estimates import group_estimates
+from .goal import Goal
 from .pruning import pruned
 from .result import Validation
 from .rivals import follow_the_fit
 from .significance import PValues, Significance
-from .variable_tests import (
-    VariableTests,
-    by_name,
-    outcome_marks,
-    padded,
-    short_list_tests,
-    variable_tests,
-)
-
-
-class _AtMost(int):
-    """A default number of permutations. One that the caller gives is run in full."""
-
+from .variable_tests import VariableTests, by_name, padded, short_list_tests, variable_tests
 
 FDR = 0.1
-VALIDATION_PERMUTATIONS = _AtMost(199)  # resolves a p-value of 0.005
+_USUAL_PERMUTATIONS = 199  # resolves a p-value of 0.005
 _FEWEST_PERMUTATIONS = 19  # with fewer, no p-value could be significant
 
 
@@ -56,6 +46,7 @@ _FEWEST_PERMUTATIONS = 19  # with fewer, no p-value could be significant
 class Validator:
     """The caller's arguments about what to tune and how to check it."""
 
+    goal: Goal
     tuner: Tuner
     outer_cv: Any
     fdr: float
@@ -67,21 +58,24 @@ class Validator:
     @classmethod
     def checked(
         cls,
+        goal: Goal,
         tuner: Tuner,
         outer_cv: Any,
         fdr: float,
-        n_permutations: int,
+        n_permutations: int | None,
         exchange: str,
         permutations: Any,
     ) -> "Validator":
         """Return the validator for these arguments, or raise an error that names a bad one."""
         tuner.require_repeatable("validate")
+        count = _USUAL_PERMUTATIONS if n_permutations is None else n_permutations
         return cls(
+            goal=goal,
             tuner=tuner,
             outer_cv=outer_cv,
             fdr=check_between("fdr", fdr, 0, 1),
-            n_permutations=check_count("n_permutations", n_permutations, _FEWEST_PERMUTATIONS),
-            may_stop_early=isinstance(n_permutations, _AtMost) and permutations is None,
+            n_permutations=check_count("n_permutations", count, _FEWEST_PERMUTATIONS),
+            may_stop_early=n_permutations is None and permutations is None,
             exchange=exchange,
             permutations=permutations,
         )
@@ -103,8 +97,8 @@ class Validator:
         problem = dependence.fitted
         if dependence.margin and self.outer_cv is None:
             parts = parts_with_margins(problem, dependence.margin)
-        n_tested = _testable_components(problem, finals[0])
-        return cross_fit(problem, parts, self.tuner, finals, n_tested, options)
+        n_tested = self.goal.n_testable(problem, finals[0])
+        return cross_fit(problem, parts, self.tuner, finals, n_tested, options, self.goal.fitter)
 
     def _fits(
         self,
@@ -124,10 +118,12 @@ class Validator:
             with step(0.05):
                 short = fit_like(result, problem, choices.sparsest, options)
         held_out, short_held_out = self._cross_fit(dependence, parts, [result, short], options)
-        tuned = CrossFitted.of(dependence, choices.best, result, held_out, options)
+        tuned = CrossFitted.of(self.goal, dependence, choices.best, result, held_out, options)
         if is_own_short_list:
             return tuned, tuned
-        return tuned, CrossFitted.of(dependence, choices.sparsest, short, short_held_out, options)
+        return tuned, CrossFitted.of(
+            self.goal, dependence, choices.sparsest, short, short_held_out, options
+        )
 
     def _tests(self, tuned: CrossFitted, options: Options) -> tuple[PValues, np.ndarray]:
         """Return the p-values, and the held-out scores against which variables are tested."""
@@ -162,7 +158,7 @@ class Validator:
                     f"Component {component} is {in_words(samples)}, and may not hold in others: "
                     "check those, or use logs or ranks."
                 )
-        if 0 < len(found) < pvalues.n_links and problem.outcome is None:
+        if 0 < len(found) < pvalues.n_links and self.goal.is_correlation:
             yield (
                 f"The tables hold a further link, but component {len(found)} does not show it: it "
                 "repeats the earlier ones, or changes with the samples. find_patterns separates "
@@ -174,6 +170,77 @@ class Validator:
             yield from composition_notes(
                 problem, result, view, prepared[view], correlations, is_found
             )
+
+    def _shortlist(
+        self,
+        validation: Validation[MultiResult],
+        short: CrossFitted,
+        tests: VariableTests,
+        prepared: Sequence[Prepared],
+        options: Options,
+    ) -> Shortlist[MultiResult]:
+        """Return the sparsest fit without the variables that it can spare, and its estimate."""
+        dependence = short.dependence
+        tuning = validation.tuning
+        estimate = short.estimate(tuning, tuning.sparsest_index)
+        result = short.result
+        if self.goal.is_correlation:
+            qvalues = list(tests.qvalues.values())
+            problem = dependence.fitted
+            result = pruned(result, problem, short.entry, prepared, qvalues, self.fdr, options)
+        if result is not short.result and dependence.why_no_interval is None:
+            # Without its noise it may do better than the lists of the folds, which kept theirs.
+            estimate = estimate.with_room_for(result.correlation, tuning.metric)
+        columns = {"qvalue": tests.qvalues, "correlation": tests.correlations}
+        return Shortlist(
+            result=dependence.for_new_samples(result),
+            held_out=estimate.value,
+            held_out_interval=estimate.interval,
+            _metric=validation.metric,
+            _is_listed=self.goal.listed(validation, result),
+            _columns=columns | validation._mark_columns(),
+        )
+
+    def _validation(
+        self,
+        tuned: CrossFitted,
+        tuning: CrossValidation[MultiResult],
+        pvalues: PValues,
+        variables: VariableTests,
+        prepared: Sequence[Prepared],
+    ) -> Validation[MultiResult]:
+        """Return all claims but the short list."""
+        dependence = tuned.dependence
+        problem = dependence.fitted
+        held_out = tuned.held_out
+        estimate = tuned.estimate(tuning, tuning.best_index)
+        result = dependence.for_new_samples(tuned.result)
+        encoding = problem.samples.encoding
+        notes = tuple(self._notes(tuned, pvalues, variables, prepared))
+        return Validation(
+            result=result,
+            tuning=replace(tuning, result=result, held_out=estimate.value),
+            pvalue=padded(pvalues.overall, result, 1),
+            view_pvalues=by_name(pvalues.by_view, result, 1),
+            qvalues=variables.qvalues,
+            correlations=variables.correlations,
+            notes=notes if tuning._limit_note is None else (*notes, tuning._limit_note),
+            held_out=estimate.value,
+            held_out_interval=estimate.interval,
+            fdr=self.fdr,
+            scores=dict(zip(problem.names, held_out.scores[:, 0], strict=False)),
+            n_units=problem.n_linked_units,
+            adjusted_for=() if encoding is None else tuple(term.name for term in encoding.terms),
+            held_out_by_group=group_estimates(
+                problem, partial(self.goal.score_in, problem, held_out)
+            ),
+            why_no_interval=dependence.why_no_interval,
+            _units=problem.samples.units,
+            _scope=dependence.scope,
+            _has_block_effects=dependence.has_block_effects,
+            _filled=filled_cells(problem.names, prepared),
+            **self.goal.fields(dependence, tuned.result, held_out, prepared),
+        )
 
     def validate(self, problem: Problem, options: Options) -> Validation[MultiResult]:
         """Tune on all samples, cross-fit, test, and return what may be claimed."""
@@ -192,84 +259,10 @@ class Validator:
             pvalues, partners = self._tests(tuned, options)
             with step(1, "testing variables"):
                 # No sooner, since the steps above make copies of their own.
-                prepared = tuned.prepared(options)
+                own_options = replace(options, **tuned.entry.variant)
+                prepared = dependence.tested.prepare(own_options, copy=False)
                 variables = variable_tests(tuned, partners, pvalues.by_view, prepared)
-                notes = tuple(self._notes(tuned, pvalues, variables, prepared))
-                notes += () if tuning._limit_note is None else (tuning._limit_note,)
-                marks = outcome_marks(dependence.tested, tuned.result, prepared)
-                filled = filled_cells(problem.names, prepared)
-                short_variables = short_list_tests(
-                    short, tuned.result, variables, pvalues.by_view, prepared
-                )
-                qvalues = list(short_variables.qvalues.values())
-                short_result = pruned(
-                    short.result, problem, short.entry, prepared, qvalues, self.fdr, options
-                )
-        dependence = tuned.dependence
-        held_out = tuned.held_out
-        estimate, pair_correlations = tuned.estimate(tuning, tuning.best_index)
-        short_estimate, _ = short.estimate(tuning, tuning.sparsest_index)
-        if short_result is not short.result and dependence.why_no_interval is None:
-            # Without its noise it may do better than the lists of the folds, which kept theirs.
-            short_estimate = short_estimate.with_room_for(short_result.correlation, tuning.metric)
-        result = dependence.for_new_samples(tuned.result, given)
-        encoding = samples.encoding
-        validation = Validation(
-            result=result,
-            tuning=replace(tuning, result=result, held_out=estimate.value),
-            pvalue=padded(pvalues.overall, result, 1),
-            view_pvalues=by_name(pvalues.by_view, result, 1),
-            qvalues=variables.qvalues,
-            correlations=variables.correlations,
-            notes=notes,
-            held_out=estimate.value,
-            held_out_interval=estimate.interval,
-            fdr=self.fdr,
-            scores=dict(zip(problem.names, held_out.scores[:, 0], strict=False)),
-            n_units=problem.n_linked_units,
-            adjusted_for=() if encoding is None else tuple(term.name for term in encoding.terms),
-            pair_correlations=pair_correlations,
-            held_out_by_group=group_estimates(problem, held_out),
-            why_no_interval=dependence.why_no_interval,
-            _units=problem.samples.units,
-            _scope=dependence.scope,
-            _has_block_effects=dependence.has_block_effects,
-            _filled=filled,
-            **marks,
-            **outcome_fields(problem, held_out),
-        )
-        short_result = dependence.for_new_samples(short_result, given)
-        return _with_shortlist(validation, short_result, short_estimate, short_variables)
-
-
-def _with_shortlist(
-    validation: Validation[MultiResult],
-    result: MultiResult,
-    estimate: Estimate,
-    tests: VariableTests,
-) -> Validation[MultiResult]:
-    """Return the validation with this fit as its short list, which names only what was found."""
-    is_listed = {view: own <= SIGNIFICANT for view, own in validation.view_pvalues.items()}
-    if validation.baseline is not None:  # a prediction needs every marker of the panel
-        is_found = validation.pvalue[0] <= SIGNIFICANT
-        is_listed = {
-            view: np.full(result.n_components, is_found and view not in result.left_out_views)
-            for view in is_listed
-        }
-    columns = {"qvalue": tests.qvalues, "correlation": tests.correlations}
-    shortlist = Shortlist(
-        result=result,
-        held_out=estimate.value,
-        held_out_interval=estimate.interval,
-        _metric=validation.metric,
-        _is_listed=is_listed,
-        _columns=columns | validation._mark_columns(),
-    )
-    return replace(validation, shortlist=shortlist)
-
-
-def _testable_components(problem: Problem, result: MultiResult) -> int:
-    """An outcome has one for each column or contrast. Later ones only refine the prediction."""
-    if problem.outcome is None:
-        return result.n_components
-    return min(result.n_components, problem.samples.widths[-1] - problem.has_classes)
+                validation = self._validation(tuned, tuning, pvalues, variables, prepared)
+                tests = short_list_tests(short, tuned.result, variables, pvalues.by_view, prepared)
+                shortlist = self._shortlist(validation, short, tests, prepared, options)
+        return replace(validation, shortlist=shortlist)

@@ -7,14 +7,12 @@ from typing import Any
 import numpy as np
 
 from ..._data.preprocessing.preprocess import Prepared
-from ..._pipeline import Problem
 from ..._results.core import MultiResult
-from ..._results.importance import highest_classes
 from ..._results.signs import outcome_signs
 from ..design.schemes import SIGNIFICANT
 from ..tuning.likeness import have_same_findings
 from .cross_fitted import CrossFitted
-from .discoveries import closest_columns, variable_pvalues
+from .discoveries import variable_pvalues
 from .lone_pairs import with_lone_pairs
 
 
@@ -52,8 +50,9 @@ def variable_tests(
     qvalues = []
     correlations = []
     for view, is_linked in enumerate(view_pvalues <= SIGNIFICANT):
-        tests = variable_pvalues(problem, scores, view, prepared[view].view, orders)
-        pvalues, own = with_lone_pairs(problem, result, prepared, view, tests, orders)
+        pvalues, own = variable_pvalues(problem, scores, view, prepared[view].view, orders)
+        if fitted.goal.is_correlation:
+            pvalues, own = with_lone_pairs(problem, result, prepared, view, (pvalues, own), orders)
         # Without a real link, a chance one recurs in all folds, and would pass for many findings.
         qvalues.append(np.where(is_linked, false_discovery_control(pvalues, axis=0), 1))
         correlations.append(own * signs)
@@ -82,21 +81,3 @@ def short_list_tests(
         qvalues=merged(tests.qvalues, own.qvalues),
         correlations=merged(tests.correlations, own.correlations),
     )
-
-
-def outcome_marks(
-    problem: Problem, result: MultiResult, prepared: Sequence[Prepared]
-) -> dict[str, Any]:
-    """Return the fields that tie each variable to one of several classes or columns, by name."""
-    if problem.outcome is None or problem.samples.widths[-1] == 1:
-        return {}
-    names = result._outcome_columns()
-    marks = {}
-    correlations = {}
-    for view, name in enumerate(problem.names):
-        if problem.has_classes:
-            places = highest_classes(prepared[view], problem.target)
-        else:
-            places, correlations[name] = closest_columns(problem, view, prepared[view])
-        marks[name] = names[places]
-    return {"marks": marks, "outcome_correlations": correlations or None}

@@ -6,6 +6,7 @@ time. A ridge regression on some of the variables shows at once what a table can
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -14,14 +15,15 @@ from ..._data.preprocessing.preprocess import reciprocal
 from ..._data.scoring.selected import column_values, heaviest
 from ..._pipeline import Problem
 from ..resampling.fold import Fold
-from .scorers import ErrorScorer
+from ..tuning.choice import USUAL_CLIP
+from ..tuning.folds import Probe
+from .scorer import ErrorScorer, OutcomeFolds
 
 # Columns of all views together, so that the regressions take a millisecond.
 _N_HEAVIEST = 48
 _N_SPREAD = 80  # over each whole view, since a spectrum's heaviest columns are all neighbours
 _MOST_ROWS = 2000  # to train them on
 _PENALTIES = np.array([1, 1e-2, 1e-4, 1e-6])  # of a column's variance; the first is the strong one
-USUAL_CLIP = 3.0  # it touches 0.3% of Gaussian cells, so it seldom costs where it is not needed
 
 
 @dataclass(frozen=True)
@@ -113,7 +115,7 @@ def _errors_alone(fold: Fold, scorer: ErrorScorer, view: int) -> np.ndarray:
     return scorer.errors(predicted, fold.test.target)
 
 
-def probe(fold: Fold, scorer: ErrorScorer) -> Probes:
+def _probes_of(fold: Fold, scorer: ErrorScorer) -> Probes:
     """Return the errors on the fold's held-out samples. A lone view is not probed by itself."""
     ridge, clipped_ridge = _ridge_errors(fold, scorer)
     n_views = len(fold.train.names)
@@ -123,20 +125,34 @@ def probe(fold: Fold, scorer: ErrorScorer) -> Probes:
     return Probes(ridge=ridge, clipped_ridge=clipped_ridge, alone=alone)
 
 
-def failed_probes(errors: np.ndarray, n_views: int) -> Probes:
-    """Return probes that all have these errors, for a split that allows no fit."""
-    ridge = np.tile(errors, (len(_PENALTIES), 1))
-    return Probes(ridge=ridge, clipped_ridge=ridge, alone=np.tile(errors, (n_views, 1)))
+class ProbedFolds(OutcomeFolds):
+    """Their first grid also gives the probes."""
 
+    def _probe(self) -> Probe:
+        return partial(_probes_of, scorer=self.scorer(self.splits))
 
-def skills_of(by_split: Sequence[Probes], scorer: ErrorScorer) -> Probes:
-    """Return each probe's skill over these splits."""
+    def _first_probes(self, number: int, scorer: ErrorScorer) -> Probes:
+        """Return a split's errors. If it allowed no fit, they are all those of a guess."""
+        first_grid, _ = next(iter(self._measures))
+        probes: Probes | None = self._measures[first_grid, number][0].probes
+        if probes is not None:
+            return probes
+        errors = scorer.failed(*map(self.problem.take, self.splits[number]))
+        ridge = np.tile(errors, (len(_PENALTIES), 1))
+        alone = np.tile(errors, (len(self.problem.names), 1))
+        return Probes(ridge=ridge, clipped_ridge=ridge, alone=alone)
 
-    def skills(errors: Sequence[np.ndarray]) -> np.ndarray:
-        return scorer.combine(np.stack(errors, axis=1)[:, :, None]).skill[:, 0]
+    def probes(self, numbers: Sequence[int] | None) -> Probes:
+        """Return the probes' skills on the splits with these numbers, or on all."""
+        numbers = numbers or range(len(self.splits))
+        scorer = self.scorer([self.splits[number] for number in numbers])
+        by_split = [self._first_probes(number, scorer) for number in numbers]
 
-    return Probes(
-        ridge=skills([own.ridge for own in by_split]),
-        clipped_ridge=skills([own.clipped_ridge for own in by_split]),
-        alone=skills([own.alone for own in by_split]),
-    )
+        def skills(errors: Sequence[np.ndarray]) -> np.ndarray:
+            return scorer.combine(np.stack(errors, axis=1)[:, :, None]).skill[:, 0]
+
+        return Probes(
+            ridge=skills([own.ridge for own in by_split]),
+            clipped_ridge=skills([own.clipped_ridge for own in by_split]),
+            alone=skills([own.alone for own in by_split]),
+        )

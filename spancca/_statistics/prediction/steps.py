@@ -12,10 +12,12 @@ import numpy as np
 
 from ..._pipeline import Problem
 from ..resampling.variants import Variant
+from ..tuning.choice import NOISE, fisher_z
+from ..tuning.grid_search import GridSearch, without_components
+from ..tuning.usual_grid import Counts, as_counts, as_sparsity, equal, equal_counts
 from .baseline import covariate_skill
-from .choice import NOISE, fisher_z, usual_components, usual_count
-from .grid_search import GridSearch, without_components
-from .usual_grid import Counts, as_counts, as_sparsity, equal, equal_counts
+from .choice import usual_components
+from .probes import Probes
 
 MOST_COMPONENTS = 40  # that are tried unasked; spectra seldom need more than 25
 _MOST_AT_FIRST = 10
@@ -39,13 +41,13 @@ class OutcomeSteps:
     """The steps that follow a search's first grid, whose folds were probed."""
 
     search: GridSearch
+    probes: Probes
     shrinkages: Sequence[float]  # to choose from; empty if the caller has chosen
     tunes_clip: bool
     tunes_views: bool
 
     def __post_init__(self) -> None:
         self.problem = self.search.problem
-        self.probes = self.search.folds.probes(self.search.numbers)
         self.n_tried = self.search.options.n_components  # the most components so far
 
     @property
@@ -134,8 +136,9 @@ class OutcomeSteps:
     def try_counts(self) -> None:
         """Try all counts below the usual one, and larger ones while the largest does best."""
         search = self.search
-        ladder = equal_counts(self.problem)
-        usual = equal(usual_count(self.problem), self.problem)
+        # A single variable seldom predicts best.
+        ladder = equal_counts(self.problem)[1:] or equal_counts(self.problem)
+        usual = equal(search.chooser.usual_count, self.problem)
 
         def attempt(counts: Sequence[Counts], share: float) -> None:
             self.attempt([as_sparsity(own, self.problem) for own in counts], [self.variant], share)

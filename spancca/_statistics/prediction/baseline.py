@@ -9,7 +9,7 @@ from ..._data.scoring.new_levels import held_out_from
 from ..._pipeline import Problem
 from ..._results.linear_models import damped_regression, discriminant
 from ..design.splits import Split
-from .scorers import ErrorScorer
+from .scorer import ErrorScorer
 
 
 def _predicted(train: Problem, known: np.ndarray, new: np.ndarray) -> np.ndarray:
@@ -47,7 +47,7 @@ def without_views(problem: Problem, telling: Sequence[int], split: Split) -> np.
 
 def covariate_skill(problem: Problem, splits: Sequence[Split]) -> float:
     """Return the part of a fit's skill on these splits that the covariates alone would have."""
-    if problem.outcome is None or problem.samples.design is None:
+    if problem.samples.design is None:
         return 0.0
     if problem.has_classes and not problem.classifies_with_covariates:
         return 0.0

@@ -7,34 +7,12 @@ import numpy as np
 from ..._pipeline import Problem
 from ..._results.linear_models import inverse_temperature, log_probabilities
 from ..notes.absences import presence_codes, telling_views
-from ..tuning.baseline import without_views
-from .cross_fitting import HeldOut, mean_by_sample
-from .estimates import column_errors, error_estimate
+from ..reporting.roc import roc_curve
+from ..validation.cross_fitting import HeldOut, mean_by_sample
+from .baseline import without_views
+from .errors import column_errors, error_estimate
 
 _IMPOSSIBLE = -1e9  # log-odds for a class that a split's training samples lacked
-
-
-def _balancing_weights(is_positive: np.ndarray, strata: np.ndarray) -> np.ndarray:
-    """Return sample weights under which positives and negatives weigh the same in each stratum."""
-    n_positive = np.bincount(strata, is_positive)[strata]
-    n_negative = np.bincount(strata, ~is_positive)[strata]
-    return np.asarray(np.where(is_positive, n_negative, n_positive) / (n_positive + n_negative))
-
-
-def roc_curve(
-    values: np.ndarray, is_positive: np.ndarray, strata: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """Return the false and the true positive rates, as a threshold on `values` falls.
-
-    Values that only tell the `strata` apart give the diagonal.
-    """
-    weights = _balancing_weights(is_positive, strata)
-    if not weights.any():
-        return np.array([0.0, 1.0]), np.array([0.0, 1.0])
-    _, places = np.unique(-values, return_inverse=True)
-    false = np.cumsum([0, *np.bincount(places, weights * ~is_positive)])
-    true = np.cumsum([0, *np.bincount(places, weights * is_positive)])
-    return false / false[-1], true / true[-1]
 
 
 def _area_under(false: np.ndarray, true: np.ndarray) -> float:
@@ -56,8 +34,7 @@ def _class_fields(problem: Problem, predicted: np.ndarray, strata: np.ndarray) -
 
 def outcome_fields(problem: Problem, held_out: HeldOut) -> dict[str, Any]:
     """Return the fields of a `Validation` that describe an outcome, by name."""
-    if problem.outcome is None or held_out.predictions is None:
-        return {}
+    assert problem.outcome is not None and held_out.predictions is not None
     predicted = held_out.predictions[:, -1]
     telling = telling_views(problem)
     by_split = [without_views(problem, telling, split) for split in held_out.splits]
