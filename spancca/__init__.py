@@ -23,13 +23,15 @@ from ._statistics.reporting.shortlist import Shortlist
 from ._statistics.stability.frequencies import Stability
 from ._statistics.tuning.cross_validation import CrossValidation
 from ._statistics.validation.result import Validation
-from ._stored_names import register_former_modules as _register_former_modules
+from ._stored.migrations import register_migrations as _register_migrations
+from ._stored.names import register_former_modules as _register_former_modules
 from ._two_views.fitting import fit, fit_path, solve
 from ._two_views.patterns import find_patterns
 from ._two_views.statistics import cross_validate, permutation_test, stability, tune, validate
 from ._warm_up import precompile
 
 _register_former_modules()
+_register_migrations()
 
 __version__ = "0.4.0"
 __all__ = [

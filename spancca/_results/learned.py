@@ -44,12 +44,6 @@ class Learned:
     envelopes: dict[Any, Envelope] | None = None
     completions: dict[Any, Completion] | None = None
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        if "x" in state:  # a stored two-view result, which kept its scorers as x and y
-            state["scorers"] = {"X": state.pop("x"), "Y": state.pop("y")}
-            state["is_pair"] = True
-        vars(self).update(state)
-
     @property
     def is_clipped(self) -> bool:
         cleanings = [scorer.cleaning for scorer in self.scorers.values()]

@@ -89,21 +89,6 @@ class Patterns:
     _cohort: Cohort | None = None  # None if it was stored without
     _removal: Removal | None = None  # None if there is no pattern
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        if "_correlations" in state:  # stored with those of all variables
-            state["_is_adjusted"] = False
-            state["_listed"] = {}
-            for view, correlations in state.pop("_correlations").items():
-                components, positions = np.nonzero(as_core(state["result"]).weights[view].T)
-                state["_listed"][view] = Listed(
-                    components=components,
-                    positions=positions,
-                    correlations=correlations[positions, components],
-                )
-        if "_removal" not in state and state["result"] is not None:
-            state["_removal"] = Removal.by_regression(as_core(state["result"]), state["layer"])
-        vars(self).update(state)
-
     def __len__(self) -> int:
         return len(self.pvalue)
 

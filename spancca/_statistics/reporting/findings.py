@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 from typing import Any, Generic
 
 import numpy as np
 
 from ..._results.pair import as_core
-from ..._results.signs import outcome_signs
 from ..notes.gaps import Filled
 from ..tuning.cross_validation import CrossValidation, Fitted
 from .shortlist import Shortlist
@@ -44,11 +43,14 @@ class Findings(Generic[Fitted]):
     held_out_by_group: dict[Any, np.ndarray] | None = None
     why_no_interval: str | None = None
     shortlist: Shortlist[Fitted] | None = None
-    _units: np.ndarray | None = None  # each sample's independent unit; None in older pickles
+    _: KW_ONLY
+    _units: np.ndarray  # each sample's independent unit
+    _correlation_signs: np.ndarray  # by component: -1 if `correlations` run against its scores
+    _filled: Filled
+    _caveats: tuple[str, ...] = ()  # on how it was stored; they print like notes
     _telling_views: tuple[Any, ...] = ()  # whose absence goes with the outcome
     _scope: str | None = None  # of the tests, in words
     _has_block_effects: bool = False  # the means of blocks were removed, like covariates
-    _filled: Filled | None = None  # None in older pickles
 
     @property
     def metric(self) -> str:
@@ -71,12 +73,6 @@ class Findings(Generic[Fitted]):
     def _target(self) -> np.ndarray:
         """The true outcome, as samples by class indicators or numbers."""
         return as_core(self.result)._require_learned().require_predictor().target
-
-    @property
-    def _correlation_signs(self) -> np.ndarray:
-        """For each component, -1 if `correlations` run against the scores of `result`, else 1."""
-        signs = outcome_signs(as_core(self.result))
-        return np.ones_like(signs) if self._units is None else signs
 
     def _has(self, view: Any) -> np.ndarray:
         """Return a mask of the samples that have the view."""

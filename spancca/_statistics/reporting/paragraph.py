@@ -313,7 +313,7 @@ def _score_of_list(verdict: Verdict, counts: str, component: int) -> str:
 def _overview(verdict: Verdict, titles: Titles) -> Iterator[str]:
     yield _headline(verdict, titles)
     yield from _coverage(verdict, titles)
-    yield from filled_in_words(verdict.validation._filled or {}, titles)
+    yield from filled_in_words(verdict.validation._filled, titles)
     if verdict.has_outcome:
         yield from _prediction(verdict)
         if left_out := verdict.validation.result.left_out_views:

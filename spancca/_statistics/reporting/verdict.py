@@ -110,7 +110,4 @@ class Verdict:
 
     def n_units(self, rows: np.ndarray) -> int:
         """Return the number of independent samples or groups among these rows, a mask."""
-        units = self.validation._units
-        if units is None:  # stored by a version that kept only their number
-            return min(self.validation.n_units, int(rows.sum()))
-        return len(np.unique(units[rows]))
+        return len(np.unique(self.validation._units[rows]))

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
 import numpy as np
@@ -76,7 +76,7 @@ class CrossValidation(Generic[Fitted]):
     metric: str = "correlation"
     held_out: np.ndarray | None = None
     n_failed: int = 0
-    _standard_error: np.ndarray | None = None
+    _standard_error: np.ndarray = field(kw_only=True)
     _is_optimistic: bool = False  # the best entry was chosen on its own scores
     _why_not_top: str | None = None  # if `tune` passed over the top score
     column_errors: np.ndarray | None = None
@@ -106,8 +106,6 @@ class CrossValidation(Generic[Fitted]):
     @property
     def standard_error(self) -> np.ndarray:
         """Of the mean, allowing for the overlap of training sets; zero if there is one split."""
-        if self._standard_error is None:  # stored by a version that did not record the overlap
-            return self.scores.std(axis=1) / np.sqrt(max(self.scores.shape[1] - 1, 1))
         return self._standard_error
 
     def _by_component(self, index: int) -> np.ndarray:

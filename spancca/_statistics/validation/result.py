@@ -13,7 +13,6 @@ import numpy as np
 from ..._results.frames import variable_frame
 from ..._results.labels import usual_titles
 from ..._results.pair import as_core
-from ..._results.signs import outcome_signs
 from ..._runtime.checks import check_between
 from ..notes.absences import presence_codes
 from ..reporting.component_table import Table
@@ -27,10 +26,6 @@ if TYPE_CHECKING:
     import pandas
 
 _LINE_WIDTH = 88
-_STORED_SIGNS = (
-    "This was stored by an older version, and its correlations are with minus the outcome: "
-    "reverse their signs, or validate again."
-)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -164,10 +159,7 @@ class Validation(Findings[Fitted]):
 
     def _paragraphs(self, titles: Titles | None = None) -> list[str | Table]:
         paragraphs = account(Verdict(self), titles or usual_titles(self.qvalues))
-        notes = list(self.notes)
-        is_numeric = self.baseline is not None and self.auc is None
-        if is_numeric and self._units is None and outcome_signs(self.result)[0] < 0:
-            notes.append(_STORED_SIGNS)
+        notes = *self.notes, *self._caveats
         return [*paragraphs, *(f"Note: {note}" for note in notes)]
 
     def _text(self, width: int, titles: Titles | None = None) -> str:

@@ -236,6 +236,7 @@ class Validator:
             ),
             why_no_interval=dependence.why_no_interval,
             _units=problem.samples.units,
+            _correlation_signs=outcome_signs(result),
             _scope=dependence.scope,
             _has_block_effects=dependence.has_block_effects,
             _filled=filled_cells(problem.names, prepared),

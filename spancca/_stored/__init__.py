@@ -1,0 +1,1 @@
+"""Open what earlier releases pickled: find classes that moved, and add the fields that are new."""
