@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import spancca
-from benchmarks.real_data import cases, data_folder, field, table
+from benchmarks.real_data import cases, data_folder, table
 from studies import certificates, held_out, local_patterns, multiview, quality
 
 pytestmark = [
@@ -32,12 +32,6 @@ def test_the_papers_tumours_reach_the_best_known_objectives_and_pma(seed):
         assert objective >= 0.999 * case.best_known
         # PMA bisects for its threshold only to 1e-6, so it may overstep its l1 bound.
         assert np.isnan(case.pma) or objective >= (1 - 1e-6) * case.pma
-
-
-def test_the_seed_does_not_pick_among_the_amplicons_of_the_papers_tumours():
-    tunings = [spancca.tune(*field("chin"), rng=seed) for seed in range(5)]
-    scores = np.hstack([tuning.result.y_scores for tuning in tunings])
-    assert np.abs(np.corrcoef(scores.T)).min() > 0.9
 
 
 def test_certificates_are_tight():

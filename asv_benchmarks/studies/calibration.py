@@ -14,6 +14,7 @@ import spancca
 SX, SY = 8, 6
 FAMILY_SIZE = 4
 LEVEL = 0.05
+HARDER = "site", "zeros", "lognormal", "whole", "noisy samples", "rare"  # they get twice the signal
 # Samples, and the columns of each view, where they differ from (48, 60, 40).
 SHAPES = {
     "noisy site": (40, 60, 40),
@@ -48,12 +49,29 @@ SCENARIOS = (
     "three views, absent rows",
     "three views, classes",
     "three views, numeric outcome, lognormal, confounder",
+    "noisy samples",
+    "noisy samples, lognormal",
+    "noisy samples, zeros",
+    "noisy samples, confounder, three views",
+    "noisy samples, numeric outcome, three views",
+    "second component, own levels",
+    "second component, too sparse, own levels, three views",
+    "lognormal",
+    "zeros",
+    "three views, rare classes",
+    "many confounders",
+    "many confounders, lognormal",
 )
 
 
 def _add_factor(views: list, factor: np.ndarray, first: int) -> None:
     for view, s in zip(views, (SX, SY, SY), strict=False):
         view[:, first : first + s] += factor[:, None]
+
+
+def _loudness(k: int) -> np.ndarray:
+    """A fifth of the samples are twice as noisy, and no covariate says which."""
+    return 1.0 + (np.arange(k) % 5 == 0)
 
 
 def _noise(scenario: str, rng: np.random.Generator) -> tuple[list, dict]:
@@ -65,6 +83,10 @@ def _noise(scenario: str, rng: np.random.Generator) -> tuple[list, dict]:
         views = [np.exp(view) for view in views]
     if "zeros" in scenario:
         views = [view * (rng.random(view.shape) > 0.85) for view in views]
+    if "noisy samples" in scenario:
+        views = [(view - view.mean()) * _loudness(k)[:, None] for view in views]
+    if "own levels" in scenario:
+        views = [view + rng.standard_normal((k, 1)) for view in views]
     if "site" in scenario:
         site = np.arange(k) % 4
         views = [
@@ -76,9 +98,8 @@ def _noise(scenario: str, rng: np.random.Generator) -> tuple[list, dict]:
     if "batches" in scenario:
         covariates["batch"] = [f"b{n % 8}" for n in range(k)]
     if "confounder" in scenario:
-        confounders = rng.standard_normal(
-            (k, 1 if "gappy" in scenario or "site" in scenario else 4)
-        )
+        count = 1 if "gappy" in scenario or "site" in scenario else 4
+        confounders = rng.standard_normal((k, 20 if "many" in scenario else count))
         covariates |= dict(enumerate(confounders.T))
         for view in views:
             view *= np.exp(0.4 * confounders[:, :1] * ("grows" in scenario))
@@ -106,12 +127,15 @@ def pvalue(scenario: str, signal: float, n_permutations: int, seed: int) -> floa
     rng = np.random.default_rng([seed, SCENARIOS.index(scenario)])
     (views, options), grid = _noise(scenario, rng), [(SX, SY)]
     k, factor = len(views[0]), rng.standard_normal(len(views[0]))
-    signal *= 2 if any(word in scenario for word in ("site", "zeros", "lognormal", "whole")) else 1
+    signal *= 2 if any(word in scenario for word in HARDER) else 1
     has_outcome = "classes" in scenario or "outcome" in scenario
     _add_factor(views, (0.8 if has_outcome else signal) * factor, 0)
     if has_outcome:  # the views are associated with each other either way
-        outcome = signal * factor + rng.standard_normal(k)
+        noise = rng.standard_normal(k) * (_loudness(k) if "noisy samples" in scenario else 1)
+        outcome = signal * factor + noise
         options["outcome"] = np.digitize(outcome, [-0.3, 1.0]) if "classes" in scenario else outcome
+    if "rare" in scenario:
+        options["outcome"] = outcome >= np.sort(outcome)[-6]
     if scenario == "grid":
         grid = [(3, 3), (SX, SY), (30, 20)]
     if "families" in scenario:

@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from spancca import find_patterns, multiview
-from spancca._statistics.design import dependence
+from spancca._statistics.design import study
 
 pytestmark = pytest.mark.filterwarnings("ignore::spancca.InfluenceWarning")
 BLOCKS = np.arange(120) // 2
@@ -29,8 +29,8 @@ def test_both_ways_give_one_fit_and_like_claims(kind, rng, monkeypatch):
     if kind == "classes":
         options |= {"outcome": np.arange(120) % 2 == 0, "n_components": 1}
     slow = multiview.validate(views, [5], **options)
-    monkeypatch.setattr(dependence, "_MOST_AS_COVARIATES", 15)
-    monkeypatch.setattr(dependence, "within_blocks", None)
+    monkeypatch.setattr(study, "_MOST_AS_COVARIATES", 15)
+    monkeypatch.setattr(study, "within_blocks", None)
     fast = multiview.validate(views, [5], **options)
     assert_array_equal(views, before)
     assert_allclose(fast.result.weights[0], slow.result.weights[0], atol=0.01)
@@ -40,7 +40,7 @@ def test_both_ways_give_one_fit_and_like_claims(kind, rng, monkeypatch):
 
 
 def test_a_table_of_the_blocks_alone_is_refused(rng, monkeypatch):
-    monkeypatch.setattr(dependence, "_MOST_AS_COVARIATES", 15)
+    monkeypatch.setattr(study, "_MOST_AS_COVARIATES", 15)
     (X, _), _ = paired(rng)
     with pytest.raises(ValueError, match="hardly varies there"):
         find_patterns(X, rng.standard_normal((60, 4))[BLOCKS], blocks=BLOCKS)

@@ -1,21 +1,14 @@
 import numpy as np
 from numpy.testing import assert_allclose
-from scipy.stats import zmap, zscore
 
-from spancca._statistics.null.pvalues import Draw, compare
+from spancca._statistics.null.pvalues import hardest
 from spancca._statistics.tuning.scorers import PooledCorrelationScorer
 
 
-def test_an_adjusted_permutation_is_compared_with_its_own_observed_value(rng):
-    permuted = rng.normal([1, 5, 9], [0.1, 1, 2], (20, 3))
-    adjusted = rng.normal([1, 6, 10], [0.1, 1, 2], (20, 3))
-    draws = [Draw(permuted=p, observed=a) for p, a in zip(permuted, adjusted, strict=True)]
-    comparison = compare(np.zeros(3), draws, unit=1.0)
-    pooled = np.vstack([adjusted.mean(axis=0), permuted])
-    assert_allclose(comparison.statistic, zscore(pooled)[0].max())
-    differences = zmap(permuted, pooled).max(axis=1) - zmap(adjusted, pooled).max(axis=1)
-    assert_allclose(comparison.null - comparison.statistic, differences)
-    assert comparison.pvalue == (1 + (differences >= 0).sum()) / 21
+def test_the_hardest_kind_of_draw_is_judged_by_its_best_setting_in_z_scores(rng):
+    plain = rng.normal([1, 50], [0.1, 5], (10, 2))
+    assert hardest([plain, plain + np.array([0.3, -2])]) == 1
+    assert hardest([plain, plain - np.array([0.1, 0])]) == 0
 
 
 def test_a_pooled_pseudovalue_is_the_splits_effect_on_the_pooled_correlation(rng):

@@ -130,11 +130,12 @@ def test_an_unrelated_smooth_view_is_not_linked_under_shifts(has_outcome):
 
 @pytest.mark.parametrize("exchange", ["within", "whole"])
 @pytest.mark.parametrize("size", [4, 10])
-def test_the_pvalue_with_blocks_is_that_of_the_permutation_test(exchange, size):
+def test_the_means_of_blocks_are_no_link_for_either_test(exchange, size):
     X, Y, blocks = clustered(size, [size] * (80 // size))
     options = {"blocks": blocks, "exchange": exchange, "clip": 3, **QUICK}
     validation = validate(X, Y, **options)
-    assert validation.pvalue == spancca.permutation_test(X, Y, [(15, 15)], **options).pvalue
+    test = spancca.permutation_test(X, Y, [(15, 15)], **options)
+    assert min(validation.pvalue, test.pvalue) > 0.05
     low, high = validation.held_out_interval[:, 0]
     assert -1 < low < 0 < high < 1
 

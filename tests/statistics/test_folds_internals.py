@@ -8,6 +8,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from spancca._runtime.options import DEFAULTS
+from spancca._statistics.prediction.scorer import OutcomeFolds
 from spancca._statistics.tuning import folds as module
 from spancca._statistics.tuning.folds import Folds
 from spancca.multiview._problem import plans_for, read_problem
@@ -50,10 +51,11 @@ def fitted(monkeypatch):
 def test_shared_fits_score_as_each_tunings_own_would(kind, rng):
     problem = linked(kind, rng)
     splits = without_two_parts(problem.samples.count, rng)
-    shared = Folds(problem, splits, fewest=20)
+    folds = Folds if problem.outcome is None else OutcomeFolds
+    shared = folds(problem, splits, fewest=20)
     for first in range(0, 12, 3):
         numbers = range(first, first + 3)
-        own = Folds(problem, splits[first : first + 3], fewest=1000 if kind == "pooled" else 0)
+        own = folds(problem, splits[first : first + 3], fewest=1000 if kind == "pooled" else 0)
         for grid in ([2, 6], [3 + first % 2]):
             found = tried(shared, grid, numbers)
             assert_allclose(found.scores, tried(own, grid).scores, atol=1e-9)

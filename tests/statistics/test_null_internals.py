@@ -1,11 +1,14 @@
 """The parts of a null: moving a view, counting what chance gives, and removing a link."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
+from spancca._statistics.design.exchange import GivenOrders, WithinStrata
 from spancca._statistics.null.chance import Chance, DrawBudget
-from spancca._statistics.null.moves import Reorderings, Shuffles, SignFlips
+from spancca._statistics.null.moves import Shuffles, SignFlips
 from spancca._statistics.null.remainder import Remainder
 
 BUDGET = DrawBudget(first=2, affordable=199, most=199)
@@ -31,12 +34,13 @@ def test_few_units_take_each_flip_once_and_never_their_own_signs():
 
 def test_orders_move_the_samples_that_a_view_has(rng):
     rows = np.array([[10, 12, 13]])
-    orders = Reorderings(np.array([[3, 0, 1, 2]]))
+    orders = Shuffles(GivenOrders(np.array([[3, 0, 1, 2]])))
     assert orders.moved(rows, np.array([0, 2, 3]), range(1)).tolist() == [[[13, 10, 12]]]
     x, y = rng.random((2, 1, 4))
-    moved_x = orders.inverted().moved(x, np.arange(4), range(1))
+    moved_x = replace(orders, is_inverted=True).moved(x, np.arange(4), range(1))
     assert_allclose((moved_x * y).sum(), (x * orders.moved(y, np.arange(4), range(1))).sum())
-    shuffled = Shuffles(seed=0).moved(np.arange(30)[None], np.arange(30), range(2))[:, 0]
+    freely = Shuffles(WithinStrata(np.zeros(30, int), seed=0))
+    shuffled = freely.moved(np.arange(30)[None], np.arange(30), range(2))[:, 0]
     assert (np.sort(shuffled) == np.arange(30)).all() and (shuffled[0] != shuffled[1]).any()
 
 

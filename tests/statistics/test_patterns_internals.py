@@ -9,8 +9,8 @@ from numpy.testing import assert_allclose
 from spancca import find_patterns
 from spancca._runtime.options import check_options
 from spancca._search.members import strongest_optima
-from spancca._statistics.design.dependence import dependence_of
 from spancca._statistics.design.schemes import PermutationScheme
+from spancca._statistics.design.study import design_of
 from spancca._statistics.null.moves import Shuffles
 from spancca._statistics.patterns import finder, nulls
 from spancca._statistics.patterns.error_rate import ErrorRate
@@ -31,7 +31,7 @@ def search_of(*views, covariates=None, groups=None, permutations=None):
     scheme = PermutationScheme.checked(problem, 99, "within", permutations)
     prepared = problem.prepare(OPTIONS, copy=True)
     pattern_finder = finder.PatternFinder.checked(0.05, None, scheme)
-    return pattern_finder.search(dependence_of(problem, scheme), prepared, OPTIONS), prepared
+    return pattern_finder.search(design_of(problem, scheme), prepared, OPTIONS), prepared
 
 
 def overlap_of(*views, **design):

@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 
 from spancca import multiview, validate
 from spancca._runtime import progress
-from spancca._statistics.permutation import early_stopping, null
+from spancca._statistics.permutation import components, statistics
 from spancca.datasets import simulate
 
 pytestmark = pytest.mark.filterwarnings("ignore::spancca.InfluenceWarning")
@@ -19,15 +19,17 @@ UNTUNED = {"grid": [(3, 3)], "shrinkage": 1.0}
 def searches(monkeypatch):
     """A list that grows with each permutation that is searched."""
     seen = []
-    values = null.Searcher.values
-    monkeypatch.setattr(null.Searcher, "values", lambda *given: seen.append(1) or values(*given))
+    values = statistics.Searcher.values
+    monkeypatch.setattr(
+        statistics.Searcher, "values", lambda *given: seen.append(1) or values(*given)
+    )
     return seen
 
 
 def test_a_strong_link_needs_no_search_unless_the_count_is_given(small, searches):
     assert validate(small.X, small.Y, **UNTUNED).pvalue == 0.005 and not searches
     validate(small.X, small.Y, n_permutations=199, **UNTUNED)
-    assert len(searches) == 199
+    assert len(searches) == 199 + 2 * 10  # with a first look at each kind of draw
 
 
 def test_unrelated_tables_stop_early(rng, searches):
@@ -37,7 +39,7 @@ def test_unrelated_tables_stop_early(rng, searches):
 
 @pytest.mark.parametrize("seed", range(12))
 def test_a_sparse_link_gets_the_full_tests_pvalue_and_the_price_of_the_first_try(seed, monkeypatch):
-    monkeypatch.setattr(early_stopping, "_has_dense_link", lambda _: False)
+    monkeypatch.setattr(components, "has_dense_link", lambda *_: False)
     data = simulate(40, 20, 20, sx=3, sy=3, signal=0.6, rng=seed)
     (full,) = validate(data.X, data.Y, n_permutations=199, **UNTUNED).pvalue
     (early,) = validate(data.X, data.Y, **UNTUNED).pvalue
@@ -48,10 +50,10 @@ def test_the_first_try_is_the_rv_coefficient(rng, monkeypatch):
     X = rng.standard_normal((25, 60))
     Y = rng.standard_normal((25, 8))
     found = []
-    values = early_stopping._WithoutSearch.values
+    values = statistics._rv
     monkeypatch.setattr(
-        early_stopping._WithoutSearch,
-        "values",
+        statistics,
+        "_rv",
         lambda *given: found.append(values(*given)) or found[-1],
     )
     validate(X, Y, clip=None, **UNTUNED)
@@ -61,9 +63,9 @@ def test_the_first_try_is_the_rv_coefficient(rng, monkeypatch):
 
 def test_the_first_try_holds_its_level_beside_a_confounder(rng, monkeypatch):
     passed = []
-    first_try = early_stopping._has_dense_link
+    first_try = components.has_dense_link
     monkeypatch.setattr(
-        early_stopping, "_has_dense_link", lambda own: passed.append(first_try(own)) or True
+        components, "has_dense_link", lambda *own: passed.append(first_try(*own)) or True
     )
     for _ in range(20):
         age = rng.standard_normal(40)

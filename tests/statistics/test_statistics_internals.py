@@ -2,12 +2,10 @@ from itertools import product
 
 import numpy as np
 import pytest
-from numpy.testing import assert_allclose, assert_array_equal
+from numpy.testing import assert_array_equal
 from sklearn.model_selection import GroupKFold, KFold
 
-from spancca._data.views.maps import BlockCentring
 from spancca._statistics.design.exchange import WholeBlocks, WithinStrata
-from spancca._statistics.design.residuals import theil_map
 from spancca._statistics.design.splits import make_splits
 from spancca._statistics.stability.refits import Resampler
 
@@ -38,18 +36,3 @@ def test_exchanges_respect_blocks_and_strata(rng):
         assert len(moves) == 9
         assert exchange is whole or all(source == target for source, target in moves)
     assert any((blocks[whole.order(number)] != blocks).any() for number in range(5))
-
-
-@pytest.mark.parametrize("family_size", [36, 3])
-def test_theils_residuals_lose_nothing_and_are_exactly_exchangeable(rng, family_size):
-    codes = rng.permutation(36) // family_size
-    nuisance = np.vstack([rng.standard_normal((2, 36)), rng.standard_normal(12)[codes]])
-    mapping = theil_map(nuisance, codes)
-    matrix = mapping.forward(BlockCentring(codes).forward(np.eye(36)))
-    design = np.c_[codes[:, None] == np.unique(codes), nuisance.T]
-    assert_allclose(matrix @ matrix.T, np.eye(36) - design @ np.linalg.pinv(design), atol=1e-12)
-    assert_allclose(mapping.backward(np.eye(34)), mapping.forward(np.eye(36)).T, atol=1e-12)
-    covariance = matrix.T @ (np.eye(36) + 5 * (codes == codes[:, None])) @ matrix
-    order = WithinStrata(codes[mapping.rows], 0).order(0)
-    assert (order != np.arange(len(order))).any()
-    assert_allclose(covariance[np.ix_(order, order)], covariance, atol=1e-12)

@@ -4,7 +4,7 @@ import pytest
 from spancca._data.inputs.samples import read_pair
 from spancca._pipeline import Problem
 from spancca._runtime.options import DEFAULTS
-from spancca._statistics.tuning.choice import choose, why_not_top
+from spancca._statistics.tuning.choice import Chooser
 from spancca._statistics.tuning.cv_results import CVResults, Entry
 from spancca._statistics.tuning.scorers import CorrelationScorer
 
@@ -13,7 +13,7 @@ COUNTS = [2, 5, 12, 30, 80, 250]
 
 
 def tried(skill, n_samples, counts=COUNTS, shrinkages=None):
-    """Results with these scores in five folds, and their problem: two views of 300 columns."""
+    """Results with these scores in five folds, and a chooser for two views of 300 columns."""
     shrinkages = shrinkages or [0.5] * len(counts)
     rows = np.arange(n_samples)
     results = CVResults(
@@ -25,11 +25,12 @@ def tried(skill, n_samples, counts=COUNTS, shrinkages=None):
         n_found=np.ones((len(counts), 5), int),
     )
     views = np.zeros((2, n_samples, 300))
-    return results, Problem.of_pair(read_pair(*views, None, "exact"))
+    return results, Chooser(Problem.of_pair(read_pair(*views, None, "exact")), DEFAULTS)
 
 
 def chosen(*arguments):
-    return choose(*tried(*arguments), DEFAULTS)
+    results, chooser = tried(*arguments)
+    return chooser.choose(results)
 
 
 @pytest.mark.parametrize(
@@ -45,9 +46,9 @@ def chosen(*arguments):
 def test_the_reason_is_the_step_that_cost_the_top_score_its_lead(
     scores, n_samples, lucky_share, reason
 ):
-    results, problem = tried(scores, n_samples)
+    results, chooser = tried(scores, n_samples)
     results.sums[0, 0, 0, 1] -= 5 * lucky_share  # the first fold, without its best sample
-    given = why_not_top(results, choose(results, problem, DEFAULTS), problem, DEFAULTS)
+    given = chooser.why_not_top(results, chooser.choose(results))
     assert given is None if reason is None else reason in given
 
 

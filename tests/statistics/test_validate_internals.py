@@ -14,7 +14,9 @@ from spancca._data.inputs.samples import read_pair
 from spancca._data.views.base import DenseView
 from spancca._pipeline import Problem
 from spancca._runtime.options import DEFAULTS
+from spancca._statistics.design.cohort import Cohort
 from spancca._statistics.design.outer_parts import outer_parts
+from spancca._statistics.design.study import StudyDesign
 from spancca._statistics.validation.discoveries import variable_pvalues
 from spancca._statistics.validation.estimates import Estimate
 
@@ -40,7 +42,8 @@ def test_qvalues_are_those_of_a_jackknifed_regression(rng, has_groups):
     X -= X.mean(axis=0)
     problem = Problem.of_pair(read_pair(X, y, None, "exact", groups=units))
     scores = np.array([np.zeros(40), y])[:, None, :, None]
-    found, _ = variable_pvalues(problem, scores, 0, DenseView(X.T.copy()))
+    design = StudyDesign(problem=problem, cohort=Cohort.of(problem.samples), scheme=None)
+    found, _ = variable_pvalues(design, scores, 0, DenseView(X.T.copy()))
     qvalues = stats.false_discovery_control(found)
     normal = stats.zscore(y)
     shares = np.bincount(units, normal**2)

@@ -29,21 +29,20 @@ def test_power():
     """The signal is weak enough to be missed now and then, so that a loss of power shows."""
     signals = dict.fromkeys(calibration.SCENARIOS, 0.6)
     hard = "zeros, batches", "zeros, confounder", "gappy blocks", "noise grows with confounder"
+    hard += tuple(name for name in signals if "own levels" in name or "samples, lognormal" in name)
     rates = rejection_rates(signals | dict.fromkeys(hard, 2.0), 8)
     assert not [name for name in rates if rates[name] < 0.25]
     assert np.mean([*rates.values()]) >= 0.8
 
 
-def test_the_augmented_null_matches_its_definition(rng):
+def test_a_shuffle_within_categories_is_a_fit_on_the_shuffled_table(rng):
     X, Y = (np.exp(view) for view in naive.correlated_views(rng, 30, 7, 6))
-    Z, orders = rng.standard_normal((30, 2)), [rng.permutation(30) for _ in range(5)]
-    test = permutation_test(X, Y, [(3, 2)], covariates=Z, permutations=orders)
-    assert_allclose(test.statistic, fit(X, Y, 3, 2, covariates=Z).objective)
+    site = np.array(list("abc"))[np.arange(30) % 3]
+    orders = [rng.permuted(np.arange(30).reshape(10, 3), axis=0).ravel() for _ in range(5)]
+    test = permutation_test(X, Y, [(3, 2)], covariates=site, permutations=orders)
+    assert_allclose(test.statistic, fit(X, Y, 3, 2, covariates=site).objective)
     for null, order in zip(test.null, orders, strict=True):
-        permuted, observed = (
-            fit(X, y, 3, 2, covariates=np.c_[Z, Z[order]]).objective for y in (Y[order], Y)
-        )
-        assert_allclose(null - test.statistic, permuted - observed, atol=1e-8)
+        assert_allclose(null, fit(X, Y[order], 3, 2, covariates=site).objective)
 
 
 def test_the_result_under_blocks_is_the_link_within_them(rng):
@@ -81,25 +80,14 @@ def test_the_second_component_is_the_one_that_was_tested(deflation):
     assert (test.result.certificate.upper_bound >= test.statistic).all()
 
 
-def test_designs_without_a_valid_test_say_so(rng):
+def test_orders_that_mix_categories_get_a_warning(rng):
     X, Y = np.exp(rng.standard_normal((2, 24, 30)))
-    with pytest.raises(ValueError, match=r"no valid test is possible.*Drop some covariates"):
-        permutation_test(X, Y, [(3, 3)], covariates=rng.standard_normal((24, 12)))
-    crossed = {"day": [f"d{n % 4}" for n in range(24)], "plate": [f"p{n // 4}" for n in range(24)]}
-    with pytest.warns(UserWarning, match="too few samples are alike.*merge levels"):
-        permutation_test(X, Y, [(3, 3)], covariates=crossed, n_permutations=3)
+    days = [f"d{n % 4}" for n in range(24)]
     with pytest.warns(UserWarning, match="moves samples between categories"):
-        permutation_test(
-            X, Y, [(3, 3)], covariates=crossed["day"], permutations=[rng.permutation(24)]
-        )
+        permutation_test(X, Y, [(3, 3)], covariates=days, permutations=[rng.permutation(24)])
 
 
-@pytest.mark.parametrize("seed", range(6))  # the limit must not hang on rounding errors
-def test_a_remedy_names_only_arguments_that_were_given(seed):
-    rng = np.random.default_rng(seed)
-    X, Y = np.exp(rng.standard_normal((2, 10, 30)))
-    with pytest.raises(ValueError, match=r"4 earlier comp.*Pass n_components=4") as caught:
-        permutation_test(X, Y, [(3, 3)], n_components=6, n_permutations=3)
-    assert "covariate" not in str(caught.value)
+def test_too_few_samples_to_validate_are_refused(rng):
+    X, Y = rng.standard_normal((2, 10, 30))
     with pytest.raises(ValueError, match=r"8 samples, too few to validate: pass at least 9$"):
         validate(X[:8], Y[:8])

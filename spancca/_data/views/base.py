@@ -13,7 +13,7 @@ from ..._runtime.progress import map_blocks
 from ..._runtime.slicing import slices
 from ..storage.blocks import computed
 from .dense import dot_rows, weighted_rows
-from .maps import Index, LinearMap, SampleMap
+from .maps import Index, LinearMap, SampleMap, Signs
 
 _TILE_ELEMENTS = 2**16  # stays in the second-level cache between two steps
 
@@ -127,6 +127,10 @@ class View(ABC):
         """Return the view with each variable multiplied by its factor."""
         return _ScaledView(self, factors)
 
+    def plus(self, effects: np.ndarray, basis: np.ndarray) -> "View":
+        """Return the view with `effects @ basis` added to its variables, as rows."""
+        return _ShiftedView(self, effects, basis)
+
 
 def cluster_product(x: Any, y: Any) -> np.ndarray:
     """x'y for two Dask arrays, summed a few blocks at a time."""
@@ -162,6 +166,9 @@ class DenseView(View):
 
     def scaled(self, factors: np.ndarray) -> "DenseView":
         return DenseView(self.values * factors[:, None])
+
+    def plus(self, effects: np.ndarray, basis: np.ndarray) -> "DenseView":
+        return DenseView(self.values + effects @ basis)
 
     def permuted(self, order: np.ndarray) -> "DenseView":
         view = DenseView(self.values.take(order, axis=1))
@@ -217,10 +224,12 @@ class MappedView(View):
     def on_cluster(self) -> Any:
         mapping = self.mapping
         remote = self.base.on_cluster()
-        if remote is None or not isinstance(mapping, SampleMap):
+        if remote is None or not isinstance(mapping, SampleMap | Signs):
             return None
         from dask import array
 
+        if isinstance(mapping, Signs):
+            return remote * array.from_array(mapping.signs[:, None], (remote.chunks[0], 1))
         remote = remote[mapping.rows]
         if not len(mapping.measure):
             return remote
@@ -251,3 +260,24 @@ class _ScaledView(View):
     def on_cluster(self) -> Any:
         remote = self.base.on_cluster()
         return None if remote is None else remote * self.factors
+
+
+class _ShiftedView(View):
+    def __init__(self, base: View, effects: np.ndarray, basis: np.ndarray) -> None:
+        super().__init__(base.n_samples, base.n_variables, base.n_stored)
+        self.base = base
+        self.effects = effects
+        self.basis = basis
+        self.has_cheap_passes = base.has_cheap_passes
+
+    def scores(self, weights: np.ndarray) -> np.ndarray:
+        return np.asarray(self.base.scores(weights) + weights @ self.effects @ self.basis)
+
+    def loadings(self, scores: np.ndarray) -> np.ndarray:
+        return np.asarray(self.base.loadings(scores) + scores @ self.basis.T @ self.effects.T)
+
+    def variables(self, index: Index) -> np.ndarray:
+        return np.asarray(self.base.variables(index) + self.effects[index] @ self.basis)
+
+    def strips(self) -> list[slice]:
+        return self.base.strips()

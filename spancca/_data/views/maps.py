@@ -111,3 +111,19 @@ def sums_by_code(values: np.ndarray, codes: np.ndarray) -> np.ndarray:
     sums = np.zeros((codes.max() + 1, *values.shape[1:]))
     np.add.at(sums, codes, values)
     return sums
+
+
+@dataclass(frozen=True)
+class Signs:
+    """Multiplies each sample by 1 or -1."""
+
+    signs: np.ndarray
+
+    @property
+    def n_outputs(self) -> int:
+        return len(self.signs)
+
+    def forward(self, vectors: np.ndarray) -> np.ndarray:
+        return np.asarray(vectors * self.signs)
+
+    backward = forward

@@ -119,3 +119,10 @@ class GivenOrders:
 
 
 Exchange = WithinStrata | WholeBlocks | GivenOrders
+
+
+def order_among(order: np.ndarray, samples: np.ndarray) -> np.ndarray:
+    """Return the order that a permutation of all samples gives to these sorted ones."""
+    places = np.full(len(order), -1)
+    places[samples] = np.arange(len(samples))
+    return np.asarray(places[order][places[order] >= 0])

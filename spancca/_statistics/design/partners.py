@@ -4,7 +4,6 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..._data.inputs.covariates import regression
 from ..._data.preprocessing.preprocess import reciprocal
 from ..._pipeline import Problem
 from ..._results.core import MultiResult
@@ -38,10 +37,3 @@ def partner_scores(problem: Problem, scores: Sequence[np.ndarray], view: int) ->
     linked = [(i + j - view, weight) for (i, j), weight in problem.design.items() if view in (i, j)]
     terms = np.array([weight * scores[other] for other, weight in linked])
     return np.where(np.isnan(terms).all(axis=0), np.nan, np.nansum(terms, axis=0))
-
-
-def nuisance_basis(problem: Problem, rows: np.ndarray) -> np.ndarray:
-    """Return orthonormal rows over these samples, for their mean and their covariates."""
-    constant = np.full((1, len(rows)), len(rows) ** -0.5)
-    design = problem.samples.design
-    return constant if design is None else np.vstack([constant, regression(design[rows]).basis])

@@ -2,25 +2,24 @@
 
 import numpy as np
 
+from ..._data.inputs.samples import Samples
 from ..._data.scoring.scorer import unit_columns
 from ..._data.scoring.selected import column_values
 from ..._data.views.maps import residuals
 from ..._linalg.spectrum import unit_rows
-from ..._pipeline import Problem
 from ..._runtime.memory import BLOCK_ELEMENTS
-from .partners import nuisance_basis
+from .cohort import Cohort
 
 _MOST_READ = 500  # columns
 _FEWEST_READ = 50
 _ROUNDING = 1e-9  # of a unit column's cell
 
 
-def sample_deviations(problem: Problem, view: int) -> np.ndarray:
+def sample_deviations(samples: Samples, cohort: Cohort, view: int) -> np.ndarray:
     """Return a row for each sample: its deviations in some columns, free of the covariates.
 
     A sample that lacks the table gets zeros.
     """
-    samples = problem.samples
     table = samples.tables[view]
     count = int(np.clip(BLOCK_ELEMENTS // samples.count, _FEWEST_READ, _MOST_READ))
     width = table.shape[1]
@@ -29,12 +28,12 @@ def sample_deviations(problem: Problem, view: int) -> np.ndarray:
     means = np.where(is_gap, 0, values).sum(axis=0) / np.maximum((~is_gap).sum(axis=0), 1)
     columns = unit_columns(np.where(is_gap, means, values))
     rows = np.flatnonzero(samples.has(view))
-    adjusted = residuals(nuisance_basis(problem, rows)).forward(columns.T).T
+    adjusted = residuals(cohort.basis(rows)).forward(columns.T).T
     deviations = np.zeros((samples.count, columns.shape[1]))
     deviations[rows] = adjusted * (np.linalg.norm(adjusted, axis=1, keepdims=True) > _ROUNDING)
     return deviations
 
 
-def sample_profiles(problem: Problem, view: int) -> np.ndarray:
+def sample_profiles(samples: Samples, cohort: Cohort, view: int) -> np.ndarray:
     """Return the same rows at unit length, so that the product of two is their likeness."""
-    return unit_rows(sample_deviations(problem, view))[0]
+    return unit_rows(sample_deviations(samples, cohort, view))[0]

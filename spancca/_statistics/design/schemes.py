@@ -1,19 +1,21 @@
 """From the caller's blocks or permutations, and the samples' strata, to what may be exchanged."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from ..._data.preprocessing.preprocess import Prepared
+from ..._data.inputs.samples import Samples
 from ..._pipeline import Problem
 from ..._runtime.checks import check_choice, check_count, warn
 from ..._runtime.memory import require_memory
 from .exchange import Exchange, GivenOrders, WholeBlocks, WithinStrata
-from .strata import covariate_strata, crossed, gap_strata
+from .strata import crossed, strata_of
 
+SIGNIFICANT = 0.05  # the p-value up to which `validate` claims a finding
 _BYTES_PER_DRAW = 200.0  # at the least
+ENOUGH_ORDERS = 200  # with fewer in all, even a strong link may not stand out
+_FREEDOM_KEPT = 0.5  # finer strata would have too little power
 
 
 @dataclass(frozen=True)
@@ -24,8 +26,6 @@ class PermutationScheme:
     blocks: np.ndarray | None  # a code for each sample
     is_whole: bool  # blocks trade places, and not the samples within them
     given: GivenOrders | None
-    may_stop_early: bool = False  # the count is only an upper limit
-    must_decide: bool = False  # orders too few for a significant p-value are then an error
 
     @classmethod
     def checked(
@@ -57,13 +57,14 @@ class PermutationScheme:
         """Return how many distinct orders the caller allows, with the samples' own."""
         return (self.given or self._within(np.zeros(n_samples, np.intp), seed=0)).n_orders
 
-    def check_orders(self, n_orders: int) -> None:
-        """Refuse orders too few for a significant p-value, or if a caller can see that, warn."""
+    def why_too_few_orders(self, n_samples: int) -> str | None:
+        """Return the cause and the remedy, if no p-value could be significant."""
+        n_orders = self.n_orders(n_samples)
         if n_orders * SIGNIFICANT >= 1:
-            return
+            return None
         count = f"{n_orders - 1} other order{'s' * (n_orders != 2)} of the samples"
         cause = f"the design allows {count}"
-        remedy = "add samples, or use fewer blocks or categories"
+        remedy = "add samples, or use fewer blocks"
         if self.given is not None:
             cause = f"permutations has {n_orders - 1} rows, without repeats and the identity"
             remedy = f"pass at least {round(1 / SIGNIFICANT) - 1}"
@@ -73,50 +74,36 @@ class PermutationScheme:
         elif n_orders == 1:
             cause = "each block has one sample, so that a table hardly varies there"
             remedy = 'to compare blocks, pass exchange="whole"'
-        message = f"{cause}, and no p-value could be significant: {remedy}"
-        if self.must_decide:
-            raise ValueError(message)
-        if self.given is None:  # or else the smallest p-value follows from their number
-            warn(message)
+        return f"{cause}, and no p-value could be significant: {remedy}"
 
-    def exchange(
-        self, problem: Problem, prepared: Sequence[Prepared], leverage: np.ndarray, seed: int
-    ) -> Exchange:
-        """Return the permutations, which keep each sample among those whose noise is like its own.
-
-        `leverage` is each sample's, in the means and covariates that the views are free of.
-        """
-
-        def freedom(strata: np.ndarray) -> int:
-            return self._within(strata, seed).freedom
-
-        views = [each.view for each in prepared]
-        # The noise of any series seems to change with time, and no shift could stay within bands.
-        follows_noise = self.given is None or not self.given.are_shifts
-        gaps = gap_strata(prepared)
-        strata = covariate_strata(problem.samples, views, leverage, gaps, freedom, follows_noise)
-        if self.given is not None:
-            if (strata[self.given.orders] != strata).any():
-                warn(
-                    "permutations moves samples between categories of the covariates, or between "
-                    "patterns of gaps. The p-value is too small if those differ in noise: permute "
-                    "within them, or pass blocks instead"
-                )
-            return self.given
-        if freedom(strata):
-            exchange = self._within(strata, seed)
-            self.check_orders(exchange.n_orders)
-            return exchange
-        if freedom(np.zeros_like(strata)):
+    def check_orders(self, n_samples: int) -> None:
+        """Refuse blocks that allow no other order, and warn of ones that allow too few."""
+        if self.given is not None:  # the smallest p-value plainly follows from their number
+            return
+        if self.n_orders(n_samples) == 1:
             raise ValueError(
-                "no valid test is possible: the views have their gaps in the same samples, and no "
-                "two that could trade places are alike. Drop the samples or variables with most "
-                "gaps"
+                "blocks leaves no samples to exchange: pass blocks of two or more samples, or for "
+                'exchange="whole" several blocks of the same size'
             )
-        raise ValueError(
-            "blocks leaves no samples to exchange: pass blocks of two or more samples, or for "
-            'exchange="whole" several blocks of the same size'
-        )
+        if reason := self.why_too_few_orders(n_samples):
+            warn(reason)
 
+    def exchange(self, samples: Samples, seed: int) -> Exchange:
+        """Return the permutations, which keep each sample among those that are like it."""
+        freest = self._within(np.zeros(samples.count, np.intp), seed)
 
-SIGNIFICANT = 0.05  # the p-value up to which `validate` claims a finding
+        def can_move(strata: np.ndarray) -> bool:
+            exchange = self._within(strata, seed)
+            has_orders = exchange.n_orders >= min(freest.n_orders, ENOUGH_ORDERS)
+            return has_orders and exchange.freedom >= _FREEDOM_KEPT * freest.freedom
+
+        strata = strata_of(samples, can_move)
+        if self.given is None:
+            return self._within(strata, seed)
+        if (strata[self.given.orders] != strata).any():
+            warn(
+                "permutations moves samples between categories of the covariates, or between "
+                "those that have different views. The p-value is too small if those differ in "
+                "noise: permute within them, or pass blocks instead"
+            )
+        return self.given

@@ -10,6 +10,7 @@ import numpy as np
 from ..._pipeline import Problem
 from ..._results.core import MultiResult
 from ..._search.objective import Design
+from .cohort import Cohort
 from .outer_parts import N_PARTS, OuterPart
 from .partners import training_scores
 from .profiles import sample_profiles
@@ -31,7 +32,8 @@ class _Likeness:
     @classmethod
     def of(cls, problem: Problem) -> "_Likeness":
         tables = range(len(problem.samples.tables))
-        profiles = [sample_profiles(problem, view) for view in tables]
+        cohort = Cohort.of(problem.samples)
+        profiles = [sample_profiles(problem.samples, cohort, view) for view in tables]
         return cls(design=problem.design, profiles=profiles)
 
     def at(self, lag: int, rows: np.ndarray | None = None) -> float:

@@ -7,7 +7,7 @@ import numpy as np
 from ..._data.inputs.covariates import orthonormal, regression
 from ..._data.views.maps import residuals
 from ..._pipeline import Problem
-from ..design.partners import nuisance_basis
+from ..design.cohort import Cohort
 
 _FALSE_ALARMS = 0.01  # for all views together
 _ROUNDING = 1e-9  # of a sum of squares, over samples that count one each
@@ -21,7 +21,7 @@ def telling_views(problem: Problem) -> list[int]:
     incomplete = [view for view in range(len(problem.names)) if not samples.has(view).all()]
     if problem.outcome is None or not incomplete:
         return []
-    nuisance = nuisance_basis(problem, np.arange(samples.count))
+    nuisance = Cohort.of(samples).nuisance
     adjust = residuals(nuisance).forward
     outcome = orthonormal(adjust(regression(problem.standard_target).basis))
     n_free = samples.count - len(nuisance) - len(outcome)

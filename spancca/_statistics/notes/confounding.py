@@ -22,7 +22,8 @@ from ..._results.core import MultiResult
 from ..._runtime.checks import warn
 from ..._runtime.memory import BLOCK_ELEMENTS
 from ..._runtime.slicing import slices
-from ..design.partners import nuisance_basis, partner_scores, training_scores
+from ..design.cohort import Cohort
+from ..design.partners import partner_scores, training_scores
 from .absences import absence_notes
 from .artefacts import copy_notes, heaviest_columns, total_notes
 
@@ -172,14 +173,16 @@ class _ScorePair:
         return float(min(share, 1)) if share - size / n_free >= _FAIR_SHARE else 0.0
 
 
-def _links(problem: Problem, result: MultiResult, component: int) -> Iterator[_ScorePair]:
+def _links(
+    problem: Problem, cohort: Cohort, result: MultiResult, component: int
+) -> Iterator[_ScorePair]:
     """Yield each view's training scores, paired with those of its partners."""
     scores = training_scores(problem, result, component)
     for view in range(len(problem.names)):
         pair = np.array([scores[view], partner_scores(problem, scores, view)])
         rows = np.flatnonzero(~np.isnan(pair).any(axis=0))
         if len(rows) > _FEWEST_LEFT:
-            nuisance = nuisance_basis(problem, rows)
+            nuisance = cohort.basis(rows)
             unit_scores, _ = unit_rows(residuals(nuisance).forward(pair[:, rows]))
             n_free = len(rows) - len(nuisance)
             yield _ScorePair(rows=rows, scores=unit_scores, nuisance=nuisance, n_free=n_free)
@@ -240,11 +243,11 @@ def confounding_notes(
         *_depths(problem, amounts),
     ]
     if suspects:
-        units = problem.samples.units
+        cohort = Cohort.of(problem.samples)
         alpha = _FALSE_ALARMS / len(suspects)
-        links = [(j, link) for j in components for link in _links(problem, result, j)]
+        links = [(j, link) for j in components for link in _links(problem, cohort, result, j)]
         for suspect in suspects:
-            shares = [(link.share_of(suspect, units, alpha), j) for j, link in links]
+            shares = [(link.share_of(suspect, cohort.units, alpha), j) for j, link in links]
             if any(share for share, _ in shares):
                 notes.append(_suspect_note(suspect, shares, result))
     return [

@@ -15,7 +15,8 @@ from ..._data.views.maps import residuals, sums_by_code
 from ..._pipeline import Problem
 from ..._results.core import MultiResult
 from ..._runtime.caching import cached_property
-from ..design.partners import nuisance_basis, partner_scores, training_scores
+from ..design.cohort import Cohort
+from ..design.partners import partner_scores, training_scores
 from ..design.profiles import sample_profiles
 from ..design.series import ROWS_PER_STEP, autocorrelations, drift_left, innovations, looks_sorted
 from .confounding import components_in_words
@@ -40,12 +41,13 @@ class _Sequence:
     """The independent units that have a view and the rest, in the order of their first samples."""
 
     problem: Problem
+    cohort: Cohort
     view: int
     rows: np.ndarray  # their samples
 
     def _by_unit(self, values: np.ndarray) -> np.ndarray:
         """Return each unit's mean, from a row for each of the samples."""
-        units = self.problem.samples.units[self.rows]
+        units = self.cohort.units[self.rows]
         _, firsts, codes = np.unique(units, return_index=True, return_inverse=True)
         means = sums_by_code(values, codes) / np.bincount(codes)[:, None]
         return np.asarray(means[np.argsort(firsts)])
@@ -54,14 +56,17 @@ class _Sequence:
         """Return the view's scores and the rest's as two unit columns, free of the covariates."""
         pair = np.array([scores[self.view], partner_scores(self.problem, scores, self.view)])
         pair = unit_columns(pair[:, self.rows].T).T
-        means = self._by_unit(residuals(nuisance_basis(self.problem, self.rows)).forward(pair).T)
+        means = self._by_unit(residuals(self.cohort.basis(self.rows)).forward(pair).T)
         return unit_columns(means * (np.abs(means) > _ROUNDING).any(axis=0))
 
     @cached_property
     def _profiles(self) -> list[np.ndarray]:
         """The units' profiles in the view, and then in each other one."""
         others = [view for view in range(len(self.problem.names)) if view != self.view]
-        by_sample = (sample_profiles(self.problem, view) for view in [self.view, *others])
+        by_sample = (
+            sample_profiles(self.problem.samples, self.cohort, view)
+            for view in [self.view, *others]
+        )
         return [self._by_unit(own[self.rows]) for own in by_sample]
 
     def _drifts(self, fitted: np.ndarray) -> bool:
@@ -91,7 +96,7 @@ class _Sequence:
 
     def is_suspect(self, fitted: Sequence[np.ndarray], held_out: Sequence[np.ndarray]) -> bool:
         """Whether smoothness may explain the link of these scores, an array for each table."""
-        if len(np.unique(self.problem.samples.units[self.rows])) < _FEWEST_ROWS:
+        if len(np.unique(self.cohort.units[self.rows])) < _FEWEST_ROWS:
             return False
         if not self._drifts(self._series(fitted)):
             return False
@@ -99,7 +104,11 @@ class _Sequence:
 
 
 def neighbour_notes(
-    problem: Problem, result: MultiResult, held_out: np.ndarray, components: Sequence[int]
+    problem: Problem,
+    cohort: Cohort,
+    result: MultiResult,
+    held_out: np.ndarray,
+    components: Sequence[int],
 ) -> Iterator[str]:
     """Yield a sentence if smoothness along the rows may explain one of these components.
 
@@ -112,12 +121,12 @@ def neighbour_notes(
         unseen = list(held_out[:, 0, :, component])
         for view in range(len(problem.names)):
             rows = np.flatnonzero(~np.isnan(unseen[view] + partner_scores(problem, unseen, view)))
-            sequence = _Sequence(problem=problem, view=view, rows=rows)
+            sequence = _Sequence(problem=problem, cohort=cohort, view=view, rows=rows)
             if sequences.setdefault((view, rows.tobytes()), sequence).is_suspect(fitted, unseen):
                 suspects.append(component)
                 break
     if suspects:
-        units = "groups" if problem.samples.n_units < problem.samples.count else "rows"
+        units = "groups" if cohort.units.max() + 1 < problem.samples.count else "rows"
         yield (
             f"Neighbouring {units} have like scores, as in a series or a map, and that alone could "
             f"give {components_in_words(result, suspects)}. If their order is one of time or "

@@ -8,6 +8,7 @@ from ..._linalg.spectrum import unit_rows
 from ..._pipeline import Problem
 from ..._runtime.memory import BLOCK_ELEMENTS
 from ..._runtime.slicing import slices
+from ..design.cohort import Cohort
 from ..design.profiles import sample_deviations
 
 _MOST_CHECKED = 2000  # samples, each against all others; a few repeats among more do no harm
@@ -62,14 +63,14 @@ def _twins(deviations: np.ndarray, is_complete: np.ndarray) -> np.ndarray:
     return np.asarray(pairs[is_twin])
 
 
-def _agreeing(pairs: np.ndarray, problem: Problem, tables: Sequence[np.ndarray]) -> np.ndarray:
+def _agreeing(pairs: np.ndarray, cohort: Cohort, tables: Sequence[np.ndarray]) -> np.ndarray:
     """Return the pairs that are close in all their tables, or none if too many others are not.
 
     Genotypes or lesions recur among independent people, and the other tables then differ.
     """
     has = np.array([own.any(axis=1) for own in tables])
     has_both = has[:, pairs[:, 0]] & has[:, pairs[:, 1]]
-    units = problem.samples.units[pairs]
+    units = cohort.units[pairs]
     could_link = (has_both.sum(axis=0) > 1) & (units[:, 0] != units[:, 1])
     agrees = could_link.copy()
     for deviations, is_compared in zip(tables, has_both, strict=True):
@@ -81,10 +82,10 @@ def _agreeing(pairs: np.ndarray, problem: Problem, tables: Sequence[np.ndarray])
     )
 
 
-def repeated_pairs(problem: Problem) -> list[tuple[int, int]]:
+def repeated_pairs(problem: Problem, cohort: Cohort) -> list[tuple[int, int]]:
     """Return the samples of different units that are twins in one table, and close in all."""
     samples = problem.samples
-    tables = [sample_deviations(problem, view) for view in range(len(samples.tables))]
+    tables = [sample_deviations(samples, cohort, view) for view in range(len(samples.tables))]
     is_complete = np.all([own.any(axis=1) for own in tables], axis=0)
     # Even if its columns have only two values each, no two rows of a table should agree by chance.
     fewest = np.log2(samples.count**2 / 2 / _FALSE_ALARMS)
@@ -94,14 +95,14 @@ def repeated_pairs(problem: Problem) -> list[tuple[int, int]]:
         pair
         for own in telling
         if own.shape[1] >= fewest
-        for pair in _agreeing(_twins(own, is_complete), problem, tables).tolist()
+        for pair in _agreeing(_twins(own, is_complete), cohort, tables).tolist()
     ]
     return sorted({(min(pair), max(pair)) for pair in pairs})
 
 
-def repeat_notes(problem: Problem) -> Iterator[str]:
+def repeat_notes(problem: Problem, cohort: Cohort) -> Iterator[str]:
     """Yield a sentence if some samples are copies or near copies of others."""
-    if pairs := repeated_pairs(problem):
+    if pairs := repeated_pairs(problem, cohort):
         names = problem.samples.names
         labels = range(problem.samples.count) if names is None else names.tolist()
         listed = "; ".join(f"{labels[a]!r} and {labels[b]!r}" for a, b in pairs[:_MOST_NAMED])

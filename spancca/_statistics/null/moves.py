@@ -4,12 +4,31 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from ..._data.views.base import View
+from ..._data.views.maps import Signs
+from ..._pipeline import Problem
+from ..design.exchange import Exchange, GivenOrders, WithinStrata, order_among
+from ..design.schemes import SIGNIFICANT, PermutationScheme
 from ..design.streams import resample_rng
 
 _DRAWS_PER_STREAM = 64  # a generator for each draw would take longer than a small scan
-_SHUFFLE_STREAMS = 2**20  # the first of them, beyond those of the flips and the folds
-_FLIP_STREAMS = 2**10
+_FLIP_STREAMS = 2**10  # the first of them, beyond those of the folds
+_N_ROBUST_STEPS = 10  # of Huber's regression
+_SMALL_STRATUM = 4  # samples
 _MOST_LISTED = 10  # units; all their flips are then drawn without repeats
+
+
+def robust_errors(rows: np.ndarray, nuisance: np.ndarray) -> np.ndarray:
+    """Return a copy of some residuals, about a robust fit of the nuisance's orthonormal rows.
+
+    Least squares smears a noisy sample or a rare carrier over all the others, and moving them apart
+    would then thin its tail.
+    """
+    errors = rows.copy()
+    for _ in range(_N_ROBUST_STEPS):
+        limits = np.abs(errors).mean(axis=1, keepdims=True)
+        errors -= errors.clip(-limits, limits) @ nuisance.T @ nuisance
+    return errors
 
 
 @dataclass(frozen=True)
@@ -53,40 +72,59 @@ class SignFlips:
         signs = np.array([self._signs(number) for number in numbers], rows.dtype)
         return np.asarray(rows * signs[:, None, self.units[samples]], order="C")
 
+    def moved_view(self, view: View, number: int) -> View:
+        return view.mapped(Signs(self._signs(number)[self.units]))
+
 
 @dataclass(frozen=True)
 class Shuffles:
-    """Any two samples may trade places, which keeps the skew that flips would lose."""
+    """Samples trade places as the exchange allows, which keeps the skew that flips would lose."""
 
-    seed: int
-    n_distinct: float = np.inf
-
-    def moved(self, rows: np.ndarray, samples: np.ndarray, numbers: range) -> np.ndarray:
-        """Return a copy of the rows for each draw."""
-        rngs = (resample_rng(self.seed, _SHUFFLE_STREAMS + number) for number in numbers)
-        return np.array([rows.take(rng.permutation(len(samples)), axis=1) for rng in rngs])
-
-
-@dataclass(frozen=True)
-class Reorderings:
-    """The caller's own permutations, (n_orders, n_samples), without the identity."""
-
-    orders: np.ndarray
+    exchange: Exchange
+    is_inverted: bool = False  # they move the other view, and pair the samples in the same ways
 
     @property
     def n_distinct(self) -> float:
-        return len(self.orders)
+        return len(self.exchange.orders) if isinstance(self.exchange, GivenOrders) else np.inf
 
-    def inverted(self) -> "Reorderings":
-        """Return the moves of the other view that pair the samples in the same ways."""
-        return Reorderings(np.argsort(self.orders, axis=1))
+    def _order(self, number: int) -> np.ndarray:
+        order = self.exchange.order(number)
+        return np.argsort(order) if self.is_inverted else order
 
     def moved(self, rows: np.ndarray, samples: np.ndarray, numbers: range) -> np.ndarray:
         """Return a copy of the rows for each draw. An order skips the samples that they lack."""
-        places = np.full(self.orders.shape[1], -1)
-        places[samples] = np.arange(len(samples))
-        orders = places[self.orders[numbers]]
-        return np.array([rows.take(order[order >= 0], axis=1) for order in orders])
+        orders = (order_among(self._order(number), samples) for number in numbers)
+        return np.array([rows.take(order, axis=1) for order in orders])
+
+    def moved_view(self, view: View, number: int) -> View:
+        return view.permuted(self._order(number))
 
 
-Moves = SignFlips | Shuffles | Reorderings
+Moves = SignFlips | Shuffles
+
+
+def _flipped_units(scheme: PermutationScheme, exchange: Exchange, n_samples: int) -> np.ndarray:
+    """Return a code for each sample. Taking out a small stratum's mean ties its samples."""
+    if scheme.blocks is not None and scheme.is_whole:
+        return scheme.blocks
+    assert isinstance(exchange, WithinStrata)
+    sizes = np.bincount(exchange.codes)
+    is_tied = sizes[exchange.codes] <= _SMALL_STRATUM
+    _, units = np.unique(np.where(is_tied, ~exchange.codes, range(n_samples)), return_inverse=True)
+    return units if units.max() >= _MOST_LISTED else np.arange(n_samples)
+
+
+def moves_of(scheme: PermutationScheme, problem: Problem, seed: int) -> list[Moves]:
+    """Return the shuffles, and the flips unless the caller gave orders or the units are few.
+
+    Classes have no noise to share unless covariates give them some, and flips would miss rare ones.
+    """
+    samples = problem.samples
+    exchange = scheme.exchange(samples, seed)
+    shuffles = Shuffles(exchange)
+    if isinstance(exchange, GivenOrders) or (problem.has_classes and samples.design is None):
+        return [shuffles]
+    flips = SignFlips(units=_flipped_units(scheme, exchange, samples.count), seed=seed)
+    if np.isfinite(flips.n_distinct):
+        return [shuffles]
+    return [shuffles, flips] if exchange.n_orders * SIGNIFICANT >= 1 else [flips]

@@ -9,15 +9,6 @@ _TIE = 1e-9  # relative; a permutation that reaches the statistic up to rounding
 
 
 @dataclass(frozen=True)
-class Draw:
-    """The objectives under one permutation, at each sparsity."""
-
-    permuted: list[float]
-    # Those of the observed order under this permutation's own adjustment, if it has one.
-    observed: list[float] | None = None
-
-
-@dataclass(frozen=True)
 class Comparison:
     statistic: float
     null: np.ndarray  # (n_permutations,)
@@ -34,30 +25,27 @@ class Comparison:
         return (self.n_reached + 1) / (len(self.null) + 1)
 
 
-def compare(observed: np.ndarray, draws: Sequence[Draw], unit: float) -> Comparison:
-    """Compare the `observed` objectives, (n_sparsities,), with the draws'.
+def _z_scores(values: np.ndarray) -> np.ndarray:
+    """Return each column standardised, or zeros where it varies only by rounding."""
+    spread = values.std(axis=0)
+    spread[spread <= _TIE * np.abs(values).max(axis=0)] = np.inf
+    return np.asarray((values - values.mean(axis=0)) / spread)
 
-    At one sparsity the statistic is the objective, times `unit`. Objectives grow with the support,
-    so with several sparsities each gives a z-score, and the statistic is the largest. The observed
-    row helps to set the scale like any other, which keeps the test exact.
+
+def compare(observed: np.ndarray, draws: np.ndarray, unit: float) -> Comparison:
+    """Compare the `observed` objectives, (n_settings,), with the draws', (n_draws, n_settings).
+
+    With one setting the statistic is the objective, times `unit`. Objectives grow with the support,
+    so with several each gives a z-score, and the statistic is the largest. The observed row helps
+    to set the scale like any other, which keeps the test exact.
     """
-    permuted = np.array([draw.permuted for draw in draws])
-    adjusted = None if draws[0].observed is None else np.array([draw.observed for draw in draws])
-    if len(observed) == 1:
-        centre = np.zeros(1)
-        spread = np.array([1 / unit])
-        statistic = observed[0] * unit
-        best_index = 0
-    else:
-        typical = observed if adjusted is None else adjusted.mean(axis=0)
-        pooled = np.vstack([typical, permuted])
-        centre = pooled.mean(axis=0)
-        spread = pooled.std(axis=0)
-        spread[spread <= _TIE * np.abs(pooled).max(axis=0)] = np.inf
-        z_scores = (typical - centre) / spread
-        statistic = z_scores.max()
-        best_index = int(z_scores.argmax())
-    null = ((permuted - centre) / spread).max(axis=1)
-    if adjusted is not None:  # a draw stands as far from the statistic as from its own observed one
-        null = statistic + null - ((adjusted - centre) / spread).max(axis=1)
-    return Comparison(statistic=float(statistic), null=null, best_index=best_index)
+    pooled = np.vstack([observed, draws])
+    scaled = pooled * unit if len(observed) == 1 else _z_scores(pooled)
+    statistic, *null = scaled.max(axis=1).tolist()
+    return Comparison(statistic=statistic, null=np.array(null), best_index=int(scaled[0].argmax()))
+
+
+def hardest(by_kind: Sequence[np.ndarray]) -> int:
+    """Return the number of the kind of draws that reach furthest. All kinds have equally many."""
+    statistics = _z_scores(np.vstack(by_kind)).max(axis=1)
+    return int(statistics.reshape(len(by_kind), -1).mean(axis=1).argmax())

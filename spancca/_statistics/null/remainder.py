@@ -1,10 +1,4 @@
-"""What is left of a view once some links are removed from it, by Wedderburn's reduction.
-
-A variable x becomes x - s cov(x, t) / cov(s, t), where s is the link's scores in the view itself
-and t those in the other. That lowers the rank of the cross-covariance by exactly one, whatever the
-weights (Chu, Funderlic and Golub, 1995), and new samples need only the view itself. Regressing on s
-and t instead would link the two views' private factors.
-"""
+"""What is left of a view once many links are removed from it, in place. See `removal`."""
 
 from dataclasses import dataclass, field
 from typing import Any
@@ -15,6 +9,7 @@ from ..._data.preprocessing.preprocess import reciprocal
 from ..._runtime.memory import BLOCK_ELEMENTS
 from ..._runtime.slicing import slices
 from ..._search.batch import row_dots
+from .removal import reduction
 
 _ROUNDING = 3e-3  # of a variable's first length, in float32
 # Of a link's squared weights. What is left of so heavy a member only mirrors the other members.
@@ -59,7 +54,7 @@ class Remainder:
         self._weights.append((positions, weights * self.scales[positions]))
         followers = followers[self.scales[followers] > 0]
         before = reciprocal(self.scales[followers])
-        instrument = partner / (own @ partner)
+        (instrument,) = reduction(own, partner).measure
         parts = slices(len(followers), BLOCK_ELEMENTS // 16 // len(own))
         slopes = [self._reduce(followers[part], own, instrument) for part in parts]
         self._slopes.append((followers, np.concatenate([[], *slopes]) * before))

@@ -20,8 +20,8 @@ from ..._data.inputs.reading import object_array
 from ..._data.preprocessing.terms import freedom_between
 from ..._results.frames import labels_index
 from ..._runtime.checks import some
+from ..design.cohort import Cohort
 from ..resampling.jackknife import NEARLY_ONE, jackknife_variance, left_out_correlations
-from .cohort import Cohort
 from .error_rate import qvalues
 from .overlap import FEWEST_FREE
 

@@ -16,13 +16,11 @@ from ..._runtime.checks import DegenerateError, check_between, check_count
 from ..._runtime.memory import require_memory
 from ..._runtime.options import Options, check_options
 from ..._types import MultiOptions
-from ..design.dependence import Dependence, dependence_of
 from ..design.exchange import GivenOrders
 from ..design.outer_parts import FEWEST_GROUPS, require_enough_samples
 from ..design.schemes import PermutationScheme
 from ..design.splits import N_FOLDS, splits_of
-from .cohort import Cohort
-from .design import CLIP, SampleDesign
+from ..design.study import StudyDesign, design_of
 from .error_rate import ErrorRate
 from .fit import ViewWeights, layers_of, result_of
 from .followers import listed_variables
@@ -32,6 +30,7 @@ from .overlap import FEWEST_FREE, Overlap, SearchedView, pair_weights
 from .rescoring import Removal
 from .result import Patterns
 from .search import PatternSearch
+from .weighting import CLIP, Weighting
 
 _BYTES_PER_CELL = 20  # a prepared copy, and float32 ones for the search and its draws
 
@@ -71,31 +70,33 @@ class PatternFinder:
             max_patterns = check_count("max_patterns", max_patterns)
         return cls(alpha=alpha, max_patterns=max_patterns, scheme=scheme)
 
-    def _design(self, dependence: Dependence, options: Options) -> SampleDesign:
-        """Return a design that flips the independent units, unless orders say what may move."""
+    def _weighting(self, design: StudyDesign, options: Options) -> Weighting:
+        """Flip the independent units, unless orders say what may move."""
         given = self.scheme.given
-        if self.scheme.is_whole and dependence.tested.samples.n_units < FEWEST_GROUPS:
-            given = GivenOrders.checked(dependence.orders, dependence.tested.samples.count)
-        return SampleDesign.of(dependence.tested.samples, given, options.rng)
+        if self.scheme.is_whole and design.problem.samples.n_units < FEWEST_GROUPS:
+            given = GivenOrders.checked(design.cohort.orders, design.problem.samples.count)
+        return Weighting.of(design.cohort, given, options.rng)
 
     def search(
-        self, dependence: Dependence, prepared: Sequence[Prepared], options: Options
+        self, design: StudyDesign, prepared: Sequence[Prepared], options: Options
     ) -> PatternSearch:
         """Return a search of all the views, ready to run."""
-        problem = dependence.fitted
-        design = self._design(dependence, options)
+        problem = design.problem
+        weighting = self._weighting(design, options)
         views = []
         for position, own in enumerate(prepared):
             samples = np.flatnonzero(problem.samples.has(position))
-            remainder = design.remainder(own, samples)
+            remainder = weighting.remainder(own, samples)
             views.append(SearchedView(position=position, samples=samples, remainder=remainder))
         return PatternSearch(
             views=views,
-            overlaps=_overlaps(views, design, problem),
-            design=design,
+            overlaps=_overlaps(views, weighting, problem),
+            weighting=weighting,
             folds=_folds(problem, options),
             rate=ErrorRate(
-                alpha=self.alpha, n_permutations=self.scheme.count, n_moves=design.moves.n_distinct
+                alpha=self.alpha,
+                n_permutations=self.scheme.count,
+                n_moves=weighting.moves.n_distinct,
             ),
             max_patterns=self.max_patterns or math.inf,
             draws=NullDraws(problem=problem, options=options),
@@ -108,15 +109,15 @@ class PatternFinder:
         given = replace(
             problem, samples=with_usual_terms(problem.samples), design=pair_weights(problem)
         )
-        dependence = dependence_of(given, self.scheme)
+        design = design_of(given, self.scheme)
         with options.running():
-            dependence.require_variation(given, options)
-            prepared = dependence.fitted.prepare(options, copy=True)
-            search = self.search(dependence, prepared, options)
+            design.require_variation(given, options)
+            prepared = design.problem.prepare(options, copy=True)
+            search = self.search(design, prepared, options)
             patterns = search.run()
-            findings = _findings(search, dependence.fitted, prepared, options) if patterns else None
-            notes = tuple(pattern_notes(dependence, search, prepared, findings))
-        result = None if findings is None else dependence.for_new_samples(findings.result)
+            findings = _findings(search, design.problem, prepared, options) if patterns else None
+            notes = tuple(pattern_notes(design, search, prepared, findings))
+        result = None if findings is None else design.for_new_samples(findings.result)
         return Patterns(
             result=as_pair(result) if result is not None and problem.is_pair else result,
             pvalue=search.rate.pvalues(np.array([each.by_chance for each in patterns])),
@@ -125,12 +126,12 @@ class PatternFinder:
             notes=notes,
             alpha=self.alpha,
             n_samples=problem.samples.count,
-            _scope=dependence.scope,
+            _scope=design.scope,
             _listed={} if findings is None else findings.listed,
             _is_adjusted=True,
             _view_names=problem.names,
             _is_pair=problem.is_pair,
-            _cohort=Cohort.of(dependence, search.design),
+            _cohort=replace(design.cohort, units=search.weighting.units),
             _removal=None if findings is None else findings.removal,
         )
 
@@ -160,11 +161,11 @@ def _findings(
 
 
 def _overlaps(
-    views: Sequence[SearchedView], design: SampleDesign, problem: Problem
+    views: Sequence[SearchedView], weighting: Weighting, problem: Problem
 ) -> list[Overlap]:
     """Return the pairs of views that share enough samples for a test, the narrower first."""
     by_width = sorted(views, key=lambda view: len(view.remainder.scales))
-    overlaps = [Overlap.of(*pair, design) for pair in combinations(by_width, 2)]
+    overlaps = [Overlap.of(*pair, weighting) for pair in combinations(by_width, 2)]
     testable = [each for each in overlaps if each.n_free >= FEWEST_FREE]
     for view in views:
         if not any(view is own for overlap in testable for own in overlap.views):

@@ -8,28 +8,28 @@ import numpy as np
 from ..._search.members import UnitVariables
 from ..._search.partners import best_pairs
 from ..null.chance import Chance, DrawBudget
-from .design import SampleDesign, without
 from .error_rate import ErrorRate
 from .growth import Part, Pattern, confirmed_members
 from .held_out import held_out_answer
 from .overlap import Overlap, SearchedView
+from .weighting import Weighting, without
 
 _FIRST_DRAWS = 16
 
 
 def _partner(
-    view: SearchedView, others: Sequence[Part], design: SampleDesign
+    view: SearchedView, others: Sequence[Part], weighting: Weighting
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Return the samples that a view shares with other parts, their nuisance, and the parts' sum.
 
     That sum of scores is over those samples, at unit length and free of the nuisance.
     """
-    n_samples = len(design.units)
+    n_samples = len(weighting.units)
     is_covered = np.zeros(n_samples, bool)
     for part in others:
         is_covered[part.view.samples] = True
     samples = view.samples[is_covered[view.samples]]
-    nuisance = design.nuisance(samples)
+    nuisance = weighting.nuisance(samples)
     total = np.mean([part.scores(n_samples) for part in others], axis=0)[None, samples]
     without(nuisance, total)
     return samples, nuisance, total
@@ -41,7 +41,7 @@ class Joining:
 
     views: Sequence[SearchedView]
     overlaps: Sequence[Overlap]
-    design: SampleDesign
+    weighting: Weighting
     folds: np.ndarray
     rate: ErrorRate
 
@@ -49,10 +49,10 @@ class Joining:
         self, side: UnitVariables, partner: np.ndarray, samples: np.ndarray, correlation: float
     ) -> bool:
         """Return whether moved copies of the partner seldom find a variable that is so close."""
-        nuisance = self.design.nuisance(samples)
+        nuisance = self.weighting.nuisance(samples)
 
         def draw(numbers: range) -> np.ndarray:
-            moved = self.design.moves.moved(partner - np.median(partner), samples, numbers)[:, 0]
+            moved = self.weighting.moves.moved(partner - np.median(partner), samples, numbers)[:, 0]
             without(nuisance, moved)
             closest = best_pairs(moved[None], side.variables).correlations
             return np.abs(closest[0, : len(moved), None])
@@ -74,7 +74,7 @@ class Joining:
         ]
         if not shares:
             return None
-        samples, nuisance, partner = _partner(view, parts, self.design)
+        samples, nuisance, partner = _partner(view, parts, self.weighting)
         freedom = (len(samples) - len(nuisance)) * min(shares)
         side, factors = view.unit_variables(samples, nuisance)
         answer = side.answers(partner, freedom)
@@ -93,12 +93,12 @@ class Joining:
         return replace(pattern, parts=[*pattern.parts, *filter(None, parts)])
 
 
-def remove(pattern: Pattern, design: SampleDesign) -> None:
+def remove(pattern: Pattern, weighting: Weighting) -> None:
     """Take the pattern out of each of its views, as far as the other views' scores measure it."""
     partners = []
     for part in pattern.parts:
         others = [other for other in pattern.parts if other is not part]
-        samples, _, total = _partner(part.view, others, design)
+        samples, _, total = _partner(part.view, others, weighting)
         partner = np.zeros(len(part.view.samples), np.float32)
         partner[part.view.samples.searchsorted(samples)] = total[0]
         partners.append(partner)

@@ -11,7 +11,7 @@ from ..._data.preprocessing.preprocess import Prepared
 from ..._results.core import MultiResult
 from ..._results.influence import in_words
 from ..._runtime.checks import some
-from ..design.dependence import Dependence
+from ..design.study import StudyDesign
 from ..notes.compositions import composition_notes
 from ..notes.design import design_notes
 from ..notes.gaps import filled_cells, filled_in_words
@@ -47,10 +47,10 @@ def _held_out_scores(patterns: Sequence[Pattern], n_views: int, n_samples: int) 
 
 
 def _composition_notes(
-    dependence: Dependence, findings: Findings, prepared: Sequence[Prepared]
+    design: StudyDesign, findings: Findings, prepared: Sequence[Prepared]
 ) -> Iterator[str]:
     """Yield a sentence on the first pattern that a constant row sum explains, in each view."""
-    problem = dependence.fitted
+    problem = design.problem
     result = findings.result
     count = min(result.n_components, _MOST_CHECKED)
     for view, name in enumerate(problem.names):
@@ -100,25 +100,25 @@ def _limit_notes(search: PatternSearch) -> Iterator[str]:
 
 
 def pattern_notes(
-    dependence: Dependence,
+    design: StudyDesign,
     search: PatternSearch,
     prepared: Sequence[Prepared],
     findings: Findings | None,
 ) -> Iterator[str]:
     """Yield all notes: on the tables, on the patterns if there are any, and on the search."""
-    problem = dependence.fitted
+    problem = design.problem
     yield from gross_cell_notes(problem, prepared)
     if findings is not None:
         checked = findings.patterns[:_MOST_CHECKED]
         held_out = _held_out_scores(checked, len(problem.names), problem.samples.count)
-        yield from design_notes(dependence, findings.result, held_out, range(len(checked)))
+        yield from design_notes(design, findings.result, held_out, range(len(checked)))
         yield from level_notes(problem, findings.result, prepared)
-        yield from _composition_notes(dependence, findings, prepared)
+        yield from _composition_notes(design, findings, prepared)
         yield from _frailty_notes(findings)
-        if dependence.has_leaky_folds:
-            yield f"Trust held_out less than the p-values: {dependence.why_no_interval}."
-    elif dependence.orders is None:
-        yield from repeat_notes(dependence.tested)
+        if design.has_leaky_folds:
+            yield f"Trust held_out less than the p-values: {design.why_no_interval}."
+    elif design.cohort.orders is None:
+        yield from repeat_notes(problem, design.cohort)
     titles = {name: problem.title(view) for view, name in enumerate(problem.names)}
     yield from filled_in_words(filled_cells(problem.names, prepared), titles)
     yield from _limit_notes(search)

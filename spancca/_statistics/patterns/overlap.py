@@ -11,11 +11,10 @@ from ..._runtime.caching import cached_property
 from ..._search.batch import row_dots
 from ..._search.members import MemberLandscape, UnitVariables
 from ..._search.objective import Design
-from ..null.moves import Moves, Reorderings, Shuffles, SignFlips
+from ..null.moves import Moves, Shuffles, SignFlips, robust_errors
 from ..null.remainder import Remainder
-from .design import SampleDesign, without
+from .weighting import Weighting, without
 
-_N_ROBUST_STEPS = 10  # of Huber's regression
 FEWEST_FREE = 8  # degrees of freedom, for a test
 _N_PROBES = 16  # of the caller's orders, which show how much freedom the samples have
 
@@ -86,16 +85,18 @@ class Overlap:
     views: tuple[SearchedView, SearchedView]
     samples: np.ndarray
     nuisance: np.ndarray
-    moves: SignFlips | Reorderings  # of the first view
+    moves: Moves  # of the first view
     freedom: float  # the number of independent samples that chance correlations behave as
 
     @classmethod
-    def of(cls, first: SearchedView, second: SearchedView, design: SampleDesign) -> "Overlap":
+    def of(cls, first: SearchedView, second: SearchedView, weighting: Weighting) -> "Overlap":
         samples = np.intersect1d(first.samples, second.samples)
-        nuisance = design.nuisance(samples)
-        moves = design.moves
-        if isinstance(moves, Reorderings) and first.position < second.position:
-            moves = moves.inverted()  # the caller's orders are those of the later view
+        nuisance = weighting.nuisance(samples)
+        moves = weighting.moves
+        if isinstance(moves, Shuffles) and first.position < second.position:
+            moves = replace(
+                moves, is_inverted=True
+            )  # the caller's orders are those of the later view
         return cls(
             views=(first, second),
             samples=samples,
@@ -160,7 +161,7 @@ class Overlap:
             tied = _squares_by_unit(self.nuisance, self.nuisance, units)
             if_independent = (self.n_free - len(self.nuisance) + tied) / self.n_free**2
         else:
-            probes = range(min(_N_PROBES, len(self.moves.orders)))
+            probes = range(int(min(_N_PROBES, self.moves.n_distinct)))
             moved = (self.moved(self.moves, probes[each : each + 1]).views[0] for each in probes)
             total = float(np.mean([wide.sums_of_squares(own.variables).sum() for own in moved]))
         inflation = total / max(self.n_pairs, 1) / if_independent
@@ -168,22 +169,19 @@ class Overlap:
 
     @cached_property
     def _errors(self) -> np.ndarray:
-        """The first side about a robust fit of the nuisance, at unit length.
+        """The first view about a robust fit of the nuisance, at unit length.
 
-        Least squares smears a noisy sample or a rare carrier over all the others, and moving them
-        apart would then thin its tail. About the median, zeros stay zeros.
+        About the median, zeros stay zeros.
         """
-        errors = self.landscape.views[0].variables.copy()
+        errors = self.landscape.views[0].variables
         if not isinstance(self.moves, SignFlips):
             return errors
         if len(self.nuisance) > 1:
-            for _ in range(_N_ROBUST_STEPS):
-                limits = np.abs(errors).mean(axis=1, keepdims=True)
-                errors -= errors.clip(-limits, limits) @ self.nuisance.T @ self.nuisance
+            errors = robust_errors(errors, self.nuisance)
         else:
             ranked = np.sort(errors, axis=1)
             n_samples = len(self.samples)
-            errors -= (ranked[:, [(n_samples - 1) // 2]] + ranked[:, [n_samples // 2]]) / 2
+            errors = errors - (ranked[:, [(n_samples - 1) // 2]] + ranked[:, [n_samples // 2]]) / 2
         return errors * reciprocal(np.sqrt(row_dots(errors, errors)))[:, None]
 
     def moved(self, moves: Moves, numbers: range) -> MemberLandscape:
@@ -196,7 +194,7 @@ class Overlap:
         tables = moves.moved(self._errors, self.samples, numbers)
         factors = without(self.nuisance, tables.reshape(-1, tables.shape[2]))
         freedom = np.full(len(numbers), self.freedom, float)
-        if not isinstance(moves, Shuffles):
+        if moves is self.moves:  # shuffles that only guard against skew keep their freedom
             squares_left = (reciprocal(factors) ** 2).reshape(len(numbers), -1).sum(axis=1)
             due = narrow.n_varying * self.n_free / len(self.samples)
             freedom *= np.maximum(due * reciprocal(squares_left), 1)

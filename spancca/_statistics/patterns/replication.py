@@ -9,9 +9,9 @@ import numpy as np
 from ..._data.preprocessing.preprocess import reciprocal
 from ..._results.core import MultiResult
 from ..._runtime.checks import some, warn
+from ..design.cohort import Cohort
 from ..null.remainder import Remainder
 from ..resampling.jackknife import jackknife_variance, left_out_correlations
-from .cohort import Cohort
 from .error_rate import qvalues
 from .overlap import FEWEST_FREE
 from .rescoring import Removal, ScoredView, scored_cohort

@@ -19,11 +19,11 @@ from ..._results.core import MultiResult
 from ..._runtime.checks import some
 from ..._runtime.options import Options
 from ..._search.batch import row_dots
-from ..design.dependence import dependence_of
+from ..design.cohort import Cohort
 from ..design.schemes import PermutationScheme
-from .cohort import Cohort
-from .design import CLIP, SampleDesign
+from ..design.study import design_of
 from .overlap import pair_weights
+from .weighting import CLIP
 
 _MOST_STRAY = 0.7  # a partial score's correlation with another pattern, over that with its own
 
@@ -137,7 +137,7 @@ def _cohort_problem(
 def scored_cohort(
     result: MultiResult, removal: Removal, tables: Any, covariates: Any, groups: Any
 ) -> tuple[Problem, Cohort, list[ScoredView]]:
-    """Return the cohort's problem and its dependence, and those views that hold any members."""
+    """Return the cohort's problem and its samples, and those views that hold any members."""
     learned = result._require_learned()
     if covariates is None and learned.encoding is not None and learned.encoding.levels:
         raise ValueError(
@@ -154,13 +154,12 @@ def scored_cohort(
     if len(measured) < 2:
         raise _no_members(result, given, list(measured))
     problem = _cohort_problem(measured, container_rows(tables), covariates, groups)
-    dependence = dependence_of(problem, PermutationScheme.checked(problem, 1, "within", None))
+    design = design_of(problem, PermutationScheme.checked(problem, 1, "within", None))
     options = Options(clip=removal.clip, missing="mean", n_jobs=learned.n_jobs)
     with options.running():
-        prepared = dependence.fitted.prepare(options, copy=True)
+        prepared = design.problem.prepare(options, copy=True)
         views = [
             _scored_view(result, removal, view, columns[view], own)
             for view, own in zip(measured, prepared, strict=True)
         ]
-    design = SampleDesign.of(dependence.tested.samples, given=None, seed=0)
-    return problem, Cohort.of(dependence, design), views
+    return problem, design.cohort, views

@@ -13,8 +13,8 @@ from ..._results.labels import usual_titles
 from ..._results.pair import Result, as_core
 from ..._runtime.checks import check_flag
 from ..._types import Covariates, Labels, Views
+from ..design.cohort import Cohort
 from .annotations import relations
-from .cohort import Cohort
 from .pooling import pooled_scores
 from .printing import Members, headline, long_table, printed, wide_table
 from .replication import REPLICATION_COLUMNS, replication

@@ -15,7 +15,6 @@ from ..._runtime.progress import step
 from ..._search.batch import Batch
 from ..._search.members import strongest_optima
 from ..null.chance import Chance
-from .design import SampleDesign
 from .error_rate import ErrorRate
 from .followers import StrongPairs
 from .growth import Candidates, Pattern, thin_pattern, unrelated_candidates
@@ -23,6 +22,7 @@ from .joining import Joining, remove
 from .nulls import NullDraws, bonferroni_level, climb_budget, scan_budget
 from .overlap import Overlap, SearchedView
 from .seeds import Seeds, scanned_seeds
+from .weighting import Weighting
 
 # A null is out of date after either of these.
 _STALE_CHANGE = 0.15  # of a view's variance; what is left then has more independent pairs
@@ -46,7 +46,7 @@ class PatternSearch:
 
     views: Sequence[SearchedView]
     overlaps: Sequence[Overlap]
-    design: SampleDesign
+    weighting: Weighting
     folds: np.ndarray
     rate: ErrorRate
     max_patterns: float
@@ -71,7 +71,7 @@ class PatternSearch:
         seeds = [scanned_seeds(each) for each in self.overlaps]
         if not self.found:
             self.strong_pairs = [
-                StrongPairs.of(overlap, own, self.design.has_single_samples)
+                StrongPairs.of(overlap, own, self.weighting.has_single_samples)
                 for overlap, own in zip(self.overlaps, seeds, strict=True)
             ]
         return seeds
@@ -80,13 +80,13 @@ class PatternSearch:
         joining = Joining(
             views=self.views,
             overlaps=self.overlaps,
-            design=self.design,
+            weighting=self.weighting,
             folds=self.folds,
             rate=self.rate,
         )
         for pattern in patterns:
             pattern = joining.with_other_views(pattern)
-            remove(pattern, self.design)
+            remove(pattern, self.weighting)
             self.found.append(pattern)
         self.overlaps = [each.renewed() for each in self.overlaps]
 
@@ -159,7 +159,7 @@ class PatternSearch:
         optimum = optima[best]
         by_chance = np.zeros(1)
         budget = climb_budget(overlaps, self.rate.most_draws)
-        for moves in None, *self.design.skewed_moves:
+        for moves in None, *self.weighting.skewed_moves:
             slack = 1 if moves is None else _SKEW_SLACK
             null = Chance(draw=partial(self.draws.climbs, overlaps, moves), budget=budget)
             expected = null.expected(optimum.merits, slack * allowed, n_found=0)

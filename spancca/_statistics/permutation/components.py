@@ -12,20 +12,23 @@ from ..._components.deflation import Component, Deflation
 from ..._components.extraction import exhausted, make_component
 from ..._constraints import BoundSparsity, Plan
 from ..._data.preprocessing.preprocess import Prepared
-from ..._pipeline import Problem
 from ..._runtime.memory import require_memory
 from ..._runtime.options import Options
 from ..._runtime.progress import Deadline, step
-from ..._search.effort import QUICK, Effort
+from ..._search.effort import QUICK, ROUGH
 from ..._search.refinement import polish
 from ..._search.search import Found
-from ..design.exchange import Exchange
-from ..design.schemes import PermutationScheme
-from ..null.pvalues import Comparison, Draw, compare
+from ..design.cohort import Cohort
+from ..design.schemes import SIGNIFICANT
+from ..design.study import StudyDesign
+from ..null.moves import Moves, moves_of
+from ..null.pvalues import Comparison, compare
+from ..null.stopping import FIRST_DRAWS, PermutationBudget, harder_kind, until_decided
+from ..null.views import NullViews
 from ..resampling.runner import for_resamples, run_resamples, work_per_cell
 from ..resampling.variants import Family, Variant, grid_order, group_variants
-from .null import Null, Observed, Searcher
-from .remainder import Remainder, prepare_for_test, without_component
+from .statistics import Observed, Searcher, has_dense_link
+from .untested import Untested
 
 
 @dataclass(frozen=True)
@@ -43,8 +46,7 @@ class _Candidate:
     """The views under one family of variants."""
 
     family: Family
-    prepared: Sequence[Prepared]
-    remainder: Remainder
+    untested: Untested
 
 
 def _is_used_up(observed: Observed, prepared: Sequence[Prepared], options: Options) -> bool:
@@ -75,25 +77,16 @@ def _finished(
     return replace(found, solution=solution), bound
 
 
-def _moved_views(problem: Problem, prepared: Sequence[Prepared]) -> list[int]:
-    """Return the views to permute: the outcome, or else all but the largest."""
-    if problem.outcome_view is not None:
-        return [problem.outcome_view]
-    sizes = [each.view.n_stored for each in prepared]
-    largest = sizes.index(max(sizes))
-    return [view for view in range(len(sizes)) if view != largest]
-
-
 def _observe(
-    searcher: Searcher, remainder: Remainder, earlier: Sequence[Component], options: Options
+    searcher: Searcher, null: NullViews, earlier: Sequence[Component], options: Options
 ) -> list[Observed]:
-    """Search the samples in their own order, and refuse a component that is not there to test."""
+    """Search the samples as they are, and refuse a component that is not there to test."""
     if earlier:
         was_associated = earlier[-1].found.solution.value > 0
-        if not (was_associated and all(own.any() for own in remainder.lengths)):
+        if not (was_associated and all(own.any() for own in null.lengths)):
             raise exhausted(options, len(earlier))
-    # This also leaves the Gram matrices on the views, for the permutations to reuse.
-    observed = searcher.run(remainder.tested)
+    # This also leaves the Gram matrices on the views, for the draws to reuse.
+    observed = searcher.run(null.views)
     if earlier and _is_used_up(observed[0], searcher.prepared, options):
         raise exhausted(options, len(earlier))
     if not observed[0].path:
@@ -105,73 +98,70 @@ def _observe(
 
 
 def _draw_all(
-    nulls: Sequence[Null],
-    observed: Sequence[list[float]],
-    order: np.ndarray,
+    searchers: Sequence[Searcher],
+    nulls: Sequence[NullViews],
+    moves: Moves,
     numbers: range,
     place: int,
-) -> Draw:
-    """Return one permutation's objectives under all variants, which `order` sorts."""
-    draws = [null.draw(numbers[place]) for null in nulls]
-    permuted = np.concatenate([draw.permuted for draw in draws])[order].tolist()
-    if all(draw.observed is None for draw in draws):
-        return Draw(permuted=permuted)
-    pairs = zip(draws, observed, strict=True)
-    adjusted = np.concatenate([draw.observed or own for draw, own in pairs])[order].tolist()
-    return Draw(permuted=permuted, observed=adjusted)
+) -> np.ndarray:
+    """Return one draw's objectives, for one family of variants after another."""
+    pairs = zip(searchers, nulls, strict=True)
+    return np.concatenate([own.values(null.draw(moves, numbers[place])) for own, null in pairs])
 
 
 @dataclass(frozen=True)
-class ComponentSearch:
-    """One component, searched in the observed order and ready to be searched in permuted ones."""
+class _ComponentSearch:
+    """One component, searched in the real views and ready to be searched in those of the null."""
 
-    problem: Problem
     candidates: Sequence[_Candidate]
-    sparsities: Sequence[BoundSparsity]
     earlier: Sequence[Component]
-    searches: Sequence[list[Observed]]  # for each candidate, at each of its shrinkages
-    nulls: Sequence[Null]  # for each candidate
+    # Each has an item for each candidate.
+    searchers: Sequence[Searcher]
+    nulls: Sequence[NullViews]
+    searches: Sequence[list[Observed]]  # at each of its shrinkages
 
     @property
-    def _observed(self) -> list[list[float]]:
-        return [[value for search in own for value in search.values] for own in self.searches]
+    def _sparsities(self) -> Sequence[BoundSparsity]:
+        return self.searchers[0].sparsities
 
     @property
     def _order(self) -> np.ndarray:
-        return grid_order([each.family for each in self.candidates], len(self.sparsities))
+        return grid_order([each.family for each in self.candidates], len(self._sparsities))
 
     @property
     def _by_variant(self) -> dict[int, Observed]:
         numbers = [number for each in self.candidates for number in each.family.numbers]
         return dict(zip(numbers, chain.from_iterable(self.searches), strict=True))
 
-    def draws(self, numbers: range) -> list[Draw]:
-        """Return the objectives under the permutations with these numbers."""
+    def draws(self, moves: Moves, numbers: range, *, is_local: bool = False) -> np.ndarray:
+        """Return a row of objectives for each of these draws, by variant and sparsity."""
         families = [each.family for each in self.candidates]
-        shrinkages = [min(by_view) for family in families for by_view in family.shrinkages]
-        cell_work = work_per_cell(shrinkages)
-        draw = partial(_draw_all, self.nulls, self._observed, self._order, numbers)
+        cell_work = work_per_cell([min(own) for family in families for own in family.shrinkages])
+        draw = partial(_draw_all, self.searchers, self.nulls, moves, numbers)
+        problem = self.candidates[0].untested.problem
         options = families[0].options  # no variant changes where resamples run
-        count = len(numbers)
-        return list(run_resamples(draw, count, "permutations", self.problem, options, cell_work))
+        if is_local:  # a few draws are not worth sending the tables once more
+            options = replace(options, executor=None)
+        draws = run_resamples(draw, len(numbers), "permutations", problem, options, cell_work)
+        return np.array(list(draws))[:, self._order]
 
-    def compared(self, draws: Sequence[Draw]) -> Comparison:
-        by_variant = self._by_variant
-        unit = by_variant[min(by_variant)].objective.unit
-        return compare(np.concatenate(self._observed)[self._order], draws, unit)
+    def compared(self, draws: np.ndarray) -> Comparison:
+        observed = [own for _, own in sorted(self._by_variant.items())]
+        values = np.concatenate([own.values for own in observed])
+        return compare(values, draws, observed[0].objective.unit)
 
     def finished(self, comparison: Comparison) -> ComponentTest:
         """Return the test, with the solution that stood out most at full precision."""
-        place, plan = divmod(comparison.best_index, len(self.sparsities))
+        place, plan = divmod(comparison.best_index, len(self._sparsities))
         variant = sorted(self._by_variant)[place]
         best = _candidate_with(variant, self.candidates)
         search = self._by_variant[variant]
-        found, bound = _finished(search, plan, self.sparsities[plan], best.family.options)
+        found, bound = _finished(search, plan, self._sparsities[plan], best.family.options)
         return ComponentTest(
             comparison=comparison,
-            component=make_component(found, self.sparsities[plan], bound, self.earlier),
+            component=make_component(found, self._sparsities[plan], bound, self.earlier),
             unit=search.objective.unit,
-            prepared=best.prepared,
+            prepared=best.untested.prepared,
             variant=variant,
             plan=plan,
         )
@@ -182,103 +172,112 @@ def _candidate_with(variant: int, candidates: Sequence[_Candidate]) -> _Candidat
 
 
 @dataclass(frozen=True)
-class Untested:
-    """What the components that were tested so far leave for the next."""
+class Tester:
+    """Tests the next component, after those that are `earlier`."""
 
-    problem: Problem
     plans: Sequence[Plan]
     candidates: Sequence[_Candidate]
-    exchange: Exchange
-    n_permutations: int
-    effort: Effort
+    cohort: Cohort
+    kinds: Sequence[Moves]
+    budget: PermutationBudget
     earlier: Sequence[Component] = ()
 
     @classmethod
     def of(
         cls,
-        problem: Problem,
+        design: StudyDesign,
         plans: Sequence[Plan],
         variants: Sequence[Variant],
-        scheme: PermutationScheme,
+        budget: PermutationBudget,
         options: Options,
-        effort: Effort = QUICK,
-    ) -> "Untested":
-        """Return the prepared views, before the first test."""
-        n_bytes = scheme.count * (100.0 + 64 * len(plans) * len(variants))
-        require_memory(n_bytes, f"n_permutations={scheme.count}", "pass fewer")
-        candidates = []
-        for family in group_variants(problem, variants, options):
-            prepared, remainder = prepare_for_test(problem, scheme, family.options)
-            candidates.append(_Candidate(family=family, prepared=prepared, remainder=remainder))
-        first = candidates[0]
-        exchange = scheme.exchange(problem, first.prepared, first.remainder.leverage, options.rng)
+    ) -> "Tester":
+        """Return the tester of the first component, for a design that has a scheme."""
+        n_bytes = budget.count * (100.0 + 64 * len(plans) * len(variants))
+        require_memory(n_bytes, f"n_permutations={budget.count}", "pass fewer")
+        problem = design.problem
+        assert design.scheme is not None
+        candidates = [
+            _Candidate(
+                family=family,
+                untested=Untested.of(problem, design.prepare(family.options, copy=True)),
+            )
+            for family in group_variants(problem, variants, options)
+        ]
         return cls(
-            problem=problem,
             plans=plans,
             candidates=candidates,
-            exchange=exchange,
-            n_permutations=scheme.count,
-            effort=effort,
+            cohort=design.cohort,
+            kinds=moves_of(design.scheme, problem, options.rng),
+            budget=budget,
         )
 
-    def search(self) -> ComponentSearch:
-        """Search the observed samples for the next component, at every sparsity and variant."""
-        sparsities = [plan[len(self.earlier)] for plan in self.plans]
-        searches = []
-        nulls = []
-        for each in self.candidates:
-            options = each.family.options
-            searcher = Searcher(
-                prepared=each.prepared,
-                design=self.problem.design,
-                shrinkages=each.family.shrinkages,
-                sparsities=sparsities,
-                options=for_resamples(options),
-                effort=self.effort,
-                component=len(self.earlier),
-            )
-            searches.append(_observe(searcher, each.remainder, self.earlier, options))
-            null = Null(
-                searcher=searcher,
-                views=each.remainder.tested,
-                lengths=each.remainder.lengths,
-                nuisance=each.remainder.nuisance,
-                moved=_moved_views(self.problem, each.prepared),
-                exchange=self.exchange,
-                count=self.n_permutations,
-            )
-            nulls.append(null.simplified(each.remainder.leverage))
-        return ComponentSearch(
-            problem=self.problem,
+    def _searcher(self, candidate: _Candidate) -> Searcher:
+        return Searcher(
+            prepared=candidate.untested.prepared,
+            design=candidate.untested.problem.design,
+            shrinkages=candidate.family.shrinkages,
+            sparsities=[plan[len(self.earlier)] for plan in self.plans],
+            options=for_resamples(candidate.family.options),
+            effort=ROUGH if self.budget.may_stop_early else QUICK,
+            component=len(self.earlier),
+        )
+
+    def _search(self) -> _ComponentSearch:
+        """Search the real views, at every sparsity and variant."""
+        searchers = [self._searcher(each) for each in self.candidates]
+        nulls = [each.untested.null(self.cohort) for each in self.candidates]
+        return _ComponentSearch(
             candidates=self.candidates,
-            sparsities=sparsities,
             earlier=self.earlier,
-            searches=searches,
+            searchers=searchers,
             nulls=nulls,
+            searches=[
+                _observe(searcher, null, self.earlier, each.family.options)
+                for searcher, null, each in zip(searchers, nulls, self.candidates, strict=True)
+            ],
         )
 
-    def after(self, test: ComponentTest) -> "Untested":
-        """Return the views without the tested component. Later ones keep its variant."""
+    def _after(self, test: ComponentTest) -> "Tester":
+        """Return the tester of the next component, which keeps this one's variant."""
         best = _candidate_with(test.variant, self.candidates)
-        remainder, last = without_component(
-            best.remainder, test.component, self.problem, best.prepared
-        )
-        candidate = replace(best, family=best.family.only(test.variant), remainder=remainder)
+        untested, last = best.untested.without(test.component)
+        candidate = _Candidate(family=best.family.only(test.variant), untested=untested)
         return replace(self, candidates=[candidate], earlier=[*self.earlier, last])
 
+    def _compared(self, search: _ComponentSearch) -> Comparison:
+        moves = harder_kind(partial(search.draws, is_local=True), self.kinds, self.budget)
+        return until_decided(partial(search.draws, moves), search.compared, self.budget)
 
-def run_tests(untested: Untested, n_components: int) -> Iterator[ComponentTest]:
-    """Yield a test for each component in turn, from all the permutations.
+    def tests(self, n_components: int) -> Iterator[ComponentTest]:
+        """Yield a test for each component in turn."""
+        tester = self
+        for n_left in range(n_components, 0, -1):
+            with step(1 / n_left, "permutations"):
+                search = tester._search()
+                test = search.finished(self._compared(search))
+            yield test
+            if n_left > 1:
+                tester = tester._after(test)
 
-    1. Remove the earlier ones from the views, and from then on treat them as covariates.
-    2. Search the observed samples at every plan's sparsity, and under every variant.
-    3. Repeat that search under each permutation, and compare.
-    4. Finish the solution that stood out most.
-    """
-    for n_left in range(n_components, 0, -1):
-        with step(1 / n_left, "permutations"):
-            search = untested.search()
-            test = search.finished(search.compared(search.draws(range(untested.n_permutations))))
-        yield test
-        if n_left > 1:
-            untested = untested.after(test)
+    def early_pvalues(self, n_components: int) -> Iterator[float]:
+        """Yield the p-value of each component in turn, up to the first that is not significant.
+
+        A strong link shows in the RV coefficient, which needs no search. If that beats all B draws,
+        the p-value is 1 / (B + 1). Otherwise the search's is raised by so much, to pay for the try.
+        """
+        tester = self
+        for n_left in range(n_components, 0, -1):
+            comparison = None
+            pvalue = 1 / (self.budget.count + 1)
+            with step(1 / n_left):
+                search = tester._search()
+                pairs = search.searchers[0].design
+                if not has_dense_link(search.nulls[0], self.kinds, pairs, self.budget.count):
+                    comparison = self._compared(search)
+                    pvalue = min(round(pvalue + comparison.pvalue, 12), 1)
+                yield pvalue
+                if n_left == 1 or pvalue > SIGNIFICANT:
+                    return
+                if comparison is None:
+                    comparison = search.compared(search.draws(self.kinds[0], range(FIRST_DRAWS)))
+                tester = tester._after(search.finished(comparison))

@@ -15,14 +15,17 @@ from ..._results.frames import data_frame
 from ..._results.pair import Result
 from ..._results.summary import report
 from ..._runtime.options import Options
+from ..design.cohort import Cohort
 from ..design.schemes import PermutationScheme
+from ..design.study import StudyDesign
 from ..notes.confounding import confounding_notes, warn_with
+from ..null.stopping import PermutationBudget
 from ..resampling.final_fit import calibrated
 from ..resampling.variants import Variant
 from ..tuning.cross_validation import Fitted
 from ..tuning.labelling import as_columns, as_text, settings
 from ..tuning.usual_grid import as_sparsity
-from .components import Untested, run_tests
+from .components import Tester
 
 if TYPE_CHECKING:
     import pandas
@@ -44,8 +47,7 @@ class PermutationTest(Generic[Fitted]):
     statistic : ndarray, shape (n_components,)
         With one grid entry, the objective. With several, its largest z-score over the entries.
     null : ndarray, shape (n_permutations, n_components)
-        The statistic under each permutation. Where a permutation is compared with its own
-        observed value, their difference is added to `statistic`.
+        The statistic under each draw of the null: a shuffle, or a flip of signs.
     grid, options : list
         Each entry's sparsity, and the options that were varied.
     best_index : ndarray, shape (n_components,)
@@ -102,9 +104,12 @@ def permute_grid(
     options: Options,
 ) -> PermutationTest[MultiResult]:
     """Test the components in turn, and report each at the settings that stood out most."""
+    scheme.check_orders(problem.samples.count)
+    cohort = Cohort.of(problem.samples, blocks=None if scheme.is_whole else scheme.blocks)
+    design = StudyDesign(problem=problem, cohort=cohort, scheme=scheme)
     with options.running():
-        untested = Untested.of(problem, plans, variants, scheme, options)
-        tests = list(run_tests(untested, options.n_components))
+        tester = Tester.of(design, plans, variants, PermutationBudget(scheme.count), options)
+        tests = list(tester.tests(options.n_components))
         fit = Fit(
             components=[test.component for test in tests],
             plan=[plans[test.plan][j] for j, test in enumerate(tests)],
@@ -117,9 +122,8 @@ def permute_grid(
         # A component is tested only if all earlier ones were found, so no p-value may fall.
         pvalue = np.maximum.accumulate([test.comparison.pvalue for test in tests])
         # Whole blocks keep their inner order, so a trend along it is no part of the finding.
-        subjects = None if scheme.is_whole else scheme.blocks
         found = np.flatnonzero(pvalue <= _WORTH_EXPLAINING).tolist()
-        warn_with(confounding_notes(problem, result, found, subjects))
+        warn_with(confounding_notes(problem, result, found, cohort.blocks))
     return PermutationTest(
         pvalue=pvalue,
         statistic=np.array([test.comparison.statistic for test in tests]),

@@ -11,9 +11,10 @@ from ..._pipeline import Problem
 from ..._results.core import MultiResult
 from ..._runtime.options import Options
 from ..._search.effort import ROUGH
-from ..design.dependence import Dependence
 from ..design.schemes import SIGNIFICANT
 from ..design.splits import Split
+from ..design.study import StudyDesign
+from ..null.removal import reduction
 from ..resampling.fold import Fold
 from ..tuning.tuner import components_up_to
 from ..validation.cross_fitting import HeldOut, Scored, SplitFitter
@@ -42,6 +43,18 @@ class _SplitPredictor(SplitFitter):
         return replace(super()._scored(fold, fit, train, n_chosen), predictions=predictions)
 
 
+def _with_distinct_outcomes(scores: np.ndarray) -> np.ndarray:
+    """Return `HeldOut.scores`, with the outcome's free of its own in earlier components."""
+    freed = scores.copy()
+    for outcome in freed[-1]:  # in each round
+        rows = ~np.isnan(outcome[:, 0])
+        for earlier in range(outcome.shape[1] - 1):
+            own = outcome[rows, earlier] - outcome[rows, earlier].mean()
+            later = outcome[rows, earlier + 1 :]
+            outcome[rows, earlier + 1 :] = reduction(own, own).forward(later.T).T
+    return freed
+
+
 class Prediction(Goal):
     """A low error on new samples."""
 
@@ -52,9 +65,9 @@ class Prediction(Goal):
         """There is one for each column or contrast. Later ones only refine the prediction."""
         return min(result.n_components, problem.samples.widths[-1] - problem.has_classes)
 
-    def removal(self, dependence: Dependence, result: MultiResult, options: Options) -> Removal:
-        """An outcome has all its columns in every component, so no factor is left behind in it."""
-        return np.copy
+    def removal(self, design: StudyDesign, result: MultiResult, options: Options) -> Removal:
+        """An outcome has all its columns in every component, so it is enough to reduce those."""
+        return _with_distinct_outcomes
 
     def estimate(self, problem: Problem, held_out: HeldOut) -> Estimate:
         assert held_out.predictions is not None
@@ -69,13 +82,13 @@ class Prediction(Goal):
 
     def fields(
         self,
-        dependence: Dependence,
+        design: StudyDesign,
         result: MultiResult,
         held_out: HeldOut,
         prepared: Sequence[Prepared],
     ) -> dict[str, Any]:
-        marks = outcome_marks(dependence.tested, result, prepared)
-        return marks | outcome_fields(dependence.fitted, held_out)
+        marks = outcome_marks(design, result, prepared)
+        return marks | outcome_fields(design.problem, held_out)
 
     def listed(self, validation: Validation[Any], short: MultiResult) -> dict[Any, np.ndarray]:
         """A prediction needs every marker of the panel."""

@@ -6,28 +6,28 @@ from typing import Any
 import numpy as np
 
 from ..._data.preprocessing.preprocess import Prepared, reciprocal
-from ..._pipeline import Problem
 from ..._results.core import MultiResult
 from ..._results.importance import highest_classes
 from ..._runtime.memory import BLOCK_ELEMENTS
 from ..._runtime.slicing import slices
-from ..design.partners import nuisance_basis
+from ..design.study import StudyDesign
 from ..validation.discoveries import (
-    _directions,
+    freed_directions,
 )
 
 
 def closest_columns(
-    problem: Problem, view: int, prepared: Prepared
+    design: StudyDesign, view: int, prepared: Prepared
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return the column of a numeric outcome that each variable correlates with most, and how much.
 
     Both are (n_variables,). The correlations are free of the covariates.
     """
+    problem = design.problem
     rows = np.flatnonzero(problem.samples.has(view))
     directions = np.zeros(problem.target.T.shape)
     columns = problem.standard_target[rows].T
-    directions[:, rows] = _directions(nuisance_basis(problem, rows), columns)
+    directions[:, rows] = freed_directions(design.cohort.basis(rows), columns)
     variables = np.arange(prepared.view.n_variables)
     closest = np.zeros(len(variables), np.intp)
     strongest = np.zeros(len(variables))
@@ -41,9 +41,10 @@ def closest_columns(
 
 
 def outcome_marks(
-    problem: Problem, result: MultiResult, prepared: Sequence[Prepared]
+    design: StudyDesign, result: MultiResult, prepared: Sequence[Prepared]
 ) -> dict[str, Any]:
     """Return the fields that tie each variable to one of several classes or columns, by name."""
+    problem = design.problem
     if problem.samples.widths[-1] == 1:
         return {}
     names = result._outcome_columns()
@@ -53,6 +54,6 @@ def outcome_marks(
         if problem.has_classes:
             places = highest_classes(prepared[view], problem.target)
         else:
-            places, correlations[name] = closest_columns(problem, view, prepared[view])
+            places, correlations[name] = closest_columns(design, view, prepared[view])
         marks[name] = names[places]
     return {"marks": marks, "outcome_correlations": correlations or None}

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from ..._results.pair import as_core
-from ..design.dependence import FEWEST_UNITS
 from ..design.schemes import SIGNIFICANT
+from ..design.study import FEWEST_UNITS
 from .findings import Findings
 
 MOST_DIGITS = 4  # that are printed; a smaller difference counts as none

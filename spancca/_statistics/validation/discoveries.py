@@ -8,10 +8,9 @@ from ..._data.preprocessing.preprocess import reciprocal
 from ..._data.views.base import View
 from ..._data.views.maps import residuals
 from ..._linalg.spectrum import unit_rows
-from ..._pipeline import Problem
 from ..._runtime.progress import map_blocks
-from ..design.dependence import FEWEST_UNITS
-from ..design.partners import nuisance_basis, partner_scores
+from ..design.partners import partner_scores
+from ..design.study import FEWEST_UNITS, StudyDesign
 
 # Each fold's scores come from weights that the other folds gave. So every pair of samples counts
 # twice in a correlation of held-out scores, which doubles its variance under the null.
@@ -36,7 +35,7 @@ def _without_long_tails(values: np.ndarray) -> np.ndarray:
     return values
 
 
-def _directions(basis: np.ndarray, vectors: np.ndarray) -> np.ndarray:
+def freed_directions(basis: np.ndarray, vectors: np.ndarray) -> np.ndarray:
     """Return the rows free of the basis and at unit length, or zero where only rounding is left."""
     directions, lengths = unit_rows(residuals(basis).forward(vectors))
     return np.asarray(
@@ -50,7 +49,7 @@ class _Partner:
 
     rows: np.ndarray  # the samples that have both, sorted by unit
     nuisance: np.ndarray  # orthonormal rows over those
-    directions: np.ndarray  # (n_components, n_rows), free of the nuisance and of each other
+    directions: np.ndarray  # (n_components, n_rows), free of the nuisance
     unit_starts: np.ndarray  # where each independent sample or group begins, among the rows
     # (n_components, n_orders, n_rows): the directions in the orders of the caller's null, if any.
     reordered: np.ndarray
@@ -91,7 +90,7 @@ class _Partner:
         Returns (3, n_vectors, n_components): the correlations, their variances by a jackknife over
         the units, and their mean squares under the caller's null, or zeros.
         """
-        own = _directions(self.nuisance, vectors)
+        own = freed_directions(self.nuisance, vectors)
         correlations = own @ self.directions.T
         variances = np.empty_like(correlations)
         by_chance = np.empty_like(correlations)
@@ -146,14 +145,13 @@ def _reordered(
         return np.empty((len(directions), 0, len(rows)))
     placed = np.zeros((len(directions), orders.shape[1]))
     placed[:, rows] = directions
-    return np.array([_directions(nuisance, own[orders[:, rows]]) for own in placed])
+    return np.array([freed_directions(nuisance, own[orders[:, rows]]) for own in placed])
 
 
-def _partners(
-    problem: Problem, scores: np.ndarray, view: int, orders: np.ndarray | None
-) -> list[_Partner | None]:
+def _partners(design: StudyDesign, scores: np.ndarray, view: int) -> list[_Partner | None]:
     """Return the partner in each round of `HeldOut.scores`; None where its samples are too few."""
-    units = problem.samples.units
+    problem = design.problem
+    units = design.cohort.units
     partners: list[_Partner | None] = []
     for rest in partner_scores(problem, list(scores), view):
         rows = np.flatnonzero(~np.isnan(rest[:, 0]) & problem.samples.has(view))
@@ -162,34 +160,28 @@ def _partners(
         if len(starts) < FEWEST_UNITS:
             partners.append(None)
             continue
-        nuisance = nuisance_basis(problem, rows)
-        directions = _directions(nuisance, rest[rows].T)
-        known = nuisance
-        for direction in directions:
-            values = direction if problem.has_classes else _without_long_tails(direction)
-            (direction[:],) = _directions(known, values[None])
-            known = np.vstack([known, direction])
+        nuisance = design.cohort.basis(rows)
+        directions = freed_directions(nuisance, rest[rows].T)
+        if not problem.has_classes:
+            directions = freed_directions(
+                nuisance, np.array(list(map(_without_long_tails, directions)))
+            )
         partner = _Partner(
             rows=rows,
             nuisance=nuisance,
             directions=directions,
             unit_starts=starts,
-            reordered=_reordered(directions, rows, nuisance, orders),
+            reordered=_reordered(directions, rows, nuisance, design.cohort.orders),
         )
         partners.append(partner)
     return partners
 
 
-def view_pvalues(
-    problem: Problem, scores: np.ndarray, view: int, orders: np.ndarray | None = None
-) -> np.ndarray:
-    """Return, for each component, the p-value that the view's held-out scores follow the rest's.
-
-    `orders`, (n_orders, n_samples), are permutations under which chance may correlate them more.
-    """
+def view_pvalues(design: StudyDesign, scores: np.ndarray, view: int) -> np.ndarray:
+    """Return, for each component, the p-value that the view's held-out scores follow the rest's."""
     from scipy.special import ndtr
 
-    partners = _partners(problem, scores, view, orders)
+    partners = _partners(design, scores, view)
     if all(partner is None for partner in partners):
         return np.ones(scores.shape[-1])
     z = np.zeros(scores.shape[-1])
@@ -201,20 +193,15 @@ def view_pvalues(
 
 
 def variable_pvalues(
-    problem: Problem,
-    scores: np.ndarray,
-    view: int,
-    variables: View,
-    orders: np.ndarray | None = None,
+    design: StudyDesign, scores: np.ndarray, view: int, variables: View
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return each variable's p-value and its correlation with the rest's held-out scores.
 
-    Both are (n_variables, n_components). `variables` is the prepared view, and `orders` are as in
-    `view_pvalues`.
+    Both are (n_variables, n_components). `variables` is the prepared view.
     """
     from scipy.special import ndtr
 
-    partners = [each for each in _partners(problem, scores, view, orders) if each is not None]
+    partners = [each for each in _partners(design, scores, view) if each is not None]
     regressions = np.empty((len(partners), 3, variables.n_variables, scores.shape[-1]))
 
     def regress(strip: slice) -> None:

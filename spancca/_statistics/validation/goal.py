@@ -10,9 +10,9 @@ from ..._data.preprocessing.preprocess import Prepared
 from ..._pipeline import Problem
 from ..._results.core import MultiResult
 from ..._runtime.options import Options
-from ..design.dependence import Dependence
 from ..design.schemes import SIGNIFICANT
-from ..null.factors import earlier_factors, without_factors
+from ..design.study import StudyDesign
+from ..null.removal import earlier_factors, without_factors
 from ..resampling.jackknife import correlation_of, score_moments
 from .cross_fitting import HeldOut, SplitFitter
 from .estimates import Estimate, correlation_estimate
@@ -32,13 +32,13 @@ class Goal:
         """Return how many of the components get tests."""
         return result.n_components
 
-    def removal(self, dependence: Dependence, result: MultiResult, options: Options) -> Removal:
+    def removal(self, design: StudyDesign, result: MultiResult, options: Options) -> Removal:
         """Return what leaves each component's held-out scores only what the earlier ones lack."""
         if result.n_components == 1:
             return np.copy
-        prepared = dependence.tested.prepare(options, copy=False)
-        factors = earlier_factors(dependence.tested, result, prepared)
-        return partial(without_factors, factors=factors)
+        prepared = design.prepare(options, copy=False)
+        factors = earlier_factors(design.problem, result, prepared)
+        return partial(without_factors, factors=factors, design=design.problem.design)
 
     def estimate(self, problem: Problem, held_out: HeldOut) -> Estimate:
         """Return what the fit will score on new samples."""
@@ -57,13 +57,13 @@ class Goal:
 
     def fields(
         self,
-        dependence: Dependence,
+        design: StudyDesign,
         result: MultiResult,
         held_out: HeldOut,
         prepared: Sequence[Prepared],
     ) -> dict[str, Any]:
         """Return the fields of a `Validation` that only this goal has, by name."""
-        return {"pair_correlations": correlation_estimate(dependence.fitted, held_out.scores)[1]}
+        return {"pair_correlations": correlation_estimate(design.problem, held_out.scores)[1]}
 
     def listed(self, validation: Validation[Any], short: MultiResult) -> dict[Any, np.ndarray]:
         """Return, by view, a mask of the short list's components whose variables may be named."""

@@ -10,8 +10,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..._data.preprocessing.preprocess import Prepared
-from ..._pipeline import Problem
 from ..._results.core import MultiResult
+from ..design.study import StudyDesign
 from .discoveries import variable_pvalues
 
 _MOST_SELECTED = 5  # variables in each view; longer lists do not hang on one pair
@@ -31,12 +31,11 @@ def _leaders(result: MultiResult, prepared: Sequence[Prepared], n_components: in
 
 
 def with_lone_pairs(
-    problem: Problem,
+    design: StudyDesign,
     result: MultiResult,
     prepared: Sequence[Prepared],
     view: int,
     held_out: tuple[np.ndarray, np.ndarray],
-    orders: np.ndarray | None,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return a view's `held_out` p-values and correlations, or those with the leader if clearer."""
     pvalues, correlations = held_out
@@ -44,10 +43,9 @@ def with_lone_pairs(
     if n_selected > _MOST_SELECTED:
         return held_out
     leaders = _leaders(result, prepared, pvalues.shape[1])
-    own_pvalues, own_correlations = variable_pvalues(
-        problem, leaders, view, prepared[view].view, orders
-    )
-    n_choices = math.prod(problem.samples.widths) / problem.samples.widths[view]
+    own_pvalues, own_correlations = variable_pvalues(design, leaders, view, prepared[view].view)
+    widths = design.problem.samples.widths
+    n_choices = math.prod(widths) / widths[view]
     corrected = own_pvalues * n_choices / _SHARE
     is_clearer = corrected < pvalues
     return np.minimum(corrected, pvalues), np.where(is_clearer, own_correlations, correlations)

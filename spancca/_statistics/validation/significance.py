@@ -11,11 +11,10 @@ from ..._pipeline import Problem
 from ..._results.core import MultiResult
 from ..._runtime.checks import DegenerateError
 from ..._runtime.options import Options
-from ..._search.effort import QUICK, ROUGH
-from ..design.dependence import Dependence
 from ..design.schemes import SIGNIFICANT
-from ..permutation.components import Untested, run_tests
-from ..permutation.early_stopping import early_pvalues
+from ..design.study import StudyDesign
+from ..null.stopping import PermutationBudget
+from ..permutation.components import Tester
 from ..permutation.grid import COUNTS, default_grid
 from ..resampling.variants import Variant
 from ..tuning.tuner import Tuner
@@ -49,13 +48,14 @@ class PValues:
 class Significance:
     """The tests of one validation. Its options name the number of components to test."""
 
-    dependence: Dependence
+    design: StudyDesign
     tuner: Tuner
+    budget: PermutationBudget
     options: Options
 
     def _plans(self, n_planned: int) -> list[Plan]:
         """Return the plans of a grid that is fixed beforehand, so that tuning cannot flatter it."""
-        problem = self.dependence.permuted
+        problem = self.design.problem
         grid = default_grid(problem, _COUNTS) if self.tuner.grid is None else self.tuner.grid
         return self.tuner.bind(grid, problem, n_planned)[1]
 
@@ -67,37 +67,34 @@ class Significance:
         variants = self.tuner.variants
         if not self.tuner.tunes_usual_shrinkages:
             return variants
-        return variants[:-1] if self.dependence.orders is None else variants[:1]
+        return variants[:-1] if self.design.cohort.orders is None else variants[:1]
 
     def _permute(
-        self, problem: Problem, plans: Sequence[Plan], variants: Sequence[Variant], options: Options
+        self, design: StudyDesign, plans: Sequence[Plan], variants: Sequence[Variant], count: int
     ) -> np.ndarray:
-        """Return each component's p-value. An absent component gets 1."""
-        scheme = self.dependence.scheme
-        assert scheme is not None
-        pvalues = np.ones(options.n_components)
-        effort = ROUGH if scheme.may_stop_early else QUICK
+        """Return the p-values of so many components. An absent one gets 1."""
+        pvalues = np.ones(count)
+        options = replace(self.options, n_components=count)
         with suppress(DegenerateError):
-            untested = Untested.of(problem, plans, variants, scheme, options, effort)
-            if scheme.may_stop_early:
-                found = early_pvalues(untested, options.n_components)
+            tester = Tester.of(design, plans, variants, self.budget, options)
+            if self.budget.may_stop_early:
+                found = tester.early_pvalues(count)
             else:
-                tests = run_tests(untested, options.n_components)
-                found = (test.comparison.pvalue for test in tests)
+                found = (test.comparison.pvalue for test in tester.tests(count))
             for component, pvalue in enumerate(found):
                 pvalues[component] = pvalue
         return pvalues
 
     def _by_pairs(self, plans: Sequence[Plan]) -> np.ndarray:
         """Return each view's p-value, (n_views, 1), from permutation tests of its pairs."""
-        problem = self.dependence.permuted
-        options = replace(self.options, n_components=1)
+        problem = self.design.problem
         variants = [{**self.tuner.variants[0], "shrinkage": 1.0}]
         by_view: list[list[float]] = [[] for _ in problem.samples.tables]
         for i, j in problem.design:
             if problem.outcome_view in (None, j):
                 own_plans: list[Plan] = [[(plan[0][i], plan[0][j])] for plan in plans]
-                (pvalue,) = self._permute(_pair(problem, i, j), own_plans, variants, options)
+                pair = replace(self.design, problem=_pair(problem, i, j))
+                (pvalue,) = self._permute(pair, own_plans, variants, count=1)
                 by_view[i].append(pvalue)
                 by_view[j].append(pvalue)
         tested = by_view[: len(problem.names)]
@@ -105,9 +102,8 @@ class Significance:
 
     def _by_held_out_scores(self, scores: np.ndarray) -> np.ndarray:
         """Return each view's p-values, (n_views, n_components)."""
-        problem = self.dependence.tested
-        views = range(len(problem.names))
-        return np.array([view_pvalues(problem, scores, i, self.dependence.orders) for i in views])
+        views = range(len(self.design.problem.names))
+        return np.array([view_pvalues(self.design, scores, i) for i in views])
 
     def pvalues(self, result: MultiResult, scores: np.ndarray) -> PValues:
         """Return the p-values of the fit's components, whose held-out scores these are.
@@ -115,8 +111,8 @@ class Significance:
         The permutation test finds components of its own. So a later one of the fit is significant
         only if that test finds so many links, and its own scores show one too.
         """
-        problem = self.dependence.permuted
-        scheme = self.dependence.scheme
+        problem = self.design.problem
+        scheme = self.design.scheme
         is_one_link = len(problem.design) == 1
         by_view = self._by_held_out_scores(scores)
         overall = _combined(by_view, is_one_link)
@@ -124,9 +120,11 @@ class Significance:
         if scheme is not None:
             is_fixed = self.tuner.has_fixed_components
             plans = self._plans(result.n_components if is_fixed else self.options.n_components)
-            permuted = self._permute(problem, plans, self._variants(), self.options)
+            permuted = self._permute(
+                self.design, plans, self._variants(), self.options.n_components
+            )
             # Moving a stretch breaks the series, so that every permutation fits worse.
-            can_permute = scheme.given is not None or not self.dependence.margin
+            can_permute = scheme.given is not None or not self.design.margin
             first = permuted[0] if can_permute else max(permuted[0], overall[0])
             overall = np.array([first, *np.maximum(overall, permuted)[1:]])
             if scheme.given is not None and not is_one_link:

@@ -16,13 +16,14 @@ from ..._results.signs import outcome_signs
 from ..._runtime.checks import check_between, check_count
 from ..._runtime.options import Options
 from ..._runtime.progress import step
-from ..design.dependence import Dependence, dependence_of
 from ..design.outer_parts import OuterPart, outer_parts
 from ..design.schemes import SIGNIFICANT, PermutationScheme
 from ..design.stretches import parts_with_margins
+from ..design.study import StudyDesign, design_of
 from ..notes.compositions import composition_notes
 from ..notes.design import design_notes
 from ..notes.gaps import filled_cells
+from ..null.stopping import PermutationBudget
 from ..reporting.shortlist import Shortlist
 from ..tuning.cross_validation import CrossValidation
 from ..tuning.likeness import fit_like, turned
@@ -80,61 +81,63 @@ class Validator:
             permutations=permutations,
         )
 
-    def _dependence(self, problem: Problem) -> Dependence:
+    def _design(self, problem: Problem) -> StudyDesign:
         scheme = PermutationScheme.checked(
             problem, self.n_permutations, self.exchange, self.permutations
         )
-        return dependence_of(problem, replace(scheme, may_stop_early=self.may_stop_early))
+        return design_of(problem, scheme)
 
     def _cross_fit(
         self,
-        dependence: Dependence,
+        design: StudyDesign,
         parts: Sequence[OuterPart],
         finals: Sequence[MultiResult],
         options: Options,
     ) -> tuple[HeldOut, HeldOut]:
         """Return the held-out scores of the best settings and of the sparsest, where testable."""
-        problem = dependence.fitted
-        if dependence.margin and self.outer_cv is None:
-            parts = parts_with_margins(problem, dependence.margin)
+        problem = design.problem
+        if design.margin and self.outer_cv is None:
+            parts = parts_with_margins(problem, design.margin)
         n_tested = self.goal.n_testable(problem, finals[0])
         return cross_fit(problem, parts, self.tuner, finals, n_tested, options, self.goal.fitter)
 
     def _fits(
         self,
-        dependence: Dependence,
+        design: StudyDesign,
         parts: Sequence[OuterPart],
         result: MultiResult,
         choices: Choices,
         options: Options,
     ) -> tuple[CrossFitted, CrossFitted]:
         """Return the tuned fit, which is `result`, and the sparsest. They may be one object."""
-        problem = dependence.fitted
+        problem = design.problem
         result = turned(result, choices.best.plan, outcome_signs(result))
-        dependence = dependence.with_margin_for(result)
+        design = design.with_margin_for(result)
         is_own_short_list = choices.sparsest is choices.best  # one fit has one estimate
         short = result
         if not is_own_short_list:
             with step(0.05):
                 short = fit_like(result, problem, choices.sparsest, options)
-        held_out, short_held_out = self._cross_fit(dependence, parts, [result, short], options)
-        tuned = CrossFitted.of(self.goal, dependence, choices.best, result, held_out, options)
+        held_out, short_held_out = self._cross_fit(design, parts, [result, short], options)
+        tuned = CrossFitted.of(self.goal, design, choices.best, result, held_out, options)
         if is_own_short_list:
             return tuned, tuned
         return tuned, CrossFitted.of(
-            self.goal, dependence, choices.sparsest, short, short_held_out, options
+            self.goal, design, choices.sparsest, short, short_held_out, options
         )
 
     def _tests(self, tuned: CrossFitted, options: Options) -> tuple[PValues, np.ndarray]:
         """Return the p-values, and the held-out scores against which variables are tested."""
-        dependence = tuned.dependence
+        design = tuned.design
         options = replace(options, n_components=tuned.held_out.scores.shape[-1], certify=False)
-        significance = Significance(dependence=dependence, tuner=self.tuner, options=options)
+        count = self.n_permutations if design.scheme is None else design.scheme.count
+        budget = PermutationBudget(count=count, may_stop_early=self.may_stop_early)
+        significance = Significance(design=design, tuner=self.tuner, budget=budget, options=options)
         with step(0.6 if self.may_stop_early else 0.9, "permutations"):
             pvalues = significance.pvalues(tuned.result, tuned.held_out.scores)
         is_significant = pvalues.overall <= SIGNIFICANT
         followed = follow_the_fit(
-            dependence.fitted, tuned.held_out, tuned.result, tuned.entry, is_significant, options
+            design.problem, tuned.held_out, tuned.result, tuned.entry, is_significant, options
         )
         if followed is not tuned.held_out:
             followed = tuned.comparable(followed)
@@ -149,9 +152,9 @@ class Validator:
     ) -> Iterator[str]:
         """Yield notes on the significant components, or on the first: poor data may hide it."""
         result = tuned.result
-        problem = tuned.dependence.tested
+        problem = tuned.design.problem
         found = np.flatnonzero(pvalues.overall <= SIGNIFICANT).tolist()
-        yield from design_notes(tuned.dependence, result, tuned.held_out.scores, found or [0])
+        yield from design_notes(tuned.design, result, tuned.held_out.scores, found or [0])
         for component in found:
             if samples := result.influential_samples[component]:
                 yield (
@@ -180,20 +183,20 @@ class Validator:
         options: Options,
     ) -> Shortlist[MultiResult]:
         """Return the sparsest fit without the variables that it can spare, and its estimate."""
-        dependence = short.dependence
+        design = short.design
         tuning = validation.tuning
         estimate = short.estimate(tuning, tuning.sparsest_index)
         result = short.result
         if self.goal.is_correlation:
             qvalues = list(tests.qvalues.values())
-            problem = dependence.fitted
+            problem = design.problem
             result = pruned(result, problem, short.entry, prepared, qvalues, self.fdr, options)
-        if result is not short.result and dependence.why_no_interval is None:
+        if result is not short.result and design.why_no_interval is None:
             # Without its noise it may do better than the lists of the folds, which kept theirs.
             estimate = estimate.with_room_for(result.correlation, tuning.metric)
         columns = {"qvalue": tests.qvalues, "correlation": tests.correlations}
         return Shortlist(
-            result=dependence.for_new_samples(result),
+            result=design.for_new_samples(result),
             held_out=estimate.value,
             held_out_interval=estimate.interval,
             _metric=validation.metric,
@@ -210,11 +213,11 @@ class Validator:
         prepared: Sequence[Prepared],
     ) -> Validation[MultiResult]:
         """Return all claims but the short list."""
-        dependence = tuned.dependence
-        problem = dependence.fitted
+        design = tuned.design
+        problem = design.problem
         held_out = tuned.held_out
         estimate = tuned.estimate(tuning, tuning.best_index)
-        result = dependence.for_new_samples(tuned.result)
+        result = design.for_new_samples(tuned.result)
         encoding = problem.samples.encoding
         notes = tuple(self._notes(tuned, pvalues, variables, prepared))
         return Validation(
@@ -234,34 +237,34 @@ class Validator:
             held_out_by_group=group_estimates(
                 problem, partial(self.goal.score_in, problem, held_out)
             ),
-            why_no_interval=dependence.why_no_interval,
+            why_no_interval=design.why_no_interval,
             _units=problem.samples.units,
             _correlation_signs=outcome_signs(result),
-            _scope=dependence.scope,
-            _has_block_effects=dependence.has_block_effects,
+            _scope=design.scope,
+            _has_block_effects=design.has_block_effects,
             _filled=filled_cells(problem.names, prepared),
-            **self.goal.fields(dependence, tuned.result, held_out, prepared),
+            **self.goal.fields(design, tuned.result, held_out, prepared),
         )
 
     def validate(self, problem: Problem, options: Options) -> Validation[MultiResult]:
         """Tune on all samples, cross-fit, test, and return what may be claimed."""
         samples = with_usual_terms(problem.samples)
         given = replace(problem, samples=samples, classifies_with_covariates=True)
-        dependence = self._dependence(given)
-        problem = dependence.fitted
-        tuner = self.tuner.suited_to(problem) if dependence.leaves_groups_out else self.tuner
+        design = self._design(given)
+        problem = design.problem
+        tuner = self.tuner.suited_to(problem) if design.leaves_groups_out else self.tuner
         parts = outer_parts(problem, self.outer_cv, options)
         with options.running():
-            dependence.require_variation(given, options)
+            design.require_variation(given, options)
             with step(0.8 if self.may_stop_early else 0.4):  # the test takes most of the rest
                 with step(0.4, "tuning"):
                     tuning, choices = tuner.tune(problem, options)
-                tuned, short = self._fits(dependence, parts, tuning.result, choices, options)
+                tuned, short = self._fits(design, parts, tuning.result, choices, options)
             pvalues, partners = self._tests(tuned, options)
             with step(1, "testing variables"):
                 # No sooner, since the steps above make copies of their own.
                 own_options = replace(options, **tuned.entry.variant)
-                prepared = dependence.tested.prepare(own_options, copy=False)
+                prepared = design.prepare(own_options, copy=False)
                 variables = variable_tests(tuned, partners, pvalues.by_view, prepared)
                 validation = self._validation(tuned, tuning, pvalues, variables, prepared)
                 tests = short_list_tests(short, tuned.result, variables, pvalues.by_view, prepared)

@@ -42,17 +42,16 @@ def variable_tests(
     """Return the tests of all variables against these held-out scores of the fit."""
     from scipy.stats import false_discovery_control
 
-    problem = fitted.dependence.tested
-    orders = fitted.dependence.orders
+    design = fitted.design
     result = fitted.result
     # A component that its constraints kept from turning still falls with the outcome.
     signs = outcome_signs(result)[: scores.shape[-1]]
     qvalues = []
     correlations = []
     for view, is_linked in enumerate(view_pvalues <= SIGNIFICANT):
-        pvalues, own = variable_pvalues(problem, scores, view, prepared[view].view, orders)
+        pvalues, own = variable_pvalues(design, scores, view, prepared[view].view)
         if fitted.goal.is_correlation:
-            pvalues, own = with_lone_pairs(problem, result, prepared, view, (pvalues, own), orders)
+            pvalues, own = with_lone_pairs(design, result, prepared, view, (pvalues, own))
         # Without a real link, a chance one recurs in all folds, and would pass for many findings.
         qvalues.append(np.where(is_linked, false_discovery_control(pvalues, axis=0), 1))
         correlations.append(own * signs)

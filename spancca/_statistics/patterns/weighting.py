@@ -5,11 +5,11 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ..._data.inputs.covariates import orthonormal
-from ..._data.inputs.samples import Samples
 from ..._data.preprocessing.preprocess import Prepared, reciprocal
 from ..._search.batch import row_dots
-from ..design.exchange import GivenOrders
-from ..null.moves import Moves, Reorderings, Shuffles, SignFlips
+from ..design.cohort import Cohort
+from ..design.exchange import GivenOrders, WithinStrata
+from ..null.moves import Moves, Shuffles, SignFlips
 from ..null.remainder import Remainder
 
 CLIP = 3.0  # or else two outliers in one sample would make the strongest pattern
@@ -31,34 +31,31 @@ def without(nuisance: np.ndarray, rows: np.ndarray) -> np.ndarray:
 
 
 @dataclass(frozen=True)
-class SampleDesign:
+class Weighting:
     """Each array is over all the samples."""
 
     units: np.ndarray  # a code for each sample's independent unit
     weights: np.ndarray  # every unit counts alike, or else flips would miss what a large one does
     covariates: np.ndarray  # rows of unit length, with the constant
-    moves: SignFlips | Reorderings
+    moves: Moves
     seed: int
     _nuisances: dict[bytes, np.ndarray] = field(default_factory=dict, repr=False)
 
     @classmethod
-    def of(cls, samples: Samples, given: GivenOrders | None, seed: int) -> "SampleDesign":
-        """Return the design of samples whose units are independent, unless orders are `given`."""
-        count = samples.count
-        covariates = [np.full((1, count), count**-0.5), samples.covariate_basis()]
-        units = samples.units
-        moves: SignFlips | Reorderings = SignFlips(units=units, seed=seed)
+    def of(cls, cohort: Cohort, given: GivenOrders | None, seed: int) -> "Weighting":
+        """Return the weighting of the cohort's units, or of samples if orders are `given`."""
+        units = cohort.units
+        everything = np.arange(len(units))
+        moves: Moves = SignFlips(units=units, seed=seed)
         if given is not None:
-            units = np.arange(count)
-            orders = given.orders[(given.orders != units).any(axis=1)]
+            units = everything
+            orders = given.orders[(given.orders != everything).any(axis=1)]
             # A few neighbouring shifts would be too alike for a first look.
-            moves = Reorderings(np.random.default_rng(seed).permutation(orders))
-            if given.are_shifts:  # those join the ends of a series, and a trend takes the jump
-                covariates.append(units[None] / np.linalg.norm(units))
+            moves = Shuffles(GivenOrders(np.random.default_rng(seed).permutation(orders)))
         return cls(
             units=units,
             weights=np.bincount(units)[units] ** -0.5,
-            covariates=np.vstack(covariates),
+            covariates=cohort.basis(everything),
             moves=moves,
             seed=seed,
         )
@@ -71,7 +68,8 @@ class SampleDesign:
     @property
     def skewed_moves(self) -> list[Moves]:
         """Moves that keep the skew, if its own do not. No formula allows for that of a climb."""
-        return [Shuffles(self.seed)] if isinstance(self.moves, SignFlips) else []
+        freely = WithinStrata(codes=np.zeros_like(self.units), seed=self.seed)
+        return [Shuffles(freely)] if isinstance(self.moves, SignFlips) else []
 
     def nuisance(self, samples: np.ndarray) -> np.ndarray:
         """Return orthonormal float32 rows that span the weighted covariates of these samples."""
