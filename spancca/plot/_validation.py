@@ -85,10 +85,14 @@ def _held_out_scores(
     colouring: Colouring | None,
     ax: Axes,
 ) -> None:
-    """Draw two views' scores against each other: the first linked pair that shares most samples."""
+    """Draw two views' scores against each other: of the linked pairs, that with most samples."""
     assert validation.pair_correlations is not None
-    shared = Verdict(validation).rows_linking
-    views = max(validation.pair_correlations, key=lambda pair: shared(pair).sum())
+    verdict = Verdict(validation)
+    linked = set(verdict.linked_views(component))
+    views = max(
+        validation.pair_correlations,
+        key=lambda pair: (linked.issuperset(pair), verdict.rows_linking(pair).sum()),
+    )
     points = np.column_stack([validation.scores[view][:, component] for view in views])
     scatter(ax, points, colouring)
     across, up = (f"score in {titles[view]}" for view in views)

@@ -47,6 +47,7 @@ class Findings(Generic[Fitted]):
     _units: np.ndarray  # each sample's independent unit
     _correlation_signs: np.ndarray  # by component: -1 if `correlations` run against its scores
     _filled: Filled
+    _is_of_linked_views: bool = False  # `held_out` leaves out the views that take no part
     _caveats: tuple[str, ...] = ()  # on how it was stored; they print like notes
     _telling_views: tuple[Any, ...] = ()  # whose absence goes with the outcome
     _scope: str | None = None  # of the tests, in words

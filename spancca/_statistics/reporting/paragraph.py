@@ -77,16 +77,20 @@ def _estimate(verdict: Verdict, component: int) -> str:
     return f"{value:{spec}} (95% interval {low:{spec}} to {high:{spec}})"
 
 
-def _samples(verdict: Verdict, views: Iterable[Any]) -> str:
+def _samples(verdict: Verdict, views: Sequence[Any]) -> str:
     """Return how many samples a claim about these views rests on."""
     rows = verdict.rows_linking(views)
     n_samples = int(rows.sum())
     n_units = verdict.n_units(rows)
-    groups = f" from {n_units:,} groups" if n_units < n_samples else ""
+    counted = f"{n_samples:,} samples" + (
+        f" from {n_units:,} groups" if n_units < n_samples else ""
+    )
+    n_complete = np.all([verdict.validation._has(view) for view in views], axis=0).sum()
+    if n_complete < n_samples and not verdict.has_outcome:
+        return f"the {counted} that have at least two of them, of which {n_complete:,} have all"
     if rows.all():
-        return f"{n_samples:,} samples{groups}"
-    which = "that have the data" if verdict.has_outcome else "that they share"
-    return f"the {n_samples:,} samples{groups} {which}"
+        return counted
+    return f"the {counted} {'that have the data' if verdict.has_outcome else 'that they share'}"
 
 
 def _scope(verdict: Verdict) -> str:
@@ -205,6 +209,9 @@ def _prediction(verdict: Verdict) -> Iterator[str]:
 def _correlation(verdict: Verdict, component: int) -> Iterator[str]:
     kind = "mean correlation" if len(verdict.validation.qvalues) > 2 else "correlation"
     of = "the scores" if verdict.n_tested == 1 else f"component {component}"
+    n_linked = len(verdict.linked_views(component))
+    if verdict.validation._is_of_linked_views and 1 < n_linked < len(verdict.validation.qvalues):
+        of += " in the linked views"
     estimate = _estimate(verdict, component)
     if verdict.support(component) is Support.NONE:  # a negative one is no forecast
         yield f"On held-out samples, the {kind} of {of} was {estimate}, no better than chance."

@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from ..._results.core import MultiResult
 from ..._runtime.options import Options
 from ..design.study import StudyDesign
@@ -52,6 +54,10 @@ class CrossFitted:
     def comparable(self, held_out: HeldOut) -> HeldOut:
         """Return other scores like its own: without the earlier links, and on one scale."""
         return _comparable(held_out, self.design, self.removal)
+
+    def among(self, is_linked: np.ndarray) -> "CrossFitted":
+        """Return a copy whose correlations are those of these views, (n_views, n_components)."""
+        return replace(self, held_out=replace(self.held_out, is_linked=is_linked))
 
     def estimate(self, tuning: CrossValidation[MultiResult], entry: int) -> Estimate:
         """Return what it will score on new samples. `entry` is its number in the tuning."""

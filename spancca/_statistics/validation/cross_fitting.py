@@ -48,6 +48,7 @@ class HeldOut:
     predictions: np.ndarray | None
     splits: Sequence[Split]
     by_split: Sequence["Scored"]
+    is_linked: np.ndarray  # (n_tables, n_components): all true, until the views are tested
 
     def scaled_within(self, groups: np.ndarray) -> "HeldOut":
         """Return a copy with scores of one size in every group, so that none drowns the rest."""
@@ -195,6 +196,7 @@ def _gathered(splits: Sequence[Split], scored: Sequence[Scored]) -> HeldOut:
         predictions=predictions,
         splits=splits,
         by_split=scored,
+        is_linked=np.ones_like(scored[0].scores[:, 0], bool),
     )
 
 

@@ -15,6 +15,7 @@ from ..resampling.jackknife import (
     jackknife_variance,
     left_out_correlations,
 )
+from .cross_fitting import HeldOut
 
 # The folds' fits share most of their samples, and the final fit is none of them. Textbook intervals
 # know neither, and are too narrow (Bates, Hastie and Tibshirani, 2023). This factor is measured.
@@ -58,22 +59,34 @@ def reach(problem: Problem, widening: float = WIDENING) -> float:
     return float(widening * stdtrit(max(problem.n_linked_units - 1, 1), 0.975))
 
 
+def pair_shares(problem: Problem, is_linked: np.ndarray) -> np.ndarray:
+    """Return each pair's share in a mean correlation, (n_pairs, n_components).
+
+    `is_linked` marks the views that take part, (n_tables, n_components). If no pair of those is in
+    the design, all pairs count.
+    """
+    counts = np.array([is_linked[i] & is_linked[j] for i, j in problem.design])
+    counts |= ~counts.any(axis=0)
+    weights = counts * np.array(list(problem.design.values()))[:, None]
+    return np.asarray(weights / weights.sum(axis=0))
+
+
 def correlation_estimate(
-    problem: Problem, scores: np.ndarray
+    problem: Problem, held_out: HeldOut
 ) -> tuple[Estimate, dict[tuple[Any, Any], np.ndarray]]:
-    """Return the design-weighted mean correlation of `HeldOut.scores`, and each pair's own."""
+    """Return the design-weighted mean correlation of the linked views, and each pair's own."""
+    scores = held_out.scores
     samples = problem.samples
     n_taken = 3 + len(samples.covariate_basis())
-    total_weight = sum(problem.design.values())
     names = [*problem.names, OUTCOME]
+    shares = pair_shares(problem, held_out.is_linked)
     by_pair = {}
     mean = np.zeros(scores.shape[-1])
     without_each = np.zeros((samples.n_units, scores.shape[-1]))
-    fisher_variance = 0.0
-    for (i, j), weight in problem.design.items():
+    fisher_variance = np.zeros_like(mean)
+    for (i, j), share in zip(problem.design, shares, strict=True):
         correlation, left_out = left_out_correlations(scores[i], scores[j], samples.units)
         by_pair[names[i], names[j]] = correlation
-        share = weight / total_weight
         mean += share * correlation
         without_each += share * left_out
         n_samples = int((samples.has(i) & samples.has(j)).sum())

@@ -15,7 +15,7 @@ from ..design.study import StudyDesign
 from ..null.removal import earlier_factors, without_factors
 from ..resampling.jackknife import correlation_of, score_moments
 from .cross_fitting import HeldOut, SplitFitter
-from .estimates import Estimate, correlation_estimate
+from .estimates import Estimate, correlation_estimate, pair_shares
 from .result import Validation
 
 Removal = Callable[[np.ndarray], np.ndarray]  # from and to `HeldOut.scores`
@@ -42,7 +42,7 @@ class Goal:
 
     def estimate(self, problem: Problem, held_out: HeldOut) -> Estimate:
         """Return what the fit will score on new samples."""
-        return correlation_estimate(problem, held_out.scores)[0]
+        return correlation_estimate(problem, held_out)[0]
 
     def comparable(self, tuned: np.ndarray, estimate: Estimate) -> np.ndarray:
         """Return the tuning's scores by component, where they measure what the estimate does."""
@@ -52,8 +52,8 @@ class Goal:
         """Return the held-out score of some samples, for each component."""
         scores = held_out.scores[:, :, rows]
         moments = [score_moments(scores[i], scores[j]).sum(axis=0) for i, j in problem.design]
-        weights = list(problem.design.values())
-        return np.asarray(np.average(correlation_of(np.array(moments)), axis=0, weights=weights))
+        shares = pair_shares(problem, held_out.is_linked)
+        return np.asarray((shares * correlation_of(np.array(moments))).sum(axis=0))
 
     def fields(
         self,
@@ -63,7 +63,7 @@ class Goal:
         prepared: Sequence[Prepared],
     ) -> dict[str, Any]:
         """Return the fields of a `Validation` that only this goal has, by name."""
-        return {"pair_correlations": correlation_estimate(design.problem, held_out.scores)[1]}
+        return {"pair_correlations": correlation_estimate(design.problem, held_out)[1]}
 
     def listed(self, validation: Validation[Any], short: MultiResult) -> dict[Any, np.ndarray]:
         """Return, by view, a mask of the short list's components whose variables may be named."""

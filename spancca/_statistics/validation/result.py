@@ -45,7 +45,8 @@ class Validation(Findings[Fitted]):
     held_out : ndarray, shape (n_components,)
         What `result` will score on new samples: a correlation, or an outcome's error with the
         components up to each, from views and covariates together. `metric` names it. A later
-        component's correlation is what it has beyond the earlier ones.
+        component's correlation is what it has beyond the earlier ones. Of three or more views, it
+        is the mean over the pairs of those that take part.
     held_out_interval : ndarray, shape (2, n_components)
         The ends of a 95% interval for it. If there can be none, it spans all that is possible.
     qvalues : dict of ndarray, shape (n_variables, n_components)

@@ -91,7 +91,7 @@ def follow_the_fit(
     n_fitted = min(n_tested + _MORE_COMPONENTS, min(problem.samples.widths) - problem.has_classes)
     if n_fitted <= n_tested:
         return held_out
-    own, _ = correlation_estimate(problem, held_out.scores)
+    own, _ = correlation_estimate(problem, held_out)
     agreements = np.array([scored.agreement for scored in held_out.by_split])
     has_strayed = (agreements < STEADY) & is_significant & (own.interval[0] > 0)
     strays = np.flatnonzero(has_strayed.any(axis=1)).tolist()

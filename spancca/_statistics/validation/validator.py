@@ -240,6 +240,7 @@ class Validator:
             why_no_interval=design.why_no_interval,
             _units=problem.samples.units,
             _correlation_signs=outcome_signs(result),
+            _is_of_linked_views=True,
             _scope=design.scope,
             _has_block_effects=design.has_block_effects,
             _filled=filled_cells(problem.names, prepared),
@@ -261,6 +262,7 @@ class Validator:
                     tuning, choices = tuner.tune(problem, options)
                 tuned, short = self._fits(design, parts, tuning.result, choices, options)
             pvalues, partners = self._tests(tuned, options)
+            tuned, short = (each.among(pvalues.by_view <= SIGNIFICANT) for each in (tuned, short))
             with step(1, "testing variables"):
                 # No sooner, since the steps above make copies of their own.
                 own_options = replace(options, **tuned.entry.variant)
