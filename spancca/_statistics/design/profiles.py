@@ -15,15 +15,20 @@ _FEWEST_READ = 50
 _ROUNDING = 1e-9  # of a unit column's cell
 
 
+def spread_columns(samples: Samples, view: int) -> np.ndarray:
+    """Return the cells of some columns from all over a table, for the samples that have it."""
+    table = samples.tables[view]
+    count = int(np.clip(BLOCK_ELEMENTS // samples.count, _FEWEST_READ, _MOST_READ))
+    width = table.shape[1]
+    return column_values(table, np.arange(0, width, 1 + (width - 1) // count))
+
+
 def sample_deviations(samples: Samples, cohort: Cohort, view: int) -> np.ndarray:
     """Return a row for each sample: its deviations in some columns, free of the covariates.
 
     A sample that lacks the table gets zeros.
     """
-    table = samples.tables[view]
-    count = int(np.clip(BLOCK_ELEMENTS // samples.count, _FEWEST_READ, _MOST_READ))
-    width = table.shape[1]
-    values = column_values(table, np.arange(0, width, 1 + (width - 1) // count))
+    values = spread_columns(samples, view)
     is_gap = np.isnan(values)
     means = np.where(is_gap, 0, values).sum(axis=0) / np.maximum((~is_gap).sum(axis=0), 1)
     columns = unit_columns(np.where(is_gap, means, values))

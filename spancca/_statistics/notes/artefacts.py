@@ -24,6 +24,7 @@ _ROUNDED_COPY = 0.995  # a copy that is rounded to 15 values still has it
 _ONE_PROCESS = 0.98  # if several columns are this alike, they may just measure one thing well
 _WORTH_A_LOOK = 0.5  # gaps can lower a copy's so far
 _FEWEST_TELLING = 5  # samples off a column's commonest value; rare counts agree by chance
+_FALSE_ALARMS = 0.01  # for all columns together
 _MOST_NAMED = 3  # copies
 _TOTAL_TOLERANCE = 1e-3  # of the sum of the cells' sizes, for totals that were rounded
 _FEWEST_SUMMED = 3  # nonzero cells of a column; one of two equal counts is the total of the rest
@@ -34,6 +35,7 @@ class NamedColumns:
     """Some columns of one table."""
 
     title: str  # of the table
+    width: int  # likewise
     names: list[object]
     values: np.ndarray  # (n_samples, n_columns); NaN in gaps, and where a sample lacks the view
 
@@ -51,7 +53,7 @@ def heaviest_columns(problem: Problem, result: MultiResult, view: int) -> NamedC
     values = np.full((samples.count, len(positions)), np.nan)
     values[samples.has(view)] = column_values(table, positions)
     names = result._variables()[name][positions].tolist()
-    return NamedColumns(title=problem.title(view), names=names, values=values)
+    return NamedColumns(title=problem.title(view), width=table.shape[1], names=names, values=values)
 
 
 def _ranks(values: np.ndarray) -> np.ndarray:
@@ -64,16 +66,21 @@ def _ranks(values: np.ndarray) -> np.ndarray:
     return unit_columns(np.where(is_gap, middle, ranks))
 
 
-def _varies_enough(values: np.ndarray) -> bool:
+def _is_telling(values: np.ndarray, n_choices: float) -> bool:
+    """Whether the values have so many orders that none of so many columns would match by chance."""
+    from scipy.special import gammaln
+
     _, counts = np.unique(values, return_counts=True)
-    return bool(len(values) - counts.max(initial=0) >= _FEWEST_TELLING)
+    log_orders = gammaln(len(values) + 1) - gammaln(counts + 1).sum()
+    n_unusual = len(values) - counts.max(initial=0)
+    return bool(n_unusual >= _FEWEST_TELLING and log_orders > np.log(n_choices / _FALSE_ALARMS))
 
 
-def _likeness(x: np.ndarray, y: np.ndarray) -> float:
+def _likeness(x: np.ndarray, y: np.ndarray, n_choices: float) -> float:
     """Return the size of two columns' rank correlation where both are measured; 0 if too few."""
     pair = np.column_stack([x, y])
     pair = pair[~np.isnan(pair).any(axis=1)]
-    if not all(map(_varies_enough, pair.T)):
+    if not all(_is_telling(own, n_choices) for own in pair.T):
         return 0.0
     x_ranks, y_ranks = _ranks(pair).T
     return float(abs(x_ranks @ y_ranks))
@@ -94,7 +101,8 @@ def _copies(first: NamedColumns, second: NamedColumns) -> Iterator[str]:
         if with_gaps[other] < _WORTH_A_LOOK:
             continue
         stands_out = np.count_nonzero(with_gaps > _ONE_PROCESS) <= 1
-        if _likeness(x[:, own], y[:, other]) >= (_ROUNDED_COPY if stands_out else _EXACT_COPY):
+        likeness = _likeness(x[:, own], y[:, other], n_choices=2 * first.width * second.width)
+        if likeness >= (_ROUNDED_COPY if stands_out else _EXACT_COPY):
             yield f"{first.name(own)} and {second.name(other)}"
 
 
@@ -105,7 +113,7 @@ def _class_codes(problem: Problem, columns: NamedColumns) -> Iterator[str]:
         is_measured = ~np.isnan(values)
         kinds = np.unique(np.column_stack([classes, values])[is_measured], axis=0)
         is_constant_in_classes = len(kinds) == len(np.unique(kinds[:, 0]))
-        if is_constant_in_classes and _varies_enough(values[is_measured]):
+        if is_constant_in_classes and _is_telling(values[is_measured], columns.width):
             yield f"{columns.name(column)} and the classes"
 
 
@@ -122,7 +130,10 @@ def copy_notes(
         positions = heaviest(result.outcome_weights, None, _MOST_READ)
         names = result._outcome_columns()[positions].tolist()
         outcome = NamedColumns(
-            title="the outcome", names=names, values=problem.target[:, positions]
+            title="the outcome",
+            width=problem.samples.widths[-1],
+            names=names,
+            values=problem.target[:, positions],
         )
         pairs = [pair for view in views for pair in _copies(view, outcome)]
     if pairs:

@@ -24,12 +24,14 @@ from ..._runtime.memory import BLOCK_ELEMENTS
 from ..._runtime.slicing import slices
 from ..design.cohort import Cohort
 from ..design.partners import partner_scores, training_scores
+from ..design.profiles import spread_columns
 from .absences import absence_notes
 from .artefacts import copy_notes, heaviest_columns, total_notes
 
 _FALSE_ALARMS = 0.01  # for all suspects together
 _FAIR_SHARE = 0.1  # of the covariance, beyond what chance gives so many columns
 _LARGEST_LOG = 40  # of a count or an intensity
+_LARGEST_CODE = 10
 _FEWEST_FOR_A_TOTAL = 20  # columns; with fewer, any scores follow their total
 # Row totals that vary this much, as a standard deviation over their mean, may be a depth.
 _UNEVEN_TOTALS = 0.15
@@ -85,6 +87,7 @@ class _Amounts:
     view: int
     totals: np.ndarray  # of its rows
     are_whole: bool  # those totals, as of raw counts
+    are_codes: bool  # its cells are small whole numbers, as of lesions, genotypes or ratings
     room: float  # a factor on the limits for totals and skew
 
 
@@ -95,7 +98,11 @@ def _amounts(problem: Problem, result: MultiResult) -> Iterator[_Amounts]:
             are_whole = np.allclose(totals, totals.round(), rtol=0, atol=1e-6)
             are_raw = are_whole or scorer.centre.max() > _LARGEST_LOG
             room = 1 if are_raw else _ROOM_FOR_LOGS
-            yield _Amounts(view=view, totals=totals, are_whole=are_whole, room=room)
+            cells = np.nan_to_num(spread_columns(problem.samples, view))
+            are_codes = bool(np.isin(cells, range(_LARGEST_CODE + 1)).all())
+            yield _Amounts(
+                view=view, totals=totals, are_whole=are_whole, are_codes=are_codes, room=room
+            )
 
 
 def _single_counts(table: Table) -> np.ndarray | None:
@@ -132,8 +139,13 @@ def _depths(problem: Problem, amounts: Sequence[_Amounts]) -> Iterator[_Suspect]
         title = problem.title(each.view)
         cause = f"the row totals of {title}, such as a sequencing depth"
         remedy = "use log ratios, or pass the log of the totals as a covariate"
-        singles = None if each.are_whole else _single_counts(samples.tables[each.view])
-        if singles is not None:
+        if each.are_codes:
+            cause = f"the row totals of {title}"
+            remedy = "if that is not of interest, pass the totals as a covariate"
+        elif (
+            not each.are_whole
+            and (singles := _single_counts(samples.tables[each.view])) is not None
+        ):
             sizes = np.log(singles)
             cause = f"the sequencing depth of {title}, which still shows in its zeros"
             remedy = "pass the log of the depths as a covariate"
@@ -204,7 +216,8 @@ def _skew_notes(
     problem: Problem, result: MultiResult, components: Sequence[int], amounts: Sequence[_Amounts]
 ) -> Iterator[str]:
     scores = [own[:, components] for own in result.scores.values()]
-    views = [each.view for each in amounts if _is_very_skewed(problem, scores[each.view], each)]
+    measured = [each for each in amounts if not each.are_codes]  # logs would not change codes
+    views = [each.view for each in measured if _is_very_skewed(problem, scores[each.view], each)]
     if views:
         titles = " and ".join(problem.title(view) for view in views)
         yield (

@@ -1,15 +1,19 @@
-"""Notice samples that were entered or measured twice, and are not declared as one group."""
+"""Notice samples that were entered twice or are related, and are not declared as one group."""
 
 from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from ..._data.inputs.samples import Samples
 from ..._linalg.spectrum import unit_rows
 from ..._pipeline import Problem
 from ..._runtime.memory import BLOCK_ELEMENTS
 from ..._runtime.slicing import slices
 from ..design.cohort import Cohort
-from ..design.profiles import sample_deviations
+from ..design.profiles import sample_deviations, spread_columns
+from .relatives import related_pairs
+
+Pairs = list[tuple[int, int]]
 
 _MOST_CHECKED = 2000  # samples, each against all others; a few repeats among more do no harm
 _FEW_COPIES = 5  # of one sample; the neighbour after those shows how close others come
@@ -82,10 +86,22 @@ def _agreeing(pairs: np.ndarray, cohort: Cohort, tables: Sequence[np.ndarray]) -
     )
 
 
-def repeated_pairs(problem: Problem, cohort: Cohort) -> list[tuple[int, int]]:
+def _telling_deviations(samples: Samples, cohort: Cohort, view: int) -> np.ndarray:
+    """Return the `sample_deviations`, with zeros for samples that are nearly all usual values.
+
+    Two tumours without a single mutation are no sign of a copy.
+    """
+    deviations = sample_deviations(samples, cohort, view)
+    cells = np.ma.masked_invalid(spread_columns(samples, view))
+    if cells.shape[1] > _FEWEST_TELLING**2:
+        n_unusual = (cells != np.ma.median(cells, axis=0)).filled(False).sum(axis=1)
+        deviations[np.flatnonzero(samples.has(view))[n_unusual < _FEWEST_TELLING]] = 0
+    return deviations
+
+
+def repeated_pairs(problem: Problem, cohort: Cohort, tables: Sequence[np.ndarray]) -> Pairs:
     """Return the samples of different units that are twins in one table, and close in all."""
     samples = problem.samples
-    tables = [sample_deviations(samples, cohort, view) for view in range(len(samples.tables))]
     is_complete = np.all([own.any(axis=1) for own in tables], axis=0)
     # Even if its columns have only two values each, no two rows of a table should agree by chance.
     fewest = np.log2(samples.count**2 / 2 / _FALSE_ALARMS)
@@ -100,14 +116,25 @@ def repeated_pairs(problem: Problem, cohort: Cohort) -> list[tuple[int, int]]:
     return sorted({(min(pair), max(pair)) for pair in pairs})
 
 
+def _listed(pairs: Pairs, samples: Samples) -> str:
+    labels = range(samples.count) if samples.names is None else samples.names.tolist()
+    listed = "; ".join(f"{labels[a]!r} and {labels[b]!r}" for a, b in pairs[:_MOST_NAMED])
+    more = f"; and {len(pairs) - _MOST_NAMED:,} more pairs" if len(pairs) > _MOST_NAMED else ""
+    return listed + more
+
+
 def repeat_notes(problem: Problem, cohort: Cohort) -> Iterator[str]:
-    """Yield a sentence if some samples are copies or near copies of others."""
-    if pairs := repeated_pairs(problem, cohort):
-        names = problem.samples.names
-        labels = range(problem.samples.count) if names is None else names.tolist()
-        listed = "; ".join(f"{labels[a]!r} and {labels[b]!r}" for a, b in pairs[:_MOST_NAMED])
-        more = f"; and {len(pairs) - _MOST_NAMED:,} more pairs" if len(pairs) > _MOST_NAMED else ""
+    """Yield a sentence if some samples are copies of others, or else if many are relatives."""
+    samples = problem.samples
+    tables = [_telling_deviations(samples, cohort, view) for view in range(len(samples.tables))]
+    if pairs := repeated_pairs(problem, cohort, tables):
         yield (
-            f"These samples are copies or near copies in every table: {listed}{more}. "
+            f"These samples are copies or near copies in every table: {_listed(pairs, samples)}. "
             "Repeats alone can give a link: remove them, or give each set one label in groups."
+        )
+    elif pairs := related_pairs(tables, len(problem.names), cohort.units):
+        yield (
+            "Small sets of samples resemble each other in more than one table, as relatives or "
+            f"visits of one subject do: {_listed(pairs, samples)}. That alone can give links. If "
+            "they are related, give each set one label in groups."
         )
