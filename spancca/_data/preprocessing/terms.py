@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import combinations
 from typing import Any
 
@@ -19,10 +19,7 @@ _SAMPLES_FOR_KNOTS = 50, 100, 200, 400  # each that is reached gives a curve one
 _OUTER_KNOT = 0.05  # as a quantile; beyond the outer knots, a curve goes on straight
 _WIDEST_INTERACTION = 200  # columns; a regression on more would cost more than the fit
 _MOST_FOR_TRIPLES = 7  # covariates
-_SPARE_SHARE = 0.2  # of the degrees of freedom that the covariates leave, for terms to take
 _MOSTLY_BETWEEN = 0.9  # of its variance; a subject's age hardly changes over the visits
-_GROUPS_KEPT = 15  # degrees of freedom between them; with fewer, each one lost costs much power
-_LEEWAY = 0.5  # degrees of freedom; what varies within groups differs a little between them too
 _ROUNDING = 1e-12  # of a variance
 
 
@@ -107,7 +104,7 @@ def freedom_between(basis: np.ndarray, units: np.ndarray) -> float:
     return float(sum((np.bincount(units, row) ** 2 / sizes).sum() for row in basis))
 
 
-def _rank_between(design: np.ndarray, units: np.ndarray) -> float:
+def rank_between(design: np.ndarray, units: np.ndarray) -> float:
     return freedom_between(regression(design).basis, units)
 
 
@@ -117,7 +114,7 @@ def _curves(samples: Samples) -> Iterator[Curve]:
         if not covariate.is_category:
             assert samples.design is not None
             values = samples.design[:, covariate.part.start]
-            is_of_units = _rank_between(values[:, None], units) > _MOSTLY_BETWEEN
+            is_of_units = rank_between(values[:, None], units) > _MOSTLY_BETWEEN
             count = units.max() + 1 if is_of_units else samples.count
             n_knots = _FEWEST_KNOTS + sum(count >= least for least in _SAMPLES_FOR_KNOTS)
             places = np.linspace(_OUTER_KNOT, 1 - _OUTER_KNOT, n_knots)
@@ -139,29 +136,6 @@ def rarer_terms(samples: Samples) -> list[Term]:
     if len(_covariates(samples)) <= _MOST_FOR_TRIPLES:
         terms += _interactions(samples, 3, of_categories=True)
     return terms
-
-
-def with_usual_terms(samples: Samples) -> Samples:
-    """Return the samples with as many of those in their design as samples and groups can spare."""
-    if samples.design is None or samples.encoding is None:
-        return samples
-    design = samples.design
-    rank = len(regression(design).basis)
-    n_samples = min(table.shape[0] for table in samples.tables)
-    largest_rank = rank + _SPARE_SHARE * (n_samples - 1 - rank)
-    units = samples.units
-    between = _rank_between(design, units)
-    n_kept = _GROUPS_KEPT if samples.n_units < samples.count else 0
-    largest_between = between + _SPARE_SHARE * max(units.max() - between - n_kept, 0) + _LEEWAY
-    taken = []
-    for term in usual_terms(samples):
-        wider = np.hstack([design, term.columns(samples.design)])
-        wider_rank = len(regression(wider).basis)
-        if rank < wider_rank <= largest_rank and _rank_between(wider, units) <= largest_between:
-            design = wider
-            rank = wider_rank
-            taken.append(term)
-    return replace(samples, design=design, encoding=replace(samples.encoding, terms=tuple(taken)))
 
 
 def _prediction_error(design: np.ndarray, target: np.ndarray) -> float:

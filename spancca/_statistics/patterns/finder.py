@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 
 from ..._data.preprocessing.preprocess import Prepared
-from ..._data.preprocessing.terms import with_usual_terms
 from ..._pipeline import Problem
 from ..._results.pair import as_pair
 from ..._runtime.checks import DegenerateError, check_between, check_count
 from ..._runtime.memory import require_memory
 from ..._runtime.options import Options, check_options
 from ..._types import MultiOptions
+from ..design.adjustment import with_usual_terms
 from ..design.exchange import GivenOrders
 from ..design.outer_parts import FEWEST_GROUPS, require_enough_samples
 from ..design.schemes import PermutationScheme
@@ -106,11 +106,9 @@ class PatternFinder:
         """Return all significant patterns."""
         _require_room(problem)
         require_enough_samples(problem, "look for patterns")
-        given = replace(
-            problem, samples=with_usual_terms(problem.samples), design=pair_weights(problem)
-        )
-        design = design_of(given, self.scheme)
         with options.running():
+            given = replace(with_usual_terms(problem), design=pair_weights(problem))
+            design = design_of(given, self.scheme)
             design.require_variation(given, options)
             prepared = design.problem.prepare(options, copy=True)
             search = self.search(design, prepared, options)

@@ -10,7 +10,6 @@ from ..._data.inputs.labels import ABSENT, Rows
 from ..._data.inputs.named_views import container_rows, known_views, view_title, without_empty_rows
 from ..._data.inputs.samples import training_samples
 from ..._data.preprocessing.preprocess import Prepared, reciprocal
-from ..._data.preprocessing.terms import with_usual_terms
 from ..._data.scoring.scorer import unit_columns
 from ..._data.scoring.selected import column_values
 from ..._data.storage.tables import Table
@@ -19,6 +18,7 @@ from ..._results.core import MultiResult
 from ..._runtime.checks import some
 from ..._runtime.options import Options
 from ..._search.batch import row_dots
+from ..design.adjustment import with_usual_terms
 from ..design.cohort import Cohort
 from ..design.schemes import PermutationScheme
 from ..design.study import design_of
@@ -130,8 +130,7 @@ def _cohort_problem(
     samples = training_samples(list(tables.values()), covariates, "outer", container, groups=groups)
     samples = without_empty_rows(samples, len(tables), "mean", "outer")
     problem = Problem(samples, names=tuple(tables), design={})
-    design = pair_weights(problem)
-    return replace(problem, samples=with_usual_terms(samples), design=design)
+    return with_usual_terms(replace(problem, design=pair_weights(problem)))
 
 
 def scored_cohort(

@@ -33,6 +33,7 @@ from ..tuning.folds import Folds
 from ..tuning.likeness import agreement
 from ..tuning.tuner import Choices, Tuner
 
+_MOST_FOR_COVARIATES = 0.2  # of two parts; with more, their effects would be estimated too badly
 _FEWEST_TO_TUNE_ON = 20  # samples in two parts; with fewer, each tuning deals its own folds
 
 
@@ -144,7 +145,7 @@ def _shared_folds(problem: Problem, parts: Sequence[OuterPart], tuner: Tuner) ->
     """Return, for each part in turn, the other parts as its folds.
 
     A fit without parts a and b then scores b for a's tuning, and a for b's. So four tunings take
-    six fits. Returns None if the caller chose the folds, or the parts are small.
+    six fits. Returns None if the caller chose the folds, or two parts are too small a sample.
     """
     if not (is_integer(tuner.cv) and tuner.cv == N_FOLDS and all(part.is_usual for part in parts)):
         return None
@@ -152,6 +153,10 @@ def _shared_folds(problem: Problem, parts: Sequence[OuterPart], tuner: Tuner) ->
     rows = [np.setdiff1d(everything, part.tuning_rows) for part in parts]
     smallest, second, *_ = sorted(map(len, rows))
     if smallest < MIN_SAMPLES or smallest + second < _FEWEST_TO_TUNE_ON:
+        return None
+    samples = problem.samples
+    n_taken = len(samples.covariate_basis()) if samples.n_units == samples.count else 0
+    if n_taken > _MOST_FOR_COVARIATES * (smallest + second):
         return None
     pairs = permutations(range(len(parts)), 2)
     splits = [(np.setdiff1d(parts[a].tuning_rows, rows[b]), rows[b]) for a, b in pairs]

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from ..._data.preprocessing.preprocess import Prepared
-from ..._data.preprocessing.terms import with_usual_terms
 from ..._pipeline import Problem
 from ..._results.core import MultiResult
 from ..._results.influence import in_words
@@ -16,6 +15,7 @@ from ..._results.signs import outcome_signs
 from ..._runtime.checks import check_between, check_count
 from ..._runtime.options import Options
 from ..._runtime.progress import step
+from ..design.adjustment import with_usual_terms
 from ..design.outer_parts import OuterPart, outer_parts
 from ..design.schemes import SIGNIFICANT, PermutationScheme
 from ..design.stretches import parts_with_margins
@@ -249,8 +249,8 @@ class Validator:
 
     def validate(self, problem: Problem, options: Options) -> Validation[MultiResult]:
         """Tune on all samples, cross-fit, test, and return what may be claimed."""
-        samples = with_usual_terms(problem.samples)
-        given = replace(problem, samples=samples, classifies_with_covariates=True)
+        with options.running():
+            given = replace(with_usual_terms(problem), classifies_with_covariates=True)
         design = self._design(given)
         problem = design.problem
         tuner = self.tuner.suited_to(problem) if design.leaves_groups_out else self.tuner
