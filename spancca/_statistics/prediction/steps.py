@@ -12,7 +12,8 @@ import numpy as np
 
 from ..._pipeline import Problem
 from ..resampling.variants import Variant
-from ..tuning.choice import NOISE, fisher_z
+from ..tuning.choice import NOISE
+from ..tuning.cv_results import fisher_z
 from ..tuning.grid_search import GridSearch, without_components
 from ..tuning.usual_grid import Counts, as_counts, as_sparsity, equal, equal_counts
 from .baseline import covariate_skill

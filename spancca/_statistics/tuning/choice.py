@@ -12,7 +12,7 @@ import numpy as np
 
 from ..._pipeline import Problem
 from ..._runtime.options import Options
-from .cv_results import CVResults
+from .cv_results import PERFECT, CVResults, fisher_z
 
 # The default: what did best without tuning, on real tables of many kinds.
 USUAL_COUNT = 80
@@ -24,17 +24,11 @@ _FOR_MORE = 3  # likewise, on average over the views
 _FOR_SHRINKAGE = 6  # for half or twice the usual one, or beyond
 NOISE = 2  # the variance of a difference in z, times the number of samples
 _PRICE_OF_WEIGHTS = 0.02  # in z, for each factor of e: among equals, a short list is worth more
-_PERFECT = 0.995  # nobody would trade a gain beyond this for more variables
 
 _ONE_SAMPLE = "its lead rests on one held-out sample"
 _LONE_PEAK = "settings like it score worse, so its lead is probably luck"
 _UNUSUAL = "it is further from tune's default, and its lead too small for this many samples"
 _TOO_LONG = "its lead is too small to be worth more variables"
-
-
-def fisher_z(skill: np.ndarray) -> np.ndarray:
-    """Return the skills on a scale where all are about equally noisy."""
-    return np.asarray(np.arctanh(skill.clip(-_PERFECT, _PERFECT)))
 
 
 def _smoothed(
@@ -90,7 +84,7 @@ class Chooser:
         return {_ONE_SAMPLE: z, _LONE_PEAK: smoothed, _UNUSUAL: doubted, _TOO_LONG: priced}
 
     def _perfect_entries(self, results: CVResults) -> np.ndarray:
-        return np.flatnonzero(results.skill >= _PERFECT)
+        return np.flatnonzero(results.skill >= PERFECT)
 
     def choose(self, results: CVResults) -> int:
         """Return the number of the entry that should do best on new samples, for its size."""

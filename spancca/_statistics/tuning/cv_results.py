@@ -79,8 +79,15 @@ class CVResults:
 
     @property
     def skill(self) -> np.ndarray:
-        """(n_entries,); see `SplitScores`."""
-        return self._overall(self.by_component.skill)
+        """(n_entries,); see `SplitScores`.
+
+        Components are tested in turn, so none counts for more than one before it. On Fisher's
+        scale, one clear link also beats the same link spread over two components.
+        """
+        skill = self.by_component.skill
+        if self.metric != "correlation" or skill.shape[1] == 1:
+            return skill[:, -1]
+        return np.asarray(np.tanh(fisher_z(np.minimum.accumulate(skill, axis=1)).mean(axis=1)))
 
     @property
     def n_components(self) -> np.ndarray:
@@ -172,3 +179,11 @@ class CVResults:
         kept = self._only((self.n_found.min(axis=1) >= n_components) | keeps_all)
         entries = [entry.cut_to(n_components) for entry in kept.entries]
         return replace(kept, entries=entries, sums=kept.sums[:, :, :n_components])
+
+
+PERFECT = 0.995  # nobody would trade a gain beyond this for more variables
+
+
+def fisher_z(skill: np.ndarray) -> np.ndarray:
+    """Return the skills on a scale where all are about equally noisy."""
+    return np.asarray(np.arctanh(skill.clip(-PERFECT, PERFECT)))

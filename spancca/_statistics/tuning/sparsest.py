@@ -10,8 +10,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .choice import NOISE, fisher_z
-from .cv_results import CVResults
+from .choice import NOISE
+from .cv_results import CVResults, fisher_z
 
 KEPT = 0.95  # of the tuned fit's correlation, or of its gain over the baseline
 _AIM = 0.97  # for a count that is read from the curve, which errs as often down as up

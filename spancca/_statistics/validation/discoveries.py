@@ -11,6 +11,7 @@ from ..._linalg.spectrum import unit_rows
 from ..._runtime.progress import map_blocks
 from ..design.partners import partner_scores
 from ..design.study import FEWEST_UNITS, StudyDesign
+from .own_factors import own_factors, without_chance_shifts
 
 # Each fold's scores come from weights that the other folds gave. So every pair of samples counts
 # twice in a correlation of held-out scores, which doubles its variance under the null.
@@ -204,8 +205,15 @@ def variable_pvalues(
     partners = [each for each in _partners(design, scores, view) if each is not None]
     regressions = np.empty((len(partners), 3, variables.n_variables, scores.shape[-1]))
 
+    directions = np.zeros((scores.shape[-1], variables.n_samples))
+    for partner in partners:
+        directions[:, partner.rows] += partner.directions
+    factors = own_factors(design, view, unit_rows(directions)[0])
+    loadings = np.empty((variables.n_variables, len(factors)))
+
     def regress(strip: slice) -> None:
         block = variables.variables(strip)
+        loadings[strip] = unit_rows(block)[0] @ factors.T
         for partner, own in zip(partners, regressions, strict=True):
             own[:, strip] = partner.regress(block[:, partner.rows])
 
@@ -214,5 +222,6 @@ def variable_pvalues(
     z = np.zeros(regressions.shape[2:])
     for partner, own in zip(partners, regressions, strict=True):
         z += partner.z_scores(*own) / len(partners)
+    z = without_chance_shifts(z, loadings, design.cohort.units.max() + 1)
     correlations = regressions[:, 0].sum(axis=0) / max(len(partners), 1)
     return 2 * ndtr(-np.abs(z)), correlations
