@@ -25,7 +25,6 @@ from ._runtime.caching import cached_property
 from ._runtime.checks import warn
 from ._runtime.options import Options
 from ._runtime.progress import Deadline
-from ._search.batch import Starts
 from ._search.effort import THOROUGH, Effort
 from ._search.objective import TWO_VIEWS, Design, Objective, linked, shrunk
 
@@ -264,19 +263,17 @@ def fit_grid(
     options: Options,
     effort: Effort,
     training: Training | None = None,
-    known: Starts | None = None,
 ) -> tuple[Training, list[Fit]]:
     """Return the training, and a fit for each of the `shrinkages` in turn with each plan.
 
     A fit may end with fewer components. Each shrinkage has a value for every table, and the
-    greatest come first. `training` is for a caller who has it already, and `known` is as in
-    `Search`.
+    greatest come first. `training` is for a caller who has it already.
     """
     deadline = Deadline.after(options.time_limit)
     training = training or Training.of(problem, options, min(map(min, shrinkages)), effort)
     objectives = training.objectives(problem, options, shrinkages)
     deflation = training.deflation(problem, options)
-    found = extract(objectives, plans, deflation, options, deadline, effort, known)
+    found = extract(objectives, plans, deflation, options, deadline, effort)
     return training, _as_fits(found, objectives, plans, problem.predicting_views(options))
 
 

@@ -10,7 +10,6 @@ from .._constraints import BoundSparsity, Plan
 from .._runtime.checks import DegenerateError
 from .._runtime.options import Options
 from .._runtime.progress import Deadline
-from .._search.batch import Starts
 from .._search.effort import THOROUGH, Effort
 from .._search.objective import Objective, Solution
 from .._search.paths import find_paths
@@ -139,15 +138,14 @@ def extract(
     options: Options,
     deadline: Deadline,
     effort: Effort = THOROUGH,
-    known: Starts | None = None,
 ) -> Iterator[list[Component]]:
     """Yield the components of each objective in turn, under each plan.
 
     The objectives are as in `find_paths`, and all fits share the search for the first component.
     A fit that runs out of association ends with fewer components.
     """
-    first = Search(objectives[0], options, effort, 0, known)
-    if known is None and not first.strength:
+    first = Search(objectives[0], options, effort, 0)
+    if not first.strength:
         raise exhausted(options, 0)
     extraction = _Extraction(first, deflation, len(objectives) * len(plans), options, deadline)
     first_sparsities = [plan[0] for plan in plans]

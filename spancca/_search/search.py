@@ -6,7 +6,6 @@ import numpy as np
 
 from .._linalg.span import Span
 from .._runtime.options import Options
-from .batch import Starts
 from .effort import RANK, Effort
 from .objective import Objective, Pair, Solution
 from .variables import PairAnalysis
@@ -22,21 +21,11 @@ class Found:
 
 
 class Search:
-    """The analysis of each pair of views, for one component.
-
-    `known` holds optima that an earlier search found at other sparsities, on all views but the
-    widest. They are then the only starts, and no span is needed.
-    """
+    """The analysis of each pair of views, for one component."""
 
     def __init__(
-        self,
-        objective: Objective,
-        options: Options,
-        effort: Effort,
-        component: int,
-        known: Starts | None = None,
+        self, objective: Objective, options: Options, effort: Effort, component: int
     ) -> None:
-        self.known = known
         self.options = options
         self.effort = effort
         self.component = component

@@ -83,8 +83,7 @@ class Stages:
             batch = optima.leaders(preset.n_finalists)
         if wide:
             batch, columns = scout(landscape, batch, wide, preset.n_finalists)
-            has_span = self._search.is_sampled and self._search.known is None
-            if len(objectives) > 1 and has_span:  # shrinkage looks further afield
+            if len(objectives) > 1 and self._search.is_sampled:  # shrinkage looks further afield
                 for view in wide:
                     heaviest = largest(self._search.heaviness(view), 2 * ENTRANTS)
                     columns[view] = np.union1d(columns[view], heaviest)

@@ -148,8 +148,6 @@ def covariance_starts(
     search: Search, landscape: Landscape, preset: Preset, deadline: Deadline
 ) -> list[Started]:
     """Return all of each entry's starts, for an objective without shrinkage."""
-    if search.known is not None:
-        return [Started(starts=[search.known]) for _ in landscape.sparsities]
     spans = search.spans if search.is_sampled else {}
     started = sampled_starts(search, landscape, spans, preset, deadline)
     for pair in search.analyses:

@@ -66,13 +66,3 @@ def test_no_batch_is_fitted_twice(rng, fitted):
     for first in range(0, 12, 3):
         tried(folds, [2, 6], range(first, first + 3))
     assert len(fitted) == 6 * len(VARIANTS)
-
-
-def test_a_later_grid_starts_from_the_first_ones_optima_and_scores_like_a_fresh_one(rng):
-    problem = linked("views", rng)
-    splits = without_two_parts(90, rng)[:3]
-    folds = Folds(problem, splits, fewest=20)
-    tried(folds, [1, 2, 5, 12], n_components=1)
-    later = tried(folds, [{0: 5, 1: 8}], n_components=1)
-    fresh = tried(Folds(problem, splits, fewest=20), [{0: 5, 1: 8}], n_components=1)
-    assert_allclose(later.scores, fresh.scores, atol=0.02)

@@ -83,7 +83,5 @@ class ErrorScorer:
 class OutcomeFolds(Folds):
     """They score by the error of prediction."""
 
-    keeps_optima = False  # an outcome's starts cost too little
-
     def scorer(self, splits: Sequence[Split]) -> ErrorScorer:
         return ErrorScorer.of(self.problem, splits)

@@ -15,7 +15,6 @@ from ..._results.prediction import OutOfFold, Predictor
 from ..._runtime.caching import cached_property
 from ..._runtime.checks import DegenerateError
 from ..._runtime.options import Options
-from ..._search.batch import Starts
 from ..._search.effort import QUICK, Effort
 from ..design.splits import Split
 
@@ -130,7 +129,6 @@ def fit_and_score(
     effort: Effort = QUICK,
     shrinkages: Sequence[Sequence[float]] = (),
     training: Training | None = None,
-    known: Starts | None = None,
 ) -> Fold | None:
     """Fit each of the `shrinkages` with each plan, as one batch. The rest is as in `fit_grid`.
 
@@ -141,7 +139,7 @@ def fit_and_score(
     test = problem.take(split[1])
     shrinkages = shrinkages or [problem.shrinkages(options)]
     try:
-        training, fits = fit_grid(train, plans, shrinkages, options, effort, training, known)
+        training, fits = fit_grid(train, plans, shrinkages, options, effort, training)
     except DegenerateError:
         return None
     fold = Fold(train=train, test=test, training=training, fits=fits, missing=options.missing)

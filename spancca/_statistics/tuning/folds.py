@@ -15,7 +15,6 @@ from ..._constraints import Plan
 from ..._pipeline import Problem, Training
 from ..._runtime.memory import can_afford
 from ..._runtime.options import Options
-from ..._search.batch import Starts
 from ..._search.effort import QUICK, Effort
 from ..design.splits import Split
 from ..resampling.fold import Fold, fit_and_score
@@ -41,24 +40,15 @@ class _Measures:
 
 
 @dataclass(frozen=True)
-class _Groundwork:
-    """What the first grid on some training rows leaves for later ones."""
-
-    training: Training | None = None
-    optima: Starts | None = None
-
-
-@dataclass(frozen=True)
 class _Task:
     """One batch of fits."""
 
     splits: list[Split]  # that have the same training rows
     family: Family
     effort: Effort
-    groundwork: _Groundwork | None
+    training: Training | None
     may_keep_copies: bool
     probe: Probe | None
-    keeps_optima: bool
 
 
 def _measured(fold: Fold, scorer: FoldScorer, probe: Probe | None) -> _Measures:
@@ -84,49 +74,27 @@ def _unfitted(
     )
 
 
-def _groundwork_of(fold: Fold, n_plans: int, task: _Task) -> _Groundwork:
-    """Return what is worth keeping."""
-    training = None
-    if fold.training.is_condensed or task.may_keep_copies:
-        training = fold.training.without_samples()
-    if not task.keeps_optima:
-        return _Groundwork(training=training)
-    widths = fold.train.samples.widths
-    views = set(range(len(widths))) - {widths.index(max(widths))}
-    optima = {i: np.array([fit.weights(i)[0] for fit in fold.fits[:n_plans]]) for i in views}
-    return _Groundwork(training=training, optima=optima)
-
-
 def _run(
     problem: Problem, tasks: Sequence[_Task], plans: Sequence[Plan], scorer: FoldScorer, number: int
-) -> tuple[list[_Measures], _Groundwork | None]:
-    """Return the measures on each of a task's splits, and its groundwork."""
+) -> tuple[list[_Measures], Training | None]:
+    """Return the measures on each of a task's splits, and its training if that is worth keeping."""
     task = tasks[number]
     family = task.family
-    kept = task.groundwork or _Groundwork()
     first, *others = task.splits
     fold = fit_and_score(
-        problem,
-        first,
-        plans,
-        family.options,
-        task.effort,
-        family.shrinkages,
-        kept.training,
-        kept.optima,
+        problem, first, plans, family.options, task.effort, family.shrinkages, task.training
     )
     if fold is None:
         shape = len(family.shrinkages) * len(plans), len(plans[0])
         return [_unfitted(problem, split, scorer, *shape) for split in task.splits], None
     folds = [fold, *(fold.testing(problem.take(test)) for _, test in others)]
-    groundwork = task.groundwork or _groundwork_of(fold, len(plans), task)
-    return [_measured(each, scorer, task.probe) for each in folds], groundwork
+    is_kept = fold.training.is_condensed or task.may_keep_copies
+    training = task.training or (fold.training.without_samples() if is_kept else None)
+    return [_measured(each, scorer, task.probe) for each in folds], training
 
 
 class Folds:
     """Some splits of a problem. Correlations are pooled if one tests under the `fewest` rows."""
-
-    keeps_optima = True  # of the first grid, as starts for later ones
 
     def __init__(
         self,
@@ -143,7 +111,7 @@ class Folds:
         for number, (train, _) in enumerate(splits):
             alike.setdefault(train.tobytes(), []).append(number)
         self._alike = list(alike.values())  # the numbers of the splits, by their training rows
-        self._groundwork: dict[tuple[int, str], _Groundwork | None] = {}  # by split and family
+        self._trainings: dict[tuple[int, str], Training | None] = {}  # by split and family
         self._measures: dict[tuple[Hashable, int], list[_Measures]] = {}  # by grid and split
 
     def scorer(self, splits: Sequence[Split]) -> FoldScorer:
@@ -183,19 +151,18 @@ class Folds:
                 splits=[self.splits[number] for number in own],
                 family=family,
                 effort=self._effort,
-                groundwork=self._groundwork.get((own[0], family.name)),
+                training=self._trainings.get((own[0], family.name)),
                 may_keep_copies=self._may_keep_copies(options),
                 probe=probe if family is families[0] else None,
-                keeps_optima=self.keeps_optima,
             )
             for own, family in jobs
         ]
         run = partial(_run, self.problem, tasks, plans, scorer)
         cell_work = work_per_cell([min(own) for family in families for own in family.shrinkages])
         results = run_resamples(run, len(tasks), "folds", self.problem, options, cell_work)
-        for (own, family), (measures, groundwork) in zip(jobs, results, strict=True):
+        for (own, family), (measures, training) in zip(jobs, results, strict=True):
             if len(self._alike) <= _MOST_KEPT:
-                self._groundwork[own[0], family.name] = groundwork
+                self._trainings[own[0], family.name] = training
             for number, each in zip(own, measures, strict=True):
                 self._measures.setdefault((grid, number), []).append(each)
 
