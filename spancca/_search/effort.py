@@ -63,29 +63,18 @@ FULL = Preset(
     tolerance=TOLERANCE,
     n_checks=8,
 )
-_MEDIUM = Preset(
+_LIGHT = Preset(
     n_rounds=32,
     n_sampled=4,
-    n_strongest=10,
-    n_distinct=32,
-    n_local=4,
-    n_finalists=4,
-    n_perturbed=0,
-    n_shrunk=4,
-    stalled=1e-5,
-    tolerance=1e-3,
-    n_checks=1,
-)
-# Large tables have more local optima, and slower steps.
-_LIGHT = replace(
-    _MEDIUM,
     n_strongest=6,
     n_distinct=96,
     n_local=6,
     n_finalists=6,
+    n_perturbed=0,
     n_shrunk=3,
     stalled=ROUGH_GAIN,
     tolerance=ROUGH_TOLERANCE,
+    n_checks=1,
 )
 # It must find the optimum that a full search would, which under shrinkage takes new starts, but
 # need not climb to its top.
@@ -193,18 +182,15 @@ class _Quick(Effort):
         objective = objectives[-1]
         is_alone = len(objectives) * len(sparsities) == 1
         is_shrunk = objective.metrics is not None
-        if objective.cost > LARGE_COST:
-            preset = _LIGHT
-        elif objective.cost <= _TINY_COST or (is_alone and self.samples_rounds(objective, options)):
-            preset = _full(is_flat)
-        else:
-            preset = _MEDIUM
+        is_small = objective.cost <= LARGE_COST and self.samples_rounds(objective, options)
+        if objective.cost > _TINY_COST and not (is_alone and is_small):
+            return _LIGHT
+        preset = _full(is_flat)
         if is_shrunk or objective.cost <= _FREE_COST:
             preset = replace(preset, n_perturbed=0)  # it would double the time, for very little
         if is_shrunk and not is_alone:
             # Each starts from the winner at the shrinkage before it, and needs little more.
-            tolerance = max(preset.tolerance, _MEDIUM.tolerance)
-            preset = replace(preset, n_shrunk=3, tolerance=tolerance)
+            preset = replace(preset, n_shrunk=3, tolerance=1e-3)
         return preset
 
 
