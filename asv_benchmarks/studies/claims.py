@@ -2,6 +2,7 @@
 
 import argparse
 import warnings
+from collections.abc import Container
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from multiprocessing import get_context
@@ -21,13 +22,15 @@ FDR = 0.1
 N_PERMUTATIONS = 19  # for `permutation_test`, which is as valid with few
 
 
-def true_score(result: multiview.MultiResult, new: Case) -> np.ndarray:
+def true_score(result: multiview.MultiResult, new: Case, unlinked: Container = ()) -> np.ndarray:
     """Return each component's mean correlation on new samples, or the error with all of them."""
     covariates = new.options.get("covariates")
     y = new.options.get("outcome")
     if y is None:
         scores = result.transform(new.views, covariates)
-        pairs = result.pair_correlations
+        pairs = [
+            (i, j) for i, j in result.pair_correlations if i not in unlinked and j not in unlinked
+        ]
         return np.mean([stats.pearsonr(scores[i], scores[j]).statistic for i, j in pairs], axis=0)
     predicted = result.predict(new.views, covariates)
     if result.classes is None:
@@ -71,7 +74,11 @@ def measure(design: str, settings: dict, seed: int) -> dict[str, float]:
         row["last rejected"] = validation.view_pvalues[case.unrelated_view][0] <= LEVEL
     elif "n_components" in case.options:
         row["last rejected"] = validation.pvalue[-1] <= LEVEL
-    truth = case.true_score if case.new is None else true_score(validation.result, case.new)[0]
+    unlinked = [view for view, own in validation.view_pvalues.items() if own[0] > LEVEL]
+    unlinked *= len(case.views) - len(unlinked) > 1  # or else all pairs count
+    truth = case.true_score
+    if case.new is not None:
+        truth = true_score(validation.result, case.new, unlinked)[0]
     row["no interval"] = validation.why_no_interval is not None
     if truth is not None:
         reported = -1 if "outcome" in case.options else 0
@@ -83,7 +90,9 @@ def measure(design: str, settings: dict, seed: int) -> dict[str, float]:
     if case.new is not None:
         shortlist = validation.shortlist
         low, high = shortlist.held_out_interval[:, reported]
-        row["short list covered"] = low <= true_score(shortlist.result, case.new)[0] <= high
+        row["short list covered"] = (
+            low <= true_score(shortlist.result, case.new, unlinked)[0] <= high
+        )
     return row
 
 

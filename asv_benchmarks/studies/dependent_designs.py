@@ -12,7 +12,7 @@ from scipy.signal import lfilter
 from scipy.spatial.transform import Rotation
 
 from benchmarks.real_data import field, table
-from studies.designs import Case, Design, all_false, planted
+from studies.designs import Case, Design, all_false, families, planted
 
 WIDTHS = 50, 40
 
@@ -210,6 +210,7 @@ UNDECLARED: dict[str, Design] = {
     "undeclared: maps": maps,
     "undeclared: climate reversed": _reversed_climate,
     "undeclared: repeats": repeats,
+    "undeclared: families": families,
     "undeclared: noisy repeats": partial(repeats, noise=0.5),
 }
 REMEDIED: dict[str, Design] = {

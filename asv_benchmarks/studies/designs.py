@@ -56,6 +56,31 @@ def shared_noise(rng) -> Case:
     return case.split(100)
 
 
+def noisy_samples(rng) -> Case:
+    """The tables are unrelated, but a fifth of the samples are twice as noisy in both."""
+    noise = 1.0 + (np.arange(100) % 5 == 0)[:, None]
+    return all_false([noise * rng.standard_normal((100, width)) for width in WIDTHS[:2]])
+
+
+def own_levels(rng) -> Case:
+    """One link, and in each table a level that all its columns follow."""
+    case = planted(rng, 300, 1.0)
+    for view in case.views:
+        view += rng.standard_normal((len(view), 1))
+    return replace(case, options={"n_components": 2}).split(300)
+
+
+def families(rng, shared=0.5, is_declared=False) -> Case:
+    """The genotypes of 25 sets of six siblings, and traits that owe this share to their homes."""
+    family = rng.permutation(np.arange(150) // 6)
+    parents = rng.random((2, 25, 2, 500)) < 0.3
+    inherited = np.take_along_axis(parents[:, family], rng.integers(2, size=(2, 150, 1, 500)), 2)
+    traits = np.sqrt(shared) * rng.standard_normal((25, 60))[family]
+    traits += np.sqrt(1 - shared) * rng.standard_normal(traits.shape)
+    views = [inherited.sum(axis=(0, 2)).astype(float), traits]
+    return all_false(views, **({"groups": family} if is_declared else {}))
+
+
 def zero_heavy(rng) -> Case:
     """The logs of counts, 60% of which are zero."""
     case = planted(rng, 100, 1.0)
@@ -257,6 +282,7 @@ NULLS: dict[str, Design] = {
     "Kim, rows shuffled": partial(real_null, name="KIM"),
     "He, subjects shuffled": real_null_of_subjects,
     "unrelated third view": unrelated_third_view,
+    "noisy samples": noisy_samples,
 }
 SIGNALS: dict[str, Design] = {
     "null, covariates": partial(covariates, strength=0),
@@ -269,6 +295,7 @@ SIGNALS: dict[str, Design] = {
     "rival patterns": partial(rival_patterns, strength=1.2),
     "weak rival patterns": partial(rival_patterns, strength=0.7),
     "shared noise": shared_noise,
+    "own levels": own_levels,
     "zero-heavy counts": zero_heavy,
     "covariates": partial(covariates, strength=0.8),
     "repeated subjects": partial(repeated_subjects, strength=0.8),

@@ -277,9 +277,9 @@ def permutation_test(
 ) -> PermutationTest[Result]:
     """Test whether the views are associated, and for later components whether any more is.
 
-    Every permutation repeats the whole search, with the choice among the grid's entries. Samples
-    trade places only with others of the same categorical covariates and a like pattern of gaps.
-    The test assumes that those are exchangeable, and that numeric covariates act linearly.
+    Every draw of the null repeats the whole search, with the choice among the grid's entries. The
+    draws shuffle the samples or flip their signs, whichever is harder to beat, so that neither skew
+    nor noise that both views share passes for a link. Numeric covariates must act linearly.
 
     Parameters
     ----------
@@ -313,11 +313,8 @@ def permutation_test(
 
     References
     ----------
-    Winkler, Renaud, Smith and Nichols (2020), "Permutation inference for canonical correlation
-    analysis", NeuroImage.
-
-    Guan (2024), "A conformal test of linear models via permutation-augmented regressions", Annals
-    of Statistics.
+    Hemerik, Goeman and Finos (2020), "Robust testing in generalized linear models by sign-flipping
+    score contributions", Journal of the Royal Statistical Society B.
 
     Examples
     --------
