@@ -1,10 +1,12 @@
 """Tables that share only their noise, or have factors of their own, give no false claim."""
 
+import warnings
+
 import numpy as np
 import pytest
 
-from spancca import find_patterns, multiview, permutation_test, plot, validate
-from studies import designs
+from spancca import ConfoundingWarning, find_patterns, multiview, permutation_test, plot, validate
+from studies import dependent_designs, designs
 
 pytestmark = pytest.mark.filterwarnings("ignore::spancca.InfluenceWarning")
 QUICK = {"shrinkage": 1.0, "n_permutations": 19}
@@ -131,3 +133,12 @@ def test_relatives_get_a_note_if_both_tables_show_them(shared, is_declared, rng)
     case = designs.families(rng, shared, is_declared)
     notes = find_patterns(*case.views, **case.options).notes
     assert any("relatives" in note for note in notes) == (shared and not is_declared)
+
+
+def test_the_jump_where_a_shift_joins_the_ends_is_no_link(rng):
+    time = np.arange(80)
+    options = {"covariates": time, "permutations": [np.roll(time, by) for by in range(4, 80, 4)]}
+    walks = [dependent_designs.series(rng, 0.97, 80).views for _ in range(30)]
+    with warnings.catch_warnings(action="ignore", category=ConfoundingWarning):
+        pvalues = [permutation_test(*views, [(15, 15)], **options).pvalue[0] for views in walks]
+    assert np.mean(pvalues) > 0.35

@@ -185,8 +185,7 @@ def _of_whole_blocks(
 def _of_orders(problem: Problem, scheme: PermutationScheme, given: GivenOrders) -> StudyDesign:
     """The tests rest on the orders alone. Groups that suit those give an interval.
 
-    A shift joins the ends of a series, and the jump there would make every shifted fit worse. A
-    straight trend takes the jump.
+    A shift joins the ends of a series, which takes a straight trend among the nuisance.
     """
     tested = problem.with_groups(None)
     if given.are_shifts:

@@ -7,6 +7,7 @@ import numpy as np
 from ..._data.views.base import View
 from ..._data.views.maps import Signs
 from ..._pipeline import Problem
+from ..._runtime.caching import cached_property
 from ..design.exchange import Exchange, GivenOrders, WithinStrata, order_among
 from ..design.schemes import SIGNIFICANT, PermutationScheme
 from ..design.streams import resample_rng
@@ -42,6 +43,7 @@ class SignFlips:
     units: np.ndarray  # a code for each sample
     seed: int
     _streams: dict[int, np.ndarray] = field(default_factory=dict, repr=False)
+    are_shifts = False
 
     @property
     def n_distinct(self) -> float:
@@ -86,6 +88,10 @@ class Shuffles:
     @property
     def n_distinct(self) -> float:
         return len(self.exchange.orders) if isinstance(self.exchange, GivenOrders) else np.inf
+
+    @cached_property
+    def are_shifts(self) -> bool:
+        return isinstance(self.exchange, GivenOrders) and self.exchange.are_shifts
 
     def _order(self, number: int) -> np.ndarray:
         order = self.exchange.order(number)
