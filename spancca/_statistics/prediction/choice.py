@@ -5,7 +5,7 @@ import numpy as np
 from ..._pipeline import Problem
 from ..resampling.variants import Variant
 from ..tuning.choice import USUAL_COUNT, Chooser
-from ..tuning.cv_results import CVResults
+from ..tuning.cv_results import PERFECT, CVResults
 
 _USUAL_COUNT_FOR_CLASSES = 30
 _FOR_COMPONENT = 1  # for each one more or less than usual
@@ -31,6 +31,12 @@ class OutcomeChooser(Chooser):
     @property
     def usual_count(self) -> int:
         return _USUAL_COUNT_FOR_CLASSES if self.problem.has_classes else USUAL_COUNT
+
+    def z(self, skill: np.ndarray) -> np.ndarray:
+        """For numbers it is the log-likelihood of a sample, so halving any error counts alike."""
+        if self.problem.has_classes:
+            return super().z(skill)
+        return np.asarray(-np.log1p(-skill.clip(-PERFECT, PERFECT)))
 
     def _evidence_needed(
         self, results: CVResults, counts: np.ndarray, shrinkages: np.ndarray

@@ -13,7 +13,6 @@ import numpy as np
 from ..._pipeline import Problem
 from ..resampling.variants import Variant
 from ..tuning.choice import NOISE
-from ..tuning.cv_results import fisher_z
 from ..tuning.grid_search import GridSearch, without_components
 from ..tuning.usual_grid import Counts, as_counts, as_sparsity, equal, equal_counts
 from .baseline import covariate_skill
@@ -68,7 +67,7 @@ class OutcomeSteps:
         n_samples = self.search.results.n_samples
         if self.problem.has_classes and (skill - other) * n_samples < _FEWEST_MENDED:
             return False
-        higher, lower = fisher_z(np.array([skill, other]))
+        higher, lower = self.search.chooser.z(np.array([skill, other]))
         return bool(higher - lower > max(n_errors * np.sqrt(NOISE / n_samples), _LEAST_GAIN))
 
     def try_fewer_views(self) -> None:

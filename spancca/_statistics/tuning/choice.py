@@ -60,6 +60,10 @@ class Chooser:
         """The number of variables a view that it takes evidence to leave."""
         return USUAL_COUNT
 
+    def z(self, skill: np.ndarray) -> np.ndarray:
+        """Return the skills on the scale on which they are compared."""
+        return fisher_z(skill)
+
     def _evidence_needed(
         self, results: CVResults, counts: np.ndarray, shrinkages: np.ndarray
     ) -> np.ndarray:
@@ -77,7 +81,7 @@ class Chooser:
         given = [replace(self.options, **entry.variant) for entry in results.entries]
         shrinkages = np.log([own.shrinkages(self.problem.names) for own in given])
         n_samples = results.n_samples
-        z = fisher_z(results.skill)
+        z = self.z(results.skill)
         smoothed = _smoothed(z, results, counts, shrinkages, n_samples)
         doubted = smoothed - self._evidence_needed(results, counts, shrinkages) / n_samples
         priced = doubted - _PRICE_OF_WEIGHTS * np.log(np.maximum(results.n_weights, 1))
