@@ -16,15 +16,18 @@ from .._data.inputs.named_views import (
 )
 from .._data.inputs.outcome import Outcome
 from .._data.inputs.samples import Samples
+from .._data.preprocessing.moments import column_spreads
 from .._data.scoring.completion import Completion
 from .._data.scoring.envelope import Envelope, ExtrapolationWarning
+from .._data.scoring.excursions import Excursions
 from .._data.scoring.new_levels import unseen_effects
 from .._data.scoring.scorer import Scorer, new_samples, view_scores
 from .._runtime.checks import check_choice, some, warn
 from .._runtime.threads import thread_budget
-from .prediction import Predictor
+from .prediction import Predictor, Scores
 
 _ROUNDING = 1e-5  # of the largest score
+_MATERIAL = 0.4  # a change of a prediction, in standard deviations of the outcome
 _MOST_LOST = 0.15  # of the scores' link to the outcome; gaps that cost more get a warning
 
 
@@ -43,6 +46,7 @@ class Learned:
     # For an outcome, by view. There are completions only under `missing="mean"`.
     envelopes: dict[Any, Envelope] | None = None
     completions: dict[Any, Completion] | None = None
+    excursions: dict[Any, Excursions] | None = None  # for a numeric outcome, if cells are clipped
 
     @property
     def is_clipped(self) -> bool:
@@ -64,6 +68,7 @@ class Learned:
         inputs = list(zip(scorers.values(), given.values(), titles, strict=True))
         container = container_rows(views)
         samples = new_samples(inputs, covariates, self.encoding, join, container, new_levels)
+        self._warn_of_far_covariates(samples)
         if self.is_pair:
             return scorers, samples
         missing = next(iter(scorers.values())).missing
@@ -73,6 +78,17 @@ class Learned:
                 samples = samples.without_rows(view, scorer.imputed_rows(samples.tables[view]))
         _refuse_samples_without_views(samples)
         return scorers, samples
+
+    def _warn_of_far_covariates(self, samples: Samples) -> None:
+        if self.encoding is None or samples.design is None:
+            return
+        for name, is_far in self.encoding.far_outside(samples.design):
+            warn(
+                f"{_named(samples, is_far)} lie far outside the training samples on the covariate "
+                f"{name!r}, so their scores and predictions cannot be trusted: check its units, "
+                "and any code for a missing value",
+                ExtrapolationWarning,
+            )
 
     def _scores(self, scorers: Mapping[Any, Scorer], samples: Samples) -> dict[Any, np.ndarray]:
         """Return (n_samples, n_components) for each of these views, in the fit's order."""
@@ -121,10 +137,16 @@ class Learned:
             names = list(self.scorers)
             by_position = {names.index(name): own for name, own in scores.items()}
             uses = self.require_predictor().rows_using(by_position)
+            is_outside = np.zeros(samples.count, bool)
+            held_back = {place: np.zeros_like(own) for place, own in by_position.items()}
             for view, name in enumerate(scorers):
                 if (is_used := uses[names.index(name)]).any():
                     self._complete(scores[name], name, samples, view, is_used)
-                    self._warn_of_outsiders(scores[name], name, samples, view, is_used)
+                    is_outside |= self._warn_of_outsiders(
+                        scores[name], name, samples, view, is_used
+                    )
+                    held_back[names.index(name)] = self._follow(scores[name], name, samples, view)
+        self._warn_of_clipping(by_position, held_back, samples, is_outside)
         self._warn_of_left_out_views(uses, samples)
         return by_position, samples
 
@@ -149,9 +171,10 @@ class Learned:
 
     def _warn_of_outsiders(
         self, scores: np.ndarray, name: Any, samples: Samples, view: int, is_used: np.ndarray
-    ) -> None:
+    ) -> np.ndarray:
+        """Return a mask of the samples that it warned of."""
         if self.envelopes is None:
-            return
+            return np.zeros(samples.count, bool)
         table = samples.tables[view]
         has = samples.has(view)
         is_outside = has.copy()
@@ -167,6 +190,36 @@ class Learned:
                 f"{_named(samples, is_outside)} lie far outside the training samples on the "
                 f"selected variables of {table.name}, so their predictions and probabilities "
                 "cannot be trusted: check their units, their normalisation and what they are",
+                ExtrapolationWarning,
+            )
+        return is_outside
+
+    def _follow(self, scores: np.ndarray, name: Any, samples: Samples, view: int) -> np.ndarray:
+        """Let one view's scores pass the clip where they may, in place. Return the rest."""
+        held_back = np.zeros_like(scores)
+        if self.excursions is not None and unseen_effects(samples, view) is None:
+            has = samples.has(view)
+            followed, held_back[has] = self.excursions[name].gains(
+                self.scorers[name], samples.tables[view], samples.design_of(view)
+            )
+            scores[has] += followed
+        return held_back
+
+    def _warn_of_clipping(
+        self, scores: Scores, held_back: Scores, samples: Samples, is_named: np.ndarray
+    ) -> None:
+        """Warn where the clip changes a prediction much, unless the sample `is_named` already."""
+        if not any(own.any() for own in held_back.values()):
+            return
+        predictor = self.require_predictor()
+        unclipped = {view: own + held_back[view] for view, own in scores.items()}
+        changes = predictor(unclipped, samples.design) - predictor(scores, samples.design)
+        is_changed = (np.abs(changes) > _MATERIAL * column_spreads(predictor.target)).any(axis=1)
+        if (is_changed := is_changed & ~is_named).any():
+            warn(
+                f"{_named(samples, is_changed)} have cells beyond all in training, which their "
+                "other selected variables do not bear out. Those were clipped, so the predictions "
+                "may fall well short: check the cells, or if they are right, refit with clip=None",
                 ExtrapolationWarning,
             )
 

@@ -48,7 +48,11 @@ def _with_signed_predictor(learned: Learned, signs: np.ndarray) -> Learned:
     completions = learned.completions
     if completions is not None:
         completions = {name: own.with_signs(signs) for name, own in completions.items()}
-    return replace(learned, predictor=replace(predictor, scores=scores), completions=completions)
+    excursions = learned.excursions
+    if excursions is not None:
+        excursions = {name: own.with_signs(signs) for name, own in excursions.items()}
+    predictor = replace(predictor, scores=scores)
+    return replace(learned, predictor=predictor, completions=completions, excursions=excursions)
 
 
 def with_signs(result: MultiResult, signs: np.ndarray) -> MultiResult:

@@ -11,6 +11,7 @@ from .._data.inputs.outcome import OUTCOME
 from .._data.preprocessing.preprocess import Prepared, reciprocal
 from .._data.scoring.completion import Completion
 from .._data.scoring.envelope import Envelope
+from .._data.scoring.excursions import Excursions
 from .._data.scoring.scorer import correlations, make_scorer
 from .._linalg.spectrum import unit_rows
 from .._pipeline import Fit, Problem, fit_plans, rotations
@@ -167,6 +168,7 @@ def _learned(
     scores = []
     envelopes = {}
     completions = {}
+    excursions = {}
     for view, (name, report) in enumerate(views.items()):
         own = prepared[view]
         has = problem.samples.has(view)
@@ -178,12 +180,15 @@ def _learned(
             completed[has], _ = completions[name].apply(completed[has], own.table, positions)
         design = problem.samples.design_of(view)
         envelopes[name] = Envelope.of(own, fit.weights(view).T, completed[has], design)
+        if options.clip is not None and not problem.has_classes:
+            excursions[name] = Excursions.of(own, learned.scorers[name], report.scores[has], design)
         scores.append(completed)
     return replace(
         learned,
         predictor=Predictor.of(scores, problem, fit),
         envelopes=envelopes,
         completions=completions or None,
+        excursions=excursions or None,
     )
 
 

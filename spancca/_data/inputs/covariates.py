@@ -1,6 +1,6 @@
 """Encode covariates, numeric or categorical, as a design matrix."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Protocol
 
@@ -13,6 +13,8 @@ from ..storage.arrays import as_array, is_sparse
 from .labels import Rows, cells_of, is_missing
 from .quantities import as_numbers, inspect_column, with_gaps_as_none
 from .reading import is_categorical, is_frame, sample_index
+
+MARGIN = 2.5  # times the distance of the furthest training sample, where a new one is far outside
 
 
 class Term(Protocol):
@@ -32,6 +34,8 @@ class Encoding:
     names: tuple[Any, ...] | None
     levels: tuple[tuple[Any, ...] | None, ...]
     terms: tuple[Term, ...] = ()  # their columns come after the covariates'
+    # For each quantity that varied, by its number: the least, the mean and the greatest value.
+    ranges: tuple[tuple[int, float, float, float], ...] = ()
 
     @property
     def keys(self) -> Sequence[Any]:
@@ -50,6 +54,14 @@ class Encoding:
     def parts(self) -> list[slice]:
         """Each covariate's columns in the design matrix."""
         return places_of(1 if levels is None else len(levels) - 1 for levels in self.levels)
+
+    def far_outside(self, design: np.ndarray) -> Iterator[tuple[Any, np.ndarray]]:
+        """Yield each quantity on which new samples lie far out, with a mask of those."""
+        parts = self.parts()
+        for number, least, mean, greatest in self.ranges:
+            offsets = (design[:, parts[number].start] - mean) / MARGIN
+            if (is_far := (offsets < least - mean) | (offsets > greatest - mean)).any():
+                yield self.keys[number], is_far
 
     def term_widths(self) -> list[int]:
         """Return each term's number of columns."""
@@ -228,10 +240,16 @@ def design_matrix(
             raise ValueError(
                 f"{column.title} has {n_missing} missing values: fill them in or drop those samples"
             )
+    levels = tuple(map(levels_of, columns)) if encoding is None else encoding.levels
+    blocks = list(map(encoded, columns, levels))
     if encoding is None:
         names = tuple(c.name for c in columns) if all(c.is_named for c in columns) else None
-        encoding = Encoding(names, tuple(map(levels_of, columns)))
-    blocks = map(encoded, columns, encoding.levels)
+        ranges = tuple(
+            (number, float(own.min()), float(own.mean()), float(own.max()))
+            for number, own in enumerate(blocks)
+            if levels[number] is None and np.ptp(own)
+        )
+        encoding = Encoding(names=names, levels=levels, ranges=ranges)
     return encoding.with_terms(np.hstack([np.empty((n_samples, 0)), *blocks])), encoding
 
 

@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..inputs.covariates import MARGIN
 from ..preprocessing.moments import column_spreads
 from ..preprocessing.preprocess import Prepared, reciprocal
 from ..storage.tables import Table
@@ -19,7 +20,6 @@ _MOST_ROWS = 5000
 _RIDGE = 0.05  # of a column's variance; a smaller departure from the usual combinations is none
 _HUGE = 1e100  # standard deviations, which are still safe to square
 _N_FOLDS = 3
-_MARGIN = 2.5  # times the distance of the furthest training sample
 
 
 class ExtrapolationWarning(UserWarning):
@@ -89,9 +89,9 @@ class Envelope:
         return replace(
             envelope,
             correlations=filled.T @ filled / len(rows),
-            score_limit=_MARGIN * _root_mean_squares(scores * envelope.score_scale).max(),
-            mean_limit=_MARGIN * _root_mean_squares(cells).max(),
-            combination_limit=_MARGIN * _furthest_held_out(filled),
+            score_limit=MARGIN * _root_mean_squares(scores * envelope.score_scale).max(),
+            mean_limit=MARGIN * _root_mean_squares(cells).max(),
+            combination_limit=MARGIN * _furthest_held_out(filled),
         )
 
     def _standard(
