@@ -9,6 +9,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from contextvars import ContextVar
 from functools import cache
+from pathlib import Path
 from typing import Any, TypeVar
 
 import numba
@@ -23,6 +24,7 @@ Output = TypeVar("Output")
 _WORK_FOR_PRANGE = 2_000_000
 _WORK_FOR_SHARES = 1_500_000
 _WORK_FOR_POOL = 4_000_000
+_FORKED_WITHOUT_EXEC = 0x40  # PF_FORKNOEXEC, among the flags of a Linux process
 
 _n_jobs: ContextVar[int | None] = ContextVar("n_jobs", default=None)
 
@@ -60,8 +62,17 @@ def _reset_after_fork() -> None:
     _process = _Process(forked=True)
 
 
-_multiprocessing = sys.modules.get("multiprocessing")
-_process = _Process(forked=bool(_multiprocessing and _multiprocessing.parent_process()))
+def _was_forked() -> bool:
+    """Whether this process is a fork of another, perhaps from before spancca was imported."""
+    try:
+        _, _, fields = Path("/proc/self/stat").read_bytes().rpartition(b")")
+    except OSError:  # without Linux's flags, only multiprocessing can tell
+        multiprocessing = sys.modules.get("multiprocessing")
+        return bool(multiprocessing and multiprocessing.parent_process())
+    return bool(int(fields.split()[6]) & _FORKED_WITHOUT_EXEC)
+
+
+_process = _Process(forked=_was_forked())
 if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=_reset_after_fork)
 

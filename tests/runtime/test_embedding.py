@@ -143,3 +143,20 @@ def test_kernels_free_all_that_they_allocate(run_python):
     n_made, n_alive, n_made_later, n_alive_later = map(int, printed.split())
     assert n_made_later > n_made
     assert n_alive_later == n_alive
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="GNU OpenMP kills only there")
+def test_a_child_that_imports_spancca_after_the_hosts_threads_and_a_fork(run_python):
+    pytest.importorskip("numba.np.ufunc.omppool", exc_type=ImportError)
+    script = """
+        import os, numba, numpy as np
+        numba.njit(lambda values: values.sum(), parallel=True)(np.ones(100))
+        if not (child := os.fork()):
+            import spancca
+            data = spancca.datasets.simulate(40, 1500, 4000)
+            spancca.fit(data.X, data.Y, 0.1, 0.1, n_rounds=2000)
+            os._exit(0)
+        print(os.waitpid(child, 0)[1])
+    """
+    environment = {"NUMBA_THREADING_LAYER": "omp", "NUMBA_NUM_THREADS": "2"}
+    assert run_python(script, env=environment).strip() == "0"
