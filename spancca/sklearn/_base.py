@@ -18,6 +18,7 @@ def checked(data: Any, name: str, **checks: Any) -> Any:
     """Labelled, masked and chunked data go through as they are: `check_array` would lose that."""
     if isinstance(data, list | tuple) and any(map(np.ma.isMaskedArray, data)):
         data = as_array(data)
+    sample_index(data, name)  # refuses labels that it cannot read
     if is_more_than_an_array(data):
         return data
     return check_array(
@@ -61,7 +62,7 @@ class SpanEstimator(BaseEstimator):
 
     def _paired_values(self, X: Any, values: Any, name: str) -> Any:
         """Return labels, targets or weights in the order of X's rows, as pandas or an array."""
-        order = row_order(sample_index(X), sample_index(values), name, self.pairing)
+        order = row_order(sample_index(X), sample_index(values, name), name, self.pairing)
         if hasattr(values, "iloc"):
             return values if order is None else values.iloc[order]
         if hasattr(values, "var_names"):  # an AnnData

@@ -117,6 +117,8 @@ def _named_columns(covariates: Any) -> list[tuple[Any, Any]] | None:
         return list(covariates.items())
     if is_instance(covariates, "polars", "DataFrame"):
         return list(covariates.to_dict().items())
+    if is_instance(covariates, "pyarrow", "Table", "RecordBatch"):
+        return list(zip(covariates.column_names, covariates.columns, strict=True))
     if isinstance(covariates, np.ndarray) and covariates.dtype.names:
         return [(name, covariates[name]) for name in covariates.dtype.names]
     return None
@@ -126,7 +128,7 @@ def _numbered_columns(covariates: Any, argument: str) -> list[tuple[Any, Any]]:
     """Return the numbers and the columns of an array or a list. A Series keeps its own name."""
     if is_frame(covariates):
         return [(covariates.name or 0, covariates)]
-    if is_instance(covariates, "pandas", "Categorical", "Index"):
+    if is_categorical(covariates) or is_instance(covariates, "pandas", "Index"):
         return [(0, covariates)]
     array = covariates.toarray() if is_sparse(covariates) else covariates
     array = as_array(array, None if hasattr(array, "dtype") else object)
@@ -137,16 +139,19 @@ def _numbered_columns(covariates: Any, argument: str) -> list[tuple[Any, Any]]:
 
 def read_covariates(covariates: Any, argument: str = "covariates") -> list[Covariate]:
     """Return the columns of whatever the caller passed, not yet aligned or encoded."""
+    index = sample_index(covariates, argument)
     named = _named_columns(covariates)
     columns = _numbered_columns(covariates, argument) if named is None else named
     is_stack = named is None and len(columns) > 1
     read = []
     for name, values in columns:
+        if isinstance(covariates, Mapping):
+            index = sample_index(values, f"{argument} column {name!r}")
         is_one_cell = isinstance(values, str) or not np.iterable(values)
         covariate = Covariate(
             name=name,
             cells=[values] if is_one_cell else cells_of(values),
-            index=sample_index(values if isinstance(covariates, Mapping) else covariates),
+            index=index,
             is_named=named is not None,
             is_declared=is_categorical(values),
             was_stacked=is_stack and values.dtype.kind in "US",

@@ -118,6 +118,7 @@ def _numeric_outcome(
 def read_outcome(outcome: Any, kind: str | None) -> tuple[Table, Outcome]:
     """Return the outcome as a table, samples by classes or columns, and its original form."""
     check_choice("outcome_type", kind, (None, "classes", "numeric"))
+    index = sample_index(outcome, OUTCOME)
     shape = np.shape(outcome)
     is_flat = len(shape) == 1
     is_anndata = hasattr(outcome, "var_names")
@@ -136,7 +137,7 @@ def read_outcome(outcome: Any, kind: str | None) -> tuple[Table, Outcome]:
     else:
         holds_classes = kind == "classes"
     if holds_classes:
-        table, classes = _class_table(cells, sample_index(outcome))
+        table, classes = _class_table(cells, index)
         return table, Outcome(
             classes=classes, is_flat=is_flat, declared_order=declared_order(column)
         )

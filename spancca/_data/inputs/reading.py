@@ -32,8 +32,10 @@ def is_data_frame(data: Any) -> bool:
 
 
 def is_categorical(data: Any) -> bool:
-    """By its dtype: a pandas or polars Categorical, or a polars Enum."""
-    return str(getattr(data, "dtype", "")).lower().startswith(("categor", "enum"))
+    """By its dtype: a pandas or polars Categorical, a polars Enum, or an Arrow dictionary."""
+    is_arrow = is_instance(data, "pyarrow", "Array", "ChunkedArray")
+    dtype = data.type if is_arrow else getattr(data, "dtype", "")
+    return str(dtype).lower().startswith(("categor", "enum", "dictionary"))
 
 
 def declared_order(data: Any) -> list[Any] | None:
@@ -55,13 +57,25 @@ def names_of(index: Any) -> np.ndarray | None:
     return None if index is None else object_array(index)
 
 
-def sample_index(data: Any) -> Any:
-    """The labels along the first axis, as a pandas Index, or None."""
+def sample_index(data: Any, name: str = "an input") -> Any:
+    """The labels along the first axis, as a pandas Index, or None if there are none.
+
+    It refuses a container with labels that it cannot read, whose rows would be paired by position.
+    """
     if is_instance(data, "pandas", "DataFrame", "Series"):
         return data.index
     if is_instance(data, "xarray", "DataArray") and data.ndim:
         return data.indexes.get(data.dims[0])
-    return data.obs_names if is_instance(data, "anndata", "AnnData", "Raw") else None
+    if is_instance(data, "anndata", "AnnData", "Raw"):
+        return data.obs_names
+    # A list's `index` is a method, and a record array's may be a field.
+    if not (isinstance(data, np.ndarray) or callable(getattr(data, "index", list))):
+        kind = f"{type(data).__module__.partition('.')[0]} {type(data).__name__}"
+        raise TypeError(
+            f"{name} is a {kind}, whose row labels spancca cannot read: pass a pandas object, as "
+            "from its compute() or to_memory(), or an array to pair rows by position"
+        )
+    return None
 
 
 def _refuse_text(name: str, columns: list[Any]) -> None:
@@ -93,10 +107,10 @@ def _from_pandas(data: Any, name: str) -> Table:
             label
             for label, column in frame.items()
             if column.dtype.kind not in "biuf"
-            and not (column.dtype == object and _holds_numbers(column.dropna()))
+            and not (column.dtype.type in (np.object_, Decimal) and _holds_numbers(column.dropna()))
         ]
         _refuse_text(name, text)
-        frame = frame.astype("Float64")
+        frame = frame.astype(object).astype("Float64")
     if len(dtypes) == 1 and all(isinstance(d, np.dtype) and d.kind != "O" for d in dtypes):
         values = frame.to_numpy()
     else:
@@ -191,7 +205,7 @@ def _values(data: Any, name: str) -> Any:
         n_cells = data.shape[0] * data.shape[1]  # NaN if a Dask array's chunks are of unknown size
         if n_cells > SMALL_TABLE or math.isnan(n_cells):
             return cluster_store(data, name) if on_cluster else local_store(data)
-        data = data if on_cluster else data[:, :]
+        data = data.compute() if on_cluster else data[:, :]  # its blocks may be sparse
     if is_sparse(data):
         _refuse_dtype(name, data.dtype)
         return canonical_csc(data.reshape(-1, 1) if data.ndim == 1 else data)
@@ -250,8 +264,8 @@ def as_table(data: Any, name: str, wanted: np.ndarray | None = None) -> Table:
     elif type(data) is np.ndarray:
         table = Table(name, _values(data, name))
     else:
-        table = _from_container(_without_extras(data, wanted), name)
-        table = replace(table, index=sample_index(data))
+        index = sample_index(data, name)
+        table = replace(_from_container(_without_extras(data, wanted), name), index=index)
     if 0 in table.shape:
         raise ValueError(f"{name} is empty, with shape {table.shape}: pass some rows and columns")
     return table

@@ -176,11 +176,12 @@ def aligned(
             _refuse_unequal_rows(x, y, join)
     columns = [] if covariates is None else read_covariates(covariates)
     given = {name: each for name, each in labels.items() if each is not None}
+    indexes = {name: sample_index(each, name) for name, each in given.items()}
     cells = {name: label_cells(each, name) for name, each in given.items()}
     inputs = [
         *(Rows(table.name, table.shape[0], table.index, is_view=True) for table in tables),
         *(column.rows for column in columns),
-        *(Rows(name, len(cells[name]), sample_index(given[name]), unit="labels") for name in given),
+        *(Rows(name, len(cells[name]), indexes[name], unit="labels") for name in given),
     ]
     index, orders = align(inputs, join, container)
     count = tables[0].shape[0] if index is None else len(index)
