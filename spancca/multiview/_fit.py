@@ -10,6 +10,7 @@ from .._constraints import ViewSparsity
 from .._results.core import MultiResult
 from .._results.summary import fit_and_report
 from .._runtime.options import check_options
+from .._statistics.notes.gross_cells import warn_of_gross_cells
 from .._statistics.resampling.final_fit import calibrated
 from .._types import Covariates, Labels, MultiOptions, OutcomeType, Views
 from ._problem import plan_for, read_problem
@@ -103,4 +104,8 @@ def fit(
         )
         plan = plan_for(sparsity, problem, checked.n_components)
         (result,) = fit_and_report(problem, [plan], checked)
+        if (
+            outcome is not None
+        ):  # they spoil a predictor even where no variable with any is selected
+            warn_of_gross_cells(problem, checked)
         return calibrated(result, problem, plan, checked)

@@ -51,6 +51,10 @@ class Prepared:
     sound: SoundRange | None = None  # if the table was clipped, and has gross cells
 
     @property
+    def is_clipped(self) -> bool:
+        return self.cleaning is not None and self.cleaning.limit is not None
+
+    @property
     def spreads(self) -> np.ndarray:
         """The standard deviations of the view's columns."""
         return np.asarray(self.lengths / (self.table.shape[0] - 1) ** 0.5)

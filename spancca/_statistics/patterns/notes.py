@@ -15,7 +15,8 @@ from ..design.study import StudyDesign
 from ..notes.compositions import composition_notes
 from ..notes.design import design_notes
 from ..notes.gaps import filled_cells, filled_in_words
-from ..notes.levels import gross_cell_notes, level_notes
+from ..notes.gross_cells import gross_cell_notes
+from ..notes.levels import level_notes
 from ..notes.repeats import repeat_notes
 from .growth import Pattern
 from .rescoring import Removal
@@ -107,7 +108,7 @@ def pattern_notes(
 ) -> Iterator[str]:
     """Yield all notes: on the tables, on the patterns if there are any, and on the search."""
     problem = design.problem
-    yield from gross_cell_notes(problem, prepared)
+    yield from gross_cell_notes(problem, prepared[0].is_clipped, prepared)
     if findings is not None:
         checked = findings.patterns[:_MOST_CHECKED]
         held_out = _held_out_scores(checked, len(problem.names), problem.samples.count)

@@ -19,6 +19,7 @@ from ..design.cohort import Cohort
 from ..design.schemes import PermutationScheme
 from ..design.study import StudyDesign
 from ..notes.confounding import confounding_notes, warn_with
+from ..notes.gross_cells import warn_of_gross_cells
 from ..null.stopping import PermutationBudget
 from ..resampling.final_fit import calibrated
 from ..resampling.variants import Variant
@@ -123,6 +124,7 @@ def permute_grid(
         pvalue = np.maximum.accumulate([test.comparison.pvalue for test in tests])
         # Whole blocks keep their inner order, so a trend along it is no part of the finding.
         found = np.flatnonzero(pvalue <= _WORTH_EXPLAINING).tolist()
+        warn_of_gross_cells(problem, chosen)
         warn_with(confounding_notes(problem, result, found, cohort.blocks))
     return PermutationTest(
         pvalue=pvalue,

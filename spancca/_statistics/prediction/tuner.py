@@ -3,9 +3,12 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
+import numpy as np
+
 from ..._pipeline import Problem
 from ..._runtime.options import Options
 from ..design.splits import Split
+from ..notes.gross_cells import gross_counts
 from ..tuning.choice import USUAL_SHRINKAGE
 from ..tuning.folds import Folds
 from ..tuning.grid_search import GridSearch
@@ -20,6 +23,14 @@ from .steps import OutcomeSteps, first_components
 
 class OutcomeTuner(Tuner):
     def folds(self, problem: Problem, splits: Sequence[Split]) -> ProbedFolds:
+        """The error of a sample with gross cells would outweigh all others, so it only trains."""
+        is_gross = np.zeros(problem.samples.count, bool)
+        for view, table in enumerate(problem.samples.tables[: len(problem.names)]):
+            is_gross[problem.samples.has(view)] |= gross_counts(table) > 0
+        splits = [
+            (train, test if is_gross[test].all() else test[~is_gross[test]])
+            for train, test in splits
+        ]
         return ProbedFolds(problem, splits, FEWEST_FOR_A_FOLD, self._effort)
 
     def _try_first(self, search: GridSearch) -> None:

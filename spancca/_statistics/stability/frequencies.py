@@ -14,6 +14,7 @@ from ..._results.frames import variable_frame
 from ..._results.pair import Result, as_core, as_pair
 from ..._runtime.options import Options
 from ..notes.confounding import warn_of_confounding
+from ..notes.gross_cells import warn_of_gross_cells
 from ..resampling.final_fit import fit_all_samples
 from .refits import Resampler, refit_resamples
 
@@ -165,6 +166,7 @@ def measure_stability(
     """Fit on all samples, refit on each resample, and summarise the weights of each view."""
     with options.running():
         result = fit_all_samples(problem, plan, options)
+        warn_of_gross_cells(problem, options)
         warn_of_confounding(problem, result)
         scores = list(result.scores.values())
         summary, n_failed = refit_resamples(problem, plan, resampler, scores, options)

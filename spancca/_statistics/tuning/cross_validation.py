@@ -18,6 +18,7 @@ from ..._results.pair import Result, as_core
 from ..._runtime.options import Options
 from ..design.splits import splits_of
 from ..notes.confounding import warn_of_confounding
+from ..notes.gross_cells import warn_of_gross_cells
 from ..resampling.final_fit import fit_all_samples
 from ..resampling.variants import Variant
 from .cv_results import CVResults
@@ -234,5 +235,6 @@ def cross_validate_grid(
         best = int(results.merits.argmax())
         chosen = results.entries[best]
         result = fit_all_samples(problem, chosen.plan, replace(options, **chosen.variant))
+        warn_of_gross_cells(problem, replace(options, **chosen.variant))
         warn_of_confounding(problem, result)
     return report_results(results, best, results.sparsest_near(best), result)

@@ -15,6 +15,7 @@ from ..._runtime.progress import step
 from ..._search.effort import QUICK, ROUGH, Effort
 from ..design.splits import Split, splits_of
 from ..notes.confounding import warn_of_confounding
+from ..notes.gross_cells import warn_of_gross_cells
 from ..resampling.final_fit import fit_all_samples
 from ..resampling.fold import fit_and_score
 from ..resampling.runner import for_resamples
@@ -225,6 +226,7 @@ def tune_problem(
     with options.running():
         with step(1 / (1 + len(splits or ())), "tuning"):
             tuning, _ = tuner.tune(problem, options)
+        warn_of_gross_cells(problem, replace(options, **tuning.best_options))
         warn_of_confounding(problem, tuning.result)
         if tuning._limit_note is not None:
             warn(tuning._limit_note)

@@ -23,6 +23,7 @@ from ..design.study import StudyDesign, design_of
 from ..notes.compositions import composition_notes
 from ..notes.design import design_notes
 from ..notes.gaps import filled_cells
+from ..notes.gross_cells import gross_cell_notes
 from ..null.stopping import PermutationBudget
 from ..reporting.shortlist import Shortlist
 from ..tuning.cross_validation import CrossValidation
@@ -147,6 +148,7 @@ class Validator:
         result = tuned.result
         problem = tuned.design.problem
         found = np.flatnonzero(pvalues.overall <= SIGNIFICANT).tolist()
+        yield from gross_cell_notes(problem, prepared[0].is_clipped, prepared)
         yield from design_notes(tuned.design, result, tuned.held_out.scores, found or [0])
         for component in found:
             if samples := result.influential_samples[component]:
