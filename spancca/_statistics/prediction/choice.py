@@ -9,6 +9,7 @@ from ..tuning.cv_results import PERFECT, CVResults
 
 _USUAL_COUNT_FOR_CLASSES = 30
 _FOR_COMPONENT = 1  # for each one more or less than usual
+_FOR_DAMPED_COMPONENT = 0.4  # for numbers, whose predictor damps a component that is of no use
 _MOST_DOUBTED = 5  # components; a table that needs so many more may need any number
 _FOR_LESS_CAUTION = 1  # for no clipping, and for predicting without some views
 
@@ -43,7 +44,8 @@ class OutcomeChooser(Chooser):
     ) -> np.ndarray:
         needed = super()._evidence_needed(results, counts, shrinkages)
         n_unusual = np.abs(results.n_components - usual_components(self.problem))
-        needed += _FOR_COMPONENT * np.minimum(n_unusual, _MOST_DOUBTED)
+        for_each = _FOR_COMPONENT if self.problem.has_classes else _FOR_DAMPED_COMPONENT
+        needed += for_each * np.minimum(n_unusual, _MOST_DOUBTED)
         needed += _FOR_LESS_CAUTION * np.array([_n_lifted(own.variant) for own in results.entries])
         return needed
 

@@ -32,8 +32,9 @@ def _most_components(problem: Problem) -> int:
 
 
 def first_components(problem: Problem) -> int:
-    """Return how many components the first entries have."""
-    return min(usual_components(problem) + 2, _MOST_AT_FIRST, _most_components(problem))
+    """Return how many components the first entries have. In spectra, the fifth may help most."""
+    n_more = 2 if problem.has_classes else 4
+    return min(usual_components(problem) + n_more, _MOST_AT_FIRST, _most_components(problem))
 
 
 @dataclass
