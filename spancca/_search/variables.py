@@ -55,18 +55,19 @@ class Profiles:
 
     side: int
     rank: int
+    leverages: list[np.ndarray]  # by side: high in a small optimum, and low in mere noise
     distinct: np.ndarray  # some variables of that side with a high leverage, no two of them alike
 
 
 def _profiles(span: Span, side: int, count: int) -> Profiles:
-    basis = (span.right if side else span.left).vectors
-    leverages = np.einsum("ij,ij->j", basis, basis)  # high in a small optimum, and low in noise
-    drawn = largest(leverages, DRAWN_FOR_EACH * count)
-    drawn = drawn[leverages[drawn] > 0]  # a constant column has no direction
+    bases = span.left.vectors, span.right.vectors
+    leverages = [np.einsum("ij,ij->j", basis, basis) for basis in bases]
+    drawn = largest(leverages[side], DRAWN_FOR_EACH * count)
+    drawn = drawn[leverages[side][drawn] > 0]  # a constant column has no direction
     # Their cosines resemble the variables' correlations.
-    coordinates = np.multiply(basis[:, drawn].T, np.sqrt(span.values), order="C")
-    picks = pick_distinct(coordinates, leverages[drawn], count, ALIKE_COSINE, fold_signs=True)
-    return Profiles(side=side, rank=span.rank, distinct=drawn[picks])
+    coordinates = np.multiply(bases[side][:, drawn].T, np.sqrt(span.values), order="C")
+    picks = pick_distinct(coordinates, leverages[side][drawn], count, ALIKE_COSINE, fold_signs=True)
+    return Profiles(side=side, rank=span.rank, leverages=leverages, distinct=drawn[picks])
 
 
 class PairAnalysis:
