@@ -11,9 +11,8 @@ from ..._data.views.base import View
 from ..._linalg.metric import Covariance
 from ..._pipeline import Problem
 from ..design.cohort import Cohort, without_used_up_columns
-from ..null.removal import reductions
+from ..null.removal import factor_weights, reductions, score_directions
 from ..null.views import NullViews
-from .factors import factor_weights, score_directions
 
 
 def _moved_views(problem: Problem, prepared: Sequence[Prepared]) -> list[int]:

@@ -9,6 +9,7 @@ import numpy as np
 from ..._data.preprocessing.preprocess import Prepared
 from ..._pipeline import Problem
 from ..._results.core import MultiResult
+from ..._runtime.options import Options
 from ..._search.effort import ROUGH
 from ..design.schemes import SIGNIFICANT
 from ..design.splits import Split
@@ -18,7 +19,7 @@ from ..resampling.fold import Fold
 from ..tuning.tuner import components_up_to
 from ..validation.cross_fitting import HeldOut, Scored, SplitFitter
 from ..validation.estimates import Estimate
-from ..validation.goal import Goal
+from ..validation.goal import Goal, Removal
 from ..validation.result import Validation
 from .errors import error_estimate, error_in
 from .fields import outcome_fields
@@ -42,6 +43,18 @@ class _SplitPredictor(SplitFitter):
         return replace(super()._scored(fold, fit, train, n_chosen), predictions=predictions)
 
 
+def _with_distinct_outcomes(scores: np.ndarray) -> np.ndarray:
+    """Return `HeldOut.scores`, with the outcome's free of its own in earlier components."""
+    freed = scores.copy()
+    for outcome in freed[-1]:  # in each round
+        rows = ~np.isnan(outcome[:, 0])
+        for earlier in range(outcome.shape[1] - 1):
+            own = outcome[rows, earlier] - outcome[rows, earlier].mean()
+            later = outcome[rows, earlier + 1 :]
+            outcome[rows, earlier + 1 :] = reduction(own, own).forward(later.T).T
+    return freed
+
+
 class Prediction(Goal):
     """A low error on new samples."""
 
@@ -52,17 +65,9 @@ class Prediction(Goal):
         """There is one for each column or contrast. Later ones only refine the prediction."""
         return min(result.n_components, problem.samples.widths[-1] - problem.has_classes)
 
-    def beyond_earlier(
-        self, problem: Problem, result: MultiResult, scores: np.ndarray
-    ) -> np.ndarray:
+    def removal(self, design: StudyDesign, result: MultiResult, options: Options) -> Removal:
         """An outcome has all its columns in every component, so it is enough to reduce those."""
-        freed = scores.copy()
-        for outcome in freed[-1]:  # in each round
-            rows = ~np.isnan(outcome[:, 0])
-            for later in range(1, outcome.shape[1]):
-                own = outcome[rows, later - 1] - outcome[rows, later - 1].mean()
-                outcome[rows, later:] = reduction(own, own).forward(outcome[rows, later:].T).T
-        return freed
+        return _with_distinct_outcomes
 
     def estimate(self, problem: Problem, held_out: HeldOut) -> Estimate:
         assert held_out.predictions is not None

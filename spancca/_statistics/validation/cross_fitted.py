@@ -5,12 +5,19 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..._results.core import MultiResult
+from ..._runtime.options import Options
 from ..design.study import StudyDesign
 from ..tuning.cross_validation import CrossValidation
 from ..tuning.cv_results import Entry
 from .cross_fitting import HeldOut
 from .estimates import Estimate
-from .goal import Goal
+from .goal import Goal, Removal
+
+
+def _comparable(held_out: HeldOut, design: StudyDesign, removal: Removal) -> HeldOut:
+    if design.leaves_groups_out and design.has_block_effects:
+        held_out = held_out.scaled_within(design.problem.samples.units)
+    return replace(held_out, scores=removal(held_out.scores))
 
 
 @dataclass(frozen=True)
@@ -22,14 +29,31 @@ class CrossFitted:
     entry: Entry
     result: MultiResult
     held_out: HeldOut
+    removal: Removal
 
-    def with_scores(self, held_out: HeldOut) -> "CrossFitted":
-        """Return a copy with these scores: without the earlier links, and on one scale."""
-        problem = self.design.problem
-        if self.design.leaves_groups_out and self.design.has_block_effects:
-            held_out = held_out.scaled_within(problem.samples.units)
-        scores = self.goal.beyond_earlier(problem, self.result, held_out.scores)
-        return replace(self, held_out=replace(held_out, scores=scores))
+    @classmethod
+    def of(
+        cls,
+        goal: Goal,
+        design: StudyDesign,
+        entry: Entry,
+        result: MultiResult,
+        held_out: HeldOut,
+        options: Options,
+    ) -> "CrossFitted":
+        removal = goal.removal(design, result, replace(options, **entry.variant))
+        return cls(
+            goal=goal,
+            design=design,
+            entry=entry,
+            result=result,
+            held_out=_comparable(held_out, design, removal),
+            removal=removal,
+        )
+
+    def comparable(self, held_out: HeldOut) -> HeldOut:
+        """Return other scores like its own: without the earlier links, and on one scale."""
+        return _comparable(held_out, self.design, self.removal)
 
     def among(self, is_linked: np.ndarray) -> "CrossFitted":
         """Return a copy whose correlations are those of these views, (n_views, n_components)."""

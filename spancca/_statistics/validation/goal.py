@@ -1,6 +1,7 @@
 """The steps of a validation that depend on its goal. By default, that is to correlate views."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -8,13 +9,16 @@ import numpy as np
 from ..._data.preprocessing.preprocess import Prepared
 from ..._pipeline import Problem
 from ..._results.core import MultiResult
+from ..._runtime.options import Options
 from ..design.schemes import SIGNIFICANT
 from ..design.study import StudyDesign
-from ..null.removal import without_earlier_links
+from ..null.removal import earlier_factors, without_factors
 from ..resampling.jackknife import correlation_of, score_moments
 from .cross_fitting import HeldOut, SplitFitter
 from .estimates import Estimate, correlation_estimate, pair_shares
 from .result import Validation
+
+Removal = Callable[[np.ndarray], np.ndarray]  # from and to `HeldOut.scores`
 
 
 class Goal:
@@ -28,11 +32,13 @@ class Goal:
         """Return how many of the components get tests."""
         return result.n_components
 
-    def beyond_earlier(
-        self, problem: Problem, result: MultiResult, scores: np.ndarray
-    ) -> np.ndarray:
-        """Return `HeldOut.scores`, with only what each component has beyond the earlier ones."""
-        return without_earlier_links(scores, np.array(list(result.scores.values())), problem.design)
+    def removal(self, design: StudyDesign, result: MultiResult, options: Options) -> Removal:
+        """Return what leaves each component's held-out scores only what the earlier ones lack."""
+        if result.n_components == 1:
+            return np.copy
+        prepared = design.prepare(options, copy=False)
+        factors = earlier_factors(design.problem, result, prepared)
+        return partial(without_factors, factors=factors, design=design.problem.design)
 
     def estimate(self, problem: Problem, held_out: HeldOut) -> Estimate:
         """Return what the fit will score on new samples."""

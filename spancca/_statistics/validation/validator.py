@@ -30,7 +30,7 @@ from ..tuning.cross_validation import CrossValidation
 from ..tuning.likeness import fit_like, turned
 from ..tuning.tuner import Choices, Tuner
 from .cross_fitted import CrossFitted
-from .cross_fitting import cross_fit
+from .cross_fitting import HeldOut, cross_fit
 from .estimates import group_estimates
 from .goal import Goal
 from .pruning import pruned
@@ -88,6 +88,20 @@ class Validator:
         )
         return design_of(problem, scheme)
 
+    def _cross_fit(
+        self,
+        design: StudyDesign,
+        parts: Sequence[OuterPart],
+        finals: Sequence[MultiResult],
+        options: Options,
+    ) -> tuple[HeldOut, HeldOut]:
+        """Return the held-out scores of the best settings and of the sparsest, where testable."""
+        problem = design.problem
+        if design.margin and self.outer_cv is None:
+            parts = parts_with_margins(problem, design.margin)
+        n_tested = self.goal.n_testable(problem, finals[0])
+        return cross_fit(problem, parts, self.tuner, finals, n_tested, options, self.goal.fitter)
+
     def _fits(
         self,
         design: StudyDesign,
@@ -105,19 +119,12 @@ class Validator:
         if not is_own_short_list:
             with step(0.05):
                 short = fit_like(result, problem, choices.sparsest, options)
-        if design.margin and self.outer_cv is None:
-            parts = parts_with_margins(problem, design.margin)
-        n_tested = self.goal.n_testable(problem, result)
-        held_out, short_held_out = cross_fit(
-            problem, parts, self.tuner, [result, short], n_tested, options, self.goal.fitter
-        )
-        tuned = CrossFitted(
-            goal=self.goal, design=design, entry=choices.best, result=result, held_out=held_out
-        ).with_scores(held_out)
+        held_out, short_held_out = self._cross_fit(design, parts, [result, short], options)
+        tuned = CrossFitted.of(self.goal, design, choices.best, result, held_out, options)
         if is_own_short_list:
             return tuned, tuned
-        return tuned, replace(tuned, entry=choices.sparsest, result=short).with_scores(
-            short_held_out
+        return tuned, CrossFitted.of(
+            self.goal, design, choices.sparsest, short, short_held_out, options
         )
 
     def _tests(self, tuned: CrossFitted, options: Options) -> tuple[PValues, np.ndarray]:
@@ -134,7 +141,7 @@ class Validator:
             design.problem, tuned.held_out, tuned.result, tuned.entry, is_significant, options
         )
         if followed is not tuned.held_out:
-            followed = tuned.with_scores(followed).held_out
+            followed = tuned.comparable(followed)
         return pvalues, followed.scores
 
     def _notes(
