@@ -35,15 +35,21 @@ def _cross_validation(state: State) -> None:
 
 
 def _validation(state: State) -> None:
-    """Version 3 kept only the number of units, and correlated with scores of either sign."""
+    """Up to version 5, `held_out` was of all views.
+
+    Version 3 kept only the number of units, and correlated with scores of either sign.
+    """
+    if "_correlation_signs" in state:
+        return
     signs = outcome_signs(as_core(state["result"]))
+    state["_is_of_linked_views"] = False
+    state["_correlation_signs"] = signs
     if state.get("_units") is None:
         n_samples = len(next(iter(state["scores"].values())))
         state["_units"] = np.arange(n_samples) % state["n_units"]
         state["_correlation_signs"] = np.ones_like(signs)
         if state["baseline"] is not None and state["auc"] is None and signs[0] < 0:
             state["_caveats"] = (_REVERSED_SIGNS,)
-    state.setdefault("_correlation_signs", signs)
     state.setdefault("_filled", {})
 
 

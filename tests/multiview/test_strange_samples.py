@@ -113,7 +113,8 @@ def test_long_tails_that_the_fit_clipped_stay_clipped(rng):
     factor = rng.standard_normal(200)
     X = np.exp(1.2 * factor[:, None] + 0.2 * rng.standard_normal((200, 8)))
     result = multiview.fit([X], 8, outcome=factor, clip=3)
-    assert result.predict([X]).max() == pytest.approx(result.predict([0.9 * X]).max())
+    high = X.max(axis=0) * [[0.8], [1]]
+    assert np.ptp(result.predict([high])) == 0
 
 
 @pytest.mark.parametrize("kind", ["numbers", "classes", "scores"])

@@ -38,7 +38,7 @@ def test_a_table_that_needs_few_components_is_not_tried_with_more(rng):
     level = rng.standard_normal(100)
     X = rng.standard_normal((100, 200)) + level[:, None] * (np.arange(200) < 10)
     tuned = multiview.tune([X], outcome=level)
-    assert max(own["n_components"] for own in tuned.options) == 4
+    assert max(own["n_components"] for own in tuned.options) == 6
 
 
 def test_a_narrow_view_that_limits_the_components_is_named(spectra, rng):

@@ -88,12 +88,13 @@ def test_an_unlinked_view_is_left_out_of_the_headline_and_the_scatter(rng):
     for view, absent in (a, slice(0, 10)), (b, slice(10, 20)), (c, slice(20, 50)):
         view[:, :5] += factor
         view[absent] = np.nan
+    b[:2] = np.nan
     views = {"noise": noise, "a": a, "b": b, "c": c}
     validation = multiview.validate(views, [5], join="outer", **QUICK)
     linked = [own for pair, own in validation.pair_correlations.items() if "noise" not in pair]
     assert validation.held_out == pytest.approx(np.mean(linked))
     assert validation.shortlist.held_out > 0.8
-    assert "90 samples that have at least two of them, of which 40 have all" in text_of(validation)
+    assert "88 samples that have at least two of them, of which 40 have all" in text_of(validation)
     figure = plot.report(validation)
     (scatter,) = (ax for ax in figure.axes if ax.get_title() == "Held-out scores")
     assert (scatter.get_xlabel(), scatter.get_ylabel()) == ("score in a", "score in b")

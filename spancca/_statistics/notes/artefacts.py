@@ -165,3 +165,8 @@ def total_notes(problem: Problem, views: Sequence[NamedColumns]) -> Iterator[str
             f"Sample {sample_list(problem.samples, is_total)} is the sum of all others in "
             f"{' and '.join(titles)}, so it is a row of totals: remove it."
         )
+
+
+def has_row_of_totals(problem: Problem, result: MultiResult) -> bool:
+    views = [heaviest_columns(problem, result, view) for view in range(len(problem.names))]
+    return any(total_notes(problem, views))

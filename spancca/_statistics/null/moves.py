@@ -8,6 +8,7 @@ from ..._data.views.base import View
 from ..._data.views.maps import Signs
 from ..._pipeline import Problem
 from ..._runtime.caching import cached_property
+from ..._runtime.memory import BLOCK_ELEMENTS
 from ..design.exchange import Exchange, GivenOrders, WithinStrata, order_among
 from ..design.schemes import SIGNIFICANT, PermutationScheme
 from ..design.streams import resample_rng
@@ -51,23 +52,30 @@ class SignFlips:
         n_free = int(self.units.max())
         return 2**n_free - 1 if n_free < _MOST_LISTED else np.inf
 
+    @cached_property
+    def _stream_size(self) -> int:
+        return int(np.clip(BLOCK_ELEMENTS // (self.units.max() + 1), 1, _DRAWS_PER_STREAM))
+
     def _draw_stream(self, stream: int) -> np.ndarray:
         """Return some draws' signs, by unit."""
         n_units = self.units.max() + 1
         if np.isinf(self.n_distinct):
             rng = resample_rng(self.seed, _FLIP_STREAMS + stream)
-            are_flipped = rng.integers(2, size=(_DRAWS_PER_STREAM, n_units), dtype=np.int8)
+            are_flipped = rng.integers(2, size=(self._stream_size, n_units), dtype=np.int8)
         else:
             codes = 1 + resample_rng(self.seed, _FLIP_STREAMS).permutation(int(self.n_distinct))
-            codes = codes[stream * _DRAWS_PER_STREAM :][:_DRAWS_PER_STREAM]
+            codes = codes[stream * self._stream_size :][: self._stream_size]
             are_flipped = ((codes[:, None] >> np.arange(n_units)) & 1).astype(np.int8)
         return 1 - 2 * are_flipped
 
     def _signs(self, number: int) -> np.ndarray:
-        stream, place = divmod(number, _DRAWS_PER_STREAM)
-        if stream not in self._streams:
-            self._streams[stream] = self._draw_stream(stream)
-        return np.asarray(self._streams[stream][place])
+        stream, place = divmod(number, self._stream_size)
+        signs = self._streams.get(stream)
+        if signs is None:
+            signs = self._draw_stream(stream)
+            if self._stream_size == _DRAWS_PER_STREAM:  # larger ones would pile up
+                self._streams[stream] = signs
+        return np.asarray(signs[place])
 
     def moved(self, rows: np.ndarray, samples: np.ndarray, numbers: range) -> np.ndarray:
         """Return a copy of the rows for each draw. They are over these of all the samples."""

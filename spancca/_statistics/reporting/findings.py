@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import KW_ONLY, dataclass
-from typing import Any, Generic
+from typing import Any, ClassVar, Generic
 
 import numpy as np
 
@@ -47,11 +47,13 @@ class Findings(Generic[Fitted]):
     _units: np.ndarray  # each sample's independent unit
     _correlation_signs: np.ndarray  # by component: -1 if `correlations` run against its scores
     _filled: Filled
-    _is_of_linked_views: bool = False  # `held_out` leaves out the views that take no part
-    _caveats: tuple[str, ...] = ()  # on how it was stored; they print like notes
     _telling_views: tuple[Any, ...] = ()  # whose absence goes with the outcome
     _scope: str | None = None  # of the tests, in words
     _has_block_effects: bool = False  # the means of blocks were removed, like covariates
+
+    # A migration overrides these.
+    _is_of_linked_views: ClassVar[bool] = True  # `held_out` leaves out views that take no part
+    _caveats: ClassVar[tuple[str, ...]] = ()  # on how it was stored; they print like notes
 
     @property
     def metric(self) -> str:

@@ -85,11 +85,11 @@ def _samples(verdict: Verdict, views: Sequence[Any]) -> str:
     counted = f"{n_samples:,} samples" + (
         f" from {n_units:,} groups" if n_units < n_samples else ""
     )
+    if rows.all():
+        return counted
     n_complete = np.all([verdict.validation._has(view) for view in views], axis=0).sum()
     if n_complete < n_samples and not verdict.has_outcome:
         return f"the {counted} that have at least two of them, of which {n_complete:,} have all"
-    if rows.all():
-        return counted
     return f"the {counted} {'that have the data' if verdict.has_outcome else 'that they share'}"
 
 

@@ -20,6 +20,7 @@ from ..design.outer_parts import OuterPart, outer_parts
 from ..design.schemes import SIGNIFICANT, PermutationScheme
 from ..design.stretches import parts_with_margins
 from ..design.study import StudyDesign, design_of
+from ..notes.artefacts import has_row_of_totals
 from ..notes.compositions import composition_notes
 from ..notes.design import design_notes
 from ..notes.gaps import filled_cells
@@ -155,7 +156,8 @@ class Validator:
         result = tuned.result
         problem = tuned.design.problem
         found = np.flatnonzero(pvalues.overall <= SIGNIFICANT).tolist()
-        yield from gross_cell_notes(problem, prepared[0].is_clipped, prepared)
+        if not has_row_of_totals(problem, result):  # whose own note says more
+            yield from gross_cell_notes(problem, prepared[0].is_clipped, prepared)
         yield from design_notes(tuned.design, result, tuned.held_out.scores, found or [0])
         for component in found:
             if samples := result.influential_samples[component]:
@@ -242,7 +244,6 @@ class Validator:
             why_no_interval=design.why_no_interval,
             _units=problem.samples.units,
             _correlation_signs=outcome_signs(result),
-            _is_of_linked_views=True,
             _scope=design.scope,
             _has_block_effects=design.has_block_effects,
             _filled=filled_cells(problem.names, prepared),
