@@ -18,6 +18,7 @@ _LOADING = 0.3  # the least correlation of a variable that follows a factor, if 
 _FEWEST_FOLLOWING = 20
 _BROAD_SHARE = 0.25  # of the variables
 _CHANCE = 3  # standard errors
+_LEAST_VARIANCE = 0.25  # the shifts are only estimates
 _MOST_SAMPLES = 2000  # that show which columns make the factors
 
 
@@ -36,9 +37,13 @@ def without_chance_shifts(z: np.ndarray, loadings: np.ndarray, n_units: int) -> 
     `loadings` holds their correlations with each factor, (n_variables, n_factors).
     """
     shifts = np.zeros_like(z)
+    variances = np.ones_like(z)  # of what is left without the shifts
     for own in loadings.T:
         follows = np.abs(own) > max(_LOADING, _CHANCE / np.sqrt(n_units))
         if follows.sum() >= max(_FEWEST_FOLLOWING, _BROAD_SHARE * len(own)):
             of_factor = np.median((z - shifts)[follows] / own[follows, None], axis=0)
-            shifts += np.outer(own, of_factor * (np.abs(of_factor) < _CHANCE))
-    return np.asarray((z - shifts).clip(np.minimum(z, 0), np.maximum(z, 0)))
+            is_luck = np.abs(of_factor) < _CHANCE
+            shifts += np.outer(own, of_factor * is_luck)
+            variances -= np.outer(own**2, is_luck)
+    beyond = (z - shifts) / np.sqrt(np.maximum(variances, _LEAST_VARIANCE))
+    return np.asarray(beyond.clip(np.minimum(z, 0), np.maximum(z, 0)))
