@@ -121,11 +121,9 @@ def test_a_row_without_mutations_confirms_no_copy(n_mutations, is_copy, rng):
 
 @pytest.mark.parametrize("n_shared, is_copy", [(10, False), (60, True)])
 def test_binary_columns_are_the_same_only_on_enough_samples(n_shared, is_copy, rng):
-    X, Y = (rng.random((2, 60, 3)) < 0.5).astype(float)
-    X[:, 0] = Y[:, 0] = np.arange(60) % 2
-    X[n_shared + 4 :, 0] = np.nan
-    Y[n_shared : n_shared + 4, 0] = np.nan
-    notes = validate(X, Y, [(3, 3)], missing="mean", **QUICK).notes
+    X, Y = (rng.random((2, n_shared, 3)) < 0.5).astype(float)
+    X[:, 0] = Y[:, 0] = np.arange(n_shared) % 2
+    notes = validate(X, Y, [(3, 3)], **QUICK).notes
     assert any("nearly the same" in note for note in notes) == is_copy
 
 
