@@ -7,8 +7,9 @@ from typing import Unpack
 from numpy.typing import ArrayLike
 
 from .._constraints import ViewSparsity
+from .._pipeline import fit_plans
 from .._results.core import MultiResult
-from .._results.summary import fit_and_report
+from .._results.summary import report
 from .._runtime.options import check_options
 from .._statistics.notes.gross_cells import warn_of_gross_cells
 from .._statistics.resampling.final_fit import calibrated
@@ -103,9 +104,10 @@ def fit(
             views, design, outcome, outcome_type, covariates, checked, groups=groups
         )
         plan = plan_for(sparsity, problem, checked.n_components)
-        (result,) = fit_and_report(problem, [plan], checked)
+        prepared, fits = fit_plans(problem, [plan], checked)
+        (result,) = report(problem, prepared, fits, checked)
         if (
             outcome is not None
         ):  # they spoil a predictor even where no variable with any is selected
-            warn_of_gross_cells(problem, checked)
+            warn_of_gross_cells(problem, checked, prepared)
         return calibrated(result, problem, plan, checked)

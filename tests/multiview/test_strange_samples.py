@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy import sparse
+from scipy.stats import norm
 from sklearn.cross_decomposition import PLSRegression
 from sklearn.model_selection import GridSearchCV
 
@@ -111,8 +112,8 @@ def test_a_lone_marker_cannot_be_borne_out_and_gets_a_warning(rng):
 
 
 def test_long_tails_that_the_fit_clipped_stay_clipped(rng):
-    factor = rng.standard_normal(200)
-    X = np.exp(1.2 * factor[:, None] + 0.2 * rng.standard_normal((200, 8)))
+    factor = norm.ppf(np.linspace(0.001, 0.999, 500))
+    X = np.exp(factor[:, None] + 0.05 * rng.standard_normal((500, 8)))
     result = multiview.fit([X], 8, outcome=factor, clip=3)
     high = X.max(axis=0) * [[0.8], [1]]
     assert np.ptp(result.predict([high])) == 0

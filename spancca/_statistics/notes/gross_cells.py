@@ -6,7 +6,7 @@ import numpy as np
 
 from ..._data.inputs.named_views import sample_list
 from ..._data.inputs.samples import Samples
-from ..._data.preprocessing.gross_cells import SoundRange, sound_range
+from ..._data.preprocessing.gross_cells import sound_range
 from ..._data.preprocessing.moments import column_moments
 from ..._data.preprocessing.preprocess import Prepared
 from ..._data.storage.tables import Table
@@ -18,6 +18,7 @@ from ..._runtime.options import Options
 _STANDS_OUT = 10  # times the other samples' mean number of gross cells; long tails give all some
 _MOST_NAMED_SHARE = 0.15  # of the samples; no more of a column can be gross
 _LEAST_NAMED_SHARE = 1e-3  # of a sample's cells; any wide table has a stray one
+_SPIKE = 0.2  # of a column's variance, as in each of up to four gross cells
 _UNCLIPPED = "Those are never clipped: check them, and drop a sample whose value is missing"
 
 
@@ -29,16 +30,35 @@ def _with_most_gross_cells(counts: np.ndarray, width: int) -> np.ndarray:
     return np.asarray(stands_out & (2 * counts[stands_out].sum() > counts.sum()))
 
 
-def gross_counts(table: Table, sound: SoundRange | None = None) -> np.ndarray:
+def _spiked_columns(prepared: Prepared) -> Table:
+    """Return a dense table's columns in which one cell holds much of the variance, or the table."""
+    table = prepared.table
+    if not isinstance(table.values, np.ndarray):
+        return table
+    cells = table.values  # perhaps with further rows, which can only add columns
+    reach = np.fmax(
+        np.fmax.reduce(cells) - prepared.centre, prepared.centre - np.fmin.reduce(cells)
+    )
+    is_spiked = (reach * prepared.scale) ** 2 > _SPIKE * prepared.lengths**2
+    is_spiked[reach.argmax()] = True  # so that it is never empty
+    return Table(table.name, table.cells(np.flatnonzero(is_spiked)))
+
+
+def gross_counts(table: Table, prepared: Prepared | None = None) -> np.ndarray:
     """Return each row's number of gross cells, or zero unless it is among a few with most of them.
 
-    `sound` spares the search for them, if that was done already.
+    A `prepared` view of the table saves time. If that is not clipped, only spikes are seen.
     """
-    sound = sound or sound_range(table, column_moments(table, "mean"))[0]
+    width = table.shape[1]
+    if prepared is not None and prepared.is_clipped:
+        sound = prepared.sound
+    else:
+        table = table if prepared is None else _spiked_columns(prepared)
+        sound, _ = sound_range(table, column_moments(table, "mean"))
     if sound is None:
         return np.zeros(table.shape[0], int)
     counts = sound.counts_by_row(table).astype(int)
-    return np.asarray(counts * _with_most_gross_cells(counts, table.shape[1]))
+    return np.asarray(counts * _with_most_gross_cells(counts, width))
 
 
 def _note(
@@ -64,10 +84,8 @@ def gross_cell_notes(
     fate = "Gross cells are clipped" if is_clipped else "Without clip=3 they can hide any link"
     fate += ": check them, and make a missing value a gap"
     for view, table in enumerate(samples.tables[: len(problem.names)]):
-        sound = prepared[view].sound if prepared else None
-        if sound is not None or not (is_clipped and prepared):
-            counts = gross_counts(table, sound)
-            yield from _note(samples, samples.has(view), counts, problem.title(view), fate)
+        counts = gross_counts(table, prepared[view] if prepared else None)
+        yield from _note(samples, samples.has(view), counts, problem.title(view), fate)
     others = {} if problem.outcome is None else {"the outcome": samples.tables[-1]}
     if samples.encoding is not None and samples.design is not None and samples.encoding.ranges:
         parts = samples.encoding.parts()
@@ -78,6 +96,8 @@ def gross_cell_notes(
         yield from _note(samples, everyone, gross_counts(table), title, _UNCLIPPED)
 
 
-def warn_of_gross_cells(problem: Problem, options: Options) -> None:
-    if notes := list(gross_cell_notes(problem, is_clipped=options.clip is not None)):
+def warn_of_gross_cells(
+    problem: Problem, options: Options, prepared: Sequence[Prepared] = ()
+) -> None:
+    if notes := list(gross_cell_notes(problem, options.clip is not None, prepared)):
         warn(" ".join(notes), InfluenceWarning)
