@@ -52,7 +52,8 @@ def composition_notes(
     totals = result._require_learned().scorers[name].row_totals(prepared.table)
     spreads = prepared.lengths * reciprocal(prepared.scale) / np.sqrt(len(totals) - 1)
     # A broad factor whose signs balance would leave the sums alone too, so it does not count.
-    if not _has_constant_row_sums(totals, spreads * np.sqrt(1 - correlations[:, 0] ** 2)):
+    unexplained = np.maximum(1 - correlations[:, 0] ** 2, 0)
+    if not _has_constant_row_sums(totals, spreads * np.sqrt(unexplained)):
         return
     if (prepared.centre >= 0).all():  # proportions all change by one factor
         spreads = spreads * reciprocal(prepared.centre)

@@ -41,6 +41,7 @@ class CrossFitted:
         held_out: HeldOut,
         options: Options,
     ) -> "CrossFitted":
+        """Return the fit with its held-out scores, from which the earlier links are removed."""
         removal = goal.removal(design, result, replace(options, **entry.variant))
         return cls(
             goal=goal,
