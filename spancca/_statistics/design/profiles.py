@@ -15,10 +15,10 @@ _FEWEST_READ = 50
 _ROUNDING = 1e-9  # of a unit column's cell
 
 
-def spread_columns(samples: Samples, view: int) -> np.ndarray:
+def spread_columns(samples: Samples, view: int, fewest: int = _FEWEST_READ) -> np.ndarray:
     """Return the cells of some columns from all over a table, for the samples that have it."""
     table = samples.tables[view]
-    count = int(np.clip(BLOCK_ELEMENTS // samples.count, _FEWEST_READ, _MOST_READ))
+    count = int(np.clip(BLOCK_ELEMENTS // samples.count, fewest, _MOST_READ))
     width = table.shape[1]
     return column_values(table, np.arange(0, width, 1 + (width - 1) // count))
 

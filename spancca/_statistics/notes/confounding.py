@@ -98,7 +98,7 @@ def _amounts(problem: Problem, result: MultiResult) -> Iterator[_Amounts]:
             are_whole = np.allclose(totals, totals.round(), rtol=0, atol=1e-6)
             are_raw = are_whole or scorer.centre.max() > _LARGEST_LOG
             room = 1 if are_raw else _ROOM_FOR_LOGS
-            cells = np.nan_to_num(spread_columns(problem.samples, view))
+            cells = np.nan_to_num(spread_columns(problem.samples, view, fewest=1))
             are_codes = bool(np.isin(cells, range(_LARGEST_CODE + 1)).all())
             yield _Amounts(
                 view=view, totals=totals, are_whole=are_whole, are_codes=are_codes, room=room
