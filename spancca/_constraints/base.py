@@ -12,6 +12,7 @@ import numpy as np
 from .._linalg.span import Basis
 from .._runtime.checks import is_integer, is_number
 from .._runtime.slicing import slices
+from .._runtime.threads import share_rows
 
 _SWEPT_CELLS = 2**17  # they stay in the cache from being multiplied to being projected
 
@@ -91,7 +92,11 @@ class Projector:
 
     def _project(self, rows: np.ndarray) -> np.ndarray:
         values = np.empty(len(rows))
-        self.kernel(rows, values, *self.parameters, work=len(rows) * self.cost)
+
+        def project(run: slice) -> None:
+            self.kernel(rows[run], values[run], *self.parameters)
+
+        share_rows(project, len(rows), work=len(rows) * self.cost)
         return values
 
     def project(self, rows: np.ndarray) -> np.ndarray:

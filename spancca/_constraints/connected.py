@@ -10,12 +10,10 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 
 import numpy as np
-from numba import njit, prange
 
 from .._runtime.checks import check_count
 from .._types import TableLike
-from ..kernels._compiling.decorators import OPTIONS, helper
-from ..kernels._compiling.parallel import ParallelLoop
+from ..kernels._compiling.decorators import helper, kernel
 from ..kernels._selection.select import keep_only, select_top
 from .base import Constraint, Projector, check_size, check_sparsity, count_of
 from .graphs import Graph, neighbour_lists, read_graph
@@ -282,8 +280,7 @@ def _keep_regions(
     return keep_only(row, _best_regions(weights, (neighbours, edges), top, s, n_regions, n_trials))
 
 
-@ParallelLoop
-@njit(parallel=True, **OPTIONS)
+@kernel
 def _project_connected(
     rows: np.ndarray,
     values: np.ndarray,
@@ -293,7 +290,7 @@ def _project_connected(
     n_regions: int,
     n_trials: int,
 ) -> None:
-    for row in prange(len(rows)):
+    for row in range(len(rows)):
         values[row] = _keep_regions(rows[row], neighbours, edges, s, n_regions, n_trials)
 
 

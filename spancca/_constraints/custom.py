@@ -6,37 +6,35 @@ from functools import lru_cache
 from typing import Any
 
 import numpy as np
-from numba import njit, prange, types
+from numba import types
 from numba.core.errors import NumbaError
 from numba.extending import is_jitted
 
-from .._runtime.threads import foreign_code, launches_may_overlap
-from ..kernels._compiling.decorators import OPTIONS, helper
-from ..kernels._compiling.parallel import ParallelLoop
+from .._runtime.threads import foreign_code, launches_may_overlap, share_rows
+from ..kernels._compiling.decorators import helper, kernel
 from .base import Projector
 
 _UNIT_TOLERANCE = 1e-6  # admits a result in float32
 
 
 @lru_cache(maxsize=32)
-def _compiled_loop(function: Any) -> ParallelLoop:
+def _compiled_loop(function: Any) -> Callable[[np.ndarray], None]:
     """Return a kernel that overwrites each row with the function's result for it."""
 
     @helper
     def project_row(row: np.ndarray) -> None:
-        try:  # an exception cannot leave a parallel loop, so a failure is marked with NaN
+        try:  # a failure is marked with NaN, and Python then repeats the call to report it
             u = function(row.copy())
             for i in range(len(row)):
                 row[i] = u[i] if len(u) == len(row) else np.nan
         except Exception:
             row[0] = np.nan
 
-    @njit(parallel=True, **OPTIONS)
     def project_rows(rows: np.ndarray) -> None:
-        for row in prange(len(rows)):
+        for row in range(len(rows)):
             project_row(rows[row])
 
-    return ParallelLoop(project_rows, cached=False)
+    return kernel(project_rows, cached=False)  # type: ignore[no-any-return]
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,9 +63,10 @@ class CustomProjector(Projector):
         unchecked = np.arange(len(rows))
         inputs = rows.copy()
         if _can_compile(self.kernel):
-            # It may call a parallel function, which the workqueue layer cannot nest in our loop.
+            # It may call a parallel function, and the workqueue layer runs only one at a time.
             work = len(rows) * self.cost if launches_may_overlap() else 0
-            _compiled_loop(self.kernel)(rows, work=work)
+            loop = _compiled_loop(self.kernel)
+            share_rows(lambda run: loop(rows[run]), len(rows), work=work)
             is_unit = np.abs(np.linalg.norm(rows, axis=1) - 1) <= _UNIT_TOLERANCE
             unchecked = np.flatnonzero(~is_unit)
         for position in unchecked:
@@ -100,7 +99,7 @@ def _returns_vector(function: Any) -> bool:
 
 
 def _can_compile(function: Any) -> bool:
-    # A parallel function inside the parallel loop would abort the workqueue threading layer.
+    # A parallel function uses the cores itself.
     return (
         is_jitted(function)
         and not function.targetoptions.get("parallel")

@@ -8,15 +8,13 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
-from numba import njit, prange
 
 from .._data.inputs.labels import label_cells, label_codes, variable_order
 from .._data.inputs.quantities import with_gaps_as_none
 from .._data.inputs.reading import names_of, object_array, sample_index
 from .._runtime.checks import check_count, check_flag
 from .._types import Labels, Shaped
-from ..kernels._compiling.decorators import OPTIONS, helper
-from ..kernels._compiling.parallel import ParallelLoop
+from ..kernels._compiling.decorators import helper, kernel
 from ..kernels._selection.select import keep_only, select_top
 from .base import Constraint, Projector, check_size
 from .sets import Sets
@@ -42,8 +40,7 @@ def _keep_groups(
     return keep_only(row, support[:count])
 
 
-@ParallelLoop
-@njit(parallel=True, **OPTIONS)
+@kernel
 def _project_groups(
     rows: np.ndarray,
     values: np.ndarray,
@@ -52,7 +49,7 @@ def _project_groups(
     weights: np.ndarray,
     n_groups: int,
 ) -> None:
-    for row in prange(len(rows)):
+    for row in range(len(rows)):
         values[row] = _keep_groups(rows[row], members, edges, weights, n_groups)
 
 

@@ -6,11 +6,9 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from numba import njit, prange
 
 from .._runtime.checks import check_between
-from ..kernels._compiling.decorators import OPTIONS, helper
-from ..kernels._compiling.parallel import ParallelLoop
+from ..kernels._compiling.decorators import helper, kernel
 from ..kernels._products.dense import dot
 from ..kernels._selection.select import project_top
 from .base import Constraint, Projector, check_sparsity, count_of
@@ -116,10 +114,9 @@ def _shrink(row: np.ndarray, s: int, radius: float) -> float:
     return length * value * scale
 
 
-@ParallelLoop
-@njit(parallel=True, **OPTIONS)
+@kernel
 def _project_l1(rows: np.ndarray, values: np.ndarray, s: int, radius: float) -> None:
-    for row in prange(len(rows)):
+    for row in range(len(rows)):
         values[row] = _shrink(rows[row], s, radius)
 
 

@@ -7,12 +7,10 @@ from graphlib import CycleError, TopologicalSorter
 from typing import Any
 
 import numpy as np
-from numba import njit, prange
 
 from .._runtime.checks import some
 from .._types import TableLike
-from ..kernels._compiling.decorators import OPTIONS, helper
-from ..kernels._compiling.parallel import ParallelLoop
+from ..kernels._compiling.decorators import helper, kernel
 from ..kernels._selection.select import keep_only
 from .base import Constraint, Projector, check_size
 from .graphs import Graph, neighbour_lists, read_graph
@@ -46,12 +44,11 @@ def _keep_path(row: np.ndarray, parents: np.ndarray, edges: np.ndarray, order: n
     return keep_only(row, path[:length])
 
 
-@ParallelLoop
-@njit(parallel=True, **OPTIONS)
+@kernel
 def _project_path(
     rows: np.ndarray, values: np.ndarray, parents: np.ndarray, edges: np.ndarray, order: np.ndarray
 ) -> None:
-    for row in prange(len(rows)):
+    for row in range(len(rows)):
         values[row] = _keep_path(rows[row], parents, edges, order)
 
 

@@ -6,13 +6,11 @@ import math
 from dataclasses import dataclass, field
 
 import numpy as np
-from numba import njit, prange
 from numpy.typing import ArrayLike
 
 from .._runtime.checks import check_count, some
 from .._runtime.memory import require_memory
-from ..kernels._compiling.decorators import OPTIONS, helper
-from ..kernels._compiling.parallel import ParallelLoop
+from ..kernels._compiling.decorators import helper, kernel
 from .base import Constraint, Projector
 
 _STRIDE = 32  # starts that share one bound: few enough to be tight, and enough to save time
@@ -99,12 +97,11 @@ def _fit_segments(row: np.ndarray, earliest: np.ndarray, n_segments: int) -> flo
     return length
 
 
-@ParallelLoop
-@njit(parallel=True, **OPTIONS)
+@kernel
 def _project_segments(
     rows: np.ndarray, values: np.ndarray, earliest: np.ndarray, n_segments: int
 ) -> None:
-    for row in prange(len(rows)):
+    for row in range(len(rows)):
         values[row] = _fit_segments(rows[row], earliest, n_segments)
 
 

@@ -5,11 +5,9 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numba import njit, prange
 
 from .._runtime.checks import check_count, check_flag, some
-from ..kernels._compiling.decorators import OPTIONS, helper
-from ..kernels._compiling.parallel import ParallelLoop
+from ..kernels._compiling.decorators import helper, kernel
 from ..kernels._selection.select import keep_only
 from .base import Constraint, Projector
 from .membership import copy_of_sets, positions_by_set
@@ -89,8 +87,7 @@ def _keep_sets(
     return keep_only(row, depths[:count])
 
 
-@ParallelLoop
-@njit(parallel=True, **OPTIONS)
+@kernel
 def _project_sets(
     rows: np.ndarray,
     values: np.ndarray,
@@ -101,7 +98,7 @@ def _project_sets(
     weights: np.ndarray,
     n_groups: int,
 ) -> None:
-    for row in prange(len(rows)):
+    for row in range(len(rows)):
         values[row] = _keep_sets(rows[row], members, edges, owners, owner_edges, weights, n_groups)
 
 

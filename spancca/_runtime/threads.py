@@ -1,11 +1,17 @@
-"""Who may use how many threads, safely under every threading layer and after a fork."""
+"""Share a call's work among its cores, safely under every threading layer and after a fork.
+
+There is one rule: a thread does its own work, and idle cores help it. So folds run side by side,
+and once a core has no fold left, it helps with the products of another's. `thread_map` applies the
+rule to Python tasks, and `launch` to a compiled `prange` loop.
+"""
 
 import math
 import os
 import sys
 import threading
+from collections import deque
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from contextvars import ContextVar
 from functools import cache
@@ -20,13 +26,10 @@ from .slicing import slices
 Item = TypeVar("Item")
 Output = TypeVar("Output")
 
-# Work is counted in array elements touched. Below these, waking threads costs more than it saves.
-_WORK_FOR_PRANGE = 2_000_000
-_WORK_FOR_SHARES = 1_500_000
-_WORK_FOR_POOL = 4_000_000
+# Work is counted in array elements touched, each of which takes about half a nanosecond.
+_WORK_FOR_HELP = 2_000_000  # for less, waking a thread costs what it saves
+_RUNS_FOR_A_THREAD = 4  # so that a late or slow thread holds up little
 _FORKED_WITHOUT_EXEC = 0x40  # PF_FORKNOEXEC, among the flags of a Linux process
-
-_n_jobs: ContextVar[int | None] = ContextVar("n_jobs", default=None)
 
 
 def _layer() -> str | None:
@@ -60,6 +63,7 @@ class _Process:
 def _reset_after_fork() -> None:
     global _process
     _process = _Process(forked=True)
+    _team.set(None)  # its threads stayed with the parent
 
 
 def _was_forked() -> bool:
@@ -77,20 +81,66 @@ if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=_reset_after_fork)
 
 
-@contextmanager
-def thread_budget(n_jobs: int | None) -> Iterator[None]:
-    """Let the enclosed work use `n_jobs` threads."""
-    token = _n_jobs.set(n_jobs or _n_jobs.get())
-    try:
-        with single_threaded_blas():
-            yield
-    finally:
-        _n_jobs.reset(token)
+class _Team:
+    """The threads of one call. They start when work first needs them."""
+
+    def __init__(self, n_jobs: int | None) -> None:
+        self._n_jobs = n_jobs
+        self._size = 0  # not known yet, since asking starts Numba's threads
+        self._n_busy = 1
+        self._lock = threading.Lock()
+        self._pool: ThreadPoolExecutor | None = None
+
+    @property
+    def size(self) -> int:
+        """The number of cores that it may use."""
+        self._size = self._size or _cores_for(self._n_jobs)
+        return self._size
+
+    def take_idle(self, most: int) -> int:
+        """Mark up to so many idle cores as busy, and return their number."""
+        with self._lock:
+            count = max(0, min(most, self.size - self._n_busy))
+            self._n_busy += count
+        return count
+
+    def add_busy(self, count: int) -> None:
+        with self._lock:
+            self._n_busy += count
+
+    def recruit(self, task: Callable[[], None], most: int) -> None:
+        """Start the task on each idle core, up to so many."""
+        for _ in range(self.take_idle(most)):
+            # A thread that waits has left its core, so there can be more threads than cores.
+            self._pool = self._pool or ThreadPoolExecutor(2 * self.size)
+            self._pool.submit(self._run, task)
+
+    def _run(self, task: Callable[[], None]) -> None:
+        _team.set(self)
+        try:
+            task()
+        finally:
+            self.add_busy(-1)
+
+    def wait_for(self, outcome: Future[Output]) -> Output:
+        """Return a task's result, and meanwhile leave this thread's core to the others."""
+        self.add_busy(-1)
+        try:
+            return outcome.result()
+        finally:
+            self.add_busy(1)
+
+    def disband(self) -> None:
+        """Let the threads end. A task that Ctrl-C left running gets no more help."""
+        self.add_busy(self._size)
+        self._pool = None  # a pool's threads end with the last reference to it
 
 
-def thread_count() -> int:
-    """Threads the current call may use. Negative `n_jobs` counts back from all, as in joblib."""
-    n_jobs = _n_jobs.get()
+_team: ContextVar[_Team | None] = ContextVar("team", default=None)
+
+
+def _cores_for(n_jobs: int | None) -> int:
+    """Return the cores that `n_jobs` stands for. A negative one counts back, as in joblib."""
     if n_jobs == 1 or _process.prange_is_fatal:
         return 1
     _start_numba_threads()
@@ -100,42 +150,83 @@ def thread_count() -> int:
     return min(n_jobs, available) if n_jobs > 0 else max(1, available + 1 + n_jobs)
 
 
+def _current_team() -> _Team:
+    return _team.get() or _Team(n_jobs=None)
+
+
+@contextmanager
+def thread_budget(n_jobs: int | None) -> Iterator[None]:
+    """Let the enclosed work use `n_jobs` threads. Within another budget, None keeps that."""
+    outer = _team.get()
+    team = outer if outer is not None and n_jobs is None else _Team(n_jobs)
+    token = _team.set(team)
+    try:
+        with single_threaded_blas():
+            yield
+    finally:
+        _team.reset(token)
+        if team is not outer:
+            team.disband()
+
+
+def thread_count() -> int:
+    """Return how many threads the current call may use."""
+    return _current_team().size
+
+
 def thread_map(
     function: Callable[[Item], Output], items: Sequence[Item], *, work: float
 ) -> Iterator[Output]:
-    """`map` on Python threads, in order, for coarse tasks that release the GIL."""
-    n_threads = min(thread_count(), len(items)) if work >= _WORK_FOR_POOL else 1
-    if n_threads <= 1:
-        yield from map(function, items)
-        return
+    """Return `map`'s results in order. Idle cores take some items, if all are worth the `work`."""
+    if work < _WORK_FOR_HELP or len(items) < 2 or thread_count() == 1:
+        return map(function, items)
+    return _shared_map(function, items, _current_team())
 
-    pool = ThreadPoolExecutor(n_threads, initializer=_n_jobs.set, initargs=(1,))
+
+def _shared_map(
+    function: Callable[[Item], Output], items: Sequence[Item], team: _Team
+) -> Iterator[Output]:
+    outcomes: deque[Future[Output]] = deque(Future() for _ in items)
+    unclaimed = deque(zip(items, outcomes, strict=True))
+
+    def run_next(kept: type[BaseException]) -> None:
+        """Claim an item, if one is left. An error of the `kept` kind is raised in its turn."""
+        try:
+            item, outcome = unclaimed.popleft()
+        except IndexError:
+            return
+        try:
+            outcome.set_result(function(item))
+        except kept as error:
+            outcome.set_exception(error)
+
+    def run_all() -> None:
+        while unclaimed:
+            run_next(BaseException)
+
     try:
-        yield from pool.map(function, items)
+        while outcomes:
+            while unclaimed and not outcomes[0].done():
+                team.recruit(run_all, most=len(unclaimed) - 1)
+                run_next(Exception)  # Ctrl-C does not wait for its turn
+            yield team.wait_for(outcomes.popleft())
     finally:
-        pool.shutdown(wait=False, cancel_futures=True)
+        unclaimed.clear()
 
 
-def share_out(function: Callable[[Item], None], items: Sequence[Item], *, work: float) -> None:
-    """Call the function on each of some quick items, a run of them on each thread.
+def for_each(function: Callable[[Item], None], items: Sequence[Item], *, work: float) -> None:
+    """Call the function on each item, through `thread_map`."""
+    for _ in thread_map(function, items, work=work):
+        pass
 
-    This thread takes a run too, since others are slow to start.
-    """
 
-    def run(share: slice) -> None:
-        for item in items[share]:
-            function(item)
-
-    n_threads = thread_count() if work >= _WORK_FOR_SHARES else 1
-    own, *others = slices(len(items), math.ceil(len(items) / n_threads))
-    if not others:
-        run(own)
+def share_rows(function: Callable[[slice], None], n_rows: int, *, work: float) -> None:
+    """Call the function on runs of rows. Its results must not depend on where the runs end."""
+    if work < _WORK_FOR_HELP:
+        function(slice(0, n_rows))
         return
-    with ThreadPoolExecutor(len(others)) as pool:
-        futures = [pool.submit(run, share) for share in others]
-        run(own)
-    for future in futures:
-        future.result()
+    run_length = math.ceil(n_rows / (_RUNS_FOR_A_THREAD * thread_count()))
+    for_each(function, slices(n_rows, run_length), work=work)
 
 
 def launch(
@@ -144,20 +235,32 @@ def launch(
     parallel: Callable[..., None],
     arguments: Sequence[Any],
 ) -> None:
-    """Call `parallel` on the call's threads if that is worthwhile and safe, and else `serial`."""
-    n_threads = thread_count() if work >= _WORK_FOR_PRANGE else 1
+    """Call `parallel` with the idle cores if that is worthwhile and safe, and else `serial`."""
     process = _process
     # A second caller does not wait for the lock, but runs serially.
-    if n_threads == 1 or not process.launch_lock.acquire(blocking=False):
-        serial(*arguments)
-        return
+    if work >= _WORK_FOR_HELP and process.launch_lock.acquire(blocking=False):
+        try:
+            if _run_with_idle_cores(parallel, arguments):
+                return
+        finally:
+            process.launch_lock.release()
+    serial(*arguments)
+
+
+def _run_with_idle_cores(parallel: Callable[..., None], arguments: Sequence[Any]) -> bool:
+    """Return whether any core was idle, so that the loop was run."""
+    team = _current_team()
+    n_helpers = team.take_idle(team.size)
+    if not n_helpers:
+        return False
     before = numba.get_num_threads()
     try:
-        numba.set_num_threads(n_threads)  # for the calling thread alone
+        numba.set_num_threads(1 + n_helpers)  # for the calling thread alone
         parallel(*arguments)
     finally:
         numba.set_num_threads(before)
-        process.launch_lock.release()
+        team.add_busy(-n_helpers)
+    return True
 
 
 def launches_may_overlap() -> bool:

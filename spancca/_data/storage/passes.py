@@ -8,7 +8,7 @@ import numpy as np
 
 from ..._runtime.progress import map_blocks
 from ..._runtime.slicing import slices
-from ..._runtime.threads import share_out
+from ..._runtime.threads import for_each
 from ...kernels._products.tables import add_offsets, standardise_rows
 from .tables import Table
 
@@ -181,5 +181,5 @@ def standardised_rows(table: Table, clip: float) -> tuple[np.ndarray, np.ndarray
             out[columns, rows] = _cells(table, rows, columns).T
         standardise_rows(out[columns], clip, moments[columns], tail_squares[columns])
 
-    share_out(standardise, slices(m, max(_TILE_CELLS // 4 // k, 64)), work=3 * k * m)
+    for_each(standardise, slices(m, max(_TILE_CELLS // 4 // k, 64)), work=3 * k * m)
     return out, moments, tail_squares

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..._runtime.slicing import slices
-from ..._runtime.threads import share_out
+from ..._runtime.threads import for_each, share_rows
 from ...kernels._products.dense import combine_rows
 
 _SMALL_MATRIX = 2**13  # cells; one plain BLAS call is then the quickest
@@ -33,7 +33,7 @@ def dot_rows(matrix: np.ndarray, vectors: np.ndarray, kind: type = np.float64) -
             out[:, tile] = vectors @ matrix[tile].astype(kind).T
 
     tiles = slices(len(matrix), max(_TILE_CELLS // matrix.shape[1], 64))
-    share_out(multiply, tiles, work=matrix.size * (1 + len(vectors) / 4))
+    for_each(multiply, tiles, work=matrix.size * (1 + len(vectors) / 4))
     return out
 
 
@@ -49,5 +49,6 @@ def weighted_rows(matrix: np.ndarray, weights: np.ndarray) -> np.ndarray:
     if share > _SPARSE_SHARE and len(weights) >= _FEWEST_PACKED:
         return weights @ matrix
     out = np.empty((len(weights), matrix.shape[1]))
-    combine_rows(matrix, weights, out, work=share * matrix.size * len(weights) / 4)
+    work = share * matrix.size * len(weights) / 4
+    share_rows(lambda run: combine_rows(matrix, weights[run], out[run]), len(weights), work=work)
     return out

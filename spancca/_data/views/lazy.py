@@ -7,6 +7,7 @@ import numpy as np
 
 from ..._runtime.memory import BLOCK_ELEMENTS
 from ..._runtime.slicing import slices
+from ..._runtime.threads import share_rows
 from ...kernels._products.sparse import multiply_columns
 from ..storage.blocks import by_columns, by_rows, gather, on_cluster, places_within
 from ..storage.passes import columns_times, rows_times, scaled_columns
@@ -88,8 +89,12 @@ class SparseView(View):
             out += matrix.T @ scores.T
         else:
             dense = np.ascontiguousarray(scores.T)
-            work = self.n_stored * len(scores)
-            multiply_columns(matrix.indptr, matrix.indices, matrix.data, dense, out, work=work)
+
+            def multiply(run: slice) -> None:
+                starts = matrix.indptr[run.start : run.stop + 1]
+                multiply_columns(starts, matrix.indices, matrix.data, dense, out[run])
+
+            share_rows(multiply, len(out), work=self.n_stored * len(scores))
         out *= self.scale[:, None]
         return out.T
 

@@ -7,7 +7,6 @@ from functools import partial
 from itertools import chain
 from typing import Any
 
-from ..._data.storage.tables import SMALL_TABLE
 from ..._pipeline import Problem
 from ..._runtime.executors import spread
 from ..._runtime.lockstep import in_step
@@ -15,12 +14,11 @@ from ..._runtime.memory import can_afford
 from ..._runtime.options import Options
 from ..._runtime.progress import track
 from ..._runtime.slicing import slices
-from ..._runtime.threads import thread_count, thread_map
+from ..._runtime.threads import thread_map
 
 _MOST_TASKS = 128  # a process pool gets the data again with every task
 _MOST_IN_STEP = 8  # each holds its own vectors, and more would save few passes
 _BYTES_IN_STEP = 1000  # of those vectors, for each row or column
-_LARGEST_BATCH = 16  # small resamples in one thread's task, and the fewest tasks for each thread
 
 
 def for_resamples(options: Options) -> Options:
@@ -32,28 +30,11 @@ def work_per_cell(shrinkages: Sequence[float]) -> float:
 
     The figures are set where a second thread was measured to break even.
     """
-    return 80 if min(shrinkages) < 1 else 20
+    return 25 if min(shrinkages) < 1 else 8
 
 
 def _run_batch(function: Callable[[int], Any], batch: slice) -> list[Any]:
     return [function(number) for number in range(batch.start, batch.stop)]
-
-
-def _on_threads(
-    function: Callable[[int], Any], count: int, size: int, work: float
-) -> Iterator[Any]:
-    """Run the resamples of tables with `size` cells, each on one thread."""
-    n_threads = thread_count()
-    if size > SMALL_TABLE:
-        # A last few large resamples use all threads themselves, rather than leave some idle.
-        n_over = count % n_threads
-        n_shared = count - n_over if 2 * n_over <= n_threads else count
-        batch_size = 1
-    else:
-        n_shared = count
-        batch_size = min(count // (_LARGEST_BATCH * n_threads), _LARGEST_BATCH)
-    batches = thread_map(partial(_run_batch, function), slices(n_shared, batch_size), work=work)
-    return chain(chain.from_iterable(batches), map(function, range(n_shared, count)))
 
 
 def _in_step(function: Callable[[int], Any], count: int, problem: Problem) -> Iterator[Any]:
@@ -88,5 +69,5 @@ def run_resamples(
         results = chain.from_iterable(spread(run, batches, options.executor, options.n_jobs))
     else:
         size = sum(table.size for table in problem.samples.tables)
-        results = _on_threads(function, count, size, work=size * cell_work)
+        results = thread_map(function, range(count), work=size * cell_work)
     return track(results, label, count, fills_step=True)

@@ -25,15 +25,15 @@ class ParallelLoop:
     The plain one serves small work, `n_jobs=1` and forked children, in which threads are not safe.
     """
 
-    def __init__(self, parallel: Any, *, cached: bool = True) -> None:
+    def __init__(self, parallel: Any) -> None:
         function = parallel.py_func if is_jitted(parallel) else parallel  # NUMBA_DISABLE_JIT
         self.__module__ = function.__module__
         self._name = function.__name__
         twin = FunctionType(function.__code__, function.__globals__, closure=function.__closure__)
         twin.__qualname__ = f"{self._name}_serial"  # which gives it a cache file of its own
-        self.serial = kernel(twin, cached=cached)
+        self.serial = kernel(twin)
         self.parallel = parallel if is_jitted(parallel) else self.serial
-        if cached and is_jitted(parallel):
+        if is_jitted(parallel):
             cache_on_disk(parallel)
             _CACHED.append(self)
 

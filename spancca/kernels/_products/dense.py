@@ -1,10 +1,8 @@
 """Products with a dense matrix whose rows are variables."""
 
 import numpy as np
-from numba import njit, prange
 
-from .._compiling.decorators import OPTIONS, helper
-from .._compiling.parallel import ParallelLoop
+from .._compiling.decorators import helper, kernel
 
 _BLOCK = np.uint64(64)  # weights; most blocks are all zero, and that test vectorises
 
@@ -47,9 +45,8 @@ def _combine(matrix: np.ndarray, weights: np.ndarray, total: np.ndarray) -> None
             total[j] += first_weight * first[j] + second_weight * second[j]
 
 
-@ParallelLoop
-@njit(parallel=True, **OPTIONS)
+@kernel
 def combine_rows(matrix: np.ndarray, weights: np.ndarray, out: np.ndarray) -> None:
     """Fill `out` with `weights @ matrix`, reading only the rows whose weight is not zero."""
-    for vector in prange(len(weights)):
+    for vector in range(len(weights)):
         _combine(matrix, weights[vector], out[vector])

@@ -3,10 +3,8 @@
 import math
 
 import numpy as np
-from numba import njit, prange
 
-from .._compiling.decorators import OPTIONS, kernel
-from .._compiling.parallel import ParallelLoop
+from .._compiling.decorators import kernel
 
 
 @kernel
@@ -33,13 +31,12 @@ def measure_columns(indptr: np.ndarray, data: np.ndarray, n_rows: int, moments: 
         moments[2, j] = n_gaps
 
 
-@ParallelLoop
-@njit(parallel=True, **OPTIONS)
+@kernel
 def multiply_columns(
     indptr: np.ndarray, indices: np.ndarray, data: np.ndarray, dense: np.ndarray, out: np.ndarray
 ) -> None:
     """Add each column's products with `dense`, (n_rows, n_vectors), to its row of `out`."""
-    for j in prange(len(out)):
+    for j in range(len(out)):
         total = out[j]
         rows = indices[indptr[j] : indptr[j + 1]]
         cells = data[indptr[j] : indptr[j + 1]]

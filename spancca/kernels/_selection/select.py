@@ -8,7 +8,7 @@ import math
 import numpy as np
 from numba import njit, prange
 
-from .._compiling.decorators import OPTIONS, helper
+from .._compiling.decorators import OPTIONS, helper, kernel
 from .._compiling.parallel import ParallelLoop
 from .._products.dense import dot
 
@@ -167,10 +167,9 @@ def _top_energy(values: np.ndarray, s: int) -> float:
     return energy
 
 
-@ParallelLoop
-@njit(parallel=True, **OPTIONS)
+@kernel
 def _top_energies(rows: np.ndarray, s: int, energies: np.ndarray) -> None:
-    for row in prange(len(rows)):
+    for row in range(len(rows)):
         energies[row] = _top_energy(rows[row], s)
 
 
@@ -179,7 +178,7 @@ def top_energies(rows: np.ndarray, s: int) -> np.ndarray:
     if s >= rows.shape[1]:
         return np.einsum("ij,ij->i", rows, rows)
     energies = np.empty(len(rows))
-    _top_energies(np.ascontiguousarray(rows), s, energies, work=rows.size)
+    _top_energies(np.ascontiguousarray(rows), s, energies)
     return energies
 
 
