@@ -1,5 +1,6 @@
 """The stages in order, from aligned samples to components, for any number of views."""
 
+import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from itertools import chain, product
@@ -25,7 +26,7 @@ from ._runtime.caching import cached_property
 from ._runtime.checks import warn
 from ._runtime.options import Options
 from ._runtime.progress import Deadline
-from ._search.effort import THOROUGH, Effort
+from ._search.effort import LARGE_COST, THOROUGH, Effort
 from ._search.objective import TWO_VIEWS, Design, Objective, linked, shrunk
 
 _SLOW_SPREAD = 30  # of the columns' scales; beyond it, plain gradient steps stall
@@ -118,15 +119,21 @@ class Problem:
             return None
         return tuple(i for i, name in enumerate(self.names) if name in options.predict_from)
 
-    def prepare(self, options: Options, *, copy: bool) -> list[Prepared]:
-        """Preprocess each table. Views that many products will use are copied; with `copy`, all."""
+    def prepare(self, options: Options, *, copy: bool, kind: type = np.float64) -> list[Prepared]:
+        """Preprocess each table. Views that many products will use are copied; with `copy`, all.
+
+        `kind` is the type of the copies of large pairs' large tables.
+        """
         tables = self.samples.tables
-        to_copy = set()
-        for i, j in self.design:
-            n_entries = tables[i].shape[1] * tables[j].shape[1]
-            if copy or not is_worth_forming(n_entries, tables[i].n_stored + tables[j].n_stored):
-                to_copy |= {i, j}
-        return prepare(self.samples, options, to_copy, self.outcome_view, self.has_classes)
+        kinds: dict[int, type] = {}
+        for pair in self.design:
+            n_entries = math.prod(tables[view].shape[1] for view in pair)
+            n_stored = sum(tables[view].n_stored for view in pair)
+            if copy or not is_worth_forming(n_entries, n_stored):
+                for view in pair:
+                    is_large = min(n_entries, tables[view].n_stored) > LARGE_COST
+                    kinds[view] = kind if is_large else kinds.get(view, np.float64)
+        return prepare(self.samples, options, kinds, self.outcome_view, self.has_classes)
 
 
 @dataclass(frozen=True)
@@ -171,19 +178,20 @@ def _warn_of_uneven_scales(
             )
 
 
-def _condensing_kind(
-    problem: Problem, options: Options, least_shrinkage: float, effort: Effort
-) -> type | None:
-    """Return the type in which to sum tall views' cross-products, or None to keep their samples.
+def _precision(options: Options, least_shrinkage: float, effort: Effort) -> type:
+    """Return the type in which to keep and multiply large views.
 
-    float32 takes half the time, and serves a quick fit that would not magnify its rounding.
+    float32 takes half the time and memory, and serves a quick fit that would not magnify rounding.
     """
-    samples = problem.samples
-    n_rows = samples.count if samples.merging is None else samples.merging.n_outputs
-    if least_shrinkage == 1 or not is_tall(n_rows, sum(samples.widths)):
-        return None
     is_robust = options.n_components == 1 and least_shrinkage >= _ROBUST_SHRINKAGE
     return np.float32 if effort.favours_speed and options.standardize and is_robust else np.float64
+
+
+def _is_condensed(problem: Problem, least_shrinkage: float) -> bool:
+    """Whether to replace the samples by the views' cross-products."""
+    samples = problem.samples
+    n_rows = samples.count if samples.merging is None else samples.merging.n_outputs
+    return least_shrinkage < 1 and is_tall(n_rows, sum(samples.widths))
 
 
 @dataclass(frozen=True)
@@ -199,9 +207,10 @@ class Training:
     ) -> "Training":
         # Without a copy, each pass would clip all the cells again.
         copy = least_shrinkage < 1 or (effort.favours_speed and options.clip is not None)
-        prepared = problem.prepare(options, copy=copy)
+        kind = _precision(options, least_shrinkage, effort)
+        prepared = problem.prepare(options, copy=copy, kind=kind)
         views = [each.view for each in prepared]
-        if kind := _condensing_kind(problem, options, least_shrinkage, effort):
+        if _is_condensed(problem, least_shrinkage):
             views = condensed(joint_gram(views, kind), problem.samples.widths, kind)
         return cls(prepared=prepared, views=views)
 

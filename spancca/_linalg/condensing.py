@@ -14,7 +14,6 @@ from .spectrum import square_root
 _SAMPLES_PER_VARIABLE = 3  # with fewer, too few rows would go
 _LEAST_WORK = 1e8  # multiply-adds of the cross-products; fewer are quickly taken again
 _MOST_VARIABLES = 5000  # their decomposition takes a few seconds
-_SINGLE_ROUNDING = 1e-6  # of a correlation that is summed in float32
 
 
 def is_tall(n_samples: int, n_variables: int) -> bool:
@@ -33,7 +32,7 @@ class _Products:
 
     @cached_property
     def root(self) -> np.ndarray:
-        return square_root(self.gram, _SINGLE_ROUNDING if self.kind is np.float32 else None)
+        return square_root(self.gram, self.kind)
 
 
 class _CondensedView(DenseView):

@@ -10,7 +10,7 @@ from .._data.preprocessing.preprocess import reciprocal
 from .._data.views.base import DenseView, View
 from .._data.views.products import cross_products
 from .._runtime.caching import cached_property
-from .._runtime.checks import EPSILON
+from .._runtime.checks import EPSILON, SINGLE_ROUNDING
 from .._runtime.memory import BLOCK_ELEMENTS
 from .._runtime.slicing import slices
 from .operator import Factored, Operator, is_worth_forming, symmetric
@@ -85,7 +85,8 @@ class Covariance:
     def eigenpairs(self) -> tuple[np.ndarray, np.ndarray]:
         """Of `gram`, with the vectors as rows. A wide view's null space is left out."""
         values, vectors = _eigenpairs(self.gram)
-        kept = values > (self.order * EPSILON * values.max() if self.is_wide else -np.inf)
+        rounding = SINGLE_ROUNDING if self.view.kind is np.float32 else self.order * EPSILON
+        kept = values > (rounding * values.max() if self.is_wide else -np.inf)
         return values[kept], vectors[kept]
 
     def principal_scores(self, count: int | None = None) -> np.ndarray:

@@ -6,7 +6,7 @@ from abc import ABC, abstractmethod
 import numpy as np
 
 from .._data.preprocessing.matrix import BareMatrix
-from .._data.views.base import DenseView, RoundedView, View
+from .._data.views.base import DenseView, View
 from .._data.views.dense import weighted_rows
 from .._data.views.maps import Index
 from .._data.views.products import cross_products
@@ -106,10 +106,7 @@ class Factored(Operator):
         return np.ascontiguousarray(self.x.loadings(self.y.scores(vectors)))
 
     def rows(self, index: Index) -> np.ndarray:
-        chosen = self.x.variables(index)
-        if isinstance(self.y, DenseView) and len(chosen) > 32:  # enough to repay BLAS's packing
-            return chosen @ self.y.values.T
-        return self.y.loadings(chosen)
+        return self.y.loadings(self.x.variables(index))
 
     def within(self, rows: Index, columns: Index) -> Operator:
         x = self.x if isinstance(rows, slice) else self.x.within(rows)
@@ -120,7 +117,7 @@ class Factored(Operator):
     def rounded(self) -> Operator:
         x, y = self.x, self.y
         if isinstance(x, DenseView) and isinstance(y, DenseView) and self.cost >= _FEWEST_ROUNDED:
-            return Factored(RoundedView(x), RoundedView(y), self.noise)
+            return Factored(x.rounded, y.rounded, self.noise)
         return self
 
     @property

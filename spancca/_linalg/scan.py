@@ -83,7 +83,7 @@ def strengths(
             if source is None or target is None:
                 block = np.array(operator.rows(index), np.float32, order="C")
             else:
-                block = target[index].astype(np.float32) @ source
+                block = np.asarray(target[index], np.float32) @ source
             add_strengths(block, _HEADROOM / largest, by_row[part], by_column)
         return by_column
 

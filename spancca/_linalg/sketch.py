@@ -10,7 +10,7 @@ from statistics import NormalDist
 import numpy as np
 
 from .._runtime.slicing import slices
-from .._runtime.threads import thread_map
+from .._runtime.threads import for_each, thread_map
 from ..kernels._products.signs import N_SIGNS, fewest_differences
 from .operator import Operator
 
@@ -32,10 +32,10 @@ def _signs(variables: np.ndarray) -> np.ndarray:
     directions = _directions(variables.shape[1])
 
     def pack(part: slice) -> np.ndarray:
-        return np.packbits(variables[part].astype(np.float32) @ directions > 0)
+        return np.packbits(np.asarray(variables[part], np.float32) @ directions > 0)
 
     parts = slices(len(variables), _TILE_ELEMENTS // N_SIGNS)
-    packed = list(thread_map(pack, parts, work=variables.size * N_SIGNS / 8))
+    packed = list(thread_map(pack, parts, work=variables.size * N_SIGNS / 32))
     return np.ascontiguousarray(np.concatenate(packed).view(np.uint64).reshape(-1, 2).T)
 
 
@@ -62,7 +62,7 @@ class Sketch:
             fewest_differences(own, column_signs, self.differences[part])
 
         parts = slices(len(rows), _LAUNCH_PAIRS // len(columns))
-        list(thread_map(compare, parts, work=len(rows) * len(columns)))
+        for_each(compare, parts, work=len(rows) * len(columns) / 4)
         longest_column = np.sqrt(np.einsum("ij,ij->i", columns, columns).max())
         self._ceilings = np.sqrt(np.einsum("ij,ij->i", rows, rows)) * longest_column
 

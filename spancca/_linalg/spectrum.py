@@ -8,14 +8,15 @@ import scipy.linalg
 
 from .._data.preprocessing.preprocess import reciprocal
 from .._data.views.base import DenseView, unit_vectors
-from .._runtime.checks import EPSILON, TINY, warn
+from .._data.views.dense import dot_rows
+from .._runtime.checks import EPSILON, SINGLE_ROUNDING, TINY, warn
 from .._runtime.memory import BLOCK_ELEMENTS
 from .._runtime.progress import stage, track
 from .._runtime.slicing import slices
 from .operator import Deflated, Direct, Factored, Operator
 
 _LARGEST_GRAM = 2500  # its decomposition takes about a second; beyond that Lanczos is quicker
-_LARGEST_CASUAL_GRAM = 320  # the same against the rough route
+_LARGEST_CASUAL_GRAM = 640  # the same against the rough route
 _CHEAP_GRAM = 2e10  # multiply-adds; about a second
 _MAX_POWER_STEPS = 8  # a spectrum that needs more is so flat that any subspace will do
 _MAX_OUT_OF_CORE_STEPS = 2  # if each reads a file twice
@@ -58,17 +59,18 @@ def leading_eigenpairs(gram: np.ndarray, count: int) -> tuple[np.ndarray, np.nda
     return values[::-1][:count], np.ascontiguousarray(vectors.T[::-1][:count])
 
 
-def gram_root(gram: np.ndarray, rounding: float | None = None) -> np.ndarray:
+def gram_root(gram: np.ndarray, kind: type = np.float64) -> np.ndarray:
     """Return R with R R' = `gram`, and as many columns as its rank, by pivoted Cholesky.
 
     Rows are scaled alike first, or the rounding of one large one would swamp the others. Then a
-    remainder below `rounding` counts as zero; the default is that of float64.
+    remainder counts as zero if it is lost in the rounding of the `kind` that `gram` was summed in.
     """
     lengths = np.sqrt(np.diagonal(gram))
     inverse = reciprocal(lengths)
     scaled = gram * inverse * inverse[:, None]
+    tolerance = SINGLE_ROUNDING if kind is np.float32 else -1  # which is LAPACK's own
     factor, pivots, rank, _ = scipy.linalg.lapack.dpstrf(
-        scaled.T, tol=rounding or -1, lower=True, overwrite_a=True
+        scaled.T, tol=tolerance, lower=True, overwrite_a=True
     )
     root = np.zeros((len(gram), max(rank, 1)))
     root[pivots - 1, :rank] = np.tril(factor[:, :rank])
@@ -76,9 +78,9 @@ def gram_root(gram: np.ndarray, rounding: float | None = None) -> np.ndarray:
     return root
 
 
-def square_root(gram: np.ndarray, rounding: float | None = None) -> np.ndarray:
+def square_root(gram: np.ndarray, kind: type = np.float64) -> np.ndarray:
     """Return `gram_root` with columns of zeros, so that no set of its rows seems wide."""
-    root = gram_root(gram, rounding)
+    root = gram_root(gram, kind)
     return np.pad(root, [(0, 0), (0, len(root) - root.shape[1])])
 
 
@@ -86,9 +88,11 @@ def _sample_spectrum(operator: Factored, rank: int) -> Spectrum:
     """With X X' = R R', the matrix A'A = (Y'R)(Y'R)' shares its eigenvalues with R'(Y Y')R."""
     x_gram = operator.x.gram()
     y_gram = operator.y.gram()
-    root = gram_root(x_gram)
-    squares, vectors = leading_eigenpairs(root.T @ y_gram @ root, rank)
+    root = gram_root(x_gram, operator.x.kind)
+    squares, vectors = leading_eigenpairs(dot_rows(root.T, dot_rows(y_gram, root.T)), rank)
     error = EPSILON * np.trace(x_gram) * np.trace(y_gram)
+    if np.float32 in (operator.x.kind, operator.y.kind):
+        error = np.finfo(np.float32).eps * squares[0]
     return Spectrum(squares, operator.y.loadings(vectors @ root.T), float(error))
 
 
@@ -220,13 +224,24 @@ def unit_rows(vectors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return np.multiply(vectors, 1 / np.maximum(lengths, 1e-300)[:, None], order="C"), lengths
 
 
+def _largest_rough_gram(operator: Operator, rank: int) -> int:
+    """Return the order up to which a Gram matrix is quicker than the rough route."""
+    if not operator.has_cheap_passes:  # a Gram matrix takes one pass, and a step two
+        return _LARGEST_GRAM
+    # Decomposing costs the cube of the Gram matrix's order, and a step grows with the rank.
+    return min(_LARGEST_CASUAL_GRAM, int((rank / 4 * operator.cost) ** (1 / 3)))
+
+
+def has_quick_sample_gram(operator: Operator, rank: int) -> bool:
+    """Whether a rough spectrum of this rank would come from two dense views' Gram matrices."""
+    is_factored = operator.is_dense and operator.inner_size > 1
+    largest = min(_largest_rough_gram(operator, rank), *operator.shape)
+    return is_factored and operator.inner_size <= largest
+
+
 def leading_spectrum(operator: Operator, rank: int, *, rough: bool) -> Spectrum:
     """With `rough`, an approximation will do where the exact spectrum would be costly."""
     if not rough:
         return direct_spectrum(operator, rank, _LARGEST_GRAM) or _krylov_spectrum(operator, rank)
-    # Decomposing costs the cube of the Gram matrix's order, and a step grows with the rank.
-    largest = min(_LARGEST_CASUAL_GRAM, int((rank / 4 * operator.cost) ** (1 / 3)))
-    if not operator.has_cheap_passes:  # but a Gram matrix takes one pass, and a step two
-        largest = _LARGEST_GRAM
-    spectrum = direct_spectrum(operator, rank, largest)
+    spectrum = direct_spectrum(operator, rank, _largest_rough_gram(operator, rank))
     return spectrum or _rough_spectrum(operator, rank)

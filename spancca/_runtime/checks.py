@@ -11,6 +11,8 @@ from typing import Any
 import numpy as np
 
 EPSILON = float(np.finfo(np.float64).eps)
+# Of a correlation that is summed in float32: what is smaller cannot be told from zero.
+SINGLE_ROUNDING = 1e-6
 TINY = 1e-305  # near the least float64 whose reciprocal is finite
 
 

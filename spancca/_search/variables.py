@@ -15,6 +15,7 @@ from .._linalg.operator import Operator
 from .._linalg.scan import joined_strengths, strengths
 from .._linalg.sketch import Sketch, sketch_cost
 from .._linalg.span import Span, leading_span
+from .._linalg.spectrum import has_quick_sample_gram
 from .._runtime.caching import cached_property
 from .._runtime.memory import can_afford
 from .._runtime.options import Options
@@ -93,41 +94,49 @@ class PairAnalysis:
     @cached_property
     def norm(self) -> float:
         """A's largest singular value, or if no span is needed, a bound on it."""
-        if self._is_sampled:
+        if not self._is_sampled:
+            return float(np.linalg.norm(self.operator.rows(slice(None))))
+        if self._spanned is self.operator:
             return float(self.span.values[0])
-        return float(np.linalg.norm(self.operator.rows(slice(None))))
+        # In full precision, since it must tell a faint link from rounding.
+        return float(np.linalg.norm(self.operator.times(self.span.right.vectors[:1])))
+
+    @cached_property
+    def _spanned(self) -> Operator:
+        """A in the precision of its spans. Columns of unlike scales would need more digits."""
+        is_rounded = self._options.rough_span and self._options.standardize
+        return self.operator.rounded if is_rounded else self.operator
 
     @cached_property
     def span(self) -> Span:
-        """The span of the rounds. If passes are slow, it comes from those of the wide span."""
+        """The span of the rounds. It is cut from the wide span, if that costs little more."""
         options = self._options
-        if options.rough_span and not self.operator.has_cheap_passes:
-            return self._stand_in.truncated(RANK)
-        return leading_span(self.operator, options.rank or RANK, rough=options.rough_span)
+        A = self._spanned
+        if options.rough_span and (not A.has_cheap_passes or has_quick_sample_gram(A, WIDE_RANK)):
+            return self._wide_span.truncated(RANK)
+        return leading_span(A, options.rank or RANK, rough=options.rough_span)
 
+    @cached_property
     def _wide_span(self) -> Span:
-        """Return a rough span of `WIDE_RANK`, as far as memory allows, or of the caller's rank."""
+        """A rough span of `WIDE_RANK`, as far as memory allows, or of the caller's rank.
+
+        It stands in for a matrix whose passes are slow.
+        """
         if not self._options.rough_span:
             return self.span
         length = sum(self.operator.shape)
         rank = min(WIDE_RANK, _LARGEST_SPAN // length) if can_afford(8 * WIDE_RANK * length) else 0
-        return leading_span(self.operator.rounded, max(rank, RANK), rough=True)
-
-    @cached_property
-    def _stand_in(self) -> Span:
-        """The wide span, which stands in for a matrix whose passes are slow."""
-        return self._wide_span()
+        return leading_span(self._spanned, max(rank, RANK), rough=True)
 
     @cached_property
     def quick_operator(self) -> Operator:
         """A in a form whose products are quick, and good enough to rank candidates."""
-        return self.operator.rounded if self.operator.has_cheap_passes else self._stand_in.operator
+        return self.operator.rounded if self.operator.has_cheap_passes else self._wide_span.operator
 
     def profiles(self, side: int, count: int) -> Profiles:
         """Return what the wide span says of the variables, with `count` distinct ones of a side."""
         if (side, count) not in self._profiles:
-            span = self._wide_span() if self.operator.has_cheap_passes else self._stand_in
-            self._profiles[side, count] = _profiles(span, side, count)
+            self._profiles[side, count] = _profiles(self._wide_span, side, count)
         return self._profiles[side, count]
 
     @property
@@ -143,7 +152,7 @@ class PairAnalysis:
     @cached_property
     def _tall(self) -> Operator:
         """The matrix to scan, with the longer side as its rows."""
-        A = self.operator if self.operator.has_cheap_passes else self.quick_operator
+        A = self.quick_operator
         return A.T if self._long_side else A
 
     def rows(self, side: int, variables: np.ndarray) -> np.ndarray:

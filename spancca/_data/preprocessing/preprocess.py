@@ -1,7 +1,7 @@
 """Learn each view's centring, covariate adjustment, clipping and scaling."""
 
 import math
-from collections.abc import Container
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -241,14 +241,14 @@ def _on_all_samples(view: View, present: np.ndarray | None, merging: Merging | N
 def prepare(
     samples: Samples,
     options: Options,
-    wanted: Container[int],
+    wanted: Mapping[int, type],
     outcome: int | None = None,
     has_classes: bool = False,
 ) -> list[Prepared]:
     """Preprocess each table. Small ones, and the `wanted` ones that can be, become dense copies.
 
-    The table at the position `outcome` is always scaled, and never clipped: its rare class is no
-    outlier.
+    `wanted` has the type of each such copy, by position. The table at the position `outcome` is
+    always scaled, and never clipped: its rare class is no outlier.
     """
     shared_nuisance = _nuisance(samples.design, samples.count)
     prepared = []
@@ -258,11 +258,14 @@ def prepare(
         nuisance = shared_nuisance if present is None else _nuisance(design, table.shape[0])
         own_options = replace(options, clip=None, standardize=True) if i == outcome else options
         is_copied = (i in wanted or table.size <= SMALL_TABLE) and _can_copy(table)
+        kind = wanted.get(i, np.float64)
         copy = None
         is_plain = own_options.standardize and nuisance is None and not holds_classes
         if is_copied and is_plain and isinstance(table.values, np.ndarray):
-            copy = standardised_copy(table, own_options.clip)
+            copy = standardised_copy(table, own_options.clip, kind)
         own = _prepare_view(table, design, nuisance, own_options, holds_classes, copy)
         view = _on_all_samples(own.view, present, samples.merging)
-        prepared.append(replace(own, view=view.to_dense() if is_copied else view, present=present))
+        if is_copied:
+            view = view.to_dense(kind)
+        prepared.append(replace(own, view=view, present=present))
     return prepared

@@ -44,9 +44,9 @@ def _redo_gross_columns(
     return sound.placed(suspects, table.shape[1])
 
 
-def standardised_copy(table: Table, clip: float | None) -> StandardisedCopy | None:
+def standardised_copy(table: Table, clip: float | None, kind: type) -> StandardisedCopy | None:
     """Return a dense array's copy from one pass, unless a column needs `column_moments`' care."""
-    rows, moments, tail_squares = standardised_rows(table, clip or 0.0)
+    rows, moments, tail_squares = standardised_rows(table, clip or 0.0, kind)
     (mean, spread), (clipped_mean, clipped_spread) = moments.transpose(1, 2, 0).copy()
     least = np.maximum(4 * EPSILON * np.abs(mean), 1 / SAFE_RANGE)
     is_safe = (clipped_spread > least) & (spread < SAFE_RANGE)

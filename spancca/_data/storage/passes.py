@@ -118,11 +118,16 @@ def offset_sums(table: Table, origin: np.ndarray) -> np.ndarray:
 
 
 def scaled_columns(
-    table: Table, index: slice, centre: np.ndarray, scale: np.ndarray, has_gaps: bool
+    table: Table,
+    index: slice,
+    centre: np.ndarray,
+    scale: np.ndarray,
+    has_gaps: bool,
+    kind: type = np.float64,
 ) -> np.ndarray:
     """Return a run of columns, centred and scaled, as the rows of a new array."""
     start, stop, _ = index.indices(table.shape[1])
-    out = np.empty((stop - start, table.shape[0]))
+    out: np.ndarray = np.empty((stop - start, table.shape[0]), kind)
 
     def copy(rows: slice, part: slice) -> None:
         columns = _shifted(part, start)
@@ -169,17 +174,22 @@ def rows_times(
     return out
 
 
-def standardised_rows(table: Table, clip: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def standardised_rows(
+    table: Table, clip: float, kind: type
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Return the columns as rows, their moments and their tails, from `standardise_rows`."""
     k, m = table.shape
-    out = np.empty((m, k))
+    out: np.ndarray = np.empty((m, k), kind)
     moments = np.empty((m, 2, 2))
     tail_squares = np.zeros(m)
 
     def standardise(columns: slice) -> None:
+        tile = out[columns] if kind is np.float64 else np.empty(out[columns].shape)
         for rows in slices(k, _TILE_HEIGHT):
-            out[columns, rows] = _cells(table, rows, columns).T
-        standardise_rows(out[columns], clip, moments[columns], tail_squares[columns])
+            tile[:, rows] = _cells(table, rows, columns).T
+        standardise_rows(tile, clip, moments[columns], tail_squares[columns])
+        if kind is not np.float64:
+            out[columns] = tile
 
     for_each(standardise, slices(m, max(_TILE_CELLS // 4 // k, 64)), work=3 * k * m)
     return out, moments, tail_squares

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from ..._runtime.caching import cached_property
 from ..._runtime.memory import BLOCK_ELEMENTS
 from ..._runtime.progress import map_blocks
 from ..._runtime.slicing import slices
@@ -31,6 +32,7 @@ class View(ABC):
 
     has_cheap_passes = True  # False if each pass also reads a file, or waits for a cluster
     is_sparse = False
+    kind: type = np.float64  # in which its products are taken
 
     def __init__(self, n_samples: int, n_variables: int, n_stored: int) -> None:
         self.n_samples = n_samples
@@ -73,11 +75,15 @@ class View(ABC):
             return np.sqrt(computed((remote**2).sum(axis=0)))
         return np.concatenate([np.linalg.norm(self.variables(p), axis=1) for p in self.strips()])
 
+    def _factors(self, part: slice) -> np.ndarray:
+        """Return a run of variables, in the `kind` of its products."""
+        return self.variables(part)
+
     def gram(self) -> np.ndarray:
         """Return X X', (n_samples, n_samples). It is kept for reuse."""
 
         def strip_gram(part: slice) -> np.ndarray:
-            block = self.variables(part)
+            block = self._factors(part)
             return block.T @ block
 
         if self._gram is None and (remote := self.on_cluster()) is not None:
@@ -86,22 +92,22 @@ class View(ABC):
             k = self.n_samples
             m = self.n_variables
             gram = np.zeros((k, k))
-            work = k * k * m / 8 if self.has_cheap_passes else 0  # one thread reads a file
+            work = k * k * m / 32 if self.has_cheap_passes else 0  # one thread reads a file
             for block in map_blocks(strip_gram, self.strips(), "Gram matrix", work=work):
                 gram += block
             self._gram = gram
         return self._gram
 
-    def to_dense(self) -> "DenseView":
+    def to_dense(self, kind: type = np.float64) -> "DenseView":
         """A dense copy, for views that many products will use."""
-        values = np.empty((self.n_variables, self.n_samples))
+        values: np.ndarray = np.empty((self.n_variables, self.n_samples), kind)
 
         def copy(part: slice) -> None:
             values[part] = self.variables(part)
 
         if self.has_cheap_passes:
             parts = slices(self.n_variables, max(_TILE_ELEMENTS // self.n_samples, 16))
-            list(map_blocks(copy, parts, "scaling", work=values.size))
+            list(map_blocks(copy, parts, "scaling", work=3 * values.size))
         else:
             list(map_blocks(copy, self.strips(), "scaling", work=0))
         return DenseView(values)
@@ -140,29 +146,45 @@ def cluster_product(x: Any, y: Any) -> np.ndarray:
 
 
 class DenseView(View):
-    """Stored whole, one variable to a row, so that sparse weights read only their own rows."""
+    """Stored whole, one variable to a row, so that sparse weights read only their own rows.
 
-    def __init__(self, values: np.ndarray) -> None:
+    The values are float64 or float32, and by default its products are taken in that `kind`.
+    """
+
+    def __init__(self, values: np.ndarray, kind: type | None = None) -> None:
         super().__init__(values.shape[1], len(values), values.size)
         self.values = values
+        self.kind = kind or values.dtype.type
+
+    @cached_property
+    def _in_float32(self) -> "DenseView":
+        return DenseView(self.values, np.float32)
+
+    @property
+    def rounded(self) -> "DenseView":
+        """The same values, with products that keep the digits of float32 in half the time."""
+        return self if self.kind is np.float32 else self._in_float32
 
     def scores(self, weights: np.ndarray) -> np.ndarray:
-        return weighted_rows(self.values, weights)
+        return weighted_rows(self.values, weights, self.kind)
 
     def loadings(self, scores: np.ndarray) -> np.ndarray:
-        return dot_rows(self.values, scores)
+        return dot_rows(self.values, scores, self.kind)
 
     def variables(self, index: Index) -> np.ndarray:
-        return self.values[index]
+        return np.asarray(self.values[index], np.float64)
+
+    def _factors(self, part: slice) -> np.ndarray:
+        return np.asarray(self.values[part], self.kind)
 
     def samples(self, index: Index) -> np.ndarray:
-        return self.values[:, index].T
+        return np.asarray(self.values[:, index].T, np.float64)
 
-    def to_dense(self) -> "DenseView":
-        return self
+    def to_dense(self, kind: type = np.float64) -> "DenseView":
+        return self if self.values.dtype == kind else super().to_dense(kind)
 
     def mapped(self, mapping: LinearMap) -> "DenseView":
-        return MappedView(self, mapping).to_dense()
+        return MappedView(self, mapping).to_dense(self.values.dtype.type)
 
     def scaled(self, factors: np.ndarray) -> "DenseView":
         return DenseView(self.values * factors[:, None])
@@ -171,24 +193,12 @@ class DenseView(View):
         return DenseView(self.values + effects @ basis)
 
     def permuted(self, order: np.ndarray) -> "DenseView":
+        """Return the view with its samples in this order, and any Gram matrices that it has."""
         view = DenseView(self.values.take(order, axis=1))
-        if self._gram is not None:
-            view._gram = self._gram.take(order, axis=0).take(order, axis=1)
+        for old, new in ((self, view), (self.rounded, view.rounded)):
+            if old._gram is not None:
+                new._gram = old._gram.take(order, axis=0).take(order, axis=1)
         return view
-
-
-class RoundedView(DenseView):
-    """A dense view whose loadings keep only the digits of float32, in half the time."""
-
-    def __init__(self, exact: DenseView) -> None:
-        super().__init__(exact.values)
-        self._exact = exact
-
-    def gram(self) -> np.ndarray:
-        return self._exact.gram()
-
-    def loadings(self, scores: np.ndarray) -> np.ndarray:
-        return dot_rows(self.values, scores, np.float32)
 
 
 class MappedView(View):

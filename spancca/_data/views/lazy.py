@@ -48,8 +48,11 @@ class StreamedView(View):
         block = (self.table.cells(index) - self.centre[index]) * self.scale[index]
         return np.where(np.isnan(block), 0, block).T
 
-    def to_dense(self) -> DenseView:
-        return DenseView(self.variables(slice(None)))
+    def to_dense(self, kind: type = np.float64) -> DenseView:
+        whole = slice(None)
+        return DenseView(
+            scaled_columns(self.table, whole, self.centre, self.scale, self.has_gaps, kind)
+        )
 
 
 class SparseView(View):

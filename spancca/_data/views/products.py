@@ -15,22 +15,6 @@ _VECTORS_FOR_SPARSE = 64  # its cells reach all over them, so they should stay i
 _SHORTEST_RUN = 4096  # samples; the products of fewer cost as much to add up as to take
 
 
-def _dense_product(x: np.ndarray, y: np.ndarray) -> np.ndarray:
-    """Return x y', with the longer one's rows shared among the threads."""
-    if len(x) < len(y):
-        return _dense_product(y, x).T
-    out = np.empty((len(x), len(y)))
-    parts = slices(len(x), max(BLOCK_ELEMENTS // x.shape[1], 64))
-    if len(parts) == 1:
-        return np.matmul(x, y.T, out=out)
-
-    def multiply(part: slice) -> None:
-        np.matmul(x[part], y.T, out=out[part])
-
-    list(map_blocks(multiply, parts, "cross-products", work=x.size * len(y) / 8))
-    return out
-
-
 def _dense_gram(views: Sequence[DenseView], kind: type) -> np.ndarray:
     """Return `joint_gram`, as a sum over runs of samples that the threads share."""
     places = places_of([view.n_variables for view in views])
@@ -63,7 +47,8 @@ def cross_products(x: View, y: View) -> np.ndarray:
     if isinstance(x, DenseView) and x is y:
         return _dense_gram([x], np.float64)
     if isinstance(x, DenseView) and isinstance(y, DenseView):
-        return _dense_product(x.values, y.values)
+        is_longer = x.n_variables >= y.n_variables
+        return x.loadings(y.values).T if is_longer else y.loadings(x.values)
     x_remote = x.on_cluster()
     y_remote = y.on_cluster()
     if x_remote is not None and y_remote is not None:
