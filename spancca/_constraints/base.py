@@ -12,7 +12,7 @@ import numpy as np
 from .._linalg.span import Basis
 from .._runtime.checks import is_integer, is_number
 from .._runtime.slicing import slices
-from .._runtime.threads import share_rows
+from .._runtime.threads import for_each, share_rows
 
 _SWEPT_CELLS = 2**17  # they stay in the cache from being multiplied to being projected
 
@@ -43,6 +43,11 @@ class Projector:
     def looseness(self) -> int:
         """About how many variables share the weight."""
         return int(min(self.max_nonzeros, self.l1_radius**2))
+
+    @property
+    def shared_work(self) -> float:
+        """The work of one projection that other threads could take."""
+        return 2 * self.cost
 
     @property
     def is_plain_count(self) -> bool:
@@ -96,7 +101,7 @@ class Projector:
         def project(run: slice) -> None:
             self.kernel(rows[run], values[run], *self.parameters)
 
-        share_rows(project, len(rows), work=len(rows) * self.cost)
+        share_rows(project, len(rows), work=len(rows) * self.shared_work)
         return values
 
     def project(self, rows: np.ndarray) -> np.ndarray:
@@ -119,11 +124,15 @@ class Projector:
         """
         images = np.empty_like(directions)
         values = np.empty(len(directions))
-        for run in slices(len(directions), max(_SWEPT_CELLS // self.size, 4)):
+
+        def project(run: slice) -> None:
             rows = directions[run] @ basis.vectors
             values[run] = self.project(rows)
             if want_images:
                 images[run] = rows @ basis.vectors.T
+
+        runs = slices(len(directions), max(_SWEPT_CELLS // self.size, 4))
+        for_each(project, runs, work=len(directions) * self.shared_work)
         return images, values
 
 

@@ -43,6 +43,11 @@ class CustomProjector(Projector):
 
     name: str = ""
 
+    @property
+    def shared_work(self) -> float:
+        # It may call a parallel function, and the workqueue layer runs only one at a time.
+        return super().shared_work if _can_compile(self.kernel) and launches_may_overlap() else 0
+
     def _call(self, a: np.ndarray) -> np.ndarray:
         """Call the function from Python, and refuse a result that is no unit vector."""
         u = np.asarray(self.kernel(a.copy()))
@@ -63,10 +68,8 @@ class CustomProjector(Projector):
         unchecked = np.arange(len(rows))
         inputs = rows.copy()
         if _can_compile(self.kernel):
-            # It may call a parallel function, and the workqueue layer runs only one at a time.
-            work = len(rows) * self.cost if launches_may_overlap() else 0
             loop = _compiled_loop(self.kernel)
-            share_rows(lambda run: loop(rows[run]), len(rows), work=work)
+            share_rows(lambda run: loop(rows[run]), len(rows), work=len(rows) * self.shared_work)
             is_unit = np.abs(np.linalg.norm(rows, axis=1) - 1) <= _UNIT_TOLERANCE
             unchecked = np.flatnonzero(~is_unit)
         for position in unchecked:

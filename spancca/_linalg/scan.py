@@ -68,7 +68,7 @@ def strengths(
     height = max(_CACHED_ELEMENTS // n, 128)
     source = target = None  # if A is factored, its factors multiply quickest in float32
     if factors is not None and factors[1] is not None:
-        source = np.array(factors[0].T, np.float32, order="C")
+        source = np.asarray(factors[0], np.float32).T
         target = factors[1]
     else:
         height = max(min(height, 2 * BLOCK_ELEMENTS // max(n, operator.inner_size)), 1)
@@ -87,11 +87,10 @@ def strengths(
             add_strengths(block, _HEADROOM / largest, by_row[part], by_column)
         return by_column
 
-    stretches = slices(n_rows, height * max(4, n_rows // height // 64))
+    work = n_rows * n * (1 + operator.inner_size / 32)
+    stretches = slices(n_rows, height * max(1, n_rows // height // 64))
     if len(stretches) == 1:
         by_column = measure(stretches[0])
     else:
-        by_column = reduce(
-            joined_strengths, map_blocks(measure, stretches, "scan", work=2 * n_rows * n)
-        )
+        by_column = reduce(joined_strengths, map_blocks(measure, stretches, "scan", work=work))
     return by_row.T, by_column

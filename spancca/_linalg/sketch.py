@@ -10,12 +10,12 @@ from statistics import NormalDist
 import numpy as np
 
 from .._runtime.slicing import slices
-from .._runtime.threads import for_each, thread_map
+from .._runtime.threads import for_each
 from ..kernels._products.signs import N_SIGNS, fewest_differences
 from .operator import Operator
 
 _PAIR_COST = 8  # of comparing two variables' signs, in multiply-adds
-_TILE_ELEMENTS = 2**16  # stays in the second-level cache from being multiplied to being packed
+_TILE_ELEMENTS = 2**17  # stays in the second-level cache from being multiplied to being packed
 _LAUNCH_PAIRS = 2**22  # a few milliseconds
 
 
@@ -27,16 +27,21 @@ def _directions(n_samples: int) -> np.ndarray:
     return np.hstack(bases).astype(np.float32)
 
 
-def _signs(variables: np.ndarray) -> np.ndarray:
-    """Return each row's signs along the directions, as (2, n_variables) words."""
+def _signs_and_lengths(variables: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the rows' signs along the directions, as (2, n_variables) words, and their lengths."""
     directions = _directions(variables.shape[1])
+    signs = np.empty((2, len(variables)), np.uint64)
+    squares = np.empty(len(variables))
 
-    def pack(part: slice) -> np.ndarray:
-        return np.packbits(np.asarray(variables[part], np.float32) @ directions > 0)
+    def measure(part: slice) -> None:
+        rows = variables[part]
+        is_positive = np.asarray(rows, np.float32) @ directions > 0
+        signs[:, part] = np.packbits(is_positive).view(np.uint64).reshape(-1, 2).T
+        squares[part] = np.einsum("ij,ij->i", rows, rows)
 
     parts = slices(len(variables), _TILE_ELEMENTS // N_SIGNS)
-    packed = list(thread_map(pack, parts, work=variables.size * N_SIGNS / 32))
-    return np.ascontiguousarray(np.concatenate(packed).view(np.uint64).reshape(-1, 2).T)
+    for_each(measure, parts, work=variables.size * N_SIGNS / 32)
+    return signs, np.sqrt(squares)
 
 
 def sketch_cost(operator: Operator) -> float:
@@ -53,8 +58,8 @@ class Sketch:
         assert operator.factors is not None
         columns, rows = operator.factors
         assert rows is not None
-        row_signs = _signs(rows)
-        column_signs = _signs(columns)
+        row_signs, row_lengths = _signs_and_lengths(rows)
+        column_signs, column_lengths = _signs_and_lengths(columns)
         self.differences = np.empty(len(rows), np.int64)
 
         def compare(part: slice) -> None:
@@ -63,8 +68,7 @@ class Sketch:
 
         parts = slices(len(rows), _LAUNCH_PAIRS // len(columns))
         for_each(compare, parts, work=len(rows) * len(columns) / 4)
-        longest_column = np.sqrt(np.einsum("ij,ij->i", columns, columns).max())
-        self._ceilings = np.sqrt(np.einsum("ij,ij->i", rows, rows)) * longest_column
+        self._ceilings = row_lengths * column_lengths.max()
 
     def nearest(self, count: int) -> np.ndarray:
         """Return the rows that seem to have the largest entries, for their lengths."""

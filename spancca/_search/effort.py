@@ -209,12 +209,6 @@ QUICK = _Quick()
 ROUGH = _Rough()
 
 
-def _is_in_memory(objective: Objective) -> bool:
-    """Whether a check reads no file: each would read it twice."""
-    views = [metric.covariance.view for metric in objective.metrics or ()]
-    return objective.has_cheap_passes and all(view.has_cheap_passes for view in views)
-
-
 def preset_for(
     effort: Effort,
     objectives: Sequence[Objective],
@@ -246,5 +240,6 @@ def preset_for(
         n_finalists=cut(preset.n_finalists, 16),
         n_perturbed=cut(preset.n_perturbed, 64),
         n_shrunk=cut(preset.n_shrunk, 32),
-        n_checks=preset.n_checks if _is_in_memory(objectives[-1]) else min(preset.n_checks, 3),
+        # Each check would read a file twice.
+        n_checks=preset.n_checks if objectives[-1].is_in_memory else min(preset.n_checks, 3),
     )

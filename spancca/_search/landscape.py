@@ -8,6 +8,7 @@ belongs to one.
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from .._data.preprocessing.preprocess import reciprocal
 from .._linalg.operator import Operator
 from .._runtime.memory import BLOCK_ELEMENTS
 from .._runtime.slicing import slices
+from .._runtime.threads import thread_map
 from ..kernels._refinement.distinct import pick_distinct
 from .batch import Batch, Starts, joined, n_starts, row_dots
 from .objective import Objective, Solution
@@ -25,8 +27,8 @@ _TWIN_COSINE = 0.995  # nearer candidates share their fate
 _TWIN_MERIT = 0.02  # relative; candidates whose merits differ by more are not compared further
 _LONGEST_BLOCK = 2e8  # nanoseconds of projections; Python regains control this often
 
-# Gets a view, the next few candidates' gradients before they are projected, and their entries.
-Observer = Callable[[int, np.ndarray, np.ndarray], None]
+# Gets a view, some candidates' gradients before they are projected, and their rows in the batch.
+Observer = Callable[[int, np.ndarray, slice], None]
 
 
 @dataclass(frozen=True)
@@ -100,7 +102,7 @@ class Landscape:
 
     def _block_size(self) -> int:
         """Return how many candidates to move at once. A pass over a file should serve many."""
-        n_cells = min(max(self.objective.cost / 2, BLOCK_ELEMENTS / 8), BLOCK_ELEMENTS)
+        n_cells = min(max(self.objective.cost / 4, BLOCK_ELEMENTS / 8), 2 * BLOCK_ELEMENTS)
         if not self.objective.has_cheap_passes:
             n_cells = 16 * BLOCK_ELEMENTS
         by_memory = n_cells / sum(self.objective.sizes)
@@ -155,8 +157,11 @@ class Landscape:
         earlier, later = self._links[view]
         return _total(earlier + later, weights, entries)
 
-    def _iterate_block(self, batch: Batch, views: Sequence[int], observe: Observer | None) -> Batch:
-        """Return the candidates after one iteration, with the weights of these views."""
+    def _iterate_block(
+        self, whole: Batch, views: Sequence[int], observe: Observer | None, block: slice
+    ) -> Batch:
+        """Return a block of the candidates after one iteration, with the weights of these views."""
+        batch = whole if block.stop - block.start == len(whole) else whole.take(block)
         entries = batch.entries
         weights = dict(batch.weights)
         step_sizes = batch.step_sizes.copy()
@@ -168,7 +173,7 @@ class Landscape:
                 from_earlier = _total(earlier, weights, entries)
                 gradients += from_earlier
             if observe is not None:
-                observe(view, gradients, entries)
+                observe(view, gradients, block)
             if step := self._ridge_steps.get(view):
                 weights[view], values = step(gradients, weights[view], step_sizes[:, view], entries)
             else:
@@ -197,9 +202,18 @@ class Landscape:
         """Return the candidates after one iteration. If `complete`, they have every view."""
         views = self.order if complete else self.kept
         if len(batch) <= self.block_size:
-            return self._iterate_block(batch, views, observe)
+            return self._iterate_block(batch, views, observe, slice(0, len(batch)))
         blocks = slices(len(batch), math.ceil(len(batch) / math.ceil(len(batch) / self.block_size)))
-        return joined([self._iterate_block(batch.take(block), views, observe) for block in blocks])
+        iterate_block = partial(self._iterate_block, batch, views, observe)
+        return joined(list(thread_map(iterate_block, blocks, work=len(batch) * self._shared_work)))
+
+    @property
+    def _shared_work(self) -> float:
+        """The work of one candidate's iteration, or zero if it must stay on this thread."""
+        by_view = [projector.shared_work for projector in self.sparsities[0]]
+        if not (all(by_view) and self.objective.is_in_memory):
+            return 0
+        return sum(by_view) + self.objective.cost / 32
 
     def distinct(self, batch: Batch, count: int) -> np.ndarray:
         """Return the rows of each entry's best `count` candidates, less twins of better ones."""

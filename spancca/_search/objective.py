@@ -72,6 +72,12 @@ class Objective:
         return all(operator.has_cheap_passes for operator in self.operators.values())
 
     @property
+    def is_in_memory(self) -> bool:
+        """Whether neither A nor a metric reads a file."""
+        views = [metric.covariance.view for metric in self.metrics or ()]
+        return self.has_cheap_passes and all(view.has_cheap_passes for view in views)
+
+    @property
     def is_formed(self) -> bool:
         """Whether each pair's matrix is an array in memory."""
         return all(operator.inner_size == 1 for operator in self.operators.values())

@@ -65,15 +65,17 @@ def scout(
     Those are the columns of these views that any of them selects, or nearly selects.
     """
     wider = {view: _widened(landscape.projectors[view]) for view in views}
-    masks: dict[int, list[np.ndarray]] = {view: [] for view in views}
+    entries = batch.entries
+    sizes = landscape.objective.sizes
+    masks = {view: np.empty((len(batch), sizes[view]), bool) for view in views}
 
-    def keep_near(view: int, gradients: np.ndarray, entries: np.ndarray) -> None:
+    def keep_near(view: int, gradients: np.ndarray, block: slice) -> None:
         if view in views:  # the constraint then selects from what is left
-            lengths = wider[view].project(gradients, entries)
+            lengths = wider[view].project(gradients, entries[block])
             gradients *= lengths[:, None]
-            masks[view].append(gradients != 0)
+            np.not_equal(gradients, 0, out=masks[view][block])
 
     batch = landscape.iterate(batch, observe=keep_near)
     rows = landscape.distinct(batch, count)
-    is_near = {view: np.vstack(masks[view])[rows].any(axis=0) for view in views}
+    is_near = {view: masks[view][rows].any(axis=0) for view in views}
     return batch.take(rows), {view: np.flatnonzero(is_near[view]) for view in views}

@@ -88,6 +88,7 @@ class PairAnalysis:
         self._read = np.arange(0)  # the rows of the tall A that were scanned
         self._row_strengths = np.zeros((2, 0), np.float32)  # of those
         self._column_strengths = np.zeros((2, min(operator.shape)), np.float32)  # in those
+        self._is_sketched = False
         self._last_request: tuple[Projector, Projector, float] | None = None
         self._profiles: dict[tuple[int, int], Profiles] = {}  # by side and count
 
@@ -180,7 +181,8 @@ class PairAnalysis:
         """Return sorted rows of the tall A: the likeliest rivals, or the heaviest in the span."""
         tall = self._tall
         n_affordable = int(tall.shape[0] * budget / tall.scan_cost)
-        if sketch_cost(tall) < _SKETCH_SHARE * budget:
+        self._is_sketched |= sketch_cost(tall) < _SKETCH_SHARE * budget
+        if self._is_sketched and budget > _CHEAP_SCAN:  # once it is paid for, it serves all counts
             n_rows = int(self._row_share * n_affordable) + 2 * FULL.n_strongest
             return np.unique(self._rival_rows(long, short)[:n_rows])
         if n_affordable >= tall.shape[0]:
