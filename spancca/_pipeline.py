@@ -1,8 +1,8 @@
 """The stages in order, from aligned samples to components, for any number of views."""
 
 import math
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from itertools import chain, product
 from typing import Any
 
@@ -27,7 +27,9 @@ from ._runtime.checks import warn
 from ._runtime.options import Options
 from ._runtime.progress import Deadline
 from ._search.effort import LARGE_COST, THOROUGH, Effort
-from ._search.objective import TWO_VIEWS, Design, Objective, linked, shrunk
+from ._search.objective import TWO_VIEWS, Design, Objective, Pair, linked, shrunk
+from ._search.search import Search
+from ._search.variables import PairAnalysis
 
 _SLOW_SPREAD = 30  # of the columns' scales; beyond it, plain gradient steps stall
 _ROBUST_SHRINKAGE = 0.01  # it magnifies an error in the covariances at most a hundredfold
@@ -183,7 +185,7 @@ def _precision(options: Options, least_shrinkage: float, effort: Effort) -> type
 
     float32 takes half the time and memory, and serves a quick fit that would not magnify rounding.
     """
-    is_robust = options.n_components == 1 and least_shrinkage >= _ROBUST_SHRINKAGE
+    is_robust = least_shrinkage >= _ROBUST_SHRINKAGE
     return np.float32 if effort.favours_speed and options.standardize and is_robust else np.float64
 
 
@@ -200,6 +202,7 @@ class Training:
 
     prepared: list[Prepared]
     views: list[View]  # that are searched: the prepared ones, or the same condensed
+    analyses: Mapping[Pair, PairAnalysis] = field(default_factory=dict)  # for a further grid
 
     @classmethod
     def of(
@@ -211,6 +214,8 @@ class Training:
         prepared = problem.prepare(options, copy=copy, kind=kind)
         views = [each.view for each in prepared]
         if _is_condensed(problem, least_shrinkage):
+            if options.n_components > 1:  # deflation would subtract the leading digits
+                kind = np.float64
             views = condensed(joint_gram(views, kind), problem.samples.widths, kind)
         return cls(prepared=prepared, views=views)
 
@@ -223,8 +228,16 @@ class Training:
     ) -> list[Objective]:
         """Return an objective for each shrinkage, which has a value for every table."""
         unshrunk = linked(self.prepared, self.views, problem.design, options.block_scaling)
+        analysed = {pair: analysis.operator for pair, analysis in self.analyses.items()}
+        unshrunk = replace(unshrunk, operators={**unshrunk.operators, **analysed})
         covariances = [Covariance(view) for view in self.views]
         return [shrunk(unshrunk, self.prepared, covariances, by_view) for by_view in shrinkages]
+
+    def remembering(self, search: Search) -> "Training":
+        """Return a copy with the search's analyses of wide dense pairs. Others would be large."""
+        pairs = search.analyses.items()
+        kept = {pair: own for pair, own in pairs if own.operator.is_factored_in_memory}
+        return replace(self, analyses=kept)
 
     def deflation(self, problem: Problem, options: Options) -> Deflation:
         lengths = [each.lengths for each in self.prepared]
@@ -252,7 +265,9 @@ def fit_plans(
     (objective,) = training.objectives(problem, options, [shrinkages])
     deflation = training.deflation(problem, options)
     if guide is None:
-        found = extract([objective], plans, deflation, options, deadline)
+        found = extract(
+            Search(objective, options, THOROUGH, 0), [objective], plans, deflation, deadline
+        )
     else:
         found = (
             climb_from(guide, objective, plan, deflation, deadline, options.refine)
@@ -282,7 +297,9 @@ def fit_grid(
     training = training or Training.of(problem, options, min(map(min, shrinkages)), effort)
     objectives = training.objectives(problem, options, shrinkages)
     deflation = training.deflation(problem, options)
-    found = extract(objectives, plans, deflation, options, deadline, effort)
+    first = Search(objectives[0], options, effort, 0, known=training.analyses)
+    training = training.remembering(first)
+    found = extract(first, objectives, plans, deflation, deadline)
     return training, _as_fits(found, objectives, plans, problem.predicting_views(options))
 
 

@@ -10,7 +10,7 @@ from .._data.preprocessing.preprocess import reciprocal
 from .._data.views.base import View
 from .._data.views.maps import residuals
 from .._linalg.metric import Covariance, spread_of
-from .._linalg.operator import Factored, product_of
+from .._linalg.operator import product_of
 from .._linalg.span import Span
 from .._runtime.memory import BLOCK_ELEMENTS
 from .._runtime.slicing import slices
@@ -86,7 +86,9 @@ class Deflation:
             loadings = self._metric_loadings(objective, weights)
             return replace(self._subtracted(objective, weights, loadings), is_plain=False)
         cancelled = [self._cancelled_columns(view, components) for view in range(len(weights))]
-        if any(map(len, cancelled)) or _is_factored_in_memory(objective):
+        # Subtracting from a factored A would copy its views, as taking their residuals does.
+        are_factored = all(A.is_factored_in_memory for A in objective.operators.values())
+        if any(map(len, cancelled)) or are_factored:
             views = [self._residual_view(i, components, own) for i, own in enumerate(cancelled)]
             operators = {
                 (i, j): product_of(views[i], views[j], operator.noise)
@@ -151,11 +153,6 @@ class Deflation:
             lengths = np.linalg.norm(residual.variables(columns), axis=1)
             kept[columns] = lengths > _USED_UP * self.lengths[view][columns]
         return residual if kept.all() else residual.scaled(kept)
-
-
-def _is_factored_in_memory(objective: Objective) -> bool:
-    """Whether subtracting from each A would copy its views, as taking their residuals does."""
-    return all(isinstance(A, Factored) and A.is_dense for A in objective.operators.values())
 
 
 def _without_scores(view: View, scores: np.ndarray) -> View:

@@ -10,7 +10,6 @@ from .._constraints import BoundSparsity, Plan
 from .._runtime.checks import DegenerateError
 from .._runtime.options import Options
 from .._runtime.progress import Deadline
-from .._search.effort import THOROUGH, Effort
 from .._search.objective import Objective, Solution
 from .._search.paths import find_paths
 from .._search.refinement import climb
@@ -132,19 +131,18 @@ class _Extraction:
 
 
 def extract(
+    first: Search,
     objectives: Sequence[Objective],
     plans: Sequence[Plan],
     deflation: Deflation,
-    options: Options,
     deadline: Deadline,
-    effort: Effort = THOROUGH,
 ) -> Iterator[list[Component]]:
     """Yield the components of each objective in turn, under each plan.
 
-    The objectives are as in `find_paths`, and all fits share the search for the first component.
+    The objectives are as in `find_paths`, and all fits share the search for the `first` component.
     A fit that runs out of association ends with fewer components.
     """
-    first = Search(objectives[0], options, effort, 0)
+    options = first.options
     if not first.strength:
         raise exhausted(options, 0)
     extraction = _Extraction(first, deflation, len(objectives) * len(plans), options, deadline)

@@ -69,6 +69,11 @@ class Operator(ABC):
         return self.factors is not None or self.inner_size == 1
 
     @property
+    def is_factored_in_memory(self) -> bool:
+        """Whether A is the product of two dense arrays, and is not formed."""
+        return self.factors is not None and self.factors[1] is not None
+
+    @property
     def scan_cost(self) -> float:
         """Multiply-adds to produce every entry."""
         return self.cost * self.shape[0]

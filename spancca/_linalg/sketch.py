@@ -46,7 +46,7 @@ def _signs_and_lengths(variables: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 def sketch_cost(operator: Operator) -> float:
     """Return the multiply-adds of a sketch; infinity unless A's two factors are dense."""
-    if operator.factors is None or operator.factors[1] is None:
+    if not operator.is_factored_in_memory:
         return np.inf
     return _PAIR_COST * operator.shape[0] * operator.shape[1] + N_SIGNS * operator.cost
 
@@ -74,11 +74,13 @@ class Sketch:
         """Return the rows that seem to have the largest entries, for their lengths."""
         return np.argsort(self.differences.astype(np.uint8), kind="stable")[:count]
 
-    def rows_reaching(self, entry: float, chance: float) -> np.ndarray:
-        """Return rows, likeliest first. One with such an entry is among them by this chance."""
+    def rows_reaching(self, entry: float, chance: float, most: int) -> np.ndarray:
+        """Return rows that hold one with such an entry by this chance, or the `most` likely."""
         rows = np.flatnonzero(self._ceilings > entry)
         share = np.arccos(entry / self._ceilings[rows]) / np.pi  # of the signs, that should differ
         excess = self.differences[rows] - 0.5 - N_SIGNS * share
         z = excess / np.sqrt(N_SIGNS * share * (1 - share) + 1e-9)
         likely = np.flatnonzero(z <= NormalDist().inv_cdf(chance))
-        return rows[likely[np.argsort(z[likely], kind="stable")]]
+        if len(likely) > most:
+            likely = np.flatnonzero(z <= np.partition(z, most)[most])
+        return rows[likely]

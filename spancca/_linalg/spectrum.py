@@ -234,9 +234,8 @@ def _largest_rough_gram(operator: Operator, rank: int) -> int:
 
 def has_quick_sample_gram(operator: Operator, rank: int) -> bool:
     """Whether a rough spectrum of this rank would come from two dense views' Gram matrices."""
-    is_factored = operator.is_dense and operator.inner_size > 1
     largest = min(_largest_rough_gram(operator, rank), *operator.shape)
-    return is_factored and operator.inner_size <= largest
+    return operator.is_factored_in_memory and operator.inner_size <= largest
 
 
 def leading_spectrum(operator: Operator, rank: int, *, rough: bool) -> Spectrum:

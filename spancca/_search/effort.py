@@ -131,9 +131,12 @@ class Effort:
     """A thorough search, for weights that the caller will see. Subclasses try less hard."""
 
     most_enumeration = math.inf  # work, to try every support
-    row_share = 1.0  # of the rows that a scan could afford to read
     takes_exact_steps = True  # for a view without a constraint
     favours_speed = False  # over memory, the last digits and Algorithm 1's own answer
+
+    def row_share(self, n_samples: int) -> float:
+        """Return the share to read, of the rows that a scan could afford."""
+        return 1.0
 
     def samples_rounds(self, objective: Objective, options: Options) -> bool:
         """Whether Algorithm 1 gives some of the starts."""
@@ -159,8 +162,11 @@ class _Quick(Effort):
     """For one of many fits, in whose own variation the last fraction of a percent is lost."""
 
     most_enumeration = 1e5  # which is nearly free
-    row_share = 0.15  # those hold nearly all strong pairs
     favours_speed = True
+
+    def row_share(self, n_samples: int) -> float:
+        """Among few samples only a close pair beats chance, and a sketch ranks that high."""
+        return min(max(n_samples / 1000, 0.04), 0.15)
 
     def samples_rounds(self, objective: Objective, options: Options) -> bool:
         """A formed matrix of medium size does without, since its SVD would take most of the time.

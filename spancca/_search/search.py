@@ -1,5 +1,6 @@
 """What all searches on one set of matrices share: the spans, and the variables that stand out."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -8,6 +9,7 @@ from .._linalg.span import Span
 from .._runtime.options import Options
 from .effort import RANK, Effort
 from .objective import Objective, Pair, Solution
+from .strong_pairs import Scan
 from .variables import PairAnalysis
 
 
@@ -24,17 +26,25 @@ class Search:
     """The analysis of each pair of views, for one component."""
 
     def __init__(
-        self, objective: Objective, options: Options, effort: Effort, component: int
+        self,
+        objective: Objective,
+        options: Options,
+        effort: Effort,
+        component: int,
+        known: Mapping[Pair, PairAnalysis] | None = None,
     ) -> None:
+        """`known` holds analyses of the same matrices, from an earlier search."""
+        known = known or {}
         self.options = options
         self.effort = effort
         self.component = component
         self.seed = options.rng, component
         self.is_sampled = effort.samples_rounds(objective, options)
         self.analyses = {
-            pair: PairAnalysis(operator, options, self.is_sampled, effort.row_share)
+            pair: known.get(pair) or PairAnalysis(operator, options, self.is_sampled)
             for pair, operator in objective.operators.items()
         }
+        self.scans = {pair: Scan(own, effort) for pair, own in self.analyses.items()}
 
     @property
     def strength(self) -> float:

@@ -108,12 +108,13 @@ def _add_strongest(
     of its strongest columns.
     """
     analysis = search.analyses[pair]
+    scan = search.scans[pair]
     first, second = sorted(pair, key=landscape.order.index)
     for own, sparsity in zip(started, landscape.sparsities, strict=True):
         x, y = sparsity[first], sparsity[second]
         count = math.ceil(preset.n_strongest * share_of_starts(sparsity))
-        rows = analysis.strongest(pair.index(first), x, y, count, deadline)
-        columns = analysis.strongest(pair.index(second), y, x, count, deadline)
+        rows = scan.strongest(pair.index(first), x, y, count, deadline)
+        columns = scan.strongest(pair.index(second), y, x, count, deadline)
         if len(rows):
             own.starts += landscape.with_signs({second: analysis.rows(pair.index(first), rows)})
         if len(columns):

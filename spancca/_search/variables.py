@@ -1,37 +1,29 @@
-"""Single variables to start from. They lead to the optima that lie far from the span.
+"""A pair's spans, and what they say of its variables. All follows from the matrix A alone.
 
-A very sparse optimum holds some of A's largest entries. A local optimum, such as one amplified
-region among dozens, is reached from any of its variables, so one of each kind is enough.
+A local optimum far from the span, such as one amplified region among dozens, is reached from any of
+its variables, so one start of each kind is enough.
 """
 
 import math
 from dataclasses import dataclass
-from itertools import chain
 
 import numpy as np
 
-from .._constraints import Projector
 from .._linalg.operator import Operator
-from .._linalg.scan import joined_strengths, strengths
-from .._linalg.sketch import Sketch, sketch_cost
+from .._linalg.sketch import Sketch
 from .._linalg.span import Span, leading_span
 from .._linalg.spectrum import has_quick_sample_gram
 from .._runtime.caching import cached_property
 from .._runtime.memory import can_afford
 from .._runtime.options import Options
-from .._runtime.progress import Deadline
 from ..kernels._refinement.distinct import pick_distinct
-from .effort import FAIRLY_SPARSE, FULL, RANK, VERY_SPARSE, is_very_sparse
+from .effort import RANK
 
 WIDE_RANK = 32  # of the span that tells which variables are alike
 
 _LARGEST_SPAN = 2**24  # entries; a rank of 32 for half a million columns
 DRAWN_FOR_EACH = 8  # variables for one that starts, since most may be alike
 ALIKE_COSINE = 0.7  # variables that share half their variance lead to the same optimum
-_CHEAP_SCAN = 2e7  # multiply-adds spent on A's entries for a fairly sparse view
-_LONGEST_SCAN = 1e11  # the same for a very sparse view: a few seconds
-_SCAN_RATE = 1e10  # multiply-adds a second, on the safe side, to keep to a time limit
-_SKETCH_SHARE = 0.5  # of a scan's cost; a costlier sketch would gain too little when it prunes well
 
 
 def largest(values: np.ndarray, count: int) -> np.ndarray:
@@ -40,14 +32,6 @@ def largest(values: np.ndarray, count: int) -> np.ndarray:
         return (-values).argsort(kind="stable")[:count]
     leaders = np.sort((-values).argpartition(count)[:count])
     return leaders[(-values[leaders]).argsort(kind="stable")]
-
-
-def _share_to_read(count: int) -> float:
-    """Return the share of a view's variables to read, for a support of `count`.
-
-    It is found if any one of them is read, and this misses all once in a thousand times.
-    """
-    return float(1 - 1e-3 ** (1 / min(count, VERY_SPARSE)))
 
 
 @dataclass(frozen=True)
@@ -77,25 +61,17 @@ class PairAnalysis:
     A side is 0 for the rows of A, and 1 for its columns.
     """
 
-    def __init__(
-        self, operator: Operator, options: Options, is_sampled: bool, row_share: float
-    ) -> None:
+    def __init__(self, operator: Operator, options: Options, is_sampled: bool) -> None:
         self.operator = operator
         self._options = options
-        self._row_share = row_share
-        self._is_sampled = is_sampled
-        self._long_side = int(operator.shape[0] < operator.shape[1])
-        self._read = np.arange(0)  # the rows of the tall A that were scanned
-        self._row_strengths = np.zeros((2, 0), np.float32)  # of those
-        self._column_strengths = np.zeros((2, min(operator.shape)), np.float32)  # in those
-        self._is_sketched = False
-        self._last_request: tuple[Projector, Projector, float] | None = None
+        self.is_sampled = is_sampled
+        self.long_side = int(operator.shape[0] < operator.shape[1])
         self._profiles: dict[tuple[int, int], Profiles] = {}  # by side and count
 
     @cached_property
     def norm(self) -> float:
         """A's largest singular value, or if no span is needed, a bound on it."""
-        if not self._is_sampled:
+        if not self.is_sampled:
             return float(np.linalg.norm(self.operator.rows(slice(None))))
         if self._spanned is self.operator:
             return float(self.span.values[0])
@@ -151,79 +127,15 @@ class PairAnalysis:
         return np.asarray(self.span.values**2 @ basis.vectors**2)
 
     @cached_property
-    def _tall(self) -> Operator:
+    def tall(self) -> Operator:
         """The matrix to scan, with the longer side as its rows."""
         A = self.quick_operator
-        return A.T if self._long_side else A
+        return A.T if self.long_side else A
 
     def rows(self, side: int, variables: np.ndarray) -> np.ndarray:
         """Return these variables' entries of the matrix that is scanned."""
-        return (self._tall if side == self._long_side else self._tall.T).rows(variables)
+        return (self.tall if side == self.long_side else self.tall.T).rows(variables)
 
     @cached_property
-    def _sketch(self) -> Sketch:
-        return Sketch(self._tall)
-
-    def _rival_rows(self, long: Projector, short: Projector) -> np.ndarray:
-        """Return the rows of the tall A through which a solution could beat one that is at hand.
-
-        That takes an entry as large as its mean one. The likeliest rows come first.
-        """
-        nearest = self._sketch.nearest(FULL.n_strongest)
-        v = self._tall.rows(nearest).copy()
-        v = v[largest(short.project(v), 4)]
-        value = long.project(self._tall.times(v)).max()
-        entry = max(value, 0) / math.sqrt(long.looseness * short.looseness)
-        chance = max(_share_to_read(long.looseness), 0.5)
-        return np.concatenate([nearest, self._sketch.rows_reaching(entry, chance)])
-
-    def _rows_to_scan(self, long: Projector, short: Projector, budget: float) -> np.ndarray:
-        """Return sorted rows of the tall A: the likeliest rivals, or the heaviest in the span."""
-        tall = self._tall
-        n_affordable = int(tall.shape[0] * budget / tall.scan_cost)
-        self._is_sketched |= sketch_cost(tall) < _SKETCH_SHARE * budget
-        if self._is_sketched and budget > _CHEAP_SCAN:  # once it is paid for, it serves all counts
-            n_rows = int(self._row_share * n_affordable) + 2 * FULL.n_strongest
-            return np.unique(self._rival_rows(long, short)[:n_rows])
-        if n_affordable >= tall.shape[0]:
-            return np.arange(tall.shape[0])
-        n_rows = max(n_affordable, FULL.n_strongest)
-        return np.sort(largest(self.heaviness(self._long_side), n_rows))
-
-    def _scan(self, long: Projector, short: Projector, deadline: Deadline) -> None:
-        """Read as much more of A as these constraints call for, and add to the strengths."""
-        whole = self._tall.scan_cost
-        budget = _CHEAP_SCAN
-        if is_very_sparse((long, short)):
-            thorough = min(whole * _share_to_read(long.looseness), _LONGEST_SCAN)
-            budget = max(budget, min(thorough, deadline.left * _SCAN_RATE))
-        if len(self._read) == long.size or self._last_request == (long, short, budget):
-            return
-        self._last_request = long, short, budget
-        rows = self._rows_to_scan(long, short, min(budget, whole))
-        if len(self._read):
-            rows = rows[~np.isin(rows, self._read, kind="table")]
-        if len(rows):
-            by_row, by_column = strengths(self._tall, rows, max(self.norm, 1e-30))
-            self._read = np.concatenate([self._read, rows])
-            self._row_strengths = np.hstack([self._row_strengths, by_row])
-            self._column_strengths = joined_strengths(self._column_strengths, by_column)
-
-    def strongest(
-        self, side: int, own: Projector, other: Projector, count: int, deadline: Deadline
-    ) -> np.ndarray:
-        """Return up to `count` variables with A's largest entries, if the view is sparse enough."""
-        is_loose = own.looseness > FAIRLY_SPARSE or own.is_free
-        if self._is_sampled and (is_loose or deadline.passed):
-            return np.arange(0)
-        if own.size <= count:
-            return np.arange(own.size)
-        is_long = side == self._long_side
-        self._scan(*((own, other) if is_long else (other, own)), deadline)
-        # What counts is a variable's few largest entries: the peak for one, the sum for many.
-        sums, peaks = self._row_strengths if is_long else self._column_strengths
-        by_peak = largest(peaks, count).tolist()
-        by_sum = largest(sums, count).tolist()
-        alternating = dict.fromkeys(chain.from_iterable(zip(by_peak, by_sum, strict=True)))
-        places = np.array(list(alternating)[:count], np.intp)
-        return self._read[places] if is_long else places
+    def sketch(self) -> Sketch:
+        return Sketch(self.tall)

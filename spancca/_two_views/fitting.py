@@ -24,7 +24,9 @@ from .._results.pair import Result, as_pair
 from .._results.summary import fit_and_report, matrix_result
 from .._runtime.options import DEFAULTS, Options, check_options
 from .._runtime.progress import Deadline
+from .._search.effort import THOROUGH
 from .._search.objective import TWO_VIEWS, Objective
+from .._search.search import Search
 from .._types import Covariates, Executor, FitOptions, SearchOptions, Seed, Shrinkage, TableLike
 
 
@@ -278,7 +280,8 @@ def solve(
         ]
         plan = resolve_plan((sx, sy), sides, checked.n_components)
         objective = Objective(operator.shape, {(0, 1): operator}, TWO_VIEWS)
-        (components,) = extract([objective], [plan], Deflation(deflation), checked, deadline)
+        search = Search(objective, checked, THOROUGH, component=0)
+        (components,) = extract(search, [objective], [plan], Deflation(deflation), deadline)
     require_all(components, checked)
     found = Fit(components=components, plan=plan, unit=matrix.unit)
     return as_pair(matrix_result(found, matrix.row_names, matrix.column_names))

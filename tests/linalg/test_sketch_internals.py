@@ -26,5 +26,5 @@ def test_rows_with_a_large_entry_are_kept_by_the_chance_asked_for(rng, chance):
     other -= y * np.einsum("ij,ij->i", other, y)[:, None]
     x[:500] = (-0.85 * y + 0.527 * other / np.linalg.norm(other, axis=1, keepdims=True))[:500]
     x /= np.linalg.norm(x, axis=1, keepdims=True)
-    rows = sketched(x, y).rows_reaching(0.85, chance)
+    rows = sketched(x, y).rows_reaching(0.85, chance, most=len(x) + len(y))
     assert chance - 0.05 < np.sum(rows < 500) / 500 and np.sum(rows >= 500) < 25
