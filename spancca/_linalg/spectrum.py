@@ -229,7 +229,7 @@ def _largest_rough_gram(operator: Operator, rank: int) -> int:
     if not operator.has_cheap_passes:  # a Gram matrix takes one pass, and a step two
         return _LARGEST_GRAM
     # Decomposing costs the cube of the Gram matrix's order, and a step grows with the rank.
-    return min(_LARGEST_CASUAL_GRAM, int((rank / 4 * operator.cost) ** (1 / 3)))
+    return min(_LARGEST_CASUAL_GRAM, int((rank * operator.cost) ** (1 / 3)))
 
 
 def has_quick_sample_gram(operator: Operator, rank: int) -> bool:

@@ -23,6 +23,8 @@ def _cells(table: Table, rows: slice, columns: slice | np.ndarray) -> np.ndarray
     if table.rows is None:
         return table.values[rows, columns]
     chosen = table.rows[rows]
+    if isinstance(columns, slice) and table.values.flags.f_contiguous:  # as a data frame's are
+        return table.values.T[columns].take(chosen, axis=1).T
     return table.values[chosen if isinstance(columns, slice) else chosen[:, None], columns]
 
 

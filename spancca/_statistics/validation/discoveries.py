@@ -217,7 +217,7 @@ def variable_pvalues(
         for partner, own in zip(partners, regressions, strict=True):
             own[:, strip] = partner.regress(block[:, partner.rows])
 
-    work = variables.n_stored if variables.has_cheap_passes else 0  # one thread reads a file
+    work = 16 * variables.n_stored if variables.has_cheap_passes else 0  # one thread reads a file
     list(map_blocks(regress, variables.strips(), "testing variables", work=work))
     z = np.zeros(regressions.shape[2:])
     for partner, own in zip(partners, regressions, strict=True):
