@@ -188,9 +188,11 @@ class _Quick(Effort):
         objective = objectives[-1]
         is_alone = len(objectives) * len(sparsities) == 1
         is_shrunk = objective.metrics is not None
-        is_small = objective.cost <= LARGE_COST and self.samples_rounds(objective, options)
-        if objective.cost > _TINY_COST and not (is_alone and is_small):
+        is_sampled = self.samples_rounds(objective, options)
+        if objective.cost > LARGE_COST:
             return _LIGHT
+        if objective.cost > _TINY_COST and not (is_alone and is_sampled):
+            return replace(_LIGHT, n_distinct=32)  # smaller tables have fewer local optima
         preset = _full(is_flat)
         if is_shrunk or objective.cost <= _FREE_COST:
             preset = replace(preset, n_perturbed=0)  # it would double the time, for very little

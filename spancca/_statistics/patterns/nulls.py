@@ -85,7 +85,9 @@ class NullDraws:
         runs = [numbers[part] for part in slices(len(numbers), BLOCK_ELEMENTS // 4 // n_cells)]
         task = partial(_run, draw, overlaps, runs)
         # The kernels share their work out themselves.
-        by_run = run_resamples(task, len(runs), "draws", self.problem, self.options, cell_work=0)
+        by_run = run_resamples(
+            task, len(runs), "draws", self.problem, self.options, on_threads=False
+        )
         return chain.from_iterable(by_run)
 
     def seeds(self, overlaps: Sequence[Overlap], numbers: range) -> Iterator[np.ndarray]:

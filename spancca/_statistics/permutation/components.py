@@ -25,7 +25,7 @@ from ..null.moves import Moves, moves_of
 from ..null.pvalues import Comparison, compare
 from ..null.stopping import FIRST_DRAWS, PermutationBudget, harder_kind, until_decided
 from ..null.views import NullViews
-from ..resampling.runner import for_resamples, run_resamples, work_per_cell
+from ..resampling.runner import for_resamples, run_resamples
 from ..resampling.variants import Family, Variant, grid_order, group_variants
 from .statistics import Observed, Searcher, has_dense_link
 from .untested import Untested
@@ -136,13 +136,12 @@ class _ComponentSearch:
     def draws(self, moves: Moves, numbers: range, *, is_local: bool = False) -> np.ndarray:
         """Return a row of objectives for each of these draws, by variant and sparsity."""
         families = [each.family for each in self.candidates]
-        cell_work = work_per_cell([min(own) for family in families for own in family.shrinkages])
         draw = partial(_draw_all, self.searchers, self.nulls, moves, numbers)
         problem = self.candidates[0].untested.problem
         options = families[0].options  # no variant changes where resamples run
         if is_local:  # a few draws are not worth sending the tables once more
             options = replace(options, executor=None)
-        draws = run_resamples(draw, len(numbers), "permutations", problem, options, cell_work)
+        draws = run_resamples(draw, len(numbers), "permutations", problem, options)
         return np.array(list(draws))[:, self._order]
 
     def compared(self, draws: np.ndarray) -> Comparison:

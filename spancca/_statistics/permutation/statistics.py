@@ -11,6 +11,7 @@ from ..._data.views.base import DenseView
 from ..._linalg.metric import LARGEST_WHITENING, Covariance
 from ..._runtime.options import Options
 from ..._runtime.progress import Deadline
+from ..._runtime.threads import thread_map
 from ..._search.effort import Effort
 from ..._search.objective import Design, Objective, linked, shrunk
 from ..._search.paths import find_paths
@@ -91,5 +92,10 @@ def has_dense_link(null: NullViews, kinds: Sequence[Moves], design: Design, coun
         null, views=[Covariance(view) for view in views], lengths=[view.lengths() for view in views]
     )
     observed = _rv(dense.views, design)
-    draws = (dense.draw(moves, number) for number in range(count) for moves in kinds)
-    return not any(compare(observed, _rv(own, design)[None], unit=1).n_reached for own in draws)
+
+    def is_reached(number: int) -> bool:
+        by_kind = np.array([_rv(dense.draw(moves, number), design) for moves in kinds])
+        return bool(np.any(compare(observed, by_kind, unit=1).n_reached))
+
+    work = sum(views[i].n_stored * views[j].n_variables for i, j in design) / 4
+    return not any(thread_map(is_reached, range(count), work=work))

@@ -17,7 +17,7 @@ from ..._runtime.options import Options
 from ..design.splits import N_FOLDS, Split, shuffled_folds
 from ..design.streams import resample_rng
 from .fold import fit_and_score
-from .runner import for_resamples, run_resamples, work_per_cell
+from .runner import for_resamples, run_resamples
 
 
 def _out_of_fold(
@@ -39,8 +39,7 @@ def calibrated(result: MultiResult, problem: Problem, plan: Plan, options: Optio
     seconds = options.time_limit and options.time_limit / n_folds
     fold_options = replace(for_resamples(options), time_limit=seconds)
     run = partial(_out_of_fold, problem, splits, plan, fold_options)
-    cell_work = work_per_cell(problem.shrinkages(options))
-    folds = run_resamples(run, len(splits), "calibration", problem, fold_options, cell_work)
+    folds = run_resamples(run, len(splits), "calibration", problem, fold_options)
     learned = result._require_learned()
     usable = [fold for fold in folds if fold is not None]
     predictor = replace(learned.require_predictor(), folds=usable)

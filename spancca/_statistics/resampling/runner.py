@@ -1,7 +1,7 @@
 """Run numbered resamples on threads or on the caller's executor."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
 from itertools import chain
@@ -25,12 +25,16 @@ def for_resamples(options: Options) -> Options:
     return replace(options, certify=False, executor=None)
 
 
-def work_per_cell(shrinkages: Sequence[float]) -> float:
-    """Return a resample's work outside the interpreter, for each cell of the tables.
+def _work_outside_python(problem: Problem) -> float:
+    """Return that of one resample: to prepare its tables, and to search each pair.
 
-    The figures are set where a second thread was measured to break even.
+    The factors are set where a second thread was measured to break even. With less work, threads
+    would only take turns at the interpreter.
     """
-    return 25 if min(shrinkages) < 1 else 8
+    tables = problem.samples.tables
+    pairs = [(tables[i], tables[j]) for i, j in problem.design]
+    product_cost = sum(min(x.shape[1] * y.shape[1], x.size + y.size) for x, y in pairs)
+    return 4 * sum(table.size for table in tables) + 16 * product_cost
 
 
 def _run_batch(function: Callable[[int], Any], batch: slice) -> list[Any]:
@@ -53,12 +57,11 @@ def run_resamples(
     label: str,
     problem: Problem,
     options: Options,
-    cell_work: float,
+    on_threads: bool = True,
 ) -> Iterator[Any]:
     """Yield `function(0)` to `function(count - 1)` in order, with progress under this label.
 
-    `cell_work` comes from `work_per_cell`. Where it is little, threads would only contend for the
-    GIL.
+    A function that keeps all cores busy itself need not run `on_threads`.
     """
     results: Iterator[Any]
     if problem.samples.is_out_of_core:
@@ -68,6 +71,6 @@ def run_resamples(
         run = partial(_run_batch, function)
         results = chain.from_iterable(spread(run, batches, options.executor, options.n_jobs))
     else:
-        size = sum(table.size for table in problem.samples.tables)
-        results = thread_map(function, range(count), work=size * cell_work)
+        work = _work_outside_python(problem) if on_threads else 0
+        results = thread_map(function, range(count), work=work)
     return track(results, label, count, fills_step=True)

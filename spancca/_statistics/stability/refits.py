@@ -18,7 +18,7 @@ from ..._runtime.options import Options
 from ..._runtime.slicing import slices
 from ..design.streams import resample_rng
 from ..resampling.fold import fit_and_score
-from ..resampling.runner import for_resamples, run_resamples, work_per_cell
+from ..resampling.runner import for_resamples, run_resamples
 
 N_RESAMPLES = 200  # gives a frequency to about 0.03
 COVERAGE = 0.95  # of the percentile intervals
@@ -204,8 +204,7 @@ def refit_resamples(
     """
     reference = np.array([unit_columns(np.nan_to_num(own)) for own in scores])
     refit = partial(_refit, problem, plan, resampler, reference, for_resamples(options))
-    cell_work = work_per_cell(problem.shrinkages(options))
-    refits = list(run_resamples(refit, resampler.count, "resamples", problem, options, cell_work))
+    refits = list(run_resamples(refit, resampler.count, "resamples", problem, options))
     shape = sum(problem.samples.widths[: len(scores)]), len(plan)
     variation = Variation(
         frequency=np.zeros(shape),

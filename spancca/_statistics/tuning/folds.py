@@ -18,7 +18,7 @@ from ..._runtime.options import Options
 from ..._search.effort import QUICK, Effort
 from ..design.splits import Split
 from ..resampling.fold import Fold, fit_and_score
-from ..resampling.runner import for_resamples, run_resamples, work_per_cell
+from ..resampling.runner import for_resamples, run_resamples
 from ..resampling.variants import Family, Variant, grid_order, group_variants
 from .cv_results import CVResults, Entry, key_of
 from .scorers import CorrelationScorer, FoldScorer, PooledCorrelationScorer
@@ -158,8 +158,7 @@ class Folds:
             for own, family in jobs
         ]
         run = partial(_run, self.problem, tasks, plans, scorer)
-        cell_work = work_per_cell([min(own) for family in families for own in family.shrinkages])
-        results = run_resamples(run, len(tasks), "folds", self.problem, options, cell_work)
+        results = run_resamples(run, len(tasks), "folds", self.problem, options)
         for (own, family), (measures, training) in zip(jobs, results, strict=True):
             if len(self._alike) <= _MOST_KEPT:
                 self._trainings[own[0], family.name] = training

@@ -27,7 +27,7 @@ from ..design.outer_parts import (
 )
 from ..design.splits import N_FOLDS, Split
 from ..resampling.fold import Fold, fit_and_score
-from ..resampling.runner import for_resamples, run_resamples, work_per_cell
+from ..resampling.runner import for_resamples, run_resamples
 from ..stability.refits import match_components
 from ..tuning.folds import Folds
 from ..tuning.likeness import agreement
@@ -237,11 +237,8 @@ def cross_fit(
         n_components=finals[0].n_components,
         options=for_resamples(options),
     )
-    variants = [choices.best.variant for _, choices in tasks]
-    shrinkages = [min(problem.shrinkages(replace(options, **variant))) for variant in variants]
-    cell_work = work_per_cell(shrinkages)
     with step(1, "held-out scores"):
-        scored = list(run_resamples(run, len(tasks), "folds", problem, options, cell_work))
+        scored = list(run_resamples(run, len(tasks), "folds", problem, options))
     best, sparsest = zip(*scored, strict=True)
     splits = [split for split, _ in tasks]
     return _gathered(splits, best), _gathered(splits, sparsest)

@@ -19,7 +19,7 @@ from ..._runtime.options import Options
 from ..._runtime.progress import step
 from ..design.splits import Split
 from ..resampling.fold import fit_and_score
-from ..resampling.runner import for_resamples, run_resamples, work_per_cell
+from ..resampling.runner import for_resamples, run_resamples
 from ..tuning.cv_results import Entry
 from ..tuning.likeness import STEADY, agreement
 from .cross_fitting import HeldOut, by_round, extended
@@ -102,9 +102,8 @@ def follow_the_fit(
     reference = [scores[:, :n_tested] for scores in result.scores.values()]
     splits = [held_out.splits[number] for number in strays]
     run = partial(_shortest_refit, problem, splits, entry, reference, for_resamples(options))
-    cell_work = work_per_cell(problem.shrinkages(options))
     with step(0.6, "rival links"):
-        refits = list(run_resamples(run, len(splits), "folds", problem, options, cell_work))
+        refits = list(run_resamples(run, len(splits), "folds", problem, options))
 
     followed = [scored.scores for scored in held_out.by_split]
     for number, refit in zip(strays, refits, strict=True):
