@@ -1,4 +1,4 @@
-"""Print tables: python compare.py [fits resampling tune validate rounds paper], or a suite."""
+"""python compare.py [fits resampling tune validate threads rounds paper], or a suite's name."""
 
 import inspect
 import sys
@@ -9,7 +9,7 @@ from itertools import product
 import numpy as np
 
 import spancca
-from benchmarks import features, fits, large_inputs, patterns, resampling, rounds, startup
+from benchmarks import features, fits, large_inputs, patterns, resampling, rounds, startup, threads
 from benchmarks.common import KINDS, PAPER_SHAPES, SHAPES, allocated, best_times, views
 
 
@@ -75,6 +75,21 @@ def compare_validation() -> None:
         print(f"| {name} | {best_times(call, repeats=2)[0]:.1f} | {peak:.0f} |", flush=True)
 
 
+def compare_threads() -> None:
+    """Print the worst gains first. The serial share is what Amdahl's law infers from the gain."""
+    rows = []
+    for size, name in product(*threads.Calls.params):
+        suite = threads.Calls()
+        suite.setup(size, name)
+        one, two = suite.seconds()
+        rows.append((one / two, name, size, one, two))
+    print("| call | input | 1 thread, s | 2 threads, s | gain | serial share |")
+    print("|---" * 6 + "|")
+    for gain, name, size, one, two in sorted(rows):
+        share = np.clip(2 / gain - 1, 0, 1)
+        print(f"| {name} | {size} | {one:.3g} | {two:.3g} | {gain:.2f} | {share:.0%} |")
+
+
 def paper_settings() -> None:
     for (name, n_rounds), kind in product(
         [("genomics", 10_000), ("imaging", 1_000_000)], KINDS[:2]
@@ -103,7 +118,7 @@ def tracked_figures(suite: type) -> None:
 
 TABLES = {
     name: partial(tracked_figures, suite)
-    for module in (features, fits, large_inputs, patterns, resampling, rounds, startup)
+    for module in (features, fits, large_inputs, patterns, resampling, rounds, startup, threads)
     for name, suite in inspect.getmembers(module, inspect.isclass)
     if suite.__module__ == module.__name__
     and name[0] != "_"
@@ -114,6 +129,7 @@ TABLES |= {
     "resampling": compare_resampling,
     "tune": compare_tuning,
     "validate": compare_validation,
+    "threads": compare_threads,
     "rounds": compare_rounds,
     "paper": paper_settings,
 }
