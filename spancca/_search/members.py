@@ -13,6 +13,7 @@ import numpy as np
 from .._runtime.caching import cached_property
 from .._runtime.memory import BLOCK_ELEMENTS
 from .._runtime.slicing import slices
+from .._runtime.threads import share_rows
 from ..kernels._refinement.distinct import pick_distinct
 from ..kernels._selection.members import project_members
 from .batch import Batch, row_dots
@@ -104,19 +105,25 @@ class UnitVariables:
             scores=np.zeros(partners.shape, np.float32),
             evidence=np.zeros(count),
         )
-        project_members(
-            partners,
-            self.tables,
-            levels[entries],
-            CORE,
-            _tile_edges(table_numbers),
-            table_numbers,
-            answers.correlations,
-            answers.thresholds,
-            answers.scores,
-            answers.evidence,
-            work=count * self.variables.size / MULTIPLY_ADDS_PER_ELEMENT,
-        )
+        own_levels = levels[entries]
+        edges = _tile_edges(table_numbers)
+
+        def project_tiles(run: slice) -> None:
+            project_members(
+                partners,
+                self.tables,
+                own_levels,
+                CORE,
+                edges[run.start : run.stop + 1],
+                table_numbers,
+                answers.correlations,
+                answers.thresholds,
+                answers.scores,
+                answers.evidence,
+            )
+
+        work = count * self.variables.size / MULTIPLY_ADDS_PER_ELEMENT
+        share_rows(project_tiles, len(edges) - 1, work=work)
         return answers
 
     @cached_property

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._runtime.slicing import slices
-from .._runtime.threads import thread_count
+from .._runtime.threads import share_rows, thread_count
 from ..kernels._products.partners import TILE_WIDTH, scan_partners
 
 _WORK_FOR_A_THREAD = 5e9  # multiply-adds; about 0.1 s, after which Python gets a turn
@@ -47,14 +47,18 @@ def _scan_part(firsts: np.ndarray, second: np.ndarray, part: slice, pairs: BestP
     """Bring the pairs up to date with a run of the second table's variables."""
     n_firsts, n_rows, _ = firsts.shape
     width = part.stop - part.start
-    tasks = n_firsts, -(-width // TILE_WIDTH)
-    row_products = np.empty((*tasks, n_rows), np.float32)
-    row_partners = np.empty((*tasks, n_rows), np.int32)
-    column_products = np.zeros((*tasks, TILE_WIDTH), np.float32)
-    column_partners = np.zeros((*tasks, TILE_WIDTH), np.int32)
+    shape = n_firsts, -(-width // TILE_WIDTH)
+    row_products = np.empty((*shape, n_rows), np.float32)
+    row_partners = np.empty((*shape, n_rows), np.int32)
+    column_products = np.zeros((*shape, TILE_WIDTH), np.float32)
+    column_partners = np.zeros((*shape, TILE_WIDTH), np.int32)
     results = row_products, row_partners, column_products, column_partners
-    work = firsts.size * width / MULTIPLY_ADDS_PER_ELEMENT
-    scan_partners(firsts, second[part], *results, work=work)
+    tasks = np.arange(shape[0] * shape[1])
+    share_rows(
+        lambda run: scan_partners(firsts, second[part], tasks[run], *results),
+        len(tasks),
+        work=firsts.size * width / MULTIPLY_ADDS_PER_ELEMENT,
+    )
     own = slice(n_rows + part.start, n_rows + part.stop)
     pairs.first[:, own] = column_partners.reshape(n_firsts, -1)[:, :width]
     pairs.correlations[:, own] = column_products.reshape(n_firsts, -1)[:, :width]

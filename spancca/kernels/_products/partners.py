@@ -1,10 +1,8 @@
 """Each row's best partner in another table, from products that never leave the cache."""
 
 import numpy as np
-from numba import njit, prange
 
-from .._compiling.decorators import OPTIONS, helper
-from .._compiling.parallel import ParallelLoop
+from .._compiling.decorators import helper, kernel
 
 TILE_WIDTH = 512  # a power of two
 _TILE_HEIGHT = 256  # no more than the width
@@ -49,11 +47,11 @@ def _scan_strip(
                 column_partners[j] = top + place
 
 
-@ParallelLoop
-@njit(parallel=True, **OPTIONS)
+@kernel
 def scan_partners(
     firsts: np.ndarray,
     second: np.ndarray,
+    tasks: np.ndarray,
     row_products: np.ndarray,
     row_partners: np.ndarray,
     column_products: np.ndarray,
@@ -61,14 +59,14 @@ def scan_partners(
 ) -> None:
     """Find the products of largest size between each of some float32 tables and a second one.
 
-    The results are by first table and strip of the second. Those of the rows are (n_firsts,
-    n_strips, n_rows), with partners counted within the strip. Those of the columns are (n_firsts,
-    n_strips, TILE_WIDTH), and must start at zero.
+    The results are by first table and strip of the second, and `tasks` number those to fill in.
+    Those of the rows are (n_firsts, n_strips, n_rows), with partners counted within the strip.
+    Those of the columns are (n_firsts, n_strips, TILE_WIDTH), and must start at zero.
     """
     n_strips = row_products.shape[1]
-    for task in prange(len(firsts) * n_strips):
-        table = np.int64(task) // n_strips
-        strip = np.int64(task) % n_strips
+    for task in tasks:
+        table = task // n_strips
+        strip = task % n_strips
         _scan_strip(
             firsts[table],
             second[strip * TILE_WIDTH : (strip + 1) * TILE_WIDTH],

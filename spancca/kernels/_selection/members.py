@@ -3,10 +3,8 @@
 import math
 
 import numpy as np
-from numba import njit, prange
 
-from .._compiling.decorators import OPTIONS, helper
-from .._compiling.parallel import ParallelLoop
+from .._compiling.decorators import helper, kernel
 from .select import collect_band
 
 _MOST_CUT = 0.95  # of the largest correlation, so that one variable always stays
@@ -58,8 +56,7 @@ def _project_tile(
             score[t] *= scale
 
 
-@ParallelLoop
-@njit(parallel=True, **OPTIONS)
+@kernel
 def project_members(
     partners: np.ndarray,
     tables: np.ndarray,
@@ -80,7 +77,7 @@ def project_members(
     variables' log likelihood ratios beyond that of the level, for one sample. Those two must start
     at zero.
     """
-    for tile in prange(len(edges) - 1):
+    for tile in range(len(edges) - 1):
         start = edges[tile]
         stop = edges[tile + 1]
         _project_tile(
