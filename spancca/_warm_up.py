@@ -6,6 +6,7 @@ from ._constraints import L1, Connected, Groups, Path, Segments, project
 from ._runtime.threads import thread_budget
 from ._two_views.fitting import fit
 from ._two_views.patterns import find_patterns
+from ._two_views.statistics import cross_validate
 from .kernels import project_sparse, top_indices
 from .kernels._compiling.parallel import compile_for_threads
 
@@ -18,6 +19,12 @@ def _search(rng: np.random.Generator) -> None:
     fit(X[:, :9], Y[:, :9], 2, 2, shrinkage=0.5, clip=3, covariates=Y[:, -1])
     fit(X[:, :400], Y[:, :400], 3, 3, certify=True)
     find_patterns(X[:, :30], X[:, :30] + Y[:, :30], n_permutations=19)
+
+
+def _resample(rng: np.random.Generator) -> None:
+    """The folds of views this large are kept in float32."""
+    X, Y = rng.standard_normal((2, 800, 1500))
+    cross_validate(X, Y, [(5, 700), (700, 5)], shrinkage=0.5, cv=2)
 
 
 def _tables(rng: np.random.Generator) -> None:
@@ -54,9 +61,9 @@ def _projections(rng: np.random.Generator) -> None:
 def precompile() -> None:
     """Compile the kernels now, so that later calls and processes load them from the disk cache.
 
-    Call it when you build a container image, or on each worker of a cluster. It takes a minute or
-    two, and a few seconds if the cache is full. The cache belongs to one kind of processor and one
-    version of Numba, and `NUMBA_CACHE_DIR` chooses its folder.
+    Call it when you build a container image, or on each worker of a cluster. It takes half a minute
+    to a minute, and a few seconds if the cache is full. The cache belongs to one kind of processor
+    and one version of Numba, and `NUMBA_CACHE_DIR` chooses its folder.
 
     Your own projections still compile on first use.
 
@@ -68,6 +75,7 @@ def precompile() -> None:
     rng = np.random.default_rng(0)
     with thread_budget(1):
         _search(rng)
+        _resample(rng)
         _tables(rng)
         _projections(rng)
     compile_for_threads()

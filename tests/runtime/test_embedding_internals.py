@@ -53,6 +53,7 @@ def test_after_precompile_no_usual_call_needs_another_kernel(run_python):
             spancca.fit(pd.DataFrame(X), Y.astype(np.float32), 0.1, spancca.L1(3), certify=True)
             spancca.fit(sparse.csr_array(X * (X > 1)), Y, 70, 9, shrinkage=0.5, n_components=2)
             spancca.fit(X, Y, spancca.Segments(2, 5), 0.1, n_rounds=5000)
+        spancca.stability(wide.X, wide.Y, 9000, 5, shrinkage=0.5, n_resamples=4)
         spancca.validate(wide.X[:, :99], wide.Y[:, :50], [(5, 5)], n_permutations=19)
         spancca.find_patterns(wide.X[:, :99], wide.Y[:, :50], n_permutations=19)
         print(needed)
