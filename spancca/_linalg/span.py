@@ -50,8 +50,10 @@ class Span:
         return Factored(DenseView(left), DenseView(right), noise=0.0)
 
     def truncated(self, rank: int) -> "Span":
-        """Return the span of the leading triplets alone."""
-        left, right = (Basis(side.vectors[:rank]) for side in (self.left, self.right))
+        """Return the span of the leading triplets alone, which lets the others be freed."""
+        if rank >= self.rank:
+            return self
+        left, right = (Basis(side.vectors[:rank].copy()) for side in (self.left, self.right))
         return Span(left, self.values[:rank], right)
 
     def lengths(self) -> list[np.ndarray]:

@@ -46,11 +46,13 @@ def summarise_scores(prepared: Prepared, weights: np.ndarray) -> ScoreSummary:
         )
     loadings = prepared.view.loadings(directions)
     total_variance = prepared.lengths @ prepared.lengths
+    explained_variance = np.einsum("ij,ij->i", loadings, loadings) / total_variance
+    loadings *= reciprocal(prepared.lengths)  # in place, as there may be many patterns
     return ScoreSummary(
         scores=scores,
         directions=directions,
-        correlations=(loadings * reciprocal(prepared.lengths)).clip(-1, 1),
-        explained_variance=np.einsum("ij,ij->i", loadings, loadings) / total_variance,
+        correlations=loadings.clip(-1, 1, out=loadings),
+        explained_variance=explained_variance,
     )
 
 

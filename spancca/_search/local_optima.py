@@ -13,6 +13,7 @@ from .._data.preprocessing.cleaning import placed
 from .._data.views.base import unit_vectors
 from ..kernels._refinement.distinct import pick_distinct
 from .algorithm1 import DIFFERENT_COSINE
+from .effort import Preset
 from .landscape import Landscape
 from .objective import Objective
 from .variables import Profiles
@@ -35,20 +36,24 @@ def _screen(pair: Objective, sparsities: Sequence[BoundSparsity], profiles: Prof
 
 
 def best_optima(
-    pair: Objective, sparsities: Sequence[BoundSparsity], profiles: Profiles, count: int
+    pair: Objective,
+    sparsities: Sequence[BoundSparsity],
+    profiles: Profiles,
+    side: int,
+    preset: Preset,
 ) -> list[np.ndarray]:
-    """Return each sparsity's best `count` optima, as rows of weights on the profiles' side."""
-    side = profiles.side
+    """Return each sparsity's best optima, as rows of weights on this side."""
     screen = _screen(pair, sparsities, profiles)
     landscape = Landscape(screen.objectives[0], screen.sparsities, order=[1 - side, side])
     columns = screen.columns.get(side, np.arange(pair.sizes[side]))
-    positions = np.flatnonzero(np.isin(columns, profiles.distinct, kind="table"))
+    distinct = profiles.distinct(side, preset.n_distinct)
+    positions = np.flatnonzero(np.isin(columns, distinct, kind="table"))
     starts = landscape.with_signs({side: unit_vectors(positions, len(columns))})
     batch = landscape.iterate(landscape.batch([starts] * len(sparsities)))
     rows = pick_distinct(
         batch.weights[side],
         batch.merits,
-        count,
+        preset.n_local,
         DIFFERENT_COSINE,
         fold_signs=landscape.is_symmetric,
         groups=batch.entries,

@@ -136,10 +136,10 @@ def _add_local_optima(
     if not (in_need and preset.n_distinct):
         return
     second = max(pair, key=landscape.order.index)
-    profiles = analysis.profiles(pair.index(second), preset.n_distinct)
+    profiles = analysis.profiles
     objective = search.quick(landscape.objective).pair(pair)
     sparsities = [tuple(sparsity[view] for view in pair) for _, sparsity in in_need]
-    optima = best_optima(objective, sparsities, profiles, preset.n_local)
+    optima = best_optima(objective, sparsities, profiles, pair.index(second), preset)
     for (own, _), weights in zip(in_need, optima, strict=True):
         own.starts.append({second: weights})
         own.rank = max(own.rank, profiles.rank)

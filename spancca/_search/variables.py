@@ -17,7 +17,7 @@ from .._runtime.caching import cached_property
 from .._runtime.memory import can_afford
 from .._runtime.options import Options
 from ..kernels._refinement.distinct import pick_distinct
-from .effort import RANK
+from .effort import FULL, RANK
 
 WIDE_RANK = 32  # of the span that tells which variables are alike
 
@@ -36,23 +36,39 @@ def largest(values: np.ndarray, count: int) -> np.ndarray:
 
 @dataclass(frozen=True)
 class Profiles:
-    """What a wide span says of a pair's variables."""
+    """What a wide span says of a pair's variables. Each list is by side."""
 
-    side: int
     rank: int
-    leverages: list[np.ndarray]  # by side: high in a small optimum, and low in mere noise
-    distinct: np.ndarray  # some variables of that side with a high leverage, no two of them alike
+    leverages: list[np.ndarray]  # high in a small optimum, and low in mere noise
+    leaders: list[np.ndarray]  # the variables of the highest leverage, best first
+    coordinates: list[np.ndarray]  # of the leaders; their cosines resemble the correlations
+
+    @classmethod
+    def of(cls, span: Span) -> "Profiles":
+        leverages, leaders, coordinates = [], [], []
+        for basis in (span.left.vectors, span.right.vectors):
+            leverage = np.einsum("ij,ij->j", basis, basis)
+            drawn = largest(leverage, DRAWN_FOR_EACH * FULL.n_distinct)
+            drawn = drawn[leverage[drawn] > 0]  # a constant column has no direction
+            leverages.append(leverage)
+            leaders.append(drawn)
+            coordinates.append(np.multiply(basis[:, drawn].T, np.sqrt(span.values), order="C"))
+        return cls(rank=span.rank, leverages=leverages, leaders=leaders, coordinates=coordinates)
+
+    def distinct(self, side: int, count: int) -> np.ndarray:
+        """Return up to `count` variables with a high leverage, no two of them alike."""
+        drawn = self.leaders[side][: DRAWN_FOR_EACH * count]
+        coordinates = self.coordinates[side][: len(drawn)]
+        merits = self.leverages[side][drawn]
+        return drawn[pick_distinct(coordinates, merits, count, ALIKE_COSINE, fold_signs=True)]
 
 
-def _profiles(span: Span, side: int, count: int) -> Profiles:
-    bases = span.left.vectors, span.right.vectors
-    leverages = [np.einsum("ij,ij->j", basis, basis) for basis in bases]
-    drawn = largest(leverages[side], DRAWN_FOR_EACH * count)
-    drawn = drawn[leverages[side][drawn] > 0]  # a constant column has no direction
-    # Their cosines resemble the variables' correlations.
-    coordinates = np.multiply(bases[side][:, drawn].T, np.sqrt(span.values), order="C")
-    picks = pick_distinct(coordinates, leverages[side][drawn], count, ALIKE_COSINE, fold_signs=True)
-    return Profiles(side=side, rank=span.rank, leverages=leverages, distinct=drawn[picks])
+@dataclass(frozen=True)
+class _Digest:
+    """What is kept of a wide span, which is large."""
+
+    profiles: Profiles
+    span: Span  # all of it if it stands in for A, and else only that of the rounds
 
 
 class PairAnalysis:
@@ -66,7 +82,6 @@ class PairAnalysis:
         self._options = options
         self.is_sampled = is_sampled
         self.long_side = int(operator.shape[0] < operator.shape[1])
-        self._profiles: dict[tuple[int, int], Profiles] = {}  # by side and count
 
     @cached_property
     def norm(self) -> float:
@@ -84,21 +99,23 @@ class PairAnalysis:
         is_rounded = self._options.rough_span and self._options.standardize
         return self.operator.rounded if is_rounded else self.operator
 
+    @property
+    def _is_span_cut(self) -> bool:
+        """Whether the span of the rounds is cut from the wide span, as that costs little more."""
+        A = self._spanned
+        is_cheap = not A.has_cheap_passes or has_quick_sample_gram(A, WIDE_RANK)
+        return self._options.rough_span and is_cheap
+
     @cached_property
     def span(self) -> Span:
-        """The span of the rounds. It is cut from the wide span, if that costs little more."""
+        """The span of the rounds."""
+        if self._is_span_cut:
+            return self._digest.span.truncated(RANK)
         options = self._options
-        A = self._spanned
-        if options.rough_span and (not A.has_cheap_passes or has_quick_sample_gram(A, WIDE_RANK)):
-            return self._wide_span.truncated(RANK)
-        return leading_span(A, options.rank or RANK, rough=options.rough_span)
+        return leading_span(self._spanned, options.rank or RANK, rough=options.rough_span)
 
-    @cached_property
     def _wide_span(self) -> Span:
-        """A rough span of `WIDE_RANK`, as far as memory allows, or of the caller's rank.
-
-        It stands in for a matrix whose passes are slow.
-        """
+        """Return a rough span of `WIDE_RANK`, as far as memory allows, or of the caller's rank."""
         if not self._options.rough_span:
             return self.span
         length = sum(self.operator.shape)
@@ -106,15 +123,22 @@ class PairAnalysis:
         return leading_span(self._spanned, max(rank, RANK), rough=True)
 
     @cached_property
+    def _digest(self) -> _Digest:
+        span = self._wide_span()
+        profiles = Profiles.of(span)
+        if self.operator.has_cheap_passes:
+            span = span.truncated(RANK) if self._is_span_cut else self.span
+        return _Digest(profiles=profiles, span=span)
+
+    @property
+    def profiles(self) -> Profiles:
+        return self._digest.profiles
+
+    @cached_property
     def quick_operator(self) -> Operator:
         """A in a form whose products are quick, and good enough to rank candidates."""
-        return self.operator.rounded if self.operator.has_cheap_passes else self._wide_span.operator
-
-    def profiles(self, side: int, count: int) -> Profiles:
-        """Return what the wide span says of the variables, with `count` distinct ones of a side."""
-        if (side, count) not in self._profiles:
-            self._profiles[side, count] = _profiles(self._wide_span, side, count)
-        return self._profiles[side, count]
+        A = self.operator
+        return A.rounded if A.has_cheap_passes else self._digest.span.operator
 
     @property
     def is_noise(self) -> bool:
