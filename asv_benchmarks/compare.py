@@ -47,12 +47,10 @@ def compare_fits() -> None:
 
 
 def compare_resampling() -> None:
-    print("| call | seconds | two threads over one |")
-    print("|---" * 3 + "|")
-    for name in resampling.Resampling.params[0]:
-        call = resampling.CALLS[name]()
-        two, one = best_times(call, partial(call, n_jobs=1), repeats=3)
-        print(f"| {name} | {two:.2f} | {one / two:.1f} |", flush=True)
+    print("| call | seconds |")
+    print("|---" * 2 + "|")
+    for name, prepare in resampling.CALLS.items():
+        print(f"| {name} | {best_times(prepare(), repeats=3)[0]:.2f} |", flush=True)
 
 
 def compare_tuning() -> None:

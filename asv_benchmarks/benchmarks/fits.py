@@ -48,6 +48,9 @@ class Fit:
     def time_fit(self, *_: str) -> None:
         self.fit()
 
+    def peakmem_fit(self, *_: str) -> None:
+        self.fit()
+
     def track_objective(self, *_: str) -> float:
         return float(self.fit().objective[0])
 
@@ -58,30 +61,6 @@ class Fit:
     def track_median_speedup_over_cca_zoo(self, *_: str) -> float:
         ours, theirs = np.median(self.against_peer()[0], axis=0)
         return theirs / ours
-
-
-class Threads:
-    params = (DATA,)
-    param_names = ("data",)
-
-    def setup(self, data: str) -> None:
-        self.fit = partial(spancca.fit, *pair(data), 0.1, 0.1)
-        self.fit()
-
-    def track_speedup_of_two_threads(self, _: str) -> float:
-        one, two = np.median(
-            lone_times(*(partial(self.fit, n_jobs=n) for n in (1, 2)), repeats=15), axis=0
-        )
-        return one / two
-
-    def track_speedup_of_two_threads_after_blas(self, _: str) -> float:
-        square = np.ones((300, 300))
-        calls = [lambda n=n: (square @ square, self.fit(n_jobs=n)) for n in (1, 2)]
-        one, two = np.median(lone_times(*calls, repeats=15), axis=0)
-        return one / two
-
-    def peakmem_fit(self, _: str) -> None:
-        self.fit()
 
 
 class Growth:

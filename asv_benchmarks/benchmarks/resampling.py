@@ -25,9 +25,11 @@ class Resampling:
     params = (list(CALLS),)
     param_names = ("call",)
 
-    def track_speedup_of_two_threads(self, name: str) -> float:
-        call = CALLS[name]()
-        return ratio_of_times(partial(call, n_jobs=1), partial(call, n_jobs=2), repeats=3)
+    def setup(self, name: str) -> None:
+        self.call = CALLS[name]()
+
+    def time_call(self, _: str) -> None:
+        self.call()
 
 
 class Tune:
@@ -126,7 +128,7 @@ class ThreeViews:
         return best_times(partial(multiview.stability, self.views, 10), repeats=3)[0]
 
 
-class ManyViews:
+class ViewCount:
     """Simulated views of 89 samples, each of this width."""
 
     params = ([200, 5000], [3, 4, 6])
