@@ -8,7 +8,7 @@ The rest of the package works with these, and asks only what a pass over a table
 - `preprocessing.preprocess.prepare` turns the tables into views.
 - `views.base.View` is a centred matrix, seen through its products: `scores`, `loadings`,
   `variables` and `gram`. `n_stored` and `has_cheap_passes` say what a product costs. A `DenseView`
-  also has its numbers as an array, for the kernels.
+  also has its numbers as an array, in float64 or float32, for the kernels.
 - `views.products.cross_products` multiplies two views.
 - `preprocessing.matrix.read_bare_matrix` reads the matrix that `solve` takes.
 - `scoring.scorer` applies a fit to new tables.
