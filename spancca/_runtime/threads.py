@@ -186,6 +186,7 @@ def thread_map(
 def _shared_map(
     function: Callable[[Item], Output], items: Sequence[Item], team: _Team
 ) -> Iterator[Output]:
+    """Yield the results in order. This thread and its helpers each claim the next free item."""
     outcomes: deque[Future[Output]] = deque(Future() for _ in items)
     unclaimed = deque(zip(items, outcomes, strict=True))
 
