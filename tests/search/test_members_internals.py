@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
+from spancca._runtime.threads import thread_budget
 from spancca._search.members import (
     CORE,
     MemberLandscape,
@@ -74,3 +75,13 @@ def test_a_copied_column_has_no_negative_evidence_in_very_few_samples(rng):
     (table,) = views(rng, 12, 30)
     wide = UnitVariables(tables=table[None], n_varying=10**6)
     assert (wide.answers(table[:4], freedom=4).evidence >= 0).all()
+
+
+def test_tiles_that_threads_share_answer_every_partner(rng):
+    rows = rng.standard_normal((4300, 100))
+    rows = (rows / np.linalg.norm(rows, axis=1, keepdims=True)).astype(np.float32)
+    partners, table = rows[:300], rows[300:]
+    with thread_budget(2):
+        answers = UnitVariables(tables=table[None], n_varying=len(table)).answers(partners, 100)
+    np.testing.assert_allclose(answers.correlations, partners @ table.T, atol=1e-5)
+    np.testing.assert_allclose(np.linalg.norm(answers.scores, axis=1), 1, atol=1e-5)

@@ -80,6 +80,14 @@ def test_rounding_is_not_taken_for_a_link(rng):
         spancca.fit(X, _of_rank_three(rng, 0), 20, 20, n_components=4)
 
 
+def test_the_rounding_of_a_rough_span_is_not_taken_for_a_link(rng):
+    noise = rng.standard_normal((400, 380))  # too many samples for their Gram matrices
+    halves = np.split(np.linalg.qr(noise - noise.mean(axis=0))[0], 2, axis=1)
+    X, Y = (half @ rng.standard_normal((190, 3000)) for half in halves)
+    with pytest.raises(ValueError, match="zero matrix"):
+        spancca.fit(X, Y, 20, 20)
+
+
 def test_a_link_fainter_than_float32_is_found(rng):
     X = _of_rank_three(rng, 0)
     Y = _of_rank_three(rng, 3)

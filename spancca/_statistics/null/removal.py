@@ -34,7 +34,7 @@ def reduction(own: np.ndarray, partner: np.ndarray) -> SampleMap:
 
 
 def reductions(design: Design, directions: np.ndarray) -> list[SampleMap]:
-    """Return that map for each view, from a link's scores at unit length, (n_views, n_samples)."""
+    """Return each view's reduction, from a link's scores at unit length, (n_views, n_samples)."""
     partners = np.zeros_like(directions)
     for (i, j), weight in design.items():
         partners[i] += weight * directions[j]

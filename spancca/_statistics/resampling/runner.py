@@ -26,7 +26,7 @@ def for_resamples(options: Options) -> Options:
 
 
 def _work_outside_python(problem: Problem) -> float:
-    """Return that of one resample: to prepare its tables, and to search each pair.
+    """Return the work of one resample: to prepare its tables, and to search each pair.
 
     The factors are set where a second thread was measured to break even. With less work, threads
     would only take turns at the interpreter.
