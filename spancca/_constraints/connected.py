@@ -13,7 +13,7 @@ import numpy as np
 
 from .._runtime.checks import check_count
 from .._types import TableLike
-from ..kernels._compiling.decorators import helper, kernel
+from ..kernels._compiling.decorators import ProjectionKernel, helper
 from ..kernels._selection.select import keep_only, select_top
 from .base import Constraint, Projector, check_size, check_sparsity, count_of
 from .graphs import Graph, neighbour_lists, read_graph
@@ -280,7 +280,7 @@ def _keep_regions(
     return keep_only(row, _best_regions(weights, (neighbours, edges), top, s, n_regions, n_trials))
 
 
-@kernel
+@ProjectionKernel
 def _project_connected(
     rows: np.ndarray,
     values: np.ndarray,

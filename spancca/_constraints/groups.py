@@ -14,7 +14,7 @@ from .._data.inputs.quantities import with_gaps_as_none
 from .._data.inputs.reading import names_of, object_array, sample_index
 from .._runtime.checks import check_count, check_flag
 from .._types import Labels, Shaped
-from ..kernels._compiling.decorators import helper, kernel
+from ..kernels._compiling.decorators import ProjectionKernel, helper
 from ..kernels._selection.select import keep_only, select_top
 from .base import Constraint, Projector, check_size
 from .sets import Sets
@@ -40,7 +40,7 @@ def _keep_groups(
     return keep_only(row, support[:count])
 
 
-@kernel
+@ProjectionKernel
 def _project_groups(
     rows: np.ndarray,
     values: np.ndarray,

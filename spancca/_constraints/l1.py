@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._runtime.checks import check_between
-from ..kernels._compiling.decorators import helper, kernel
+from ..kernels._compiling.decorators import ProjectionKernel, helper
 from ..kernels._products.dense import dot
 from ..kernels._selection.select import project_top
 from .base import Constraint, Projector, check_sparsity, count_of
@@ -114,7 +114,7 @@ def _shrink(row: np.ndarray, s: int, radius: float) -> float:
     return length * value * scale
 
 
-@kernel
+@ProjectionKernel
 def _project_l1(rows: np.ndarray, values: np.ndarray, s: int, radius: float) -> None:
     for row in range(len(rows)):
         values[row] = _shrink(rows[row], s, radius)

@@ -10,7 +10,7 @@ import numpy as np
 
 from .._runtime.checks import some
 from .._types import TableLike
-from ..kernels._compiling.decorators import helper, kernel
+from ..kernels._compiling.decorators import ProjectionKernel, helper
 from ..kernels._selection.select import keep_only
 from .base import Constraint, Projector, check_size
 from .graphs import Graph, neighbour_lists, read_graph
@@ -44,7 +44,7 @@ def _keep_path(row: np.ndarray, parents: np.ndarray, edges: np.ndarray, order: n
     return keep_only(row, path[:length])
 
 
-@kernel
+@ProjectionKernel
 def _project_path(
     rows: np.ndarray, values: np.ndarray, parents: np.ndarray, edges: np.ndarray, order: np.ndarray
 ) -> None:

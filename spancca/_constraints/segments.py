@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from .._runtime.checks import check_count, some
 from .._runtime.memory import require_memory
-from ..kernels._compiling.decorators import helper, kernel
+from ..kernels._compiling.decorators import ProjectionKernel, helper
 from .base import Constraint, Projector
 
 _STRIDE = 32  # starts that share one bound: few enough to be tight, and enough to save time
@@ -97,7 +97,7 @@ def _fit_segments(row: np.ndarray, earliest: np.ndarray, n_segments: int) -> flo
     return length
 
 
-@kernel
+@ProjectionKernel
 def _project_segments(
     rows: np.ndarray, values: np.ndarray, earliest: np.ndarray, n_segments: int
 ) -> None:

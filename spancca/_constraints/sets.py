@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._runtime.checks import check_count, check_flag, some
-from ..kernels._compiling.decorators import helper, kernel
+from ..kernels._compiling.decorators import ProjectionKernel, helper
 from ..kernels._selection.select import keep_only
 from .base import Constraint, Projector
 from .membership import copy_of_sets, positions_by_set
@@ -87,7 +87,7 @@ def _keep_sets(
     return keep_only(row, depths[:count])
 
 
-@kernel
+@ProjectionKernel
 def _project_sets(
     rows: np.ndarray,
     values: np.ndarray,

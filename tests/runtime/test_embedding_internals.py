@@ -1,6 +1,9 @@
 import io
+import pickle
 import sys
+from concurrent.futures import ThreadPoolExecutor
 
+import numpy as np
 import pytest
 
 import spancca
@@ -77,3 +80,29 @@ def test_default_calls_never_wait_for_the_tuned_sampling_kernel(run_python):
         print(is_loaded())
     """
     assert run_python(script).split() == ["False", "True"]
+
+
+@pytest.mark.parametrize(
+    "constraint",
+    [
+        3,
+        spancca.L1(1.5),
+        spancca.Groups(np.arange(8) % 4, 2),
+        spancca.Groups.from_sets({"low": range(5), "high": range(3, 8)}, 1),
+        spancca.Segments(1, 3),
+        spancca.Connected(np.eye(8, k=1), 3),
+        spancca.Path(np.eye(8, k=1)),
+    ],
+)
+def test_workers_get_a_projection_by_name_and_so_use_their_cache(constraint, rng):
+    sent = []
+
+    class Pickling(ThreadPoolExecutor):
+        def submit(self, *task):
+            sent.append(pickle.dumps(task))
+            function, *arguments = pickle.loads(sent[-1])
+            return super().submit(function, *arguments)
+
+    with Pickling(1) as executor:
+        spancca.cross_validate(*rng.random((2, 60, 8)), [(constraint, 3)], executor=executor)
+    assert sent and not any(b"numba" in task for task in sent)

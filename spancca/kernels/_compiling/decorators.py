@@ -60,6 +60,31 @@ def cache_on_disk(dispatcher: Any) -> None:
     enable_cache(dispatcher)
 
 
+class PickledByName:
+    """Numba would pickle a kernel's code, which a worker process must then compile anew.
+
+    A worker that gets only the name loads the kernel from its own disk cache.
+    """
+
+    def __init__(self, function: Callable[..., None]) -> None:
+        self.__module__ = function.__module__
+        self._name = function.__name__
+
+    def __reduce__(self) -> str:
+        return self._name
+
+
+class ProjectionKernel(PickledByName):
+    """A `kernel` that a constraint's `Projector` holds, and so takes to worker processes."""
+
+    def __init__(self, function: Callable[..., None]) -> None:
+        super().__init__(function)
+        self._compiled = kernel(function)
+
+    def __call__(self, *arguments: Any) -> None:
+        self._compiled(*arguments)
+
+
 def helper(function: Callable[..., Any]) -> Any:
     """Compile a function that only kernels call. Inlining spares most reference counts."""
     return njit(no_cpython_wrapper=True, forceinline=True, **OPTIONS)(function)

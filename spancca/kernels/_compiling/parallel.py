@@ -6,7 +6,7 @@ from typing import Any
 from numba.extending import is_jitted
 
 from ..._runtime.threads import launch, thread_count
-from .decorators import cache_on_disk, kernel
+from .decorators import PickledByName, cache_on_disk, kernel
 
 _CACHED: list["ParallelLoop"] = []
 
@@ -19,7 +19,7 @@ def compile_for_threads() -> None:
             loop.parallel.compile(signature)
 
 
-class ParallelLoop:
+class ParallelLoop(PickledByName):
     """An `@njit(parallel=True)` function, and the same compiled with `prange` as a plain range.
 
     The plain one serves small work, `n_jobs=1` and forked children, in which threads are not safe.
@@ -27,8 +27,7 @@ class ParallelLoop:
 
     def __init__(self, parallel: Any) -> None:
         function = parallel.py_func if is_jitted(parallel) else parallel  # NUMBA_DISABLE_JIT
-        self.__module__ = function.__module__
-        self._name = function.__name__
+        super().__init__(function)
         twin = FunctionType(function.__code__, function.__globals__, closure=function.__closure__)
         twin.__qualname__ = f"{self._name}_serial"  # which gives it a cache file of its own
         self.serial = kernel(twin)
@@ -36,9 +35,6 @@ class ParallelLoop:
         if is_jitted(parallel):
             cache_on_disk(parallel)
             _CACHED.append(self)
-
-    def __reduce__(self) -> str:
-        return str(self._name)  # pickled by reference, so a worker process uses its own cache
 
     def __call__(self, *arguments: Any, work: float) -> None:
         """`work` is about the number of array elements touched. Little work gets one thread."""
