@@ -81,9 +81,9 @@ def check(validation):
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_the_paragraph_follows_the_fields(kind):
-    openings = {check(validation_of(kind, seed)) for seed in range(24)}
-    assert {"No association was", "An association was"} <= openings
-    assert "The test shows" in openings or kind == "three views"  # whose unlinked view is left out
+    seeds = [*range(24), 76]  # three views seldom give the last opening
+    openings = {check(validation_of(kind, seed)) for seed in seeds}
+    assert {"No association was", "An association was", "The test shows"} <= openings
 
 
 @pytest.mark.parametrize("kind", KINDS)

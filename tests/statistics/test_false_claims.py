@@ -127,6 +127,16 @@ def test_binary_columns_are_the_same_only_on_enough_samples(n_shared, is_copy, r
     assert any("nearly the same" in note for note in notes) == is_copy
 
 
+@pytest.mark.parametrize("n_shared, is_copy", [(10, False), (60, True)])
+def test_binary_columns_with_gaps_are_the_same_only_on_enough_samples(n_shared, is_copy, rng):
+    X, Y = (rng.random((2, 60, 3)) < 0.5).astype(float)
+    X[:, 0] = Y[:, 0] = np.arange(60) % 2
+    X[n_shared + 4 :, 0] = np.nan
+    Y[n_shared : n_shared + 4, 0] = np.nan
+    notes = validate(X, Y, [(3, 3)], missing="mean", **QUICK).notes
+    assert any("nearly the same" in note for note in notes) == is_copy
+
+
 @pytest.mark.parametrize("shared, is_declared", [(0.5, False), (0.5, True), (0, False)])
 def test_relatives_get_a_note_if_both_tables_show_them(shared, is_declared, rng):
     case = designs.families(rng, shared, is_declared)
