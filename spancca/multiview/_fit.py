@@ -106,8 +106,7 @@ def fit(
         plan = plan_for(sparsity, problem, checked.n_components)
         prepared, fits = fit_plans(problem, [plan], checked)
         (result,) = report(problem, prepared, fits, checked)
-        if (
-            outcome is not None
-        ):  # they spoil a predictor even where no variable with any is selected
+        # Gross cells spoil a predictor even where no variable with any is selected.
+        if outcome is not None:
             warn_of_gross_cells(problem, checked, prepared)
         return calibrated(result, problem, plan, checked)

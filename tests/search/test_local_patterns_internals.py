@@ -7,8 +7,7 @@ from test_local_patterns import COUNTS, best, tables
 from benchmarks.common import local_patterns
 from spancca import fit
 from spancca._data.preprocessing import preprocess
-from spancca._search import local_optima as patterns
-from spancca._search import variables
+from spancca._search import local_optima, variables
 from spancca.kernels._refinement.distinct import pick_distinct
 
 pytestmark = pytest.mark.filterwarnings("ignore::spancca.InfluenceWarning")
@@ -17,9 +16,9 @@ pytestmark = pytest.mark.filterwarnings("ignore::spancca.InfluenceWarning")
 @pytest.mark.parametrize("counts", [(3, 3), (10, 40), (80, 200)])
 def test_steps_on_the_variables_of_high_leverage_find_what_those_on_all_do(counts, monkeypatch):
     X, Y = local_patterns(100, 1200, 20_000)
-    assert patterns._SCREEN_RATIO * counts[1] < 10_000
+    assert local_optima._SCREEN_RATIO * counts[1] < 10_000
     screened = fit(X, Y, *counts)
-    monkeypatch.setattr(patterns, "_NARROWEST_SCREEN", 20_000)
+    monkeypatch.setattr(local_optima, "_NARROWEST_SCREEN", 20_000)
     assert screened.rank > 8 and screened.objective >= 0.999 * fit(X, Y, *counts).objective
 
 

@@ -103,6 +103,7 @@ class Folds:
         fewest: int,
         effort: Effort = QUICK,
     ) -> None:
+        """Group the splits by their training rows, so that alike ones share a fit."""
         self._effort = effort
         self.problem = problem
         self.splits = splits
